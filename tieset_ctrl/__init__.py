@@ -1,0 +1,1 @@
+"""An OpenFlow controller that makes any mesh of Ethernet switches heal like a protected ring."""
