@@ -1,0 +1,126 @@
+"""`python -m mininet_topos demo|bench`, which `./run` calls once everything is installed."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import io
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.namespaces import isolate
+from mininet_topos.lab.openvswitch import open_vswitch
+from mininet_topos.lab.requirements import missing_requirement
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.topology.generators import SPEC_FORMS, from_spec
+from tieset_ctrl.topology.model import Topology
+
+#: One ovs-vswitchd carries every bridge, and each node costs a shell.
+_MOST_SWITCHES = 200
+_MOST_LINKS = 600
+_BENCH_PARTS = ("start", "cut", "double", "silent")
+_SCRIPTS = Path(sys.executable).parent
+
+
+def main() -> int:
+    options = _parser().parse_args()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(line_buffering=True)
+    try:
+        topology = _topology(options.topology)
+        if not (_SCRIPTS / options.launcher).exists():
+            raise UserError(
+                f"{options.launcher} is not installed: pip install '.[ryu]', on Python 3.10 or 3.11"
+            )
+        if reason := missing_requirement():
+            raise UserError(reason)
+        os.environ["PATH"] = f"{_SCRIPTS}{os.pathsep}{os.environ['PATH']}"  # For `sh tieset` at the prompt.
+        isolate()
+        with open_vswitch():
+            return int(options.action(topology, options))
+    except (UserError, LabError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, UserError) else 1
+    except KeyboardInterrupt:
+        return 130
+
+
+# These two import late, so that a missing Mininet is reported as a requirement and not as a traceback.
+
+
+def _demo(topology: Topology, options: argparse.Namespace) -> int:
+    from mininet_topos.demo import run_demo
+
+    run_demo(topology, options.launcher, options.cuts, options.bfd, options.prompt)
+    return 0
+
+
+def _bench(topology: Topology, options: argparse.Namespace) -> int:
+    from mininet_topos.bench import Benchmark
+    from mininet_topos.figures import as_table, summarise
+
+    benchmark = Benchmark(topology, options.launcher, options.cuts, options.seed)
+    for part in options.parts:
+        getattr(benchmark, part)()
+    figures = summarise(benchmark.samples)
+    print(json.dumps(list(map(dataclasses.asdict, figures))) if options.json else as_table(figures))
+    return 1 if any(figure.met is False for figure in figures) else 0
+
+
+def _topology(spec: str) -> Topology:
+    topology = from_spec(spec)
+    if len(topology.names) > _MOST_SWITCHES or len(topology.links) > _MOST_LINKS:
+        raise UserError(
+            f"{spec} is too large for the lab, which takes {_MOST_SWITCHES} switches and {_MOST_LINKS} links"
+        )
+    return topology
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="./run")
+    commands = parser.add_subparsers(required=True, metavar="{demo,bench}")
+
+    def command(name: str, summary: str, topology: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary)
+        forms = "  ".join(SPEC_FORMS.values())
+        added.add_argument("topology", nargs="?", default=topology, help=f"{forms} (default {topology})")
+        added.add_argument("--launcher", choices=("tieset", "ryu-manager"), default="tieset")
+        return added
+
+    demo = command("demo", "Cut links under traffic, and show how they heal.", "paper")
+    demo.set_defaults(action=_demo)
+    demo.add_argument("--cuts", type=_whole_number(0), default=3, help="tree links to cut (default 3)")
+    demo.add_argument(
+        "--bfd",
+        type=_whole_number(1),
+        nargs="?",
+        const=10,
+        metavar="MS",
+        help="run BFD every MS milliseconds (default 10), and show a silent failure",
+    )
+    demo.add_argument("--prompt", action="store_true", help="stay at Mininet's prompt afterwards")
+
+    bench = command("bench", "Measure how long failures take to heal.", "grid,5,6")
+    bench.set_defaults(action=_bench)
+    bench.add_argument("--cuts", type=_whole_number(1), default=20, help="failures of each kind (default 20)")
+    bench.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
+    bench.add_argument("--parts", nargs="+", choices=_BENCH_PARTS, default=_BENCH_PARTS)
+    bench.add_argument("--json", action="store_true", help="print every sample")
+    return parser
+
+
+def _whole_number(least: int, most: int = 10_000) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and len(text) < 10 and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to {most}")
+        return int(text)
+
+    return parse
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,135 @@
+"""How long failures take to heal. docs/benchmarks.md gives the method."""
+
+from __future__ import annotations
+
+import random
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import cycle, islice
+
+from mininet_topos.figures import Measure, Samples
+from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
+from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.network import Network
+from mininet_topos.lab.traffic import Report
+from mininet_topos.lab.trials import (
+    protected_links,
+    streams_across,
+    trial,
+    trial_without_controller,
+    wrap_breakers,
+)
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.topology.model import Link, Topology
+
+_CONFIG = {"recovery": {"revert_after": 0.5}}
+_BFD_INTERVAL_MS = 10
+_STARTS = 3
+
+
+@dataclass
+class Benchmark:
+    """Each part runs on a network and a controller of its own, and adds to `samples`."""
+
+    topology: Topology
+    launcher: str
+    cuts: int
+    seed: int
+    samples: Samples = field(default_factory=lambda: defaultdict(list))
+
+    def start(self) -> None:
+        for attempt in range(_STARTS):
+            _progress(f"start {attempt + 1} of {_STARTS}")
+            with Network(self.topology) as network, Controller(self.launcher, _CONFIG):
+                first, last = (network.hosts[network.switches[n]] for n in (0, -1))
+                began = time.monotonic()
+                network.connect(OPENFLOW_ADDRESS)
+                while not first.pings(last):
+                    if time.monotonic() - began > 60:
+                        raise LabError(f"{first} could not ping {last} within a minute")
+                self.samples[Measure.FIRST_PING].append(1000 * (time.monotonic() - began))
+
+    def cut(self) -> None:
+        with self._running() as (network, controller):
+            for link in self._chosen("cut", protected_links(network, controller)):
+                streams = streams_across(network, link)
+                cut, repair = partial(network.cut, link), partial(network.repair, link)
+                self._record(Measure.FLOOR, trial_without_controller(network, controller, streams, cut))
+                self._record(Measure.REPAIR, trial(network, controller, streams, repair))
+                self._timed_cut(network, controller, link)
+                self._record(Measure.REPAIR, trial(network, controller, streams, repair))
+
+    def double(self) -> None:
+        rng = random.Random(self.seed)
+        with self._running() as (network, controller):
+            breakers = {
+                link: wrap_breakers(network, controller, link)
+                for link in protected_links(network, controller)
+            }
+            for link in self._chosen("double cut", [link for link in breakers if breakers[link]]):
+                both = (link, rng.choice(breakers[link]))
+                streams = streams_across(network, link)
+                self._record(
+                    Measure.DOUBLE_CUT, trial(network, controller, streams, partial(network.cut, *both))
+                )
+                network.repair(*both)
+                controller.wait_converged(network)
+
+    def silent(self) -> None:
+        with self._running(bfd=True) as (network, controller):
+            for link in self._chosen("silent failure", protected_links(network, controller)):
+                streams = streams_across(network, link)
+                self._record(
+                    Measure.SILENT, trial(network, controller, streams, partial(network.silence, link))
+                )
+                network.repair(link)
+                controller.wait_converged(network)
+
+    def _timed_cut(self, network: Network, controller: Controller, link: Link) -> None:
+        cut_at = 0.0
+
+        def cut() -> None:
+            nonlocal cut_at
+            cut_at = time.time()
+            network.cut(link)
+
+        before = controller.last_event_id()
+        report = trial(network, controller, streams_across(network, link), cut)
+        self._record(Measure.CUT, report)
+        self.samples[Measure.BROADCAST].append(report.broadcast_lost_ms)
+        event = controller.events("recovery", after=before)[-1]
+        protected_ms = next(step["ms"] for step in event["steps"] if step["name"] == "protected")
+        self.samples[Measure.PROTECTED].append(1000 * (event["time"] - cut_at) + protected_ms)
+
+    @contextmanager
+    def _running(self, bfd: bool = False) -> Iterator[tuple[Network, Controller]]:
+        with Network(self.topology) as network, Controller(self.launcher, _CONFIG) as controller:
+            if bfd:
+                network.enable_bfd(_BFD_INTERVAL_MS)
+            network.connect(OPENFLOW_ADDRESS)
+            controller.wait_converged(network, timeout=120)
+            yield network, controller
+
+    def _chosen(self, what: str, links: list[Link]) -> Iterator[Link]:
+        """A seeded choice that repeats no link until it has used them all."""
+        if not links:
+            raise UserError(
+                f"no link of this topology has a way round after a {what}: leave that part out with --parts"
+            )
+        shuffled = random.Random(self.seed).sample(links, len(links))
+        for number, link in enumerate(islice(cycle(shuffled), self.cuts), 1):
+            _progress(f"{what} {number} of {self.cuts}: {link}")
+            yield link
+
+    def _record(self, measure: Measure, report: Report) -> None:
+        self.samples[measure].append(report.unicast_lost_ms)
+        self.samples[Measure.DUPLICATES].append(report.duplicates)
+
+
+def _progress(text: str) -> None:
+    print(text, file=sys.stderr)

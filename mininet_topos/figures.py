@@ -1,0 +1,73 @@
+"""The benchmark's samples, summed up and held against the project's targets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from statistics import median
+from typing import TypeAlias
+
+_MOST_TIMES_THE_FLOOR = 1.5
+
+
+class Measure(Enum):
+    FIRST_PING = "first ping after connecting (ms)"
+    FLOOR = "cut, controller paused: the floor (ms lost)"
+    CUT = "cut (ms lost)"
+    BROADCAST = "cut, broadcasts (ms lost)"
+    PROTECTED = "cut, until protected again (ms)"
+    REPAIR = "repair and revert (ms lost)"
+    DOUBLE_CUT = "second cut on the wrap (ms lost)"
+    SILENT = "silent failure, BFD at 10 ms (ms lost)"
+    DUPLICATES = "duplicates in a trial (frames)"
+
+
+Samples: TypeAlias = dict[Measure, list[float]]
+
+#: What the worst sample may be.
+_LIMITS = {
+    Measure.FIRST_PING: 3000,
+    Measure.CUT: 50,
+    Measure.BROADCAST: 100,
+    Measure.PROTECTED: 500,
+    Measure.REPAIR: 0,
+    Measure.DOUBLE_CUT: 150,
+    Measure.SILENT: 50,
+    Measure.DUPLICATES: 0,
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    measure: str
+    samples: list[float]
+    median: float
+    worst: float
+    target: str | None
+    met: bool | None
+
+
+def summarise(samples: Samples) -> list[Figure]:
+    return [_figure(measure, samples) for measure in Measure if samples.get(measure)]
+
+
+def as_table(figures: list[Figure]) -> str:
+    width = max(len(figure.measure) for figure in figures)
+    lines = [f"{'':{width}}  samples  median   worst  target"]
+    for figure in figures:
+        verdict = f"  {figure.target}: {'met' if figure.met else 'MISSED'}" if figure.target else ""
+        numbers = f"{len(figure.samples):7}  {figure.median:6.1f}  {figure.worst:6.1f}"
+        lines.append(f"{figure.measure:{width}}  {numbers}{verdict}")
+    return "\n".join(lines)
+
+
+def _figure(measure: Measure, samples: Samples) -> Figure:
+    values = samples[measure]
+    target, met = None, None
+    if measure in _LIMITS:
+        target, met = f"worst <= {_LIMITS[measure]}", max(values) <= _LIMITS[measure]
+    if measure is Measure.CUT:
+        target = f"{target}, median <= {_MOST_TIMES_THE_FLOOR} x the floor's"
+        met = met and median(values) <= _MOST_TIMES_THE_FLOOR * median(samples[Measure.FLOOR])
+    rounded = [round(value, 1) for value in values]
+    return Figure(measure.value, rounded, round(median(values), 1), max(rounded), target, met)

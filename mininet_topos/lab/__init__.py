@@ -1,0 +1,1 @@
+"""Real switches, hosts and a controller, in namespaces that vanish with the process."""

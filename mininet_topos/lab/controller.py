@@ -1,0 +1,149 @@
+"""The controller as a separate process, seen only through signals and its REST API."""
+
+from __future__ import annotations
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import urllib.request
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mininet_topos.lab.commands import run, spawn
+from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.namespaces import SCRATCH, require_isolation
+from mininet_topos.lab.network import Network
+from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.topology.model import Link
+
+# The usual addresses are always free in a private network, and need no options at Mininet's prompt.
+OPENFLOW_ADDRESS = "127.0.0.1:6653"
+API_ADDRESS = "127.0.0.1:8080"
+
+_WITHOUT_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Controller:
+    """Runs for the length of a `with` block, and keeps its state across `kill` and `start`.
+
+    `launcher` is `tieset` or `ryu-manager`, taken from `scripts` or else from beside this Python.
+    """
+
+    def __init__(
+        self,
+        launcher: str = "tieset",
+        config: Mapping[str, Any] | None = None,
+        scripts: Path | None = None,
+    ) -> None:
+        require_isolation()
+        self._launcher = launcher
+        self._scripts = scripts or Path(sys.executable).parent
+        directory = Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH))
+        self.log = directory / "log"
+        self._config = directory / "config.yaml"
+        own = {"api": {"listen": API_ADDRESS}, "state": str(directory / "state.db")}
+        self._config.write_text(yaml.safe_dump({**own, **(config or {})}))
+
+    def __enter__(self) -> Controller:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    def start(self) -> None:
+        """Returns once the API answers."""
+        if self._launcher == "ryu-manager":
+            host, port = OPENFLOW_ADDRESS.split(":")
+            arguments = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", port, "tieset_ctrl.app"]
+        else:
+            arguments = ["run", "--listen", OPENFLOW_ADDRESS]
+        environment = {**os.environ, "TIESET_CONFIG": str(self._config)}
+        self._process: subprocess.Popen[bytes] = spawn(
+            [self._scripts / self._launcher, *arguments], self.log, environment
+        )
+        try:
+            wait_for("the controller's API", self._answers)
+        except LabError:
+            self.kill()
+            raise
+
+    def kill(self) -> None:
+        """As `kill -9`: no chance to tidy up."""
+        self._process.kill()
+        self._process.wait()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Freeze the process. Its connections stay open, and the switches are on their own."""
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
+
+    def get(self, route: str) -> Any:
+        """The JSON at /api/v1/`route`."""
+        try:
+            with _WITHOUT_PROXY.open(f"http://{API_ADDRESS}/api/v1/{route}", timeout=10) as response:
+                return json.load(response)
+        except OSError as error:
+            self._require_running()
+            raise LabError(f"GET {route} failed: {error}") from error
+
+    def roles(self) -> dict[str, str]:
+        """Each link's role, by its id."""
+        return {link["id"]: link["role"] for link in self.get("links")}
+
+    def tree(self, network: Network) -> list[Link]:
+        roles = self.roles()
+        return [link for link in network.links if roles.get(link.id) == "tree"]
+
+    def last_event_id(self) -> int:
+        return max((event["id"] for event in self.get("events")), default=-1)
+
+    def events(self, kind: str, after: int = -1) -> list[Any]:
+        return [event for event in self.get("events") if event["kind"] == kind and event["id"] > after]
+
+    def verify(self) -> str:
+        """The report of `tieset verify`. A fault raises LabError."""
+        return run(self._scripts / "tieset", "verify", "--api", API_ADDRESS)
+
+    def wait_converged(self, network: Network, timeout: float = 30) -> None:
+        """Wait until the controller sees the network as it really is, and has nothing left to do."""
+        working = {link.id for link in network.links if link not in network.failed}
+
+        def live_links() -> set[str]:
+            return {link for link, role in self.roles().items() if role != "down"}
+
+        def converged() -> bool:
+            # Links first: a status read before the controller has heard of a change says nothing.
+            if live_links() != working:
+                return False
+            status = self.get("status")
+            return bool(status["converged"] and status["switches_connected"] == len(network.switches))
+
+        try:
+            wait_for("the controller to converge", converged, timeout)
+        except LabError as error:
+            wrong = sorted(live_links() ^ working)
+            raise LabError(f"{error}; status {self.get('status')}; links seen wrongly: {wrong}") from None
+
+    def _answers(self) -> bool:
+        try:
+            return bool(self.get("status"))
+        except LabError:
+            self._require_running()
+            return False
+
+    def _require_running(self) -> None:
+        if (status := self._process.poll()) is not None:
+            last_lines = "\n".join(self.log.read_text().splitlines()[-20:])
+            raise LabError(f"the controller ended with status {status}:\n{last_lines}")

@@ -1,0 +1,206 @@
+"""A running Mininet network, and the things that can happen to its cables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import count
+from typing import Any
+
+import networkx as nx
+from mininet.net import Mininet
+from mininet.node import OVSBridge
+
+from mininet_topos.lab.commands import run
+from mininet_topos.lab.hosts import Host
+from mininet_topos.lab.namespaces import require_isolation
+from mininet_topos.lab.openvswitch import ofctl, vsctl
+from mininet_topos.lab.waiting import wait_for
+from mininet_topos.topo import (
+    HostPort,
+    SwitchPort,
+    TiesetTopo,
+    datapath,
+    host_name,
+    host_options,
+    switch_name,
+)
+from tieset_ctrl.topology.model import Dpid, End, Link, Topology
+
+
+def interface(end: End) -> str:
+    return f"{switch_name(end.dpid)}-eth{end.port}"
+
+
+class Network:
+    """A topology's switches, each with one host. They forward nothing until `connect`."""
+
+    def __init__(self, topology: Topology) -> None:
+        require_isolation()
+        Mininet.inited = True  # Its `init` would change sysctls of the whole machine.
+        self.mininet = Mininet(TiesetTopo(topology), controller=None)
+        self.mininet.start()
+        self.switches = list(topology.names)
+        self.links = list(topology.links)
+        #: Links that are cut or silenced.
+        self.failed: set[Link] = set()
+        #: By number. A switch's first host has its dpid.
+        self.hosts = {dpid: Host(self.mininet[host_name(dpid)]) for dpid in self.switches}
+        self._silenced: set[End] = set()
+        self._unmanaged_numbers = count(1)
+
+    def __enter__(self) -> Network:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # Ctrl-C can leave Mininet's shells in mid-command, and the namespaces are about to go anyway.
+        if kind is not KeyboardInterrupt:
+            self.stop()
+
+    def stop(self) -> None:
+        self.mininet.stop()
+
+    # The control network
+
+    def connect(self, address: str, switches: Iterable[Dpid] | None = None) -> None:
+        """Point the switches, by default all, at the controller on HOST:PORT."""
+        words: list[str] = []
+        for name in map(switch_name, self.switches if switches is None else switches):
+            words += ["--", f"--id=@{name}", "create", "Controller", f'target="tcp:{address}"']
+            words += ["max_backoff=1000", "--", "set", "Bridge", name, f"controller=@{name}"]
+        vsctl(*words)
+
+    def flows(self, dpid: Dpid, match: str = "") -> list[str]:
+        """What the switch really holds, sorted and without counters."""
+        return _entries(ofctl("--no-stats", "--no-names", "dump-flows", switch_name(dpid), match))
+
+    def groups(self, dpid: Dpid) -> list[str]:
+        return _entries(ofctl("--no-names", "dump-groups", switch_name(dpid)))
+
+    # Failures
+
+    def cut(self, *links: Link) -> None:
+        """Both ends lose their carrier."""
+        _batch("ip", (f"link set {interface(link.a)} down" for link in links))
+        self.failed.update(links)
+
+    def silence(self, link: Link, only_from: End | None = None) -> None:
+        """Drop every frame, or those sent from one end, while the carrier stays up."""
+        ends = [only_from] if only_from else list(link)
+        _batch("tc", (f"qdisc replace dev {interface(end)} root pfifo limit 0" for end in ends))
+        self._silenced.update(ends)
+        self.failed.add(link)
+
+    def repair(self, *links: Link) -> None:
+        """Undo `cut` and `silence`."""
+        silenced = {end for link in links for end in link} & self._silenced
+        _batch("tc", (f"qdisc delete dev {interface(end)} root" for end in silenced))
+        _batch("ip", (f"link set {interface(link.a)} up" for link in links))
+        self._silenced -= silenced
+        self.failed.difference_update(links)
+
+    def enable_bfd(self, interval_ms: int) -> None:
+        """Run BFD on every link, and wait for the sessions. Three missed packets fail a link."""
+        self._set_on_links("bfd:enable=true", f"bfd:min_tx={interval_ms}", f"bfd:min_rx={interval_ms}")
+        expected = {interface(end) for link in self.links if link not in self.failed for end in link}
+        query = ("--bare", "--columns=name", "find", "Interface", "bfd_status:forwarding=true")
+        wait_for("BFD sessions to come up", lambda: expected <= set(vsctl(*query).split()), interval=0.2)
+
+    def disable_bfd(self) -> None:
+        self._set_on_links("bfd:enable=false")
+
+    def partitions(self, without: Iterable[Link] = ()) -> list[set[Dpid]]:
+        """The switches that working links hold together, or would if `without` failed too."""
+        dead = self.failed.union(without)
+        graph: nx.Graph[Dpid] = nx.Graph()
+        graph.add_nodes_from(self.switches)
+        graph.add_edges_from((link.a.dpid, link.b.dpid) for link in self.links if link not in dead)
+        return list(nx.connected_components(graph))
+
+    # Cabling
+
+    def add_link(self, one: Dpid, other: Dpid) -> Link:
+        ends = (End(dpid, self._switch(dpid).newPort()) for dpid in (one, other))
+        link = Link.between(*ends)
+        self.add_cable(one, other)
+        self.links.append(link)
+        return link
+
+    def add_cable(self, one: Dpid | str, other: Dpid | str) -> None:
+        """Join the next free ports of any switches, even of the same one, and expect no link of it."""
+        first, second = self._switch(one), self._switch(other)
+        self._plug(first, second, port1=first.newPort(), port2=second.newPort() + (first is second))
+
+    def remove_link(self, link: Link) -> None:
+        """Take the cable and both its ports away."""
+        self._unplug(self._switch(link.a.dpid).intfs[link.a.port].link)
+        self.links.remove(link)
+        self.failed.discard(link)
+        self._silenced.difference_update(link)
+
+    def add_unmanaged_switch(self, *dpids: Dpid, passes_lldp: bool = False) -> str:
+        """A learning switch with no spanning tree, cabled to each of `dpids`. Returns its name."""
+        name = f"u{next(self._unmanaged_numbers)}"
+        bridge = self.mininet.addSwitch(name, cls=OVSBridge, datapath=datapath())
+        bridge.start([])
+        vsctl("set", "Bridge", name, f"other_config:forward-bpdu={str(passes_lldp).lower()}")
+        for dpid in dpids:
+            self.add_cable(name, dpid)
+        return name
+
+    def add_host(self, switch: Dpid | str, mute: bool = False) -> Host:
+        """A new host, on a dpid or an unmanaged switch. A mute one sends nothing of its own accord."""
+        number = max(self.hosts) + 1
+        node = self.mininet.addHost(host_name(number), **host_options(number))
+        if mute:
+            node.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
+        self._plug_host(node, switch)
+        self.hosts[number] = Host(node)
+        return self.hosts[number]
+
+    def move_host(self, host: Host, switch: Dpid | str) -> None:
+        """Unplug the host, and plug it in elsewhere with the same addresses."""
+        self._unplug(host.node.defaultIntf().link)
+        self._plug_host(host.node, switch)
+
+    def remove_host(self, host: Host) -> None:
+        self._unplug(host.node.defaultIntf().link)
+        self.mininet.delHost(host.node)
+        self.hosts = {number: other for number, other in self.hosts.items() if other is not host}
+
+    def _switch(self, switch: Dpid | str) -> Any:
+        return self.mininet[switch if isinstance(switch, str) else switch_name(switch)]
+
+    def _plug_host(self, node: Any, switch: Dpid | str) -> None:
+        self._plug(node, self._switch(switch), port1=0, cls1=HostPort, addr1=node.params["mac"])
+        node.configDefault()
+
+    def _plug(self, one: Any, other: Any, **options: Any) -> None:
+        cable = self.mininet.addLink(one, other, **{"cls1": SwitchPort, "cls2": SwitchPort, **options})
+        words: list[str] = []
+        for port in _switch_ports(cable):
+            words += ["--", "add-port", port.node.name, port.name]
+            words += ["--", "set", "Interface", port.name, f"ofport_request={port.node.ports[port]}"]
+        vsctl(*words)
+
+    def _unplug(self, cable: Any) -> None:
+        vsctl(*(word for port in _switch_ports(cable) for word in ("--", "del-port", port.name)))
+        self.mininet.delLink(cable)
+
+    def _set_on_links(self, *settings: str) -> None:
+        names = [interface(end) for link in self.links for end in link]
+        if names:
+            vsctl(*(word for name in names for word in ("--", "set", "Interface", name, *settings)))
+
+
+def _batch(tool: str, commands: Iterable[str]) -> None:
+    """One process for all the commands, so that they take effect together."""
+    if script := "".join(f"{command}\n" for command in commands):
+        run(tool, "-batch", "-", stdin=script)
+
+
+def _switch_ports(cable: Any) -> list[Any]:
+    return [port for port in (cable.intf1, cable.intf2) if isinstance(port, SwitchPort)]
+
+
+def _entries(dump: str) -> list[str]:
+    return sorted(line.strip() for line in dump.splitlines() if not line.startswith("OFPST"))

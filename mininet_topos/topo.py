@@ -1,0 +1,76 @@
+"""A `Topology` as Mininet builds it: switch `sN` has dpid N, and host `hN` on its last port."""
+
+from __future__ import annotations
+
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Any
+
+from mininet.link import Intf
+from mininet.topo import Topo
+
+from tieset_ctrl.topology.model import Dpid, Topology, format_dpid
+
+#: Room for a host's own tag inside the tree's. Linux allows one tag beyond the MTU.
+SWITCH_PORT_MTU = 1504
+
+
+def switch_name(dpid: Dpid) -> str:
+    return f"s{dpid}"
+
+
+def host_name(number: int) -> str:
+    return f"h{number}"
+
+
+def datapath() -> str:
+    """Mininet's word for the fastest datapath that this machine has."""
+    return "kernel" if Path("/sys/module/openvswitch").exists() else "user"
+
+
+class SwitchPort(Intf):  # type: ignore[misc]
+    """A switch's end of a cable, on which Linux itself says nothing."""
+
+    def config(self, **params: Any) -> Any:
+        ipv6_switch = Path("/proc/sys/net/ipv6/conf", self.name, "disable_ipv6")
+        if ipv6_switch.exists():
+            ipv6_switch.write_text("1")
+        return super().config(**{**params, "up": None, "ifconfig": f"mtu {SWITCH_PORT_MTU} up"})
+
+
+class HostPort(Intf):  # type: ignore[misc]
+    """A host's end of a cable."""
+
+    def config(self, **params: Any) -> Any:
+        # The userspace datapath would forward frames whose checksums were never filled in.
+        self.cmd("ethtool --offload", self.name, "tx off")
+        return super().config(**params)
+
+
+def host_options(number: int) -> dict[str, Any]:
+    mac = bytes([2, 0]) + number.to_bytes(4, "big")
+    return {"ip": f"{IPv4Address('10.0.0.0') + number}/8", "mac": mac.hex(":")}
+
+
+class TiesetTopo(Topo):  # type: ignore[misc]
+    """Keeps the topology's dpids and port numbers, so that link ids match the controller's."""
+
+    def build(self, topology: Topology) -> None:
+        for dpid in topology.names:
+            self.addSwitch(
+                switch_name(dpid),
+                dpid=format_dpid(dpid),
+                protocols="OpenFlow13",
+                failMode="secure",
+                datapath=datapath(),
+            )
+        last_port = dict.fromkeys(topology.names, 0)
+        for a, b in topology.links:
+            self.addLink(
+                switch_name(a.dpid), switch_name(b.dpid), a.port, b.port, cls1=SwitchPort, cls2=SwitchPort
+            )
+            for end in (a, b):
+                last_port[end.dpid] = max(last_port[end.dpid], end.port)
+        for dpid, port in last_port.items():
+            host = self.addHost(host_name(dpid), **host_options(dpid))
+            self.addLink(host, switch_name(dpid), 0, port + 1, cls1=HostPort, cls2=SwitchPort)
