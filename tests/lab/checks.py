@@ -1,0 +1,35 @@
+"""Steps and assertions that the lab's tests share."""
+
+from mininet_topos.lab.controller import OPENFLOW_ADDRESS
+from mininet_topos.lab.reachability import all_pairs, unreachable
+from mininet_topos.lab.traffic import broadcast, unicast
+
+
+def bring_up(network, controller):
+    network.connect(OPENFLOW_ADDRESS)
+    controller.wait_converged(network)
+    assert_all_reach(network.hosts.values())
+    controller.wait_converged(network)
+
+
+def assert_all_reach(hosts):
+    assert unreachable(all_pairs(hosts)) == set()
+
+
+def assert_partitions_work(network):
+    """Whatever is physically connected is connected."""
+    pairs = [
+        pair for part in network.partitions() for pair in all_pairs(network.hosts[dpid] for dpid in part)
+    ]
+    assert unreachable(pairs) == set()
+
+
+def streams_everywhere(hosts):
+    """Slow enough that a switch starved of its core for a moment does not overflow a port."""
+    hosts = list(hosts)
+    unicasts = [unicast(source, receiver, 0.02) for source, receiver in all_pairs(hosts)]
+    return unicasts + [broadcast(source, hosts, 0.02) for source in hosts]
+
+
+def tables(network):
+    return {dpid: (network.flows(dpid), network.groups(dpid)) for dpid in network.switches}

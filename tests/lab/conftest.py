@@ -1,0 +1,67 @@
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+
+from mininet_topos.lab.controller import Controller
+from mininet_topos.lab.network import Network
+from mininet_topos.lab.openvswitch import open_vswitch
+from tieset_ctrl.topology.generators import from_spec
+
+from .checks import bring_up
+
+
+@pytest.fixture(scope="session")
+def ovs(lab):
+    with open_vswitch():
+        yield
+
+
+@pytest.fixture(params=["tieset", "ryu-manager"])
+def launcher(request, leave_out):
+    if not Path(sys.executable).with_name(request.param).exists():
+        leave_out(f"{request.param} is not installed; Ryu needs Python 3.10 or 3.11")
+    return request.param
+
+
+@pytest.fixture
+def resources(ovs):
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def start_controller(resources):
+    """Its log is shown when a test fails, and must hold no traceback."""
+
+    @contextmanager
+    def watched(controller):
+        try:
+            with controller:
+                yield controller
+        finally:
+            log = controller.log.read_text()
+            print(log)
+        assert "Traceback" not in log
+
+    def start(launcher="tieset", scripts=None, **config):
+        config = {"recovery": {"revert_after": 0.2}, **config}
+        return resources.enter_context(watched(Controller(launcher, config, scripts)))
+
+    return start
+
+
+@pytest.fixture
+def start(resources, start_controller):
+    """A converged network whose hosts all reach each other, and its controller."""
+
+    def start(spec, *, bfd_ms=None, **options):
+        network = resources.enter_context(Network(from_spec(spec)))
+        controller = start_controller(**options)
+        if bfd_ms:
+            network.enable_bfd(bfd_ms)
+        bring_up(network, controller)
+        return network, controller
+
+    return start
