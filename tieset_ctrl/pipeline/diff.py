@@ -1,0 +1,36 @@
+"""The changes that turn one set of tables into another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from tieset_ctrl.pipeline.entries import Change, Flow, Tables
+from tieset_ctrl.pipeline.facts import HostTable
+from tieset_ctrl.pipeline.render import host_flow
+
+
+def diff(old: Tables, new: Tables) -> list[Change]:
+    changes = [Change("delete", entry) for key, entry in old.items() if key not in new]
+    for key, entry in new.items():
+        if (before := old.get(key)) != entry:
+            changes.append(Change("add" if before is None else "replace", entry))
+    return changes
+
+
+def diff_hosts(old: HostTable, new: HostTable) -> list[Change]:
+    changes = [Change("delete", host_flow(mac, *old[mac])) for mac in old.keys() - new.keys()]
+    return changes + [Change("add", host_flow(mac, *place)) for mac, place in new.items() - old.items()]
+
+
+def in_batches(changes: Iterable[Change]) -> list[list[Change]]:
+    """A switch may reorder within a batch, so a barrier must follow each.
+
+    A flow is refused before its group or meter exists, and is deleted with it.
+    """
+    before: list[Change] = []
+    flows: list[Change] = []
+    after: list[Change] = []
+    for change in changes:
+        batch = flows if type(change.entry) is Flow else after if change.verb == "delete" else before
+        batch.append(change)
+    return [batch for batch in (before, flows, after) if batch]

@@ -1,0 +1,106 @@
+"""Flows, groups and meters as plain values, and changes to them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Literal, NamedTuple, TypeAlias
+
+IN_PORT = 0xFFFFFFF8
+CONTROLLER = 0xFFFFFFFD
+VLAN_PRESENT = 0x1000
+ETH_TYPE_VLAN = 0x8100
+
+Mac: TypeAlias = int
+# A number, or a number and its mask. Text occurs only in flows that someone else wrote.
+MatchValue: TypeAlias = int | str | tuple[int | str, int | str]
+Match: TypeAlias = tuple[tuple[str, MatchValue], ...]
+
+
+def format_mac(mac: Mac) -> str:
+    return mac.to_bytes(6, "big").hex(":")
+
+
+def parse_mac(text: str) -> Mac:
+    return int(text.replace(":", ""), 16)
+
+
+def is_multicast(mac: Mac) -> bool:
+    return bool(mac >> 40 & 1)
+
+
+def match(**fields: MatchValue) -> Match:
+    return tuple(sorted(fields.items()))
+
+
+class Action(NamedTuple):
+    """A kind named after a header field sets that field. `unknown` is anything that we never write."""
+
+    kind: Literal["output", "group", "push_vlan", "pop_vlan", "vlan_vid", "eth_src", "eth_dst", "unknown"]
+    value: int = 0
+
+
+class Flow(NamedTuple):
+    table: int
+    priority: int
+    match: Match = ()
+    actions: tuple[Action, ...] = ()
+    goto: int | None = None
+    metadata: tuple[int, int] | None = None  # the value to write, and its mask
+    meter: int | None = None
+    idle_timeout: int = 0
+    cookie: int = 0
+
+    @property
+    def key(self) -> Hashable:
+        return self[:3]
+
+
+class Bucket(NamedTuple):
+    watch_port: int
+    actions: tuple[Action, ...]
+
+
+class Group(NamedTuple):
+    """A fast-failover group. One of any other type is read as having an `unknown` action."""
+
+    id: int
+    buckets: tuple[Bucket, ...]
+
+    @property
+    def key(self) -> Hashable:
+        return "group", self.id
+
+
+class Meter(NamedTuple):
+    id: int
+    packets_per_second: int
+
+    @property
+    def key(self) -> Hashable:
+        return "meter", self.id
+
+
+Entry: TypeAlias = Flow | Group | Meter
+Tables: TypeAlias = dict[Hashable, Entry]
+
+
+def tables_of(entries: Iterable[Entry]) -> Tables:
+    return {entry.key: entry for entry in entries}
+
+
+class Change(NamedTuple):
+    verb: Literal["add", "replace", "delete"]
+    entry: Entry
+
+    def apply_to(self, tables: Tables) -> None:
+        if self.verb == "delete":
+            tables.pop(self.entry.key, None)
+        else:
+            tables[self.entry.key] = self.entry
+
+
+class Abilities(NamedTuple):
+    """The optional parts of OpenFlow 1.3 that a switch has."""
+
+    fast_failover: bool = True
+    max_meter: int = 1 << 16

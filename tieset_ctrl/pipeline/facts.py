@@ -1,0 +1,92 @@
+"""What a switch is set up to do, one statement at a time. The fabric thinks in these, never in flows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from tieset_ctrl.pipeline.entries import Abilities, Mac
+
+
+@dataclass(frozen=True, slots=True)
+class Listen:
+    """The port answers and reports probes, and no frame makes a U-turn on it."""
+
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class HostPort:
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Open:
+    """The trunk carries the tree's unicast frames."""
+
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Flood:
+    """The open trunk carries flooded frames too."""
+
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Head:
+    """While `port` is down, its frames get the label and leave by `out_port`."""
+
+    label: int
+    port: int
+    out_port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Transit:
+    label: int
+    in_port: int
+    out_port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Tail:
+    """Frames with the label count as having come in on `port`."""
+
+    label: int
+    in_port: int
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """The controller knows of this host, and is told when it falls silent."""
+
+    port: int
+    mac: Mac
+
+
+# The wiring's entries depend on each other. Each other fact is exactly one flow.
+Wiring: TypeAlias = Listen | HostPort | Open | Flood | Head | Tail
+Fact: TypeAlias = Wiring | Transit | Source
+
+Routes: TypeAlias = dict[int, int]  # destination switch's number → port
+HostTable: TypeAlias = Mapping[Mac, tuple[int, int]]  # → its switch's number and its port
+
+
+class Profile(NamedTuple):
+    """What shapes a switch's entries beside its facts."""
+
+    network: int
+    number: int
+    abilities: Abilities = Abilities()
+    idle_timeout: int = 300
+
+
+@dataclass
+class Setup:
+    facts: set[Fact] = field(default_factory=set)
+    routes: Routes = field(default_factory=dict)
+    hosts: HostTable = field(default_factory=dict)

@@ -1,0 +1,91 @@
+"""The pipeline, declared once. No other module holds a table number or a priority.
+
+    PORT ─ HOST ─┬─ ROUTE ─┬─ TRUNK ───┐
+                 │         └─ DELIVER ─┼─ LEARN
+                 └─ FLOOD ─────────────┘
+
+Learning comes last, so a frame has already left when its copy meets the meter.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Table(IntEnum):
+    PORT = 0  # in-port and tag: probes, hosts, open trunks, wraps. Sets the logical in-port.
+    HOST = 1  # destination MAC → destination switch and its host port
+    ROUTE = 2  # destination switch → next port
+    TRUNK = 3  # in-port and next port → the port's fast-failover group
+    DELIVER = 4  # host port → untag and send
+    FLOOD = 5  # in-port and logical in-port → every other port of the tree
+    LEARN = 6  # in-port and source MAC: tell the controller, unless it knows
+
+
+class Priority(IntEnum):
+    MISS = 0
+    ANY_FRAME = 100  # whatever else arrives on a port
+    NORMAL = 200
+    SAME_PORT = 300  # a frame that leaves where it came in needs IN_PORT
+    HOST_PORT = 400  # above every tag, so that a host's own tags mean nothing to us
+    GUARD = 500  # probes, link-local frames and U-turns go no further
+
+
+class Field(NamedTuple):
+    """Some bits of the metadata register."""
+
+    shift: int
+    bits: int
+
+    @property
+    def mask(self) -> int:
+        return ((1 << self.bits) - 1) << self.shift
+
+    def read(self, metadata: int) -> int:
+        return (metadata & self.mask) >> self.shift
+
+
+# The trunk that a frame counts as having come in on: a wrap's dead link, or 0 for any host port.
+LOGICAL_IN = Field(0, 20)
+NEXT_PORT = Field(20, 20)
+DESTINATION = Field(40, 12)
+
+MAX_PORT = (1 << LOGICAL_IN.bits) - 1
+MAX_SWITCHES = (1 << DESTINATION.bits) - 1
+
+TREE_VID = 2  # the VLAN ids below the labels are kept for trees
+LABELS = range(128, 4095)
+
+ETH_TYPE_LLDP = 0x88CC
+ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
+LLDP_MAC = 0x0180C200000E
+SYN_MAC = 0x037469650001
+ACK_MAC = 0x037469650002
+# Never bridged: 01:80:c2:00:00:01 to 0f, and Open vSwitch's BFD. BPDUs (…:00) are flooded, so that a
+# spanning-tree switch at the edge can see its own loops.
+LINK_LOCAL = (
+    0x0180C2000001,
+    (0x0180C2000002, 0xFFFFFFFFFFFE),
+    (0x0180C2000004, 0xFFFFFFFFFFFC),
+    (0x0180C2000008, 0xFFFFFFFFFFF8),
+    0x002320000001,
+)
+
+PACKETS_PER_SECOND = 200  # to the controller, from one port: this for probes, and this again for learning
+
+
+def metadata(*fields: tuple[Field, int]) -> tuple[int, int]:
+    """A value and its mask."""
+    return sum(value << field.shift for field, value in fields), sum(field.mask for field, _ in fields)
+
+
+def stamp(network: int, number: int, port: int) -> int:
+    """The source MAC that a switch puts on an ACK, to say which port answered."""
+    return 0x02 << 40 | (network & 0xFF) << 32 | number << LOGICAL_IN.bits | port
+
+
+def read_stamp(network: int, mac: int) -> tuple[int, int] | None:
+    """The switch's number and the port, if the stamp is this network's."""
+    number, port = (mac >> LOGICAL_IN.bits) & MAX_SWITCHES, mac & MAX_PORT
+    return (number, port) if mac == stamp(network, number, port) else None

@@ -1,0 +1,120 @@
+"""Entries → facts: what a switch's real tables say that it does.
+
+Tables may be half written or edited by hand. Any trace of an opening counts as that opening, because loops
+come from ports wrongly thought closed. An entry that testifies to nothing is left for the diff to delete.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from tieset_ctrl.pipeline.entries import IN_PORT, VLAN_PRESENT, Action, Flow, Group, Mac, Tables
+from tieset_ctrl.pipeline.facts import (
+    Fact,
+    Flood,
+    Head,
+    HostPort,
+    Listen,
+    Open,
+    Profile,
+    Setup,
+    Source,
+    Tail,
+    Transit,
+)
+from tieset_ctrl.pipeline.layout import DESTINATION, LABELS, LOGICAL_IN, NEXT_PORT, Priority, Table
+from tieset_ctrl.pipeline.render import (
+    TREE_TAG,
+    UNTAG,
+    host_flow,
+    identity_flow,
+    listen_entries,
+    route_flow,
+    single_flow,
+)
+
+
+def is_ours(profile: Profile, tables: Tables) -> bool:
+    identity = identity_flow(profile)
+    return tables.get(identity.key) == identity
+
+
+def observe(profile: Profile, tables: Tables) -> Setup:
+    hosts: dict[Mac, tuple[int, int]] = {}
+    setup = Setup(hosts=hosts)
+    groups = {entry.id: entry for entry in tables.values() if isinstance(entry, Group)}
+    for flow in tables.values():
+        if not isinstance(flow, Flow):
+            continue
+        written = flow.metadata[0] if flow.metadata else 0
+        if flow.table == Table.HOST:
+            mac, place = _exact(flow, "eth_dst"), (DESTINATION.read(written), NEXT_PORT.read(written))
+            if flow == host_flow(mac, *place):
+                hosts[mac] = place
+        elif flow.table == Table.ROUTE:
+            number, port = DESTINATION.read(_matched_metadata(flow)), NEXT_PORT.read(written)
+            if flow == route_flow(number, port):
+                setup.routes[number] = port
+        else:
+            setup.facts.update(_testimony(profile, flow, tables, groups))
+    return setup
+
+
+def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, Group]) -> Iterator[Fact]:
+    in_port, matched = _exact(flow, "in_port"), _matched_metadata(flow)
+    if flow.table == Table.PORT and in_port:
+        yield from _port_testimony(profile, flow, in_port, tables)
+    elif flow.table == Table.TRUNK and flow.actions and (port := NEXT_PORT.read(matched)):
+        yield Open(port)
+        if flow.priority == Priority.NORMAL and flow.actions[0].kind == "group":
+            yield from _head(port, groups.get(flow.actions[0].value))
+    elif flow.table == Table.FLOOD:
+        untag = flow.actions.index(UNTAG) if UNTAG in flow.actions else len(flow.actions)
+        trunks = {_port_of(action, in_port, groups) for action in flow.actions[:untag]}
+        for port in (trunks | {LOGICAL_IN.read(matched)}) - {0}:
+            yield from (Open(port), Flood(port))
+    elif flow.table == Table.LEARN:
+        source = Source(in_port, _exact(flow, "eth_src"))
+        if flow.key == single_flow(profile, source).key:  # its timeout may be from an earlier configuration
+            yield source
+
+
+def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) -> Iterator[Fact]:
+    tag = _exact(flow, "vlan_vid")
+    label = tag & ~VLAN_PRESENT
+    if flow.priority == Priority.ANY_FRAME:
+        if all(tables.get(entry.key) == entry for entry in listen_entries(profile, in_port)):
+            yield Listen(in_port)
+    elif flow.priority == Priority.HOST_PORT and flow.goto == Table.HOST:
+        yield HostPort(in_port)
+    elif tag == TREE_TAG and flow.goto == Table.HOST:
+        yield Open(in_port)
+    elif label in LABELS and flow.metadata and (port := LOGICAL_IN.read(flow.metadata[0])):
+        yield from (Open(port), Tail(label, in_port, port))
+    elif label in LABELS and flow.actions:
+        transit = Transit(label, in_port, flow.actions[0].value)
+        if flow == single_flow(profile, transit):
+            yield transit
+
+
+def _head(port: int, group: Group | None) -> Iterator[Head]:
+    if group and len(group.buckets) == 2 and group.buckets[1].actions:
+        wrapped = group.buckets[1]
+        if (label := wrapped.actions[0].value & ~VLAN_PRESENT) in LABELS:
+            yield Head(label, port, wrapped.watch_port)
+
+
+def _port_of(action: Action, in_port: int, groups: dict[int, Group]) -> int:
+    if action.kind == "output":
+        return in_port if action.value == IN_PORT else action.value
+    group = groups.get(action.value) if action.kind == "group" else None
+    return group.buckets[0].watch_port if group and group.buckets else 0
+
+
+def _exact(flow: Flow, field: str) -> int:
+    return next((value for name, value in flow.match if name == field and isinstance(value, int)), 0)
+
+
+def _matched_metadata(flow: Flow) -> int:
+    value = dict(flow.match).get("metadata")
+    return value[0] if isinstance(value, tuple) and isinstance(value[0], int) else 0
