@@ -171,7 +171,7 @@ class Mesh:
 
     def _recover(self, records: dict[Link, Swap]) -> list[Swap]:
         """Swap dead links out of the tree, first those that have a tie-set with no other failure."""
-        done = []
+        done: list[Swap] = []
         while True:
             choices = [
                 (link, tieset) for link in sorted(self.dead & self.tree) if (tieset := self.choose(link))

@@ -1,0 +1,118 @@
+"""Reads switches again: now and then, after they refuse a change, and while one of their links is down."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from tieset_ctrl.config import Config
+from tieset_ctrl.fabric.journal import Journal
+from tieset_ctrl.fabric.ports import Ports
+from tieset_ctrl.fabric.protocol import ReadPorts, ReadTables, Wave
+from tieset_ctrl.fabric.switch import Switch
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.timers import Timers
+from tieset_ctrl.pipeline.diff import diff
+from tieset_ctrl.pipeline.entries import Change, Flow, Tables
+from tieset_ctrl.pipeline.layout import Table
+from tieset_ctrl.topology.model import Dpid
+
+FIRST_RETRY = 0.1
+LAST_RETRY = 10.0
+PORT_POLL = 1.0
+ENTRIES_PER_SECOND = 2000  # the interval stretches so that routine audits read no more than this
+
+
+class Audits:
+    def __init__(self, config: Config, switches: Switches, ports: Ports, journal: Journal) -> None:
+        self._config = config
+        self._switches = switches
+        self._ports = ports
+        self._journal = journal
+        self._tables_due: Timers[Dpid] = Timers()
+        self._ports_due: Timers[Dpid] = Timers()
+        self._sent_since_read: dict[Dpid, list[Change]] = {}
+        self._retry_after: dict[Dpid, float] = {}
+
+    @property
+    def deadline(self) -> float:
+        return min(self._tables_due.deadline, self._ports_due.deadline)
+
+    def start(self, switch: Switch, now: float) -> None:
+        self.stop(switch.dpid)
+        spread = 0.5 + switch.profile.number * 0.618 % 1
+        self._tables_due.set(switch.dpid, now + self._interval(switch) * spread)
+        self._ports_due.set(switch.dpid, now + PORT_POLL * spread)
+
+    def stop(self, dpid: Dpid) -> None:
+        self._tables_due.cancel(dpid)
+        self._ports_due.cancel(dpid)
+        self._sent_since_read.pop(dpid, None)
+        self._retry_after.pop(dpid, None)
+
+    def read_soon(self, dpid: Dpid, now: float) -> None:
+        if self._switches[dpid].connected and dpid not in self._sent_since_read:
+            self._tables_due.set_no_later(dpid, now + FIRST_RETRY)
+
+    def rejected(self, switch: Switch, reason: str, now: float) -> None:
+        self._journal.complain(now, "switch", f"{switch} refused a change: {reason}")
+        self._switches.faulty.add(switch.dpid)
+        if not switch.rejecting:
+            switch.rejecting = True
+            wait = min(self._retry_after.get(switch.dpid, FIRST_RETRY / 2) * 2, LAST_RETRY)
+            self._retry_after[switch.dpid] = wait
+            if switch.dpid not in self._sent_since_read:
+                self._tables_due.set_no_later(switch.dpid, now + wait)
+
+    def sent(self, wave: Wave) -> None:
+        if wave.dpid in self._sent_since_read:
+            self._sent_since_read[wave.dpid] += [change for batch in wave.batches for change in batch]
+
+    def take_reads(self, now: float) -> Iterator[ReadTables | ReadPorts]:
+        """Call when every change has been sent."""
+        for dpid in self._ports_due.take_due(now):
+            self._ports_due.set(dpid, now + PORT_POLL)
+            switch = self._switches[dpid]
+            if dpid in self._retry_after and not switch.rejecting and switch.at_rest:
+                del self._retry_after[dpid]
+                self._switches.faulty.discard(dpid)
+            # Some switches send no port-status when a port comes back.
+            awaits_repair = any(port.link and port.info and not port.up for port in self._ports.of(dpid))
+            if awaits_repair and dpid not in self._switches.stalled:
+                yield ReadPorts(dpid)
+        for dpid in self._tables_due.take_due(now):
+            self._sent_since_read[dpid] = []
+            yield from (ReadPorts(dpid), ReadTables(dpid))
+
+    def check(self, switch: Switch, tables: Tables, now: float) -> bool:
+        """Take the tables that were asked for. True if the switch's setup has been replaced by them."""
+        sent_since = self._sent_since_read.pop(switch.dpid, None)
+        if sent_since is None:
+            return False
+        self._tables_due.set(switch.dpid, now + self._interval(switch))
+        if switch.rejecting and sent_since:  # which of those it took is unknown
+            self._tables_due.set(switch.dpid, now + FIRST_RETRY)
+            return False
+        for change in sent_since:
+            change.apply_to(tables)
+        repairs = diff(tables, switch.sent_tables())
+        if not repairs and not switch.rejecting:
+            return False
+        if not switch.rejecting and (count := sum(not _has_aged_out(repair) for repair in repairs)):
+            text = f"{switch}: {count} of its entries were changed by someone else, and are being put right"
+            self._journal.complain(now, "audit", text)
+        switch.adopt(tables)
+        return True
+
+    def _interval(self, switch: Switch) -> float:
+        entries = len(switch.setup.hosts) + len(switch.setup.routes) + 4 * len(switch.setup.facts)
+        return max(self._config.audit_interval, entries * len(self._switches) / ENTRIES_PER_SECOND)
+
+
+def _has_aged_out(repair: Change) -> bool:
+    entry = repair.entry
+    return (
+        repair.verb == "add"
+        and isinstance(entry, Flow)
+        and entry.table == Table.LEARN
+        and entry.idle_timeout > 0
+    )

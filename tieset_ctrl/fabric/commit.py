@@ -1,0 +1,186 @@
+"""Takes the switches from the tree that they have to the tree that the agents want, never through a loop.
+
+There is no script of steps, only rules on the present state. So a failure or a restart in the middle of a
+commit is no special case.
+
+- A link that carries nothing closes at once. A link that joins two parts opens at once.
+- Flooding is break-before-make: the links that may flood are always a forest.
+- Unicast is make-before-break. While the old link still carries, by itself or by its wrap, the new one opens
+  beside it and makes a *ring*. Next hops turn round (see routing), and then the old link closes.
+- Rings share no switch, and a ring's switches hold equal host tables. Otherwise one could flood a frame to
+  two others, and both would deliver it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Set
+
+from tieset_ctrl.fabric.routing import Ring, Routing
+from tieset_ctrl.fabric.switch import Switch
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.pipeline.facts import Flood, HostPort, Listen, Open
+from tieset_ctrl.topology.forest import SparseGraph
+from tieset_ctrl.topology.model import Dpid, Link
+
+
+class Gates:
+    """The links that pass one kind of frame. A link passes it only if both of its ends do."""
+
+    def __init__(self, switches: Switches, fact: type[Open] | type[Flood]) -> None:
+        self.open: set[Link] = set()
+        self.may_be_open = SparseGraph()
+        self._switches = switches
+        self._fact = fact
+
+    @property
+    def closing(self) -> set[Link]:
+        return (self.may_be_open.forest.links - self.open) | (self.may_be_open.loop_links - self.open)
+
+    def let_through(self, link: Link) -> None:
+        self.open.add(link)
+        self.may_be_open.add(link)
+        for end in link:
+            self._switches[end.dpid].put(self._fact(end.port))
+
+    def close(self, link: Link) -> None:
+        self.open.discard(link)
+        for end in link:
+            self._switches[end.dpid].drop(self._fact(end.port))
+
+    def forget(self, dpids: Set[Dpid]) -> None:
+        for link in self.open | self.closing:
+            if link.a.dpid in dpids or link.b.dpid in dpids:
+                self.close(link)
+                self.may_be_open.discard(link)
+
+    def is_sure(self, link: Link) -> bool:
+        return self._at_both_ends(link, Switch.sure)
+
+    def loop_made_by(self, link: Link) -> list[Link] | None:
+        return None if link in self.may_be_open else self.may_be_open.forest.way_round(link)
+
+    def resync(self, link: Link) -> None:
+        if self._at_both_ends(link, Switch.holds):
+            self.open.add(link)
+        else:
+            self.close(link)
+        if self._at_both_ends(link, Switch.may):
+            self.may_be_open.add(link)
+
+    def settle(self) -> None:
+        for link in self.closing:
+            if not self._at_both_ends(link, Switch.may):
+                self.may_be_open.discard(link)
+
+    def _at_both_ends(self, link: Link, test: Callable[[Switch, Open | Flood], bool]) -> bool:
+        return all(test(self._switches[end.dpid], self._fact(end.port)) for end in link)
+
+
+class Commit:
+    def __init__(self, switches: Switches) -> None:
+        self.unicast = Gates(switches, Open)
+        self.flooding = Gates(switches, Flood)
+        self.routing = Routing(switches)
+        self.frozen: set[Dpid] = set()  # their host tables must stay as they are
+        self.busy: set[Dpid] = set()  # on a ring that is open or waits to open
+        self._switches = switches
+        self._ring_at: dict[Dpid, Ring] = {}
+
+    def resync(self, switch: Switch, links: list[Link]) -> None:
+        """Start from what the switch was found to do."""
+        ports = {link.near(switch.dpid).port for link in links}
+        for fact in list(switch.setup.facts):
+            if isinstance(fact, Open | Flood) and fact.port not in ports:
+                switch.drop(fact)
+        for link in links:
+            self.unicast.resync(link)
+            self.flooding.resync(link)
+        self.routing.resync(switch.dpid)
+
+    def forget(self, dpids: Set[Dpid]) -> None:
+        self.unicast.forget(dpids)
+        self.flooding.forget(dpids)
+
+    def open_and_close(
+        self,
+        tree: Set[Link],
+        dead: Set[Link],
+        carries: Callable[[Link], bool],
+        is_proven: Callable[[Link], bool],
+    ) -> None:
+        opened, wanted = self.unicast.open, tree - dead
+        self.unicast.settle()
+        self.flooding.settle()
+        for link in opened - wanted:
+            if not carries(link):
+                self.unicast.close(link)
+        self._find_rings(wanted)
+        for link in sorted(wanted - opened):
+            if is_proven(link) and self._ends_are_free(link):
+                self._try_to_open(link)
+
+        def rank(link: Link) -> int:
+            if link in opened:
+                return 0 if link in wanted else 2 if link in dead else 1
+            return 3 if link in wanted else 4
+
+        self.routing.follow(tree | opened, rank)
+        self._flood_on(self.routing.forest.links & opened)
+
+    def turn_next_hops(self) -> None:
+        self.routing.step(self._ring_at, self.unicast.open)
+        for link in self.unicast.open - self.routing.forest.links:
+            ring = self._ring_at.get(link.a.dpid)
+            if ring is None or self.routing.is_at_rest(ring.switches):
+                self.unicast.close(link)
+
+    def is_committed(self, closed: Link, opened: Link) -> bool:
+        return closed not in self.unicast.may_be_open and self.flooding.is_sure(opened)
+
+    def _find_rings(self, wanted: Set[Link]) -> None:
+        self._ring_at = {}
+        graph = self.unicast.may_be_open
+        for link in sorted(graph.loop_links):
+            ring = Ring([link, *(graph.forest.way_round(link) or ())])
+            if not ring.switches.isdisjoint(self._ring_at) and ring.links <= self.unicast.open:
+                self.unicast.close(min(ring.links - wanted))  # not of our making
+            self._ring_at = dict.fromkeys(ring.switches, ring) | self._ring_at
+        self.frozen, self.busy = set(self._ring_at), set(self._ring_at)
+
+    def _ends_are_free(self, link: Link) -> bool:
+        if any(old != link and not {*old}.isdisjoint(link) for old in self.unicast.closing):
+            return False
+        ends = [(self._switches[end.dpid], end.port) for end in link]
+        return all(
+            not switch.may(HostPort(port)) and (switch.sure(Listen(port)) or switch.may(Open(port)))
+            for switch, port in ends
+        )
+
+    def _try_to_open(self, link: Link) -> None:
+        way_round = self.unicast.loop_made_by(link)
+        if way_round is None:
+            self.unicast.let_through(link)
+            return
+        ring = Ring([link, *way_round])
+        self.busy |= ring.switches
+        if not (
+            self.unicast.open.issuperset(way_round)
+            and ring.switches.isdisjoint(self.frozen)
+            and all(map(self._switches.is_responsive, ring.switches))
+            and self.routing.is_at_rest(ring.switches)
+        ):
+            return
+        switches = [self._switches[dpid] for dpid in ring.switches]
+        hosts = switches[0].setup.hosts
+        if all(switch.setup.hosts is hosts or switch.setup.hosts == hosts for switch in switches):
+            self.frozen |= ring.switches
+            if all(switch.hosts_are_sure for switch in switches):
+                self.unicast.let_through(link)
+                self._ring_at |= dict.fromkeys(ring.switches, ring)
+
+    def _flood_on(self, forest: Set[Link]) -> None:
+        for link in self.flooding.open - forest:
+            self.flooding.close(link)
+        for link in sorted(forest - self.flooding.open):
+            if self.flooding.loop_made_by(link) is None:
+                self.flooding.let_through(link)

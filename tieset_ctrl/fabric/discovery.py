@@ -1,0 +1,233 @@
+"""Probing: which ports are trunks, which face hosts, which would make a loop, and which links still work.
+
+- Two ports that hear each other's LLDP are a link.
+- A SYN is answered by the far switch's own tables, so an ACK proves a link even when that switch has lost its
+  controller. Any other ACK shows two of our ports on one segment, and only one of them may forward.
+- A port that neither hears nor is answered for three rounds faces hosts.
+
+A round counts only once its switch has confirmed it, so no delay in the controller or on the control network
+is read as silence. A port is judged only by what arrives on it, so a host can harm no port but its own.
+"""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import math
+from collections.abc import Callable
+
+from tieset_ctrl.config import Config
+from tieset_ctrl.fabric.journal import Journal
+from tieset_ctrl.fabric.links import Links
+from tieset_ctrl.fabric.port import ROUNDS, Port, Role
+from tieset_ctrl.fabric.ports import Ports
+from tieset_ctrl.fabric.probes import Header, Probe, Prober
+from tieset_ctrl.fabric.protocol import SendFrame
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.pipeline.facts import Listen, Open
+from tieset_ctrl.pipeline.layout import read_stamp
+from tieset_ctrl.topology.model import Dpid, End, Link
+
+LISTEN_INTERVAL = 0.1  # between a new port's rounds
+RETRY_INTERVAL = 0.02
+BLOCKED_INTERVAL = 0.5  # on a blocked port or a dead link
+HOST_INTERVAL = 2.0
+# Intervals stretch in a large network, to stay within these rounds a second.
+LINK_BUDGET = 400
+HOST_BUDGET = 100
+MOVE_MEMORY = 5.0
+SILENT = "no answer to probes"
+
+
+class Discovery:
+    def __init__(
+        self,
+        config: Config,
+        switches: Switches,
+        ports: Ports,
+        links: Links,
+        journal: Journal,
+        prober: Prober,
+        first_nonce: int,
+        has_hosts: Callable[[End], bool],
+    ) -> None:
+        self.frames: list[SendFrame] = []  # the reader clears it
+        self.suspect_switches: set[Dpid] = set()  # at a silent link: their tables may be the cause
+        self._config = config
+        self._switches = switches
+        self._ports = ports
+        self._links = links
+        self._journal = journal
+        self._prober = prober
+        self._nonces = itertools.count(first_nonce)
+        self._has_hosts = has_hosts
+
+    def is_deciding(self, port: Port) -> bool:
+        if not port.up or not self._switches[port.end.dpid].connected:
+            return False
+        if port.link:
+            state = self._links[port.link]
+            return not state.confirmed if state.alive else port.rounds < ROUNDS or port.on_blank_switch
+        return port.role is Role.LISTENING and port.blocked_by is None
+
+    def tick(self, now: float) -> None:
+        for end in self._ports.due.take_due(now):
+            if (delay := self._visit(self._ports[end], now)) is not None:
+                self._ports.due.set(end, now + delay)
+
+    def host_moved(self, old: End, new: End, now: float) -> None:
+        """A loop looks like a moving host, so look for one at once."""
+        for port in (self._ports[end] for end in (old, new) if end in self._ports):
+            self._ports.due.set_no_later(port.end, max(now, port.probed_at + LISTEN_INTERVAL))
+        self._ports[new].host_moved_at = now
+        self._block_if_looped(self._ports[new], now)
+
+    def hear(self, port: Port, header: Header, data: bytes, now: float) -> None:
+        probe = self._prober.read(header, data)
+        sender = self._ports.get(probe.sender) if probe else None
+        if not (probe and sender and port.up and probe.nonce in sender.nonces):
+            return
+        if header.is_lldp and sender is not port:
+            self._hear_lldp(port, sender, probe.nonce, now)
+        elif header.is_ack and sender is port:
+            self._hear_ack(port, header, probe.nonce, now)
+        self._block_if_looped(port, now)
+
+    def _hear_lldp(self, port: Port, sender: Port, nonce: int, now: float) -> None:
+        is_news = port.heard.get(sender.end) != nonce
+        port.heard = {end: heard for end, heard in port.heard.items() if self._is_current(end, heard)}
+        port.heard[sender.end] = nonce
+        if not self._may_link(port, sender):
+            return
+        if sender.heard.get(port.end) in port.nonces:
+            self._prove(Link.between(port.end, sender.end), now)
+        elif is_news:
+            if not port.nonces:
+                port.nonces.append(next(self._nonces))
+            self._send(port, self._prober.lldp)
+
+    def _may_link(self, one: Port, other: Port) -> bool:
+        if one.end.dpid == other.end.dpid:
+            return False
+        for port, peer in ((one, other), (other, one)):
+            if port.link and port.peer != peer.end and self._links.is_alive(port.link):
+                return False
+            # Hosts would be cut off, and it may be they who carry the probes across.
+            if self._has_hosts(port.end) and not peer.on_blank_switch:
+                return False
+        return True
+
+    def _hear_ack(self, port: Port, header: Header, nonce: int, now: float) -> None:
+        stamp = read_stamp(self._switches[port.end.dpid].profile.network, header.eth_src)
+        switch = self._switches.by_number.get(stamp[0]) if stamp else None
+        if not (stamp and switch):
+            return
+        answerer = End(switch.dpid, stamp[1])
+        if port.link and answerer == port.peer:
+            if self._links.is_alive(port.link):
+                port.rounds = 0
+                self._links[port.link].confirmed = True
+            elif not self._switches.is_responsive(switch.dpid):  # it cannot report our LLDP
+                self._prove(port.link, now)
+        elif answerer in self._ports or not switch.connected:
+            port.echoes = {end: echo for end, echo in port.echoes.items() if echo in port.nonces}
+            if answerer not in port.echoes and answerer in self._ports.host_ports:
+                self._ports.due.set_no_later(answerer, now + RETRY_INTERVAL)  # it may be the one to give way
+            if len(port.echoes) < len(self._ports):
+                port.echoes[answerer] = nonce
+
+    def _prove(self, link: Link, now: float) -> None:
+        speeds = [info.mbps for end in link if (info := self._ports[end].info) and info.mbps]
+        self._ports.prove(link, self._config.default_mbps or min(speeds, default=0), now)
+
+    def _visit(self, port: Port, now: float) -> float | None:
+        """Judge the port by its rounds so far, and start the next. Gives the time until the next visit."""
+        switch = self._switches[port.end.dpid]
+        if port.info is None and port.link is None:
+            if switch.connected and switch.may(Open(port.end.port)):
+                return BLOCKED_INTERVAL
+            self._ports.remove(port)
+            return None
+        if not port.up or not switch.connected:
+            return None
+        alive = port.link is not None and self._links.is_alive(port.link)
+        if switch.confirmed_wave < port.wave or not (alive or switch.sure(Listen(port.end.port))):
+            return RETRY_INTERVAL if self._switches.is_responsive(switch.dpid) else BLOCKED_INTERVAL
+        if port.link and alive:
+            return self._check_link(port, port.link, now)
+        if port.rounds >= ROUNDS:
+            self._classify(port, now)
+        self._start_round(port, now, self._prober.lldp, self._prober.syn)
+        if port.role is Role.HOST:
+            return self._on_beat(port, max(HOST_INTERVAL, len(self._ports.host_ports) / HOST_BUDGET), now)
+        return LISTEN_INTERVAL if port.rounds <= ROUNDS else BLOCKED_INTERVAL
+
+    def _check_link(self, port: Port, link: Link, now: float) -> float:
+        # An ACK crosses both ways, so one end is enough.
+        if port.end == link.b and self._switches.is_responsive(link.a.dpid):
+            port.rounds = 0
+        elif port.rounds >= ROUNDS:
+            self._ports.lose(link, SILENT, now)
+            self.suspect_switches |= {link.a.dpid, link.b.dpid}
+            return LISTEN_INTERVAL
+        else:
+            self._start_round(port, now, self._prober.syn)
+        return self._on_beat(port, max(self._config.probe_interval, len(self._links) / LINK_BUDGET), now)
+
+    def _on_beat(self, port: Port, interval: float, now: float) -> float:
+        """A switch's ports share one beat, and so one barrier. The switches' beats are spread out."""
+        phase = self._switches[port.end.dpid].profile.number * 0.618 % 1
+        return (math.ceil(now / interval - phase + 0.5) + phase) * interval - now
+
+    def _classify(self, port: Port, now: float) -> None:
+        if port.link:
+            if port.on_blank_switch or port.heard_a_host:
+                self._ports.forget(port.link, now)
+        elif port.role is Role.LISTENING and not self._switches[port.end.dpid].may(Open(port.end.port)):
+            if rival := self._rival(port, now):
+                self._report_block(port, rival, now)
+            else:
+                if port.blocked_by:
+                    self._journal.record(now, "port", f"{port.end} forwards again: its loop is gone")
+                port.blocked_by, port.on_blank_switch = None, False
+                self._ports.set_role(port, Role.HOST)
+
+    def _block_if_looped(self, port: Port, now: float) -> None:
+        if port.role is Role.HOST and (rival := self._rival(port, now)):
+            self._ports.set_role(port, Role.LISTENING)
+            self._report_block(port, rival, now)
+            self._ports.due.set_no_later(port.end, now + BLOCKED_INTERVAL)
+
+    def _report_block(self, port: Port, rival: End, now: float) -> None:
+        if port.blocked_by is None:
+            text = f"{port.end} is blocked: it would make a loop with {rival}"
+            self._journal.record(now, "loop", text, logging.WARNING)
+        port.blocked_by, port.on_blank_switch = rival, False
+
+    def _rival(self, port: Port, now: float) -> End | None:
+        """A port of ours on the same segment, to which this one must give way."""
+        echoes = {end for end, nonce in port.echoes.items() if nonce in port.nonces}
+        for end in sorted(echoes):
+            other = self._ports.get(end)
+            if other is None or other is port or (other.role, end) < (port.role, port.end):
+                return end
+        # A cable that works one way gives no echo. On a port in service, LLDP alone could be a host's replay.
+        if port.role is Role.LISTENING or now - port.host_moved_at < MOVE_MEMORY:
+            heard = (end for end, nonce in port.heard.items() if self._is_current(end, nonce))
+            return min((end for end in heard if end not in echoes), default=None)
+        return None
+
+    def _is_current(self, sender: End, nonce: int) -> bool:
+        return sender in self._ports and nonce in self._ports[sender].nonces
+
+    def _start_round(self, port: Port, now: float, *kinds: Callable[[Probe, int], bytes]) -> None:
+        port.nonces.append(next(self._nonces))
+        port.rounds += 1
+        port.probed_at = now
+        port.wave = self._switches[port.end.dpid].ask_confirmation()
+        for kind in kinds:
+            self._send(port, kind)
+
+    def _send(self, port: Port, kind: Callable[[Probe, int], bytes]) -> None:
+        if port.info:
+            self.frames.append(SendFrame(*port.end, kind(Probe(port.end, port.nonces[-1]), port.info.mac)))

@@ -1,0 +1,113 @@
+"""Moves the tree towards the home tree, one swap at a time.
+
+The home tree depends only on which links are known, dead or alive. So a repaired link goes back (the paper's
+case 1), and the order in which switches arrived leaves no trace.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Set
+
+from tieset_ctrl.config import Config
+from tieset_ctrl.fabric.commit import Commit
+from tieset_ctrl.fabric.links import Links
+from tieset_ctrl.fabric.recovery import Recovery
+from tieset_ctrl.fabric.story import Story
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.timers import Timers
+from tieset_ctrl.tiesets.trees import bfs_tree
+from tieset_ctrl.topology.model import Link
+
+# New links come in bursts. They are taken together, so that most land in the right role at once.
+QUIET_SECONDS = 0.1
+MAX_GATHER_SECONDS = 0.5
+
+
+class Home:
+    def __init__(
+        self,
+        config: Config,
+        switches: Switches,
+        links: Links,
+        recovery: Recovery,
+        commit: Commit,
+        story: Story,
+    ) -> None:
+        self.tree: set[Link] = set()
+        self._config = config
+        self._switches = switches
+        self._links = links
+        self._recovery = recovery
+        self._mesh = recovery.mesh
+        self._commit = commit
+        self._story = story
+        self._gathered: set[Link] = set()
+        self._gather_since = self._gather_until = math.inf
+        self._resting: Timers[Link] = Timers()  # repaired, until they may go back
+        self._repaired: set[Link] = set()
+
+    @property
+    def deadline(self) -> float:
+        return min(self._gather_until, self._resting.deadline)
+
+    def restore(self, now: float) -> None:
+        self.tree = bfs_tree(self._links)
+        for link in self.tree - self._mesh.tree:
+            self._rest(link, now)
+
+    def is_reached(self, among: Set[Link]) -> bool:
+        away = (self.tree - self._mesh.tree - self._mesh.dead) & among
+        stays = self._repaired if math.isinf(self._config.revert_after) else set()
+        return math.isinf(self._gather_until) and away <= stays
+
+    def notice(self, changed: Set[Link], now: float) -> None:
+        """Call before the agents hear of these changes."""
+        for link in changed:
+            if link in self._links and link in self._mesh.links:
+                if self._links[link].alive:
+                    self._rest(link, now)
+                continue
+            self._repaired.discard(link)
+            self._resting.cancel(link)
+            self._gathered.add(link)
+            self._gather_since = min(self._gather_since, now)
+            self._gather_until = min(now + QUIET_SECONDS, self._gather_since + MAX_GATHER_SECONDS)
+
+    def admit_new_links(self, now: float) -> None:
+        if now < self._gather_until:
+            return
+        self._gather_since = self._gather_until = math.inf
+        new = {link for link in self._gathered - self._mesh.links if self._links.is_alive(link)}
+        self._gathered.clear()
+        self.tree = bfs_tree(self._mesh.links | new)
+        for link in sorted(new, key=lambda link: (link not in self.tree, link)):
+            self._recovery.add(link, now)
+        self._story.tell_found(new, now)
+
+    def move(self, now: float) -> bool:
+        """Start every swap whose ring is free. True if there was one."""
+        for _ in self._resting.take_due(now):
+            pass
+        if self._gathered:
+            return False
+        mesh, busy, moved = self._mesh, set(self._commit.busy), False
+        for link in sorted(self.tree - mesh.tree - mesh.dead):
+            if link in self._resting or not self._links[link].confirmed:
+                continue
+            tieset = mesh.tieset_of(link)
+            if (
+                busy.isdisjoint(tieset.switches)
+                and self._commit.unicast.open.issuperset(tieset.links[1:])
+                and all(map(self._switches.is_responsive, tieset.switches))
+            ):
+                stand_in = min(tieset.link_set - self.tree)
+                self._story.tell_move(mesh.swap(stand_in, tieset), link in self._repaired, now)
+                self._repaired.discard(link)
+                busy.update(tieset.switches)
+                moved = True
+        return moved
+
+    def _rest(self, link: Link, now: float) -> None:
+        self._repaired.add(link)
+        self._resting.set(link, now + self._links[link].hold + self._config.revert_after)

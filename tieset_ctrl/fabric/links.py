@@ -1,0 +1,60 @@
+"""Every known link and its health."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from tieset_ctrl.topology.model import Link
+
+REFERENCE_MBPS = 10_000  # a link of this speed costs 1
+HALF_LIFE = 30.0  # seconds, of a link's count of failures
+FREE_FAILURES = 2
+MAX_HOLD = 60.0
+
+
+@dataclass
+class LinkState:
+    cost: float = 1.0
+    alive: bool = True
+    confirmed: bool = True  # probes have crossed it; false while it is only remembered
+    cause: str = ""  # of its last failure
+    failures: float = 0.0
+    failed_at: float = -math.inf
+
+    @property
+    def hold(self) -> float:
+        """How long to do without it after a repair: from the third quick failure on, 1, 2, 4… seconds."""
+        excess = min(round(self.failures) - FREE_FAILURES, 16)
+        return min(2.0 ** (excess - 1), MAX_HOLD) if excess > 0 else 0.0
+
+
+class Links(dict[Link, LinkState]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.changed: set[Link] = set()
+
+    def take_changed(self) -> set[Link]:
+        changed, self.changed = self.changed, set()
+        return changed
+
+    def is_alive(self, link: Link) -> bool:
+        return link in self and self[link].alive
+
+    def prove(self, link: Link, mbps: float) -> None:
+        """Probes have crossed the link both ways."""
+        if not self.is_alive(link):
+            self.setdefault(link, LinkState(REFERENCE_MBPS / mbps if mbps else 1.0)).alive = True
+            self.changed.add(link)
+        self[link].confirmed = True
+
+    def lose(self, link: Link, cause: str, now: float) -> None:
+        state = self[link]
+        if state.alive:
+            state.failures = state.failures * 0.5 ** ((now - state.failed_at) / HALF_LIFE) + 1
+            state.alive, state.cause, state.failed_at = False, cause, now
+            self.changed.add(link)
+
+    def forget(self, link: Link) -> None:
+        del self[link]
+        self.changed.add(link)

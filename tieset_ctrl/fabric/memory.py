@@ -1,0 +1,37 @@
+"""What the controller keeps across a restart."""
+
+from __future__ import annotations
+
+import hmac
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tieset_ctrl.fabric.protection import Wrap
+from tieset_ctrl.pipeline.entries import Mac
+from tieset_ctrl.topology.model import Dpid, End, Link
+
+
+class LinkMemory(NamedTuple):
+    cost: float
+    alive: bool
+    in_tree: bool
+    open: bool
+    flooding: bool
+
+
+@dataclass(frozen=True)
+class Memory:
+    """A switch's own tables overrule all this once it connects. Until then it is the best guess."""
+
+    key: bytes = field(repr=False)  # signs the probes
+    switches: Mapping[Dpid, int] = field(default_factory=dict)  # → its number in the tables
+    links: Mapping[Link, LinkMemory] = field(default_factory=dict)
+    wraps: Mapping[Wrap, bool] = field(default_factory=dict)  # → whether its heads use it
+    hosts: Mapping[Mac, End] = field(default_factory=dict)
+    last_label: int | None = None
+
+    @property
+    def network(self) -> int:
+        """Marks the tables that were written with this memory."""
+        return int.from_bytes(hmac.digest(self.key, b"network", "sha256")[:7], "big") | 1 << 56

@@ -1,0 +1,162 @@
+"""Every port's role, and the links between trunks. Discovery decides; this keeps the books straight."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from tieset_ctrl.fabric.journal import Journal
+from tieset_ctrl.fabric.links import Links
+from tieset_ctrl.fabric.port import Port, Role
+from tieset_ctrl.fabric.protocol import PortInfo
+from tieset_ctrl.fabric.switch import Switch
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.timers import Timers
+from tieset_ctrl.pipeline.entries import Mac
+from tieset_ctrl.pipeline.facts import HostPort, Listen
+from tieset_ctrl.pipeline.layout import MAX_PORT
+from tieset_ctrl.topology.model import Dpid, End, Link
+
+PORT_DOWN = "port down"
+
+
+class Ports(dict[End, Port]):
+    def __init__(self, switches: Switches, links: Links, journal: Journal) -> None:
+        super().__init__()
+        self.due: Timers[End] = Timers()  # when discovery looks at each port next
+        self.macs: Counter[Mac] = Counter()  # the switches' own addresses, which are no hosts
+        self.new_macs: set[Mac] = set()  # the reader clears it
+        self.closed_host_ports: set[End] = set()  # the reader clears it
+        self.host_ports: set[End] = set()
+        self._by_switch: dict[Dpid, dict[int, Port]] = {}
+        self._switches = switches
+        self._links = links
+        self._journal = journal
+
+    def of(self, dpid: Dpid) -> list[Port]:
+        return list(self._by_switch.get(dpid, {}).values())
+
+    def links_of(self, dpid: Dpid) -> list[Link]:
+        return [port.link for port in self.of(dpid) if port.link]
+
+    def read(self, switch: Switch, infos: list[PortInfo], now: float) -> None:
+        """Take a switch's full list of ports."""
+        listed = {info.number for info in infos}
+        for port in self.of(switch.dpid):
+            if port.end.port not in listed:
+                self.change(port.end, None, now)
+        for info in infos:
+            self.change(End(switch.dpid, info.number), info, now)
+
+    def change(self, end: End, info: PortInfo | None, now: float) -> None:
+        if end.port > MAX_PORT:
+            self._journal.complain(now, "port", f"{end} is not used: port numbers end at {MAX_PORT}")
+            return
+        if info is None and end not in self:
+            return
+        switch = self._switches[end.dpid]
+        if end not in self and switch.holds(HostPort(end.port)):  # from before a restart
+            self.set_role(self._create(end), Role.HOST)
+        port = self.get(end) or self._create(end)
+        was_up = port.up
+        self._set_info(port, info)
+        if info:
+            switch.put(Listen(end.port))
+        if not port.up and port.link:
+            self.lose(port.link, PORT_DOWN, now)
+        elif not port.up:
+            self.set_role(port, Role.LISTENING)
+        if port.up != was_up or info is None:
+            port.start_over()
+            port.changed_at = now
+            self.due.set(end, now)
+
+    def doubt_all(self, dpid: Dpid, now: float) -> None:
+        """The switch has come with none of our tables: it has rebooted, or it is another switch."""
+        for port in self.of(dpid):
+            if port.link:
+                self.lose(port.link, "switch restarted", now)
+                self._links[port.link].failures = 0
+            else:
+                self.set_role(port, Role.LISTENING)
+            port.start_over()
+            port.on_blank_switch = True
+            if port.link and port.info is None:
+                self.forget(port.link, now)
+
+    def resync(self, switch: Switch, now: float) -> None:
+        """Ask again for what the switch's ports need, and for nothing on ports that it does not have."""
+        for fact in list(switch.setup.facts):
+            if isinstance(fact, Listen | HostPort) and End(switch.dpid, fact.port) not in self:
+                switch.drop(fact)
+        for port in self.of(switch.dpid):
+            if port.info:
+                switch.put(Listen(port.end.port))
+            (switch.put if port.role is Role.HOST else switch.drop)(HostPort(port.end.port))
+            self.due.set_no_later(port.end, now)
+
+    def set_role(self, port: Port, role: Role) -> None:
+        switch = self._switches[port.end.dpid]
+        if role is Role.HOST:
+            switch.put(HostPort(port.end.port))
+            self.host_ports.add(port.end)
+        elif port.role is Role.HOST:
+            switch.drop(HostPort(port.end.port))
+            self.host_ports.discard(port.end)
+            self.closed_host_ports.add(port.end)
+        port.role = role
+
+    def attach(self, link: Link) -> None:
+        for end in link:
+            port = self.get(end) or self._create(end)
+            self.set_role(port, Role.TRUNK)
+            port.link = link
+
+    def prove(self, link: Link, mbps: float, now: float) -> None:
+        for end in link:
+            if (old := self[end].link) and old != link:
+                self.forget(old, now)
+        self.attach(link)
+        self._links.prove(link, mbps)
+        for end in link:
+            port = self[end]
+            port.rounds, port.blocked_by, port.on_blank_switch, port.heard_a_host = 0, None, False, False
+
+    def lose(self, link: Link, cause: str, now: float) -> None:
+        if self._links.is_alive(link):
+            self._links.lose(link, cause, now)
+            self._restart(link, now)
+
+    def forget(self, link: Link, now: float) -> None:
+        self._links.forget(link)
+        for end in link:
+            self[end].link, self[end].role = None, Role.LISTENING
+        self._restart(link, now)
+
+    def remove(self, port: Port) -> None:
+        self.set_role(port, Role.LISTENING)
+        self._set_info(port, None)
+        self._switches[port.end.dpid].drop(Listen(port.end.port))
+        self.due.cancel(port.end)
+        del self[port.end], self._by_switch[port.end.dpid][port.end.port]
+        if not self._by_switch[port.end.dpid]:
+            del self._by_switch[port.end.dpid]
+
+    def _restart(self, link: Link, now: float) -> None:
+        for end in link:
+            self[end].start_over()
+            self.due.set(end, now)
+
+    def _create(self, end: End) -> Port:
+        self[end] = self._by_switch.setdefault(end.dpid, {})[end.port] = Port(end)
+        return self[end]
+
+    def _set_info(self, port: Port, info: PortInfo | None) -> None:
+        if info:
+            if info.mac not in self.macs:
+                self.new_macs.add(info.mac)
+            self.macs[info.mac] += 1
+        if port.info:
+            self.macs[port.info.mac] -= 1
+            if not self.macs[port.info.mac]:
+                del self.macs[port.info.mac]
+        port.info = info

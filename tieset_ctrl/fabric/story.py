@@ -1,0 +1,116 @@
+"""Tells each change of the tree in the journal, and times its steps."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Set
+
+from tieset_ctrl.fabric.commit import Commit
+from tieset_ctrl.fabric.journal import Journal, Record
+from tieset_ctrl.fabric.links import Links
+from tieset_ctrl.tiesets.mesh import Receive, Swap, deliver_at_once
+from tieset_ctrl.tiesets.messages import Hop
+from tieset_ctrl.topology.model import Link, switch_label
+
+AGENT_STEPS = ("ClosePort", "OpenPort", "Update")
+
+
+class Story:
+    def __init__(
+        self, journal: Journal, links: Links, commit: Commit, stopwatch: Callable[[], float] | None
+    ) -> None:
+        self._journal = journal
+        self._links = links
+        self._commit = commit
+        self._stopwatch = stopwatch
+        self._delivered_at: dict[str, float] = {}  # each kind's last message
+        self._unfinished: list[tuple[Record, Link, Link]] = []
+
+    def deliver(self, hops: list[Hop], receive: Receive) -> None:
+        """The agents' transport."""
+        stopwatch = self._stopwatch
+
+        def timed(hop: Hop) -> list[Hop]:
+            if stopwatch:
+                self._delivered_at[type(hop.message).__name__] = stopwatch()
+            return receive(hop)
+
+        deliver_at_once(hops, timed)
+
+    def tell_failures(self, failed: Set[Link], swaps: Iterable[Swap], now: float) -> None:
+        by_link = {swap.link: swap for swap in swaps}
+        for link in sorted(failed - by_link.keys()):
+            self._journal.record(now, "failure", f"cotree link {link} is down ({self._cause(link)})")
+        for link, swap in by_link.items():
+            text = f"{link} is down ({self._cause(link)}; {swap.failure_class} failure): "
+            text += (
+                f"{swap.opened} takes its place" if swap.opened else "no way round, so the network is split"
+            )
+            detected = self._links[link].failed_at if link in self._links else now
+            self._tell(swap, "recovery", text, detected, logging.WARNING)
+
+    def tell_repair(self, link: Link, in_tree: bool, now: float) -> None:
+        hold = self._links[link].hold
+        text = f"{link} is up" + (", and rejoins the network" if in_tree else ", as a cotree link")
+        if hold and not in_tree:
+            text += f"; it flaps, so it is a last resort for {hold:g} s"
+        self._journal.record(now, "repair", text)
+
+    def tell_rejoin(self, swaps: Iterable[Swap], now: float) -> None:
+        for swap in swaps:
+            self._tell(swap, "rejoin", f"{swap.opened} takes the place of the dead {swap.link}", now)
+
+    def tell_move(self, swap: Swap, is_revert: bool, now: float) -> None:
+        if is_revert:
+            self._tell(swap, "revert", f"{swap.opened} goes back into the tree, in place of {swap.link}", now)
+        else:
+            self._tell(swap, "move", f"{swap.opened} enters the tree, in place of {swap.link}", now)
+
+    def tell_found(self, links: Set[Link], now: float) -> None:
+        if links:
+            names = ", ".join(map(str, sorted(links)[:4])) + (", …" if len(links) > 4 else "")
+            self._journal.record(now, "link", f"found {len(links)} link{'s' * (len(links) > 1)}: {names}")
+
+    def tell_forgotten(self, link: Link, now: float) -> None:
+        self._journal.record(now, "link", f"forgot {link}: its ports lead elsewhere now")
+
+    def follow(self, wanted: Set[Link], is_protected: Callable[[], bool], now: float) -> None:
+        """Note which swaps have reached the switches. One that a later swap undoes never finishes."""
+        protected = bool(self._unfinished) and is_protected()
+        unfinished = []
+        for record, closed, opened in self._unfinished:
+            steps, elapsed = record.steps, self._since(record, now)
+            if self._commit.is_committed(closed, opened):
+                steps.setdefault("committed", elapsed)
+            if protected:
+                steps.setdefault("protected", elapsed)
+            if "committed" in steps and "protected" in steps:
+                if record.kind != "move":
+                    times = ", ".join(
+                        f"{name} after {steps[name]:.0f} ms" for name in ("protected", "committed")
+                    )
+                    self._journal.say(f"  {opened} is in the tree: {times}")
+            elif opened in wanted and closed not in wanted:
+                unfinished.append((record, closed, opened))
+        self._unfinished = unfinished
+
+    def _tell(self, swap: Swap, kind: str, text: str, now: float, level: int = logging.INFO) -> None:
+        record = self._journal.record(now, kind, text, level)
+        record.swap, record.steps["detected"] = swap, 0.0
+        if swap.tieset is None:
+            return
+        done = now
+        for name in AGENT_STEPS:  # a step is over when it and those before it have arrived
+            done = max(done, self._delivered_at.get(name, now))
+            record.steps[name] = (done - now) * 1000
+        self._unfinished.append((record, swap.link, swap.tieset.cotree_link))
+        if kind != "move":
+            ring = " - ".join(map(switch_label, swap.tieset.switches))
+            sent = ", ".join(f"{count} {name}" for name, count in swap.messages.items())
+            self._journal.say(f"  tie-set {swap.tieset.id} ({ring}): {sent}")
+
+    def _since(self, record: Record, now: float) -> float:
+        return ((self._stopwatch() if self._stopwatch else now) - record.time) * 1000
+
+    def _cause(self, link: Link) -> str:
+        return self._links[link].cause if link in self._links else "moved"

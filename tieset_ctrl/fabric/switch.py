@@ -1,0 +1,169 @@
+"""What we have asked one switch to do, and how sure we are that it does.
+
+A change is in *doubt* from when it is made until its wave has been confirmed and has settled. Until then the
+switch *may* act on either the old fact or the new. Every rule about the order of updates is written in terms
+of `may` and `sure`, so none of them has to know about slow, lost or unwilling switches.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+
+from tieset_ctrl.fabric.protocol import Wave
+from tieset_ctrl.pipeline.diff import diff, in_batches
+from tieset_ctrl.pipeline.entries import Change, Tables, tables_of
+from tieset_ctrl.pipeline.facts import Fact, HostTable, Listen, Profile, Setup, Source, Transit
+from tieset_ctrl.pipeline.observe import observe
+from tieset_ctrl.pipeline.render import render, render_wiring, route_flow, single_flow
+from tieset_ctrl.topology.model import Dpid, switch_label
+
+_HOSTS = "hosts"
+
+
+class Switch:
+    def __init__(self, dpid: Dpid, profile: Profile, unsent: set[Dpid]) -> None:
+        self.dpid = dpid
+        self.profile = profile
+        self.setup = Setup()
+        self.connected = False
+        self.rejecting = False  # it refused a change, so nothing settles until it has been read again
+        self.next_wave = 1
+        self.confirmed_wave = 0
+        self._settled_wave = 0
+        self._doubts: dict[Hashable, int] = {}  # a fact, a route's number or _HOSTS → its wave
+        self._unsent = unsent
+        # What the switch had at the last wave, of each thing that has changed since.
+        self._had_fact: dict[Transit | Source, bool] = {}
+        self._had_route: dict[int, int | None] = {}
+        self._had_hosts: HostTable = {}
+        self._had_wiring: Tables = {}
+        self._rewire = False
+        self._found: Tables | None = None  # its real tables, when they have just been read
+        self._wipe = False
+
+    def __str__(self) -> str:
+        return switch_label(self.dpid)
+
+    def holds(self, fact: Fact) -> bool:
+        return fact in self.setup.facts
+
+    def may(self, fact: Fact) -> bool:
+        return fact in self.setup.facts or fact in self._doubts
+
+    def sure(self, fact: Fact) -> bool:
+        return fact in self.setup.facts and fact not in self._doubts
+
+    def route_is_sure(self, number: int) -> bool:
+        return number not in self._doubts
+
+    @property
+    def routes_are_sure(self) -> bool:
+        return not any(isinstance(doubt, int) for doubt in self._doubts)
+
+    @property
+    def hosts_are_sure(self) -> bool:
+        return _HOSTS not in self._doubts
+
+    @property
+    def at_rest(self) -> bool:
+        """Nothing is in doubt, but for hosts, which come and go all day."""
+        return all(doubt == _HOSTS or isinstance(doubt, Source) for doubt in self._doubts)
+
+    def put(self, fact: Fact) -> None:
+        if fact not in self.setup.facts:
+            self.setup.facts.add(fact)
+            self._changed(fact, had=False)
+
+    def drop(self, fact: Fact) -> None:
+        if fact in self.setup.facts:
+            self.setup.facts.remove(fact)
+            self._changed(fact, had=True)
+
+    def set_route(self, number: int, port: int | None) -> None:
+        self._had_route.setdefault(number, self.setup.routes.get(number))
+        if port is None:
+            del self.setup.routes[number]
+        else:
+            self.setup.routes[number] = port
+        self._doubt(number)
+
+    def set_hosts(self, hosts: HostTable) -> None:
+        self.setup.hosts = hosts
+        self._doubt(_HOSTS)
+
+    def ask_confirmation(self) -> int:
+        """Have a wave sent, even an empty one, and give its number."""
+        self._unsent.add(self.dpid)
+        return self.next_wave
+
+    def settle(self, wave: int) -> None:
+        self._settled_wave = max(wave, self._settled_wave)
+        if not self.rejecting:
+            self._doubts = {doubt: made for doubt, made in self._doubts.items() if made > self._settled_wave}
+
+    def wipe(self) -> None:
+        """Start again from empty tables."""
+        self.adopt({})
+        self._wipe = True
+
+    def adopt(self, tables: Tables) -> None:
+        """Believe the switch. Whoever wants something else of it must ask again."""
+        self.rejecting = False
+        self.settle(0)
+        believed, found = self.setup, observe(self.profile, tables)
+        if found.hosts == believed.hosts:
+            found.hosts = believed.hosts
+        doubts: set[Hashable] = {*(believed.facts - found.facts)}
+        if any(tables.get(key) != entry for key, entry in render_wiring(self.profile, found.facts).items()):
+            doubts.update(fact for fact in found.facts if not isinstance(fact, Listen | Transit | Source))
+        for doubt in doubts:
+            self._doubt(doubt)
+        self.setup, self._found = found, tables
+        self.ask_confirmation()
+
+    def sent_tables(self) -> Tables:
+        """What the switch holds if it has obeyed every wave so far."""
+        if self._found is not None:
+            return self._found
+        facts = {
+            fact for fact in self.setup.facts if isinstance(fact, Transit | Source)
+        } - self._had_fact.keys()
+        facts |= {fact for fact, had in self._had_fact.items() if had}
+        routes = {number: port for number, port in (self.setup.routes | self._had_route).items() if port}
+        return render(self.profile, Setup({*facts}, routes, self._had_hosts)) | self._had_wiring
+
+    def take_wave(self, diff_hosts: Callable[[HostTable, HostTable], list[Change]]) -> Wave:
+        """Everything that has changed since the last wave."""
+        if self._found is not None:
+            changes = diff(self._found, render(self.profile, self.setup))
+            self._had_wiring = render_wiring(self.profile, self.setup.facts)
+        else:
+            changes = self._changes() + diff_hosts(self._had_hosts, self.setup.hosts)
+        wave = Wave(self.dpid, self.next_wave, in_batches(changes), self._wipe)
+        self.next_wave += 1
+        self._had_fact, self._had_route, self._had_hosts = {}, {}, self.setup.hosts
+        self._found, self._rewire, self._wipe = None, False, False
+        return wave
+
+    def _changes(self) -> list[Change]:
+        routes = self.setup.routes
+        old = tables_of(single_flow(self.profile, fact) for fact, had in self._had_fact.items() if had)
+        old |= tables_of(route_flow(number, port) for number, port in self._had_route.items() if port)
+        new = tables_of(single_flow(self.profile, fact) for fact in self._had_fact if self.holds(fact))
+        new |= tables_of(route_flow(number, routes[number]) for number in self._had_route if number in routes)
+        if self._rewire:
+            old |= self._had_wiring
+            self._had_wiring = render_wiring(self.profile, self.setup.facts)
+            new |= self._had_wiring
+        return diff(old, new)
+
+    def _changed(self, fact: Fact, had: bool) -> None:
+        if isinstance(fact, Transit | Source):
+            self._had_fact.setdefault(fact, had)
+        else:
+            self._rewire = True
+        self._doubt(fact)
+
+    def _doubt(self, doubt: Hashable) -> None:
+        self._doubts[doubt] = self.next_wave
+        self._unsent.add(self.dpid)
