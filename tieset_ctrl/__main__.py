@@ -1,0 +1,5 @@
+import sys
+
+from tieset_ctrl.cli import main
+
+sys.exit(main())

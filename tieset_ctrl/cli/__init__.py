@@ -1,0 +1,5 @@
+"""The `tieset` command."""
+
+from tieset_ctrl.cli.arguments import main
+
+__all__ = ["main"]

@@ -1,0 +1,88 @@
+"""`tieset verify`: walks frames through the tables that the switches really hold."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import json
+import sys
+import time
+from typing import Any
+
+from tieset_ctrl.cli.client import Client
+from tieset_ctrl.config import load_config
+from tieset_ctrl.pipeline.entries import parse_mac
+from tieset_ctrl.pipeline.portable import entry_from_json
+from tieset_ctrl.pipeline.verifier import Fault, Network, verify
+from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
+
+MAX_FAULTS = 20
+PATIENCE = 10.0  # seconds, for the network to hold still
+
+
+def execute(options: argparse.Namespace) -> int:
+    network, unread = _read_at_rest(Client(options.api or load_config(options.config).api))
+    faults = [
+        Fault("unread", f"{switch_label(dpid)} is not connected, so its tables are unknown")
+        for dpid in unread
+    ]
+    faults = faults or list(itertools.islice(verify(network), MAX_FAULTS))
+    counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
+    if options.json:
+        print(json.dumps(counts | {"faults": [_fault_json(fault) for fault in faults]}, indent=2))
+        return int(bool(faults))
+    for fault in faults:
+        print(fault)
+    checked = ", ".join(f"{count} {name}" for name, count in counts.items())
+    if faults:
+        print(
+            f"{checked}: {'at least ' * (len(faults) == MAX_FAULTS)}{len(faults)} fault{'s' * (len(faults) > 1)}"
+        )
+    else:
+        print(f"{checked}: no loop, no duplicate, every host reached, now and with any one link dead")
+    return int(bool(faults))
+
+
+def _read_at_rest(client: Client) -> tuple[Network, list[Dpid]]:
+    """Tables read during an update would not fit together."""
+    give_up = time.monotonic() + PATIENCE
+    while True:
+        before = client.get("status")
+        late = time.monotonic() > give_up
+        if before["converged"] or late:
+            found = _read(client)
+            if before["converged"] and client.get("status") == before:
+                return found
+            if late:
+                print(
+                    "tieset: the network is still changing, so some faults may be passing ones",
+                    file=sys.stderr,
+                )
+                return found
+        time.sleep(0.1)
+
+
+def _read(client: Client) -> tuple[Network, list[Dpid]]:
+    wiring = client.get("internal/wiring")
+    tables = {int(dpid, 16): client.get(f"internal/tables/{dpid}") for dpid in wiring["switches"]}
+    network = Network(
+        {
+            dpid: [entry_from_json(entry) for entry in entries]
+            for dpid, entries in tables.items()
+            if entries is not None
+        },
+        [Link(_end(a), _end(b)) for a, b in wiring["links"]],
+        [_end(end) for end in wiring["host_ports"]],
+        {parse_mac(host["mac"]): _end(host) for host in wiring["hosts"]},
+        [_end(end) for end in wiring["dead_ports"]],
+    )
+    return network, [dpid for dpid, entries in tables.items() if entries is None]
+
+
+def _end(value: Any) -> End:
+    return End(int(value["dpid"], 16), value["port"])
+
+
+def _fault_json(fault: Fault) -> dict[str, object]:
+    failed = fault.failed_link.id if fault.failed_link else None
+    return {"kind": fault.kind, "text": fault.text, "path": list(map(str, fault.path)), "failed_link": failed}

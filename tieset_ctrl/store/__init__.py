@@ -1,0 +1,1 @@
+"""Keeps the fabric's memory across restarts."""

@@ -1,0 +1,115 @@
+"""The stored form of a Memory: records of a kind, a key and a JSON value. docs/state.md describes it."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from typing import Any, TypeAlias
+
+from tieset_ctrl.fabric.memory import LinkMemory, Memory
+from tieset_ctrl.fabric.protection import Wrap
+from tieset_ctrl.pipeline.entries import format_mac, parse_mac
+from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES
+from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid
+
+FORMAT_VERSION = 1
+KEY_BYTES = 32
+
+Records: TypeAlias = dict[tuple[str, str], str]
+
+
+def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None]:
+    """The records to write, and with None those to delete."""
+    before = old or Memory(b"")
+    found: dict[tuple[str, str], Any] = {}
+    if (before.key, before.last_label) != (new.key, new.last_label):
+        found["network", ""] = {"probe_key": new.key.hex(), "last_label": new.last_label}
+    found |= {("switch", format_dpid(dpid)): None for dpid in before.switches.keys() - new.switches.keys()}
+    found |= {("link", link.id): None for link in before.links.keys() - new.links.keys()}
+    found |= {("wrap", str(wrap.label)): None for wrap in before.wraps.keys() - new.wraps.keys()}
+    found |= {("host", format_mac(mac)): None for mac in before.hosts.keys() - new.hosts.keys()}
+    for dpid, number in new.switches.items() - before.switches.items():
+        found["switch", format_dpid(dpid)] = {"number": number}
+    for link, state in new.links.items() - before.links.items():
+        found["link", link.id] = state._asdict()
+    for wrap, headed in new.wraps.items() - before.wraps.items():
+        found["wrap", str(wrap.label)] = {
+            "link": wrap.link.id,
+            "path": [hop.id for hop in wrap.path],
+            "headed": headed,
+        }
+    for mac, end in new.hosts.items() - before.hosts.items():
+        found["host", format_mac(mac)] = {"port": str(end)}
+    return {key: None if value is None else json.dumps(value) for key, value in found.items()}
+
+
+def memory_of(records: Records) -> Memory:
+    """Raises ValueError, naming the first record that makes no sense."""
+    reader = _Reader()
+    for (kind, key), text in sorted(records.items(), key=lambda record: record[0][0] != "switch"):
+        try:
+            reader.read(kind, key, json.loads(text))
+        except (ValueError, TypeError, LookupError, RecursionError):
+            raise ValueError(f"its {kind} record {key!r} makes no sense") from None
+    if len(reader.key) != KEY_BYTES:
+        raise ValueError("it has no probe key")
+    return Memory(reader.key, reader.switches, reader.links, reader.wraps, reader.hosts, reader.last_label)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.key = b""
+        self.last_label: int | None = None
+        self.switches: dict[Dpid, int] = {}
+        self.links: dict[Link, LinkMemory] = {}
+        self.wraps: dict[Wrap, bool] = {}
+        self.hosts: dict[int, End] = {}
+        self._numbers: set[int] = set()
+        self._trunks: set[End] = set()
+
+    def read(self, kind: str, key: str, value: Any) -> None:
+        if kind == "network":
+            self.key, self.last_label = bytes.fromhex(value["probe_key"]), value["last_label"]
+            _require(self.last_label is None or (type(self.last_label) is int and self.last_label in LABELS))
+        elif kind == "switch":
+            number = self.switches[int(key, 16)] = value["number"]
+            _require(type(number) is int and 0 < number <= MAX_SWITCHES and number not in self._numbers)
+            self._numbers.add(number)
+        elif kind == "link":
+            link, state = self._link(key), LinkMemory(**value)
+            _require(0 < state.cost < math.inf and self._trunks.isdisjoint(link))
+            self.links[link] = state
+            self._trunks.update(link)
+        elif kind == "wrap":
+            wrap = Wrap(int(key), self._link(value["link"]), tuple(map(self._link, value["path"])))
+            _require(wrap.label in LABELS and _leads_round(wrap))
+            self.wraps[wrap] = bool(value["headed"])
+        else:
+            _require(kind == "host" and format_mac(parse_mac(key) % (1 << 48)) == key)
+            self.hosts[parse_mac(key)] = self._end(value["port"])
+
+    def _end(self, text: str) -> End:
+        parts = re.fullmatch(r"s([0-9a-f]{1,16})p([0-9]{1,7})", text)
+        end = End(int(parts[1], 16), int(parts[2])) if parts else End(0, 0)
+        _require(end.dpid in self.switches and 0 < end.port <= MAX_PORT)
+        return end
+
+    def _link(self, text: str) -> Link:
+        one, other = map(self._end, str(text).split("-"))
+        _require(one.dpid < other.dpid)
+        return Link(one, other)
+
+
+def _leads_round(wrap: Wrap) -> bool:
+    dpid = wrap.link.a.dpid
+    for hop in wrap.path:
+        if hop.near(dpid).dpid != dpid:
+            return False
+        dpid = hop.far(dpid).dpid
+    return dpid == wrap.link.b.dpid
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise ValueError
