@@ -108,7 +108,7 @@ class _Demo:
 
     def _explain(self, event: Any) -> None:
         if event["tieset"]:
-            ring, opened = self._listed(event["tieset"]["links"]), self._listed(event["opened"])
+            ring, opened = self._listed(event["tieset"]["links"]), self._names[event["opened"]]
             print(f"  tie-set   {ring}, opened {opened}")
         print(
             "  messages  "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -163,6 +164,12 @@ def _read_section(path: str, section: yaml.Node | None, prefix: str, values: dic
 def _scalar(node: yaml.Node) -> object:
     """A plain value, or None, which no check accepts."""
     try:
+        if (
+            isinstance(node, yaml.ScalarNode)
+            and not node.style
+            and re.fullmatch(r"[\d.]+e[-+]?\d+", node.value)
+        ):
+            return float(node.value)  # YAML 1.1 takes 1e3 for text
         return yaml.SafeLoader("").construct_object(node) if isinstance(node, yaml.ScalarNode) else None
     except (ValueError, KeyError, AttributeError):  # what PyYAML raises for the likes of `!!int x`
         return None

@@ -8,14 +8,22 @@ import os
 import sys
 from collections.abc import Sequence
 
-from tieset_ctrl.config import Address
 from tieset_ctrl.errors import UserError
+
+# Each has a module of its name, with `add_arguments(parser)` and `execute(options)`.
+COMMANDS = {
+    "run": "run the controller",
+    "verify": "check the tables that the switches hold",
+    "plan": "show a topology file's tree, tie-sets and weak points",
+    "experiment": "repeat one of the papers' experiments",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
     try:
-        return int(importlib.import_module(f"tieset_ctrl.cli.{options.command}").execute(options))
+        options = _parser(argv).parse_args(argv)
+        return int(options.execute(options))
     except UserError as error:
         print(f"tieset: {error}", file=sys.stderr)
         return 2
@@ -32,41 +40,16 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _address(text: str) -> Address:
-    try:
-        return Address.parse(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{text!r} {error}") from None
-
-
-def _parser() -> argparse.ArgumentParser:
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="tieset", description="Makes any mesh of OpenFlow switches heal like a protected ring."
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    controller = argparse.ArgumentParser(add_help=False)
-    controller.add_argument("--api", type=_address, metavar="HOST:PORT", help="the REST API (127.0.0.1:8080)")
-    controller.add_argument(
-        "--config",
-        metavar="FILE",
-        default=os.environ.get("TIESET_CONFIG"),
-        help="YAML settings ($TIESET_CONFIG)",
-    )
-
-    run = commands.add_parser("run", parents=[controller], help="run the controller")
-    run.add_argument(
-        "--listen",
-        type=_address,
-        metavar="HOST:PORT",
-        default="127.0.0.1:6653",
-        help="for switches (%(default)s)",
-    )
-    run.add_argument("--state", metavar="PATH", help="the state file ($XDG_STATE_HOME/tieset/state.sqlite)")
-
-    verify = commands.add_parser(
-        "verify", parents=[controller], help="check the tables that the switches hold"
-    )
-    verify.add_argument("--json", action="store_true", help="print the result as JSON")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in argv[:1]:
+            module = importlib.import_module(f"tieset_ctrl.cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
     return parser

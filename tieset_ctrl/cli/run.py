@@ -9,12 +9,27 @@ import sys
 import threading
 from dataclasses import replace
 
+from tieset_ctrl.cli.options import add_controller_options, address
 from tieset_ctrl.config import load_config
 from tieset_ctrl.openflow import launcher
 from tieset_ctrl.service import Service
 
 # A port-down crosses four threads, and by default each may wait 5 ms for its turn.
 SWITCH_INTERVAL = 0.0005
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--listen",
+        type=address,
+        metavar="HOST:PORT",
+        default="127.0.0.1:6653",
+        help="for switches (%(default)s)",
+    )
+    add_controller_options(parser)
+    parser.add_argument(
+        "--state", metavar="PATH", help="the state file ($XDG_STATE_HOME/tieset/state.sqlite)"
+    )
 
 
 def execute(options: argparse.Namespace) -> int:

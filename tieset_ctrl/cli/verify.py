@@ -10,6 +10,7 @@ import time
 from typing import Any
 
 from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.options import add_controller_options
 from tieset_ctrl.config import load_config
 from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.pipeline.portable import entry_from_json
@@ -18,6 +19,11 @@ from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 MAX_FAULTS = 20
 PATIENCE = 10.0  # seconds, for the network to hold still
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_controller_options(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -35,11 +41,10 @@ def execute(options: argparse.Namespace) -> int:
         print(fault)
     checked = ", ".join(f"{count} {name}" for name, count in counts.items())
     if faults:
-        print(
-            f"{checked}: {'at least ' * (len(faults) == MAX_FAULTS)}{len(faults)} fault{'s' * (len(faults) > 1)}"
-        )
+        found = f"{len(faults)} fault{'s' * (len(faults) > 1)}"
+        print(f"{checked}: {'at least ' * (len(faults) == MAX_FAULTS)}{found}")
     else:
-        print(f"{checked}: no loop, no duplicate, every host reached, now and with any one link dead")
+        print(f"{checked}: no loop, no duplicate, every host reached; also with any one link dead")
     return int(bool(faults))
 
 

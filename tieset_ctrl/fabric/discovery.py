@@ -181,8 +181,13 @@ class Discovery:
 
     def _classify(self, port: Port, now: float) -> None:
         if port.link:
-            if port.on_blank_switch or port.heard_a_host:
+            # While the far switch lives on with its tables, this is the same network, with one link silent.
+            peer = self._ports[port.link.far(port.end.dpid)]
+            survives = self._switches[peer.end.dpid].connected and not peer.on_blank_switch
+            if port.heard_a_host or (port.on_blank_switch and not survives):
                 self._ports.forget(port.link, now)
+            else:
+                port.on_blank_switch = False
         elif port.role is Role.LISTENING and not self._switches[port.end.dpid].may(Open(port.end.port)):
             if rival := self._rival(port, now):
                 self._report_block(port, rival, now)
@@ -210,6 +215,8 @@ class Discovery:
         for end in sorted(echoes):
             other = self._ports.get(end)
             if other is None or other is port or (other.role, end) < (port.role, port.end):
+                return end
+            if not self._switches.is_responsive(end.dpid):  # that one cannot be made to give way
                 return end
         # A cable that works one way gives no echo. On a port in service, LLDP alone could be a host's replay.
         if port.role is Role.LISTENING or now - port.host_moved_at < MOVE_MEMORY:

@@ -124,13 +124,16 @@ class Ports(dict[End, Port]):
     def lose(self, link: Link, cause: str, now: float) -> None:
         if self._links.is_alive(link):
             self._links.lose(link, cause, now)
-            self._restart(link, now)
+            for end in link:
+                self[end].start_over()
+                self.due.set(end, now)
 
     def forget(self, link: Link, now: float) -> None:
         self._links.forget(link)
         for end in link:
-            self[end].link, self[end].role = None, Role.LISTENING
-        self._restart(link, now)
+            port = self[end]
+            port.link, port.role, port.rounds, port.heard_a_host = None, Role.LISTENING, 0, False
+            self.due.set(end, now)
 
     def remove(self, port: Port) -> None:
         self.set_role(port, Role.LISTENING)
@@ -140,11 +143,6 @@ class Ports(dict[End, Port]):
         del self[port.end], self._by_switch[port.end.dpid][port.end.port]
         if not self._by_switch[port.end.dpid]:
             del self._by_switch[port.end.dpid]
-
-    def _restart(self, link: Link, now: float) -> None:
-        for end in link:
-            self[end].start_over()
-            self.due.set(end, now)
 
     def _create(self, end: End) -> Port:
         self[end] = self._by_switch.setdefault(end.dpid, {})[end.port] = Port(end)
