@@ -1,28 +1,52 @@
-"""Spanning trees. Each is a function of the links alone, whatever their order."""
+"""Spanning trees. Each is a function of the links and their costs alone, whatever their order."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Protocol
 
 import networkx as nx
 
+from tieset_ctrl.tiesets.search import search_shortest_tree
 from tieset_ctrl.topology.model import Dpid, Link
 
-
-def bfs_tree(links: Iterable[Link]) -> set[Link]:
-    return _search_tree(links, nx.bfs_edges)
+__all__ = ["TREES", "TreeRule", "bfs_tree", "dfs_tree", "search_shortest_tree", "shortest_tree"]
 
 
-def dfs_tree(links: Iterable[Link]) -> set[Link]:
-    return _search_tree(links, nx.dfs_edges)
+class TreeRule(Protocol):
+    def __call__(self, links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]: ...
+
+
+def shortest_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]:
+    """The tree with the least total cost of tie-sets that the search finds. A missing cost is 1."""
+    search = search_shortest_tree(links, costs)
+    try:
+        while True:
+            next(search)
+    except StopIteration as finished:
+        tree: set[Link] = finished.value
+        return tree
+
+
+def bfs_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]:
+    return _search_tree(links, costs or {}, nx.bfs_edges)
+
+
+def dfs_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]:
+    return _search_tree(links, costs or {}, nx.dfs_edges)
+
+
+TREES: dict[str, TreeRule] = {"shortest": shortest_tree, "bfs": bfs_tree, "dfs": dfs_tree}
 
 
 def _search_tree(
-    links: Iterable[Link], search: Callable[[nx.Graph[Dpid], Dpid], Iterable[tuple[Dpid, Dpid]]]
+    links: Iterable[Link],
+    costs: Mapping[Link, float],
+    search: Callable[[nx.Graph[Dpid], Dpid], Iterable[tuple[Dpid, Dpid]]],
 ) -> set[Link]:
-    """Search each component from its switch with the most neighbours, as the paper does."""
+    """Search each component from its switch with the most neighbours, as in the paper. Costs break ties."""
     graph: nx.Graph[Dpid] = nx.Graph()
-    for link in sorted(links, key=lambda link: (link.a.dpid, link.b.dpid, link)):
+    for link in sorted(links, key=lambda link: (costs.get(link, 1.0), link.a.dpid, link.b.dpid, link)):
         if not graph.has_edge(link.a.dpid, link.b.dpid):
             graph.add_edge(link.a.dpid, link.b.dpid, link=link)
     roots = [min(part, key=lambda dpid: (-len(graph[dpid]), dpid)) for part in nx.connected_components(graph)]
