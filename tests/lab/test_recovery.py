@@ -2,10 +2,9 @@
 
 from functools import partial
 
-from tieset_ctrl.pipeline.layout import Table
-
 from mininet_topos.lab.traffic import Traffic
 from mininet_topos.lab.trials import streams_across, trial, wrap_breakers
+from tieset_ctrl.pipeline.layout import Table
 
 from .checks import assert_all_reach, streams_everywhere
 
@@ -33,7 +32,7 @@ def test_every_link_is_cut_and_repaired_in_turn(start, launcher):
             (event,) = controller.events("recovery", after=before)
             assert event["link"] == link.id
             assert home_tree - tree == {link}
-            assert [opened.id for opened in tree - home_tree] == event["opened"]
+            assert [opened.id for opened in tree - home_tree] == [event["opened"]]
             assert (
                 {link.a.dpid, link.b.dpid}
                 <= changed

@@ -112,6 +112,8 @@ class Discovery:
         for port, peer in ((one, other), (other, one)):
             if port.link and port.peer != peer.end and self._links.is_alive(port.link):
                 return False
+            if port.on_shared_segment:
+                return False
             # Hosts would be cut off, and it may be they who carry the probes across.
             if self._has_hosts(port.end) and not peer.on_blank_switch:
                 return False
@@ -135,6 +137,7 @@ class Discovery:
                 self._ports.due.set_no_later(answerer, now + RETRY_INTERVAL)  # it may be the one to give way
             if len(port.echoes) < len(self._ports):
                 port.echoes[answerer] = nonce
+            port.on_shared_segment |= len(port.echoes) > 1 and not port.link
 
     def _prove(self, link: Link, now: float) -> None:
         speeds = [info.mbps for end in link if (info := self._ports[end].info) and info.mbps]
@@ -157,14 +160,15 @@ class Discovery:
             return self._check_link(port, port.link, now)
         if port.rounds >= ROUNDS:
             self._classify(port, now)
-        self._start_round(port, now, self._prober.lldp, self._prober.syn)
+        self._start_round(port, now, self._prober.syn, self._prober.lldp)
         if port.role is Role.HOST:
             return self._on_beat(port, max(HOST_INTERVAL, len(self._ports.host_ports) / HOST_BUDGET), now)
         return LISTEN_INTERVAL if port.rounds <= ROUNDS else BLOCKED_INTERVAL
 
     def _check_link(self, port: Port, link: Link, now: float) -> float:
         # An ACK crosses both ways, so one end is enough.
-        if port.end == link.b and self._switches.is_responsive(link.a.dpid):
+        left_to_peer = port.end == link.b and self._switches.is_responsive(link.a.dpid)
+        if left_to_peer or any(map(self._refuses_probes, link)):
             port.rounds = 0
         elif port.rounds >= ROUNDS:
             self._ports.lose(link, SILENT, now)
@@ -173,6 +177,10 @@ class Discovery:
         else:
             self._start_round(port, now, self._prober.syn)
         return self._on_beat(port, max(self._config.probe_interval, len(self._links) / LINK_BUDGET), now)
+
+    def _refuses_probes(self, end: End) -> bool:
+        """A switch with no room for its probe flows is silent on a good link."""
+        return end.dpid in self._switches.faulty and not self._switches[end.dpid].sure(Listen(end.port))
 
     def _on_beat(self, port: Port, interval: float, now: float) -> float:
         """A switch's ports share one beat, and so one barrier. The switches' beats are spread out."""

@@ -38,6 +38,7 @@ class Port:
     blocked_by: End | None = None
     on_blank_switch: bool = False  # and not yet classified: what we remember of it may be another network
     heard_a_host: bool = False
+    on_shared_segment: bool = False  # two ports have answered it at once, so it is on no plain cable
 
     @property
     def up(self) -> bool:
@@ -53,4 +54,4 @@ class Port:
         self.echoes.clear()
         self.rounds = 0
         self.blocked_by = None
-        self.heard_a_host = False
+        self.heard_a_host = self.on_shared_segment = False

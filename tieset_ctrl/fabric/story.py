@@ -79,6 +79,8 @@ class Story:
         protected = bool(self._unfinished) and is_protected()
         unfinished = []
         for record, closed, opened in self._unfinished:
+            if opened not in self._links:
+                continue
             steps, elapsed = record.steps, self._since(record, now)
             if self._commit.is_committed(closed, opened):
                 steps.setdefault("committed", elapsed)

@@ -1,0 +1,291 @@
+"""Anything may happen in any order. TIESET_EVENTS=100000 makes the run long; TIESET_SEED makes it another."""
+
+import itertools
+import os
+from collections import Counter
+
+import networkx as nx
+import pytest
+from hypothesis import HealthCheck, Phase, note, settings
+from hypothesis import seed as seeded
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from tieset_ctrl.fabric import protocol
+from tieset_ctrl.fabric.commit import Commit, Gates
+from tieset_ctrl.fabric.routing import Routing
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.pipeline.entries import Change, Flow
+from tieset_ctrl.pipeline.layout import Priority, Table
+from tieset_ctrl.topology.generators import paper_example, random_biconnected, ring
+from tieset_ctrl.topology.model import Link
+
+from .model import Model, Segment
+
+EVENTS = int(os.environ.get("TIESET_EVENTS", "2000"))
+FIRST_SEED = int(os.environ.get("TIESET_SEED", "0"))
+STEPS = 50
+TOPOLOGIES = [paper_example(), ring(2), ring(5), *(random_biconnected(5, 8, seed) for seed in range(3))]
+picks = st.integers(0, 999)
+pauses = st.sampled_from([0, 0.002, 0.02, 0.05, 0.1, 0.2, 0.5])
+done = Counter()
+
+
+def event(**arguments):
+    """A rule, and then a pause that is often too short for the controller to finish."""
+
+    def decorate(act):
+        def step(self, pause, **values):
+            done["events"] += 1
+            self.model.log.append(f"{self.model.now:.3f} {act.__name__}")
+            act(self, **values)
+            self.model.check()
+            self.model.run(pause)
+
+        step.__name__ = act.__name__
+        return rule(pause=pauses, **arguments)(step)
+
+    return decorate
+
+
+class Anything(RuleBasedStateMachine):
+    @initialize(topology=st.sampled_from(TOPOLOGIES), seed=picks, warm=st.booleans())
+    def begin(self, topology, seed, warm):
+        self.model = Model(topology, seed=seed)
+        self.hubs = []
+        if warm:
+            self.model.start()
+
+    def link(self, pick):
+        return sorted(self.model.cables)[pick % len(self.model.cables)]
+
+    def dpid(self, pick):
+        return sorted(self.model.switches)[pick % len(self.model.switches)]
+
+    def host(self, pick):
+        return sorted(self.model.hosts)[pick % len(self.model.hosts)]
+
+    def is_safe_to_join(self, link):
+        """Joining two ports that already forward, one of them to hosts, makes an unstoppable loop."""
+        cable = self.model.cables[link]
+        tables = [
+            (switch.live.tables, switch.accepted.tables)
+            for switch in (self.model.switches[e.dpid] for e in link)
+        ]
+        keys = [Flow(Table.PORT, Priority.HOST_PORT, (("in_port", end.port),)).key for end in link]
+        serves_hosts = any(key in held for key, pair in zip(keys, tables, strict=True) for held in pair)
+        fabric = self.model.fabric
+        return not serves_hosts and fabric and (link in fabric.links or not cable.deaf)
+
+    @event(several=st.lists(picks, min_size=1, max_size=3))
+    def cut(self, several):
+        self.model.cut(*map(self.link, several))
+
+    @event(several=st.lists(picks, min_size=1, max_size=5))
+    def repair(self, several):
+        self.model.repair(*filter(self.is_safe_to_join, map(self.link, several)))
+
+    @event(pick=picks, deaf=st.sampled_from([(0,), (1,), (0, 1)]))
+    def fail_silently(self, pick, deaf):
+        link = self.link(pick)
+        if self.model.fabric and link in self.model.fabric.mesh.links:
+            self.model.cables[link].deaf |= {link[side] for side in deaf}
+        else:  # a cable that works one way from the start can storm for a moment, and has its own test
+            self.model.cables[link].deaf |= set(link)
+
+    @event(pick=picks)
+    def power_off(self, pick):
+        dpid = self.dpid(pick)
+        self.model.reboot(dpid)
+        self.model.cut(*(link for link in self.model.cables if dpid in (link.a.dpid, link.b.dpid)))
+
+    @event(pick=picks, trouble=st.sampled_from(["reboot", "disconnect", "stall", "full", "mute"]))
+    def upset_a_switch(self, pick, trouble):
+        switch = self.model.switches[self.dpid(pick)]
+        if trouble == "stall":
+            switch.stalled = True
+        elif trouble == "full":
+            switch.capacity = len(switch.accepted.tables) - pick % 9
+        elif trouble == "mute":
+            switch.reports_repairs = False
+        else:
+            getattr(self.model, trouble)(switch.dpid)
+
+    @event(several=st.lists(picks, min_size=1, max_size=6))
+    def mend_switches(self, several):
+        if not self.model.fabric:
+            self.model.start_controller()
+        for dpid in map(self.dpid, several):
+            self.mend(dpid)
+
+    def mend(self, dpid):
+        self.model.switches[dpid].capacity = None
+        self.model.wake(dpid)
+        self.model.connect(dpid)
+
+    @event(again=st.booleans())
+    def kill_the_controller(self, again):
+        self.model.kill_controller()
+        if again:
+            self.model.run(0.05)
+            self.model.start_controller()
+            self.model.connect()
+
+    @precondition(lambda self: len(self.model.cables) < 11)
+    @event(one=picks, other=picks)
+    def add_a_link(self, one, other):
+        if self.dpid(one) != self.dpid(other):
+            link = Link.between(self.model.free_end(self.dpid(one)), self.model.free_end(self.dpid(other)))
+            self.model.cables[link] = self.model.plug(Segment(list(link)))
+
+    @event(pick=picks, to=picks)
+    def recable(self, pick, to):
+        old = self.link(pick)
+        if self.dpid(to) != old.a.dpid and self.is_safe_to_join(old):
+            self.model.cut(old)
+            del self.model.cables[old], self.model.segments[old.b]
+            link = Link.between(old.a, self.model.free_end(self.dpid(to)))
+            self.model.cables[link] = self.model.plug(Segment(list(link)))
+
+    @precondition(lambda self: len(self.hubs) < 2)
+    @event(pick=picks, to=picks, to_itself=st.booleans())
+    def cable_carelessly(self, pick, to, to_itself):
+        end = self.model.free_end(self.dpid(to))
+        if to_itself:
+            self.hubs.append(self.model.plug(Segment([end, end._replace(port=end.port + 1)])))
+        elif (hub := self.model.hosts[self.host(pick)]) not in self.hubs:
+            hub.swallows_lldp = True
+            self.hubs.append(self.model.plug(hub, end))
+
+    @event(pick=picks, to=picks)
+    def move_a_host(self, pick, to):
+        mac = self.host(pick)
+        self.model.move_host(mac, self.model.hosts[self.host(to)])
+        self.model.speak(mac)
+
+    @event(pick=picks)
+    def a_host_speaks(self, pick):
+        self.model.speak(self.host(pick))
+
+    @event(pick=picks)
+    def a_host_ages_out(self, pick):
+        mac = self.host(pick)
+        for switch in self.model.switches.values():
+            for flow in list(switch.accepted.tables.values()):
+                if isinstance(flow, Flow) and flow.idle_timeout and ("eth_src", mac) in flow.match:
+                    self.model.edit_by_hand(switch.dpid, Change("delete", flow))
+                    end = self.model.free_end(switch.dpid)._replace(port=dict(flow.match)["in_port"])
+                    self.model.tell(switch, protocol.HostExpired(end, mac))
+
+    @event(then=st.sampled_from(["cut", "repair", "restart"]), pick=picks)
+    def come_to_rest(self, then, pick):
+        model, link = self.model, self.link(pick)
+        self.rest()
+        if self.hubs:  # a hub that is the only way between two parts makes promises of its own
+            return
+        mesh, mark, tree = model.fabric.mesh, len(model.changes), set(model.fabric.mesh.tree)
+        model.must_reach = model.reached()
+        if then == "restart":
+            model.kill_controller()
+            model.start_controller()
+            model.connect()
+            model.converge()
+            assert model.changes[mark:] == []
+        elif then == "repair" and self.is_safe_to_join(link):
+            model.repair(link)
+            model.run(1.5)
+            model.converge()
+        elif then == "cut" and link in tree - mesh.dead and (tieset := mesh.choose(link)):
+            model.cut(link)
+            model.run(0.001)
+            assert mesh.tree ^ tree == {link, tieset.cotree_link}
+            model.converge()
+            assert model.rerouted_since(mark) <= set(tieset.switches) or model.events("move")
+        model.must_reach = set()
+
+    def rest(self):
+        model = self.model
+        if not model.fabric:
+            model.start_controller()
+        for switch in model.switches.values():
+            self.mend(switch.dpid)
+            if not switch.reports_repairs:
+                switch.reports_repairs = True
+                model.tell(switch, protocol.PortsRead(switch.dpid, switch.infos()))
+        model.run(11 if model.fabric.switches.faulty else 2.5)
+        model.converge()
+        model.introduce()
+        done["rests"] += 1
+        if self.hubs and model.status()["partitions"] > 1:
+            return
+        model.assert_connected()
+        assert model.faults() == []
+        mesh = model.fabric.mesh
+        live = mesh.links - mesh.dead
+        assert live == {link for link, cable in model.cables.items() if cable.up and not cable.deaf}
+        bridges = list(nx.bridges(nx.MultiGraph((link.a.dpid, link.b.dpid) for link in live)))
+        assert model.status()["unprotected_links"] == len(bridges)
+        assert model.fabric.home.tree - mesh.dead <= mesh.tree
+
+    def teardown(self):
+        if hasattr(self, "model"):
+            note("\n".join(self.model.log[-45:]))
+            note(
+                " ".join(f"{link}:{cable.up}:{len(cable.deaf)}" for link, cable in self.model.cables.items())
+            )
+
+
+def explore(events):
+    options = settings(
+        max_examples=10,
+        stateful_step_count=STEPS,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    done.clear()
+
+    for number in itertools.count(FIRST_SEED):
+        run_state_machine_as_test(seeded(number)(Anything), settings=options)
+        if done["events"] >= events:
+            return
+
+
+@pytest.mark.timeout(max(300, EVENTS))
+def test_the_promises_hold_through_anything():
+    explore(EVENTS)
+    assert done["events"] >= EVENTS and done["rests"] > 0
+
+
+def flood_before_breaking(self, forest):
+    for link in forest:
+        self.flooding.let_through(link)
+    for link in self.flooding.open - forest:
+        self.flooding.close(link)
+
+
+def trust_the_barrier(self, switch, wave, now):
+    switch.confirmed_wave = wave
+    switch.settle(wave)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "sabotage", "symptom"),
+    [
+        (Commit, "_flood_on", flood_before_breaking, "loop|duplicate"),
+        (Gates, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
+        (Switches, "confirm", trust_the_barrier, "loop|duplicate|lost"),
+        (Routing, "_may_turn", lambda *_: True, "loop|lost"),
+    ],
+)
+def test_waves_in_the_wrong_order_are_caught(monkeypatch, owner, name, sabotage, symptom):
+    monkeypatch.setattr(owner, name, sabotage)
+    with pytest.raises(AssertionError, match=symptom):
+        explore(3000)
