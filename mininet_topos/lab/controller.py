@@ -9,19 +9,18 @@ import subprocess
 import sys
 import tempfile
 import urllib.request
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import yaml
 
 from mininet_topos.lab.commands import run, spawn
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import SCRATCH, require_isolation
-from mininet_topos.lab.network import Network
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.topology.model import Link
+from tieset_ctrl.topology.model import Dpid, Link
 
 # The usual addresses are always free in a private network, and need no options at Mininet's prompt.
 OPENFLOW_ADDRESS = "127.0.0.1:6653"
@@ -30,10 +29,33 @@ API_ADDRESS = "127.0.0.1:8080"
 _WITHOUT_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+class Place(NamedTuple):
+    """Where a controller keeps its files and listens, and whom to tell which process it is."""
+
+    directory: Path
+    openflow: str = OPENFLOW_ADDRESS
+    api: str = API_ADDRESS
+    note_process: Callable[[int | None], None] = lambda pid: None
+
+
+class Network(Protocol):
+    """What the lab's network and the emulated one have in common."""
+
+    @property
+    def switches(self) -> Collection[Dpid]: ...
+
+    @property
+    def links(self) -> Collection[Link]: ...
+
+    @property
+    def failed(self) -> Collection[Link]: ...
+
+
 class Controller:
     """Runs for the length of a `with` block, and keeps its state across `kill` and `start`.
 
     `launcher` is `tieset` or `ryu-manager`, taken from `scripts` or else from beside this Python.
+    With no `place`, it runs in the lab.
     """
 
     def __init__(
@@ -41,14 +63,17 @@ class Controller:
         launcher: str = "tieset",
         config: Mapping[str, Any] | None = None,
         scripts: Path | None = None,
+        place: Place | None = None,
     ) -> None:
-        require_isolation()
+        if place is None:
+            require_isolation()
+            place = Place(Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH)))
+        self.place = place
         self._launcher = launcher
         self._scripts = scripts or Path(sys.executable).parent
-        directory = Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH))
-        self.log = directory / "log"
-        self._config = directory / "config.yaml"
-        own = {"api": {"listen": API_ADDRESS}, "state": str(directory / "state.db")}
+        self.log = place.directory / "log"
+        self._config = place.directory / "config.yaml"
+        own = {"api": {"listen": place.api}, "state": str(place.directory / "state.db")}
         self._config.write_text(yaml.safe_dump({**own, **(config or {})}))
 
     def __enter__(self) -> Controller:
@@ -61,24 +86,30 @@ class Controller:
     def start(self) -> None:
         """Returns once the API answers."""
         if self._launcher == "ryu-manager":
-            host, port = OPENFLOW_ADDRESS.split(":")
+            host, port = self.place.openflow.split(":")
             arguments = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", port, "tieset_ctrl.app"]
         else:
-            arguments = ["run", "--listen", OPENFLOW_ADDRESS]
+            arguments = ["run", "--listen", self.place.openflow]
         environment = {**os.environ, "TIESET_CONFIG": str(self._config)}
         self._process: subprocess.Popen[bytes] = spawn(
             [self._scripts / self._launcher, *arguments], self.log, environment
         )
         try:
+            self.place.note_process(self.pid)
             wait_for("the controller's API", self._answers)
-        except LabError:
+        except BaseException:
             self.kill()
             raise
 
     def kill(self) -> None:
         """As `kill -9`: no chance to tidy up."""
         self._process.kill()
+        self.place.note_process(None)
         self._process.wait()
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -92,7 +123,7 @@ class Controller:
     def get(self, route: str) -> Any:
         """The JSON at /api/v1/`route`."""
         try:
-            with _WITHOUT_PROXY.open(f"http://{API_ADDRESS}/api/v1/{route}", timeout=10) as response:
+            with _WITHOUT_PROXY.open(f"http://{self.place.api}/api/v1/{route}", timeout=10) as response:
                 return json.load(response)
         except OSError as error:
             self._require_running()
@@ -106,6 +137,11 @@ class Controller:
         roles = self.roles()
         return [link for link in network.links if roles.get(link.id) == "tree"]
 
+    def protected_links(self, network: Network) -> list[Link]:
+        """The tree links that have a wrap."""
+        wrapped = {link["id"] for link in self.get("links") if link["protected_by"] is not None}
+        return [link for link in self.tree(network) if link.id in wrapped]
+
     def last_event_id(self) -> int:
         return max((event["id"] for event in self.get("events")), default=-1)
 
@@ -114,9 +150,9 @@ class Controller:
 
     def verify(self) -> str:
         """The report of `tieset verify`. A fault raises LabError."""
-        return run(self._scripts / "tieset", "verify", "--api", API_ADDRESS)
+        return run(self._scripts / "tieset", "verify", "--api", self.place.api)
 
-    def wait_converged(self, network: Network, timeout: float = 30) -> None:
+    def wait_converged(self, network: Network, timeout: float = 30, interval: float = 0.05) -> None:
         """Wait until the controller sees the network as it really is, and has nothing left to do."""
         working = {link.id for link in network.links if link not in network.failed}
 
@@ -131,7 +167,7 @@ class Controller:
             return bool(status["converged"] and status["switches_connected"] == len(network.switches))
 
         try:
-            wait_for("the controller to converge", converged, timeout)
+            wait_for("the controller to converge", converged, timeout, interval)
         except LabError as error:
             wrong = sorted(live_links() ^ working)
             raise LabError(f"{error}; status {self.get('status')}; links seen wrongly: {wrong}") from None

@@ -1,0 +1,127 @@
+"""OpenFlow 1.3 as a switch writes it. The layouts are those of the specification's section 7."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from enum import Enum, IntEnum
+
+from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, Mac
+from tieset_ctrl.pipeline.interpreter import Frame
+
+VERSION = 4
+HEADER = struct.Struct("!BBHI")  # version, type, length, xid
+MOST_PIECE_BYTES = 0xFFFF - 16
+NO_BUFFER = 0xFFFFFFFF
+
+
+class Type(IntEnum):
+    HELLO = 0
+    ERROR = 1
+    ECHO_REQUEST = 2
+    ECHO_REPLY = 3
+    FEATURES_REQUEST = 5
+    FEATURES_REPLY = 6
+    PACKET_IN = 10
+    FLOW_REMOVED = 11
+    PORT_STATUS = 12
+    PACKET_OUT = 13
+    FLOW_MOD = 14
+    GROUP_MOD = 15
+    MULTIPART_REQUEST = 18
+    MULTIPART_REPLY = 19
+    BARRIER_REQUEST = 20
+    BARRIER_REPLY = 21
+    METER_MOD = 29
+
+
+class Multipart(IntEnum):
+    FLOW = 1
+    GROUP_DESC = 7
+    GROUP_FEATURES = 8
+    METER_CONFIG = 10
+    METER_FEATURES = 11
+    PORT_DESC = 13
+
+
+class Error(Enum):
+    """A type and a code."""
+
+    BAD_TYPE = 1, 1
+    BAD_MULTIPART = 1, 2
+    BAD_ACTION = 2, 0
+    BAD_OUT_GROUP = 2, 9
+    UNSUPPORTED_INSTRUCTION = 3, 1
+    BAD_FIELD = 4, 6
+    TABLE_FULL = 5, 1
+    BAD_FLOW_COMMAND = 5, 6
+    GROUP_EXISTS = 6, 0
+    UNKNOWN_GROUP = 6, 8
+    BAD_GROUP_TYPE = 6, 10
+    METER_EXISTS = 12, 1
+    UNKNOWN_METER = 12, 3
+
+
+class Refusal(Exception):
+    def __init__(self, error: Error) -> None:
+        self.error = error
+
+
+def message(kind: Type, body: bytes = b"", xid: int = 0, version: int = VERSION) -> bytes:
+    return HEADER.pack(version, kind, HEADER.size + len(body), xid) + body
+
+
+def hello(versions: Sequence[int]) -> bytes:
+    bitmap = struct.pack("!HHI", 1, 8, sum(1 << version for version in versions))
+    return message(Type.HELLO, bitmap if max(versions) >= VERSION else b"", version=max(versions))
+
+
+def error(why: Error, refused: bytes, xid: int) -> bytes:
+    return message(Type.ERROR, struct.pack("!HH", *why.value) + refused[:64], xid)
+
+
+def features(dpid: int, xid: int) -> bytes:
+    return message(Type.FEATURES_REPLY, struct.pack("!QIB3xI4x", dpid, 0, 254, 0), xid)
+
+
+def group_features(fast_failover: bool) -> bytes:
+    return struct.pack("!I36x", 0b1111 if fast_failover else 0b0111)
+
+
+def meter_features() -> bytes:
+    return struct.pack("!IIIBB2x", 1 << 16, 0b10, 0b111, 1, 0)  # drop bands; kbit/s, packets/s and bursts
+
+
+def port(number: int, mac: Mac, up: bool) -> bytes:
+    state, kbps = 0b100 if up else 0b001, 10_000_000  # LIVE, or LINK_DOWN
+    return struct.pack("!I4x6s2x16s4xI16xII", number, _mac(mac), b"eth%d" % number, state, kbps, kbps)
+
+
+def port_status(description: bytes) -> bytes:
+    return message(Type.PORT_STATUS, struct.pack("!B7x", 2) + description)  # MODIFY
+
+
+def packet_in(in_port: int, table: int, data: bytes) -> bytes:
+    match = struct.pack("!HHII4x", 1, 12, 0x80000004, in_port)
+    return message(
+        Type.PACKET_IN, struct.pack("!IHBB8x", NO_BUFFER, len(data), 1, table) + match + b"\0\0" + data
+    )
+
+
+def multipart(kind: int, items: Iterable[bytes], piece_bytes: int, xid: int) -> Iterator[bytes]:
+    piece = bytearray()
+    for item in items:
+        if piece and len(piece) + len(item) > piece_bytes:
+            yield message(Type.MULTIPART_REPLY, struct.pack("!HH4x", kind, 1) + piece, xid)  # REPLY_MORE
+            piece.clear()
+        piece += item
+    yield message(Type.MULTIPART_REPLY, struct.pack("!HH4x", kind, 0) + piece, xid)
+
+
+def ethernet(frame: Frame, payload: bytes) -> bytes:
+    tags = b"".join(struct.pack("!HH", ETH_TYPE_VLAN, tag) for tag in frame.tags)
+    return _mac(frame.eth_dst) + _mac(frame.eth_src) + tags + frame.eth_type.to_bytes(2, "big") + payload
+
+
+def _mac(mac: Mac) -> bytes:
+    return mac.to_bytes(6, "big")

@@ -1,0 +1,189 @@
+"""What the controller costs on a large network of emulated switches. docs/emulation.md gives the method."""
+
+from __future__ import annotations
+
+import os
+import random
+import sys
+import time
+from collections.abc import Iterable
+from itertools import cycle, islice
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from mininet_topos.emulated.controller import local_controller
+from mininet_topos.emulated.network import EmulatedNetwork
+from mininet_topos.figures import Figure
+from mininet_topos.lab.controller import Controller
+from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.pipeline.layout import MAX_SWITCHES
+from tieset_ctrl.topology.generators import random_biconnected
+from tieset_ctrl.topology.model import Link
+
+SIZES = (50, 500)
+
+_LINKS_PER_SWITCH = 2
+_HOSTS_PER_SWITCH = 4
+_LEAST_SWITCHES = 5  # fewer cannot have twice as many links
+_FEW_HOSTS = 4
+_CUTS_AGAIN = 5  # with few hosts
+_CONFIG = {"recovery": {"revert_after": 0}}
+_PATIENCE = 300.0
+_POLL_SECONDS = 0.2
+_QUIET_SECONDS = 0.15  # longer than the pause between two waves
+_IDLE_SECONDS = 3.0
+
+_MOST_READY_SECONDS = 60
+_MOST_MEGABYTES = 1000
+_MOST_FIRST_FLOW_MOD_MS = 5
+_MOST_GROWTH = 1.05  # a wrap chosen after a revert may differ from the one before it
+
+
+class _Recovery(NamedTuple):
+    first_flow_mod_ms: float
+    protected_ms: float
+    changes: int
+
+
+def measure_scale(
+    sizes: Iterable[int] = SIZES, launcher: str = "tieset", cuts: int = 20, seed: int = 1
+) -> list[Figure]:
+    """Each size is a number of switches. `figures.as_table` prints the result."""
+    sizes = list(sizes)
+    for size in sizes:
+        if not _LEAST_SWITCHES <= size <= MAX_SWITCHES:
+            raise UserError(
+                f"the scale benchmark takes {_LEAST_SWITCHES} to {MAX_SWITCHES} switches, not {size}"
+            )
+    figures = []
+    for size in sizes:
+        topology = random_biconnected(size, _LINKS_PER_SWITCH * size, seed)
+        with (
+            EmulatedNetwork(topology, _HOSTS_PER_SWITCH) as network,
+            local_controller(launcher, _CONFIG) as controller,
+        ):
+            figures += _Run(network, controller, random.Random(seed)).measure(cuts)
+    return figures
+
+
+class _Run:
+    def __init__(self, network: EmulatedNetwork, controller: Controller, rng: random.Random) -> None:
+        self._network = network
+        self._controller = controller
+        self._rng = rng
+        self._figures: list[Figure] = []
+        self._process = Path("/proc", str(controller.pid))
+
+    def measure(self, cuts: int) -> list[Figure]:
+        self._start()
+        if self._process.exists():
+            self._add("idle CPU (% of a core)", [self._idle_percent()])
+        links = self._controller.protected_links(self._network)
+        self._fail(list(islice(cycle(self._rng.sample(links, len(links))), cuts)))
+        if self._process.exists():
+            peak = self._peak_megabytes()
+            self._add("peak memory (MB)", [peak], f"< {_MOST_MEGABYTES}", peak < _MOST_MEGABYTES)
+        return self._figures
+
+    def _start(self) -> None:
+        network, began = self._network, time.monotonic()
+        self._progress("connecting")
+        network.connect(self._controller.place.openflow)
+        self._controller.wait_converged(network, _PATIENCE, _POLL_SECONDS)
+        self._add("converged (s)", [time.monotonic() - began])
+        self._progress(f"learning {len(network.hosts)} hosts")
+        network.announce(network.hosts)
+        self._wait_for_hosts(len(network.hosts))
+        seconds = time.monotonic() - began
+        target = f"<= {_MOST_READY_SECONDS}"
+        self._add("ready, every host on every switch (s)", [seconds], target, seconds <= _MOST_READY_SECONDS)
+
+    def _fail(self, links: list[Link]) -> None:
+        hosts = list(self._network.hosts)
+        recoveries = self._recover_each(links)
+        first, protected, changes = (list(column) for column in zip(*recoveries, strict=True))
+        met = median(first) <= _MOST_FIRST_FLOW_MOD_MS
+        self._add("port-down to first flow-mod (ms)", first, f"median <= {_MOST_FIRST_FLOW_MOD_MS}", met)
+        self._add("port-down to protected again (ms)", protected)
+        self._add("flow-mods in a recovery", changes)
+        self._network.age_out(hosts[_FEW_HOSTS:])
+        self._wait_for_hosts(_FEW_HOSTS)
+        few = [recovery.changes for recovery in self._recover_each(links[:_CUTS_AGAIN])]
+        many = changes[: len(few)]
+        self._add(f"flow-mods, first cuts again, {_FEW_HOSTS} hosts", few)
+        met = sum(many) <= _MOST_GROWTH * sum(few)
+        self._add(f"flow-mods, those cuts, {len(hosts)} hosts", many, f"total <= {_MOST_GROWTH} x above", met)
+
+    def _recover_each(self, links: list[Link]) -> list[_Recovery]:
+        recoveries = []
+        for number, link in enumerate(links, 1):
+            self._progress(f"cut {number} of {len(links)}: {link}")
+            recoveries.append(self._recover(link))
+            self._network.repair(link)
+            self._wait_at_rest()
+        return recoveries
+
+    def _recover(self, link: Link) -> _Recovery:
+        network, controller = self._network, self._controller
+        network.tally(reset=True)
+        cut_at = network.cut(link)
+        self._wait_at_rest()
+        tally = network.tally()
+        event = [event for event in controller.events("recovery") if event["link"] == link.id][-1]
+        steps = {step["name"]: step["ms"] for step in event["steps"]}
+        if tally.first_flow_mod_at is None or "protected" not in steps:
+            raise LabError(f"the controller did not finish its recovery from the cut of {link}: {event}")
+        detected_at = event["time"] - time.time() + time.monotonic()
+        return _Recovery(
+            1000 * (tally.first_flow_mod_at - cut_at),
+            1000 * (detected_at - cut_at) + steps["protected"],
+            tally.changes,
+        )
+
+    def _wait_at_rest(self) -> None:
+        """The API is left alone until the flow-mods stop, since asking would slow what is measured."""
+        time.sleep(_QUIET_SECONDS)
+        while (quiet := time.monotonic() - self._network.tally().last_change_at) < _QUIET_SECONDS:
+            time.sleep(_QUIET_SECONDS - quiet)
+        self._controller.wait_converged(self._network, _PATIENCE, _POLL_SECONDS)
+
+    def _wait_for_hosts(self, count: int) -> None:
+        network, lacking = self._network, list(self._network.switches)
+
+        def everywhere() -> bool:
+            while lacking and network.hosts_known_to(lacking[-1]) == count:
+                lacking.pop()
+            return not lacking
+
+        wait_for(f"{count} hosts on every switch", everywhere, _PATIENCE)
+        self._controller.wait_converged(network, _PATIENCE, _POLL_SECONDS)
+
+    def _idle_percent(self) -> float:
+        def used() -> float:
+            fields = (self._process / "stat").read_text().rpartition(")")[2].split()
+            return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+        time.sleep(1)  # the last save of the state
+        before = used()
+        time.sleep(_IDLE_SECONDS)
+        return 100 * (used() - before) / _IDLE_SECONDS
+
+    def _peak_megabytes(self) -> float:
+        return int((self._process / "status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+    def _add(
+        self,
+        measure: str,
+        samples: list[float] | list[int],
+        target: str | None = None,
+        met: bool | None = None,
+    ) -> None:
+        rounded = [round(float(sample), 1) for sample in samples]
+        name = f"{len(self._network.switches)} switches: {measure}"
+        self._figures.append(Figure(name, rounded, round(median(samples), 1), max(rounded), target, met))
+
+    def _progress(self, text: str) -> None:
+        print(f"{len(self._network.switches)} switches: {text}", file=sys.stderr)
