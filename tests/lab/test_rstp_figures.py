@@ -1,0 +1,63 @@
+"""The arithmetic of the comparison with RSTP, on made-up samples."""
+
+import json
+from xml.etree import ElementTree
+
+import pytest
+
+from mininet_topos.rival_figures import Comparison, Contender, Event, Sample
+from mininet_topos.rival_plot import plot
+
+TIESET, FLOOR, RSTP = Contender
+
+
+def comparison(cut=(10, 12, 50), repair=(0, 0, 0), duplicates=0, mbps=90):
+    losses = {
+        (TIESET, Event.CUT): cut,
+        (TIESET, Event.REPAIR): repair,
+        (FLOOR, Event.CUT): (8, 10, 12),
+        (RSTP, Event.CUT): (5, 20, 200),
+        (RSTP, Event.REPAIR): (30, 30, 115),
+    }
+    samples = [
+        Sample(*kind, "s1p1-s2p1", min(lost, 20), lost if lost > 20 else 0, 7, duplicates)
+        for kind, each in losses.items()
+        for lost in each
+    ]
+    return Comparison(1, 3, [(1, 4)], [1, 2, 3], samples, {TIESET: [1, mbps, 500], RSTP: [100]})
+
+
+def test_a_trial_counts_for_its_worst_unicast_stream():
+    assert comparison().summary(RSTP, Event.CUT)[2:] == (3, 20, 200, 225, 200, 21, 0)
+
+
+@pytest.mark.parametrize(
+    ("change", "missed"),
+    [
+        ({}, []),
+        ({"cut": (10, 12, 79)}, ["total loss"]),
+        ({"cut": (10, 16, 50)}, ["floor's"]),
+        ({"cut": (10, 21, 50)}, ["cut <= RSTP's", "floor's"]),
+        ({"repair": (0, 0, 1)}, ["repair"]),
+        ({"duplicates": 1}, ["duplicates"]),
+        ({"mbps": 89}, ["TCP"]),
+    ],
+)
+def test_each_target_can_be_missed(change, missed):
+    result = comparison(**change)
+    lines = [line for line in result.as_table().splitlines() if "MISSED" in line]
+    assert all(words in line for words, line in zip(missed, lines, strict=True))
+    assert result.met == (not missed)
+
+
+def test_json_has_every_sample():
+    written = json.loads(json.dumps(comparison().as_json()))
+    assert [sample["contender"] for sample in written["samples"]].count("RSTP") == 6
+    assert written["tcp_mbps"] == {"tieset": [1, 90, 500], "RSTP": [100]}
+
+
+def test_the_plot_shows_the_totals_and_keeps_its_title_as_text(tmp_path):
+    plot(comparison(), tmp_path / "loss.svg", "<b>$x$ & y")
+    assert {"<b>$x$ & y", "72", "225", "175"} <= set(
+        ElementTree.parse(tmp_path / "loss.svg").getroot().itertext()
+    )
