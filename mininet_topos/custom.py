@@ -1,6 +1,10 @@
-"""For Mininet's own command: `mn --custom mininet_topos/custom.py --topo ring,6 --controller remote`."""
+"""For Mininet's own command: `mn --custom mininet_topos/custom.py --topo ring,6 --controller remote`.
+
+`--topo file,PATH` takes a topology file.
+"""
 
 import inspect
+import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -12,17 +16,23 @@ def _topologies() -> dict[str, object]:
     from mininet_topos.topo import TiesetTopo
     from tieset_ctrl.errors import UserError
     from tieset_ctrl.topology.generators import SPEC_FORMS, from_spec
+    from tieset_ctrl.topology.sources import read_topology
 
     def build(*words: object, **named: object) -> TiesetTopo:
         spec = ",".join([*map(str, words), *(f"{key}={value}" for key, value in named.items())])
+        family, _, path = spec.partition(",")
         try:
-            return TiesetTopo(from_spec(spec))
+            if family != "file":
+                return TiesetTopo(from_spec(spec))
+            if not path:
+                raise UserError("topology 'file' should be written file,PATH")
+            return TiesetTopo(read_topology(Path(os.path.expanduser(path))))
         except UserError as error:
             # `mn` answers an exception by killing every controller and switch on the machine.
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2)
 
-    return {name: partial(build, name) for name in SPEC_FORMS}
+    return {name: partial(build, name) for name in (*SPEC_FORMS, "file")}
 
 
 topos = _topologies()

@@ -55,6 +55,12 @@ class Link(NamedTuple):
         return self.id
 
 
+class Demand(NamedTuple):
+    source: Dpid
+    target: Dpid
+    mbps: float
+
+
 @dataclass
 class Topology:
     """A network on paper. Dpids, and each switch's ports, count from 1 in the order they are added."""
@@ -62,7 +68,17 @@ class Topology:
     names: dict[Dpid, str] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     costs: dict[Link, float] = field(default_factory=dict)
+    # What a file may add. Names are unique and safe to print; ids are the file's own, and may be anything.
+    ids: dict[Dpid, str] = field(default_factory=dict)
+    link_ids: dict[Link, str] = field(default_factory=dict)
+    coordinates: dict[Dpid, tuple[float, float]] = field(default_factory=dict)  # rightwards, upwards
+    geographic: bool = False  # whether the coordinates are longitude and latitude
+    capacities: dict[Link, float] = field(default_factory=dict)  # Mbit/s
+    demands: list[Demand] = field(default_factory=list)
     _ports_used: dict[Dpid, int] = field(default_factory=dict, repr=False)
+
+    def id_of(self, dpid: Dpid) -> str:
+        return self.ids.get(dpid, self.names[dpid])
 
     def add_switch(self, name: str) -> Dpid:
         dpid = len(self.names) + 1

@@ -1,0 +1,38 @@
+"""The limits on a file, and how a reader says what is wrong with one."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+from tieset_ctrl.errors import UserError
+
+MAX_BYTES = 16 << 20
+MAX_DEPTH = 32
+MAX_ITEMS = 1_000_000
+MAX_NAME_LENGTH = 200
+
+Place: TypeAlias = int | str  # a line number, or words such as "link 3" where lines mean nothing
+
+
+def at(place: Place, text: str) -> str:
+    return f"line {place}: {text}" if isinstance(place, int) else f"{place}: {text}"
+
+
+def fault(place: Place, text: str) -> UserError:
+    return UserError(at(place, text))
+
+
+def check_size(place: Place, depth: int, items: int) -> None:
+    if depth > MAX_DEPTH:
+        raise fault(place, f"nested too deeply: the limit is {MAX_DEPTH} levels")
+    if items > MAX_ITEMS:
+        raise fault(place, f"too large: the limit is {MAX_ITEMS:,} elements, values or lines")
+
+
+def printable(text: str) -> str:
+    """On one line, with nothing that a terminal would obey."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in " ".join(text.split()))
+
+
+def quoted(text: str) -> str:
+    return f"'{printable(text[:60])}{'...' if len(text) > 60 else ''}'"

@@ -1,0 +1,82 @@
+"""Bytes on disk → text, whatever saved them."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.topology.readers.faults import MAX_BYTES, at, fault
+
+# UTF-32's little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
+
+
+def read_text(path: Path, warn: Callable[[str], None]) -> str:
+    """Every line ends in a plain newline."""
+    text = _decode(_read_bytes(path), warn).replace("\ufeff", "").rstrip("\x1a")
+    text = re.sub(r"\r\r?\n|\r", "\n", text)
+    if "\0" in text:
+        raise fault(text.count("\n", 0, text.index("\0")) + 1, "a NUL byte: this is not a text file")
+    if not text.strip():
+        raise UserError("the file is empty")
+    return text
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"cannot be read: {error.strerror}") from None
+    if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            raise UserError("the gzip data is damaged or truncated") from None
+    if len(data) > MAX_BYTES:
+        raise UserError(f"too large: the limit is {MAX_BYTES >> 20} MiB, unpacked")
+    if data.startswith(_ARCHIVES):
+        raise UserError("this is a workbook or a zip archive: save the sheet as CSV, or unpack it")
+    return data
+
+
+def _decode(data: bytes, warn: Callable[[str], None]) -> str:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _utf16(data)
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if marked:
+        raise fault(line, f"not valid {marked.upper()}: the file is damaged or truncated")
+    if (declared := _DECLARED.match(data)) and (name := declared[1].decode()).lower() != "utf-8":
+        try:
+            return data.decode(name).encode().decode()
+        except (LookupError, ValueError):
+            raise fault(line, f"cannot be read in its declared encoding, {name}") from None
+    warn(at(line, "not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8"))
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")  # has a character for every byte, so that names stay distinct
+
+
+def _utf16(data: bytes) -> str | None:
+    """With no mark, it shows in the zero halves of ASCII characters."""
+    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) <= 4 * min(even, odd) or 10 * max(even, odd) < len(data[:2000]):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
