@@ -18,7 +18,6 @@ from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.traffic import Report
 from mininet_topos.lab.trials import (
-    protected_links,
     streams_across,
     trial,
     trial_without_controller,
@@ -29,6 +28,7 @@ from tieset_ctrl.topology.model import Link, Topology
 
 _CONFIG = {"recovery": {"revert_after": 0.5}}
 _BFD_INTERVAL_MS = 10
+_BFD_SPEED_UP_SECONDS = 1.5  # A session starts at one packet a second.
 _STARTS = 3
 
 
@@ -56,7 +56,7 @@ class Benchmark:
 
     def cut(self) -> None:
         with self._running() as (network, controller):
-            for link in self._chosen("cut", protected_links(network, controller)):
+            for link in self._chosen("cut", controller.protected_links(network)):
                 streams = streams_across(network, link)
                 cut, repair = partial(network.cut, link), partial(network.repair, link)
                 self._record(Measure.FLOOR, trial_without_controller(network, controller, streams, cut))
@@ -69,7 +69,7 @@ class Benchmark:
         with self._running() as (network, controller):
             breakers = {
                 link: wrap_breakers(network, controller, link)
-                for link in protected_links(network, controller)
+                for link in controller.protected_links(network)
             }
             for link in self._chosen("double cut", [link for link in breakers if breakers[link]]):
                 both = (link, rng.choice(breakers[link]))
@@ -81,12 +81,17 @@ class Benchmark:
                 controller.wait_converged(network)
 
     def silent(self) -> None:
-        with self._running(bfd=True) as (network, controller):
-            for link in self._chosen("silent failure", protected_links(network, controller)):
+        with self._running() as (network, controller):
+            for link in self._chosen("silent failure", controller.protected_links(network)):
+                # One thread forwards for all the lab's switches, and cannot keep up BFD on every link.
+                network.enable_bfd(_BFD_INTERVAL_MS, link)
+                time.sleep(_BFD_SPEED_UP_SECONDS)
+                controller.wait_converged(network)
                 streams = streams_across(network, link)
                 self._record(
                     Measure.SILENT, trial(network, controller, streams, partial(network.silence, link))
                 )
+                network.disable_bfd()
                 network.repair(link)
                 controller.wait_converged(network)
 
@@ -107,10 +112,8 @@ class Benchmark:
         self.samples[Measure.PROTECTED].append(1000 * (event["time"] - cut_at) + protected_ms)
 
     @contextmanager
-    def _running(self, bfd: bool = False) -> Iterator[tuple[Network, Controller]]:
+    def _running(self) -> Iterator[tuple[Network, Controller]]:
         with Network(self.topology) as network, Controller(self.launcher, _CONFIG) as controller:
-            if bfd:
-                network.enable_bfd(_BFD_INTERVAL_MS)
             network.connect(OPENFLOW_ADDRESS)
             controller.wait_converged(network, timeout=120)
             yield network, controller

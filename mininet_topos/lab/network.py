@@ -98,15 +98,16 @@ class Network:
         self._silenced -= silenced
         self.failed.difference_update(links)
 
-    def enable_bfd(self, interval_ms: int) -> None:
-        """Run BFD on every link, and wait for the sessions. Three missed packets fail a link."""
-        self._set_on_links("bfd:enable=true", f"bfd:min_tx={interval_ms}", f"bfd:min_rx={interval_ms}")
-        expected = {interface(end) for link in self.links if link not in self.failed for end in link}
+    def enable_bfd(self, interval_ms: int, *links: Link) -> None:
+        """Run BFD on the links, by default all, and wait for it. Three missed packets fail a link."""
+        links = links or tuple(self.links)
+        _set_on(links, "bfd:enable=true", f"bfd:min_tx={interval_ms}", f"bfd:min_rx={interval_ms}")
+        expected = {interface(end) for link in links if link not in self.failed for end in link}
         query = ("--bare", "--columns=name", "find", "Interface", "bfd_status:forwarding=true")
         wait_for("BFD sessions to come up", lambda: expected <= set(vsctl(*query).split()), interval=0.2)
 
     def disable_bfd(self) -> None:
-        self._set_on_links("bfd:enable=false")
+        _set_on(self.links, "bfd:enable=false")
 
     def partitions(self, without: Iterable[Link] = ()) -> list[set[Dpid]]:
         """The switches that working links hold together, or would if `without` failed too."""
@@ -186,10 +187,10 @@ class Network:
         vsctl(*(word for port in _switch_ports(cable) for word in ("--", "del-port", port.name)))
         self.mininet.delLink(cable)
 
-    def _set_on_links(self, *settings: str) -> None:
-        names = [interface(end) for link in self.links for end in link]
-        if names:
-            vsctl(*(word for name in names for word in ("--", "set", "Interface", name, *settings)))
+
+def _set_on(links: Iterable[Link], *settings: str) -> None:
+    if names := [interface(end) for link in links for end in link]:
+        vsctl(*(word for name in names for word in ("--", "set", "Interface", name, *settings)))
 
 
 def _batch(tool: str, commands: Iterable[str]) -> None:

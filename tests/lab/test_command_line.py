@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -63,7 +64,10 @@ def test_nothing_is_left_behind(lab, stop):
         return names
 
     before = footprint()
-    with subprocess.Popen([*COMMAND, "demo"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as demo:
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A background job ignores it.
+    with subprocess.Popen(
+        [*COMMAND, "demo"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c
+    ) as demo:
         wait_for("the lab to be running", lambda: {"ovs-vswitchd", "tieset"} <= set(guests()))
         demo.send_signal(stop)
         assert demo.communicate(timeout=30)[1] == b""

@@ -26,6 +26,11 @@ def test_verify_passes_until_a_switch_is_tampered_with(start, launcher):
 
 def test_flows_and_groups_changed_by_hand_are_repaired(start):
     network, controller = start("paper", audit={"interval": 0.5})
+    macs = [host.mac for host in network.hosts.values()]
+    wait_for(
+        "every switch to know every host",
+        lambda: all(f"dl_dst={mac}" in " ".join(network.flows(dpid)) for dpid in network.switches for mac in macs),
+    )
     intended = tables(network)
     with controller.paused():
         ofctl("add-flow", "s1", "priority=65000,ip,nw_dst=10.0.0.6,actions=dec_ttl")

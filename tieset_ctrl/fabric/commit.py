@@ -134,6 +134,9 @@ class Commit:
             if ring is None or self.routing.is_at_rest(ring.switches):
                 self.unicast.close(link)
 
+    def floods_on(self, links: Set[Link]) -> bool:
+        return self.flooding.open.issuperset(links)
+
     def is_committed(self, closed: Link, opened: Link) -> bool:
         return closed not in self.unicast.may_be_open and self.flooding.is_sure(opened)
 

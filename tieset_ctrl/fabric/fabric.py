@@ -32,6 +32,8 @@ from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 # A wrap works only if both ends see their port go down. This is how long the second may take to say so.
 SECOND_END_GRACE = 0.1
+# New wraps are most of a recovery's flow-mods. They wait, this long at most, for those that restore traffic.
+URGENT_SECONDS = 0.15
 
 
 class Fabric:
@@ -64,6 +66,7 @@ class Fabric:
         self.revision = 0  # grows whenever there may be something new to remember
         self._key = memory.key
         self._look_again = math.inf
+        self._urgent_until = -math.inf
         self._recall(memory, now)
 
     def handle(self, event: protocol.Event, now: float) -> None:
@@ -101,6 +104,8 @@ class Fabric:
         if changed := self.links.take_changed():
             self.revision += 1
             self.home.notice(changed, now)
+            if now > self._urgent_until and not all(map(self.links.is_alive, changed)):
+                self._urgent_until = now + URGENT_SECONDS
         self._recovery.step(changed, now)
         self.home.admit_new_links(now)
         yield from self._take_frames()
@@ -184,7 +189,10 @@ class Fabric:
         wanted = mesh.tree - mesh.dead
         protection.reconsider(mesh.touched)
         mesh.touched.clear()
-        protection.step(wanted, commit.unicast.open, self._recovery.wrap_path, now)
+        if now < self._urgent_until and not commit.floods_on(wanted):
+            self._look_again = min(self._look_again, self._urgent_until)
+        else:
+            protection.step(wanted, commit.unicast.open, self._recovery.wrap_path, now)
         yield from self._take_waves(now)
         self.hosts.step(commit.frozen, now)
         yield from self._take_waves(now)
