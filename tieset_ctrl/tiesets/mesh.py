@@ -71,6 +71,21 @@ class Mesh:
                 mesh.add_link(link)
         return mesh
 
+    @classmethod
+    def with_tiesets(
+        cls, tree: Iterable[Link], tiesets: Iterable[TieSet], policy: Policy | None = None
+    ) -> Mesh:
+        """What `build` gives, without its flood, which takes switches times cotree links messages."""
+        mesh = cls.build((), tree, policy)
+        for tieset in tiesets:
+            mesh.links.add(tieset.cotree_link)
+            for agent in mesh._ends(tieset.cotree_link):
+                agent.incident_links.add(tieset.cotree_link)
+            for dpid in tieset.switches:
+                mesh.agents[dpid].tiesets[tieset.cotree_link] = tieset
+        mesh.touched |= mesh.links
+        return mesh
+
     @property
     def tree(self) -> set[Link]:
         return self._forest.links

@@ -36,18 +36,23 @@ class Forest:
     def path(self, start: Dpid, end: Dpid) -> list[Link] | None:
         """The links from start to end, in order, or None if they are in different trees."""
         rising: list[Link] = []
-        height = {start: 0}
-        while (step := self._up.get(start)) is not None:
-            start = step[0]
-            rising.append(step[1])
-            height[start] = len(rising)
         falling: list[Link] = []
-        while end not in height:
-            if (step := self._up.get(end)) is None:
+        above_start, above_end = {start: 0}, {end: 0}
+        # Both ends climb in turn, so a short path is cheap however deep it lies.
+        while start not in above_end and end not in above_start:
+            from_start, from_end = self._up.get(start), self._up.get(end)
+            if from_start is None and from_end is None:
                 return None
-            end = step[0]
-            falling.append(step[1])
-        return rising[: height[end]] + falling[::-1]
+            if from_start is not None:
+                start = from_start[0]
+                rising.append(from_start[1])
+                above_start[start] = len(rising)
+            if from_end is not None:
+                end = from_end[0]
+                falling.append(from_end[1])
+                above_end[end] = len(falling)
+        top = start if start in above_end else end
+        return rising[: above_start[top]] + falling[: above_end[top]][::-1]
 
     def way_round(self, link: Link) -> list[Link] | None:
         """The path that this link would make into a loop, from its end `b` to its end `a`."""

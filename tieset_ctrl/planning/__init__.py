@@ -1,0 +1,1 @@
+"""What the controller would do on a network that exists only on paper."""

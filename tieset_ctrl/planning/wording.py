@@ -1,0 +1,40 @@
+"""Counts, lists and columns, as people read them."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Sequence
+from itertools import zip_longest
+
+
+def counted(count: int, noun: str) -> str:
+    ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def listed(names: Sequence[str], most: int | None) -> str:
+    if most is None or len(names) <= most + 1:
+        return ", ".join(names)
+    return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+
+
+def columns(rows: Sequence[Sequence[str | int]]) -> list[str]:
+    """Indented lines. A column that holds numbers is set to the right."""
+    numeric = [any(isinstance(cell, int) for cell in column) for column in zip_longest(*rows)]
+    texts = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip_longest(*texts, fillvalue="")]
+
+    def padded(index: int, text: str) -> str:
+        padding = " " * (widths[index] - _width(text))
+        return padding + text if numeric[index] else text + padding
+
+    return ["  " + "  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in texts]
+
+
+def _width(text: str) -> int:
+    """In a terminal's cells."""
+    if text.isascii():
+        return len(text)
+    return sum(
+        1 + (unicodedata.east_asian_width(char) in "WF") for char in text if not unicodedata.combining(char)
+    )
