@@ -43,6 +43,7 @@ class Config:
     idle_timeout: int = 300
     hosts_per_port: int = 1024
     default_mbps: float | None = None
+    tree_method: str = "shortest"
     tree_count: int = 1
     tree_backup: str = "destination"
     api: Address = Address("127.0.0.1", 8080)  # noqa: RUF009 (a tuple)
@@ -101,6 +102,7 @@ KEYS: dict[str, tuple[str, Callable[[object], object]]] = {
     "hosts.idle_timeout": ("idle_timeout", _whole(1, 65535)),
     "hosts.per_port": ("hosts_per_port", _whole(1, 65536)),
     "links.default.mbps": ("default_mbps", _number(0.001, 1e8, "Mbit/s")),
+    "trees.method": ("tree_method", _one_of("shortest", "bfs", "dfs")),
     "trees.count": ("tree_count", _whole(1, 1)),
     "trees.backup": ("tree_backup", _one_of("destination", "connection")),
     "api.listen": ("api", Address.parse),

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from tieset_ctrl.fabric import protection
+from tieset_ctrl.fabric import home, protection
 from tieset_ctrl.pipeline.entries import Flow
 from tieset_ctrl.pipeline.layout import Table
-from tieset_ctrl.tiesets.trees import bfs_tree
+from tieset_ctrl.tiesets.trees import TREES, shortest_tree
 from tieset_ctrl.topology.generators import grid, nsfnet, paper_example, ring
 
 from .model import QUICK, Model
@@ -88,7 +88,7 @@ def test_the_order_of_arrival_leaves_no_trace(seed):
         model.run(1)
         model.connect(dpid)
     model.start()
-    assert model.fabric.mesh.tree == bfs_tree(model.cables)
+    assert model.fabric.mesh.tree == shortest_tree(model.cables)
     model.assert_connected()
 
 
@@ -197,3 +197,27 @@ def test_running_out_of_labels_is_reported_and_the_controller_still_heals(monkey
     model.cut(next(link for link in model.fabric.mesh.tree if not model.fabric.protection.protects(link)))
     model.converge()
     model.assert_connected()
+
+
+@pytest.mark.parametrize("method", TREES)
+def test_the_home_tree_is_the_planners(method):
+    model = Model(nsfnet(), replace(QUICK, tree_method=method))
+    model.checking = False
+    assert model.start().fabric.mesh.tree == TREES[method](model.cables)
+
+
+def test_a_recovery_does_not_wait_for_the_search(monkeypatch):
+    model = Model(paper_example()).start()
+    steps = []
+
+    def endless_search(*_):
+        while True:
+            steps.append(None)
+            yield
+
+    monkeypatch.setattr(home, "search_shortest_tree", endless_search)
+    model.fabric.home.restore(model.now)
+    list(model.fabric.advance(model.now))
+    model.cut(tree_link(model))
+    sent = [command for command in model.fabric.advance(model.now) if getattr(command, "batches", None)]
+    assert sent and len(steps) == home.STEPS_IN_A_SLICE

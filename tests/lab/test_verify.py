@@ -29,7 +29,9 @@ def test_flows_and_groups_changed_by_hand_are_repaired(start):
     macs = [host.mac for host in network.hosts.values()]
     wait_for(
         "every switch to know every host",
-        lambda: all(f"dl_dst={mac}" in " ".join(network.flows(dpid)) for dpid in network.switches for mac in macs),
+        lambda: all(
+            f"dl_dst={mac}" in " ".join(network.flows(dpid)) for dpid in network.switches for mac in macs
+        ),
     )
     intended = tables(network)
     with controller.paused():

@@ -104,13 +104,13 @@ class Fabric:
         if changed := self.links.take_changed():
             self.revision += 1
             self.home.notice(changed, now)
-            if now > self._urgent_until and not all(map(self.links.is_alive, changed)):
+            if now > self._urgent_until and not all(map(self.links.is_alive, changed & self.mesh.tree)):
                 self._urgent_until = now + URGENT_SECONDS
+                self.home.hold_search(self._urgent_until)
         self._recovery.step(changed, now)
-        self.home.admit_new_links(now)
         yield from self._take_frames()
         yield from self._commit(now)
-        if self.home.move(now):
+        if self.home.search(now) | self.home.move(now):
             self._look_again = now
         while self._discovery.suspect_switches:
             self._audits.read_soon(self._discovery.suspect_switches.pop(), now)
