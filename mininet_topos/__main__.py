@@ -1,4 +1,7 @@
-"""`python -m mininet_topos demo|bench`, which `./run` calls once everything is installed."""
+"""`python -m mininet_topos demo|bench`, which `./run` calls once everything is installed.
+
+The lab's modules are imported late, so that a missing Mininet is reported and is no traceback.
+"""
 
 from __future__ import annotations
 
@@ -8,21 +11,24 @@ import io
 import json
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from mininet_topos.figures import Figure, as_table, summarise
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import isolate
 from mininet_topos.lab.openvswitch import open_vswitch
 from mininet_topos.lab.requirements import missing_requirement
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.topology.generators import SPEC_FORMS, from_spec
+from tieset_ctrl.topology.generators import SPEC_FORMS
 from tieset_ctrl.topology.model import Topology
+from tieset_ctrl.topology.sources import load_topology
 
 #: One ovs-vswitchd carries every bridge, and each node costs a shell.
 _MOST_SWITCHES = 200
 _MOST_LINKS = 600
-_BENCH_PARTS = ("start", "cut", "double", "silent")
+_RECOVERY_PARTS = ("start", "cut", "double", "silent")
 _SCRIPTS = Path(sys.executable).parent
 
 
@@ -31,17 +37,11 @@ def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True)
     try:
-        topology = _topology(options.topology)
         if not (_SCRIPTS / options.launcher).exists():
             raise UserError(
                 f"{options.launcher} is not installed: pip install '.[ryu]', on Python 3.10 or 3.11"
             )
-        if reason := missing_requirement():
-            raise UserError(reason)
-        os.environ["PATH"] = f"{_SCRIPTS}{os.pathsep}{os.environ['PATH']}"  # For `sh tieset` at the prompt.
-        isolate()
-        with open_vswitch():
-            return int(options.action(topology, options))
+        return int(options.action(options))
     except (UserError, LabError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, UserError) else 1
@@ -49,33 +49,78 @@ def main() -> int:
         return 130
 
 
-# These two import late, so that a missing Mininet is reported as a requirement and not as a traceback.
+def _demo(options: argparse.Namespace) -> int:
+    topology = _topology(options.topology)
+    with _lab():
+        from mininet_topos.demo import run_demo
 
-
-def _demo(topology: Topology, options: argparse.Namespace) -> int:
-    from mininet_topos.demo import run_demo
-
-    run_demo(topology, options.launcher, options.cuts, options.bfd, options.prompt)
+        run_demo(topology, options.launcher, options.cuts, options.bfd, options.prompt)
     return 0
 
 
-def _bench(topology: Topology, options: argparse.Namespace) -> int:
-    from mininet_topos.bench import Benchmark
-    from mininet_topos.figures import as_table, summarise
-
-    benchmark = Benchmark(topology, options.launcher, options.cuts, options.seed)
-    for part in options.parts:
-        getattr(benchmark, part)()
-    figures = summarise(benchmark.samples)
-    print(json.dumps(list(map(dataclasses.asdict, figures))) if options.json else as_table(figures))
-    return 1 if any(figure.met is False for figure in figures) else 0
+def _bench(options: argparse.Namespace) -> int:
+    for option, suite in (("plot", "rstp"), ("parts", "recovery"), ("sizes", "scale")):
+        if getattr(options, option) and options.suite != suite:
+            raise UserError(f"--{option} belongs to --suite {suite}")
+    return {"rstp": _bench_rstp, "recovery": _bench_recovery, "scale": _bench_scale}[options.suite](options)
 
 
-def _topology(spec: str) -> Topology:
-    topology = from_spec(spec)
+def _bench_rstp(options: argparse.Namespace) -> int:
+    from mininet_topos.rival_plot import plot
+    from tieset_ctrl.sim.pictures import check_picture_path
+
+    topology = _topology(options.topology)
+    if options.plot:
+        check_picture_path(options.plot)
+    with _lab():
+        from mininet_topos.rival import Rivalry
+
+        comparison = Rivalry(topology, options.launcher, options.cuts, options.seed).run()
+    print(json.dumps(comparison.as_json()) if options.json else comparison.as_table())
+    if options.plot:
+        title = f"{Path(options.topology).stem}: {len(topology.names)} switches, {options.cuts} cuts"
+        plot(comparison, options.plot, title)
+    return int(not comparison.met)
+
+
+def _bench_recovery(options: argparse.Namespace) -> int:
+    topology = _topology(options.topology)
+    with _lab():
+        from mininet_topos.bench import Benchmark
+
+        benchmark = Benchmark(topology, options.launcher, options.cuts, options.seed)
+        for part in options.parts or _RECOVERY_PARTS:
+            getattr(benchmark, part)()
+    return _report(summarise(benchmark.samples), options.json)
+
+
+def _bench_scale(options: argparse.Namespace) -> int:
+    from mininet_topos.scale import SIZES, measure_scale
+
+    figures = measure_scale(options.sizes or SIZES, options.launcher, options.cuts, options.seed)
+    return _report(figures, options.json)
+
+
+def _report(figures: list[Figure], as_json: bool) -> int:
+    print(json.dumps(list(map(dataclasses.asdict, figures))) if as_json else as_table(figures))
+    return int(any(figure.met is False for figure in figures))
+
+
+@contextmanager
+def _lab() -> Iterator[None]:
+    if reason := missing_requirement():
+        raise UserError(reason)
+    os.environ["PATH"] = f"{_SCRIPTS}{os.pathsep}{os.environ['PATH']}"  # For `sh tieset` at the prompt.
+    isolate()
+    with open_vswitch():
+        yield
+
+
+def _topology(text: str) -> Topology:
+    topology = load_topology(text)
     if len(topology.names) > _MOST_SWITCHES or len(topology.links) > _MOST_LINKS:
         raise UserError(
-            f"{spec} is too large for the lab, which takes {_MOST_SWITCHES} switches and {_MOST_LINKS} links"
+            f"{text} is too large for the lab, which takes {_MOST_SWITCHES} switches and {_MOST_LINKS} links"
         )
     return topology
 
@@ -87,7 +132,9 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, topology: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary)
         forms = "  ".join(SPEC_FORMS.values())
-        added.add_argument("topology", nargs="?", default=topology, help=f"{forms} (default {topology})")
+        added.add_argument(
+            "topology", nargs="?", default=topology, help=f"a file, or {forms} (default {topology})"
+        )
         added.add_argument("--launcher", choices=("tieset", "ryu-manager"), default="tieset")
         return added
 
@@ -106,10 +153,18 @@ def _parser() -> argparse.ArgumentParser:
 
     bench = command("bench", "Measure how long failures take to heal.", "grid,5,6")
     bench.set_defaults(action=_bench)
+    bench.add_argument(
+        "--suite",
+        choices=("rstp", "recovery", "scale"),
+        default="rstp",
+        help="beside RSTP (default); every kind of failure; or large emulated networks of its own",
+    )
     bench.add_argument("--cuts", type=_whole_number(1), default=20, help="failures of each kind (default 20)")
     bench.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
-    bench.add_argument("--parts", nargs="+", choices=_BENCH_PARTS, default=_BENCH_PARTS)
     bench.add_argument("--json", action="store_true", help="print every sample")
+    bench.add_argument("--plot", type=Path, metavar="FILE", help="rstp: draw the result, as SVG or PNG")
+    bench.add_argument("--parts", nargs="+", choices=_RECOVERY_PARTS, help="recovery: only these")
+    bench.add_argument("--sizes", nargs="+", type=_whole_number(1), help="scale: switches (default 50 500)")
     return parser
 
 

@@ -32,7 +32,7 @@ def test_the_demo_heals_cuts_and_hands_over_to_mininets_prompt(lab, tmp_path):
 
 
 def test_the_benchmark_reports_its_samples(lab):
-    result = lab_command("bench", "paper", "--cuts", "1", "--parts", "cut", "double", "--json")
+    result = lab_command("bench", "paper", "--suite", "recovery", "--cuts", "1", "--parts", "cut", "double", "--json")
     assert result.stdout, result.stderr
     figures = {figure["measure"]: figure for figure in json.loads(result.stdout)}
     assert set(figures) == {each.value for each in set(Measure) - {Measure.FIRST_PING, Measure.SILENT}}
