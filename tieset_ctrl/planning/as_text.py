@@ -64,8 +64,8 @@ class _Report:
             rows["No way round"] = _links_and_switches(len(weak.links), len(weak.switches))
         fullest = max(flows, key=flows.__getitem__)
         rows["Flows per switch"] = (
-            f"{median_high(flows.values()):,} typically, {flows[fullest]:,} at most ({self._switch[fullest]}), "
-            "with one host on each"
+            f"{median_high(flows.values()):,} typically, "
+            f"{flows[fullest]:,} at most ({self._switch[fullest]}), with one host on each"
         )
         rows["VLAN labels"] = f"{len(plan.protection):,} of {len(LABELS):,}"
         if new_link := self._findings.new_link:

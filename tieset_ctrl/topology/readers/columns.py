@@ -37,21 +37,33 @@ def find_columns(rows: list[Row], warn: Callable[[str], None]) -> tuple[Columns,
     """Gives the rows that are links, too."""
     content = [row for row in rows if not row.is_comment]
     uses = Counter(cell for row in content for cell in row.cells)
-    for row in rows[:_MOST_TITLE_ROWS] + content[:_MOST_TITLE_ROWS]:
+    for row in content[:_MOST_TITLE_ROWS] + [row for row in rows[:_MOST_TITLE_ROWS] if row.is_comment]:
         if columns := _named_columns(row, uses):
-            above = [other for other in content if other.line < row.line]
-            if len(above) > 1 and all(
-                uses[other.cell(columns.source)] > 1 and other.cell(columns.target) for other in above
-            ):
-                raise fault(row.line, "a header below the first links: move it to the top")
-            return columns, [other for other in content if other.line > row.line and other.cells != row.cells]
+            below = [other for other in content if other.line > row.line]
+            links = [other for other in below if other.cells != row.cells]  # a header may be repeated
+            if _is_header(row, columns, links, content[: len(content) - len(below)]):
+                return columns, links
     return _unnamed_columns(content, uses, warn) if content else (Columns(0, 1, {}), [])
+
+
+def _is_header(row: Row, columns: Columns, links: list[Row], above: list[Row]) -> bool:
+    """Not a title such as `Links from Bonn to Berlin`, nor a link between switches named `src` and `dst`."""
+    ends = columns.source, columns.target
+    if links and max(ends) >= len(links[0].cells) and max(ends) > 1:
+        return False
+    if row.is_comment:
+        return not above and ends == (0, 1)
+    names = {link.cell(end) for link in links for end in ends}
+    earlier = [{other.cell(end) for end in ends} for other in above if other is not row]
+    if names.union(*earlier).issuperset(row.cells[end] for end in ends):
+        return False
+    if any(len(pair) == 2 and pair <= names for pair in earlier):
+        raise fault(row.line, "a header below the first links: move it to the top")
+    return True
 
 
 def _named_columns(row: Row, uses: Counter[str]) -> Columns | None:
     cells = row.cells
-    if row.is_comment and any(" " in cell.lstrip("#%/ ") for cell in cells[:1]):
-        return None
     words = [keyword(cell) for cell in cells[:1000]]
     for forms in _ENDS:
         sources, targets = (
@@ -61,8 +73,6 @@ def _named_columns(row: Row, uses: Counter[str]) -> Columns | None:
             continue
         ends = sources[0], targets[0]
         values = _values(words)
-        if row.is_comment and ends != (0, 1):  # prose, such as "# links from A to B"
-            continue
         # `a,b` and `node1,node2` may well be links, in a file that has other such names.
         if forms is not _ENDS[0] and not values and (len(uses) <= len(cells) or _has_kin(cells, ends, uses)):
             continue

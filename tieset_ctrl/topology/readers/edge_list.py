@@ -19,6 +19,12 @@ def read_edge_list(text: str, draft: Draft) -> None:
     columns, links = find_columns(rows, draft.warn)
     amounts = [column for name, column in columns.values.items() if name != "id"]
     numerals = Numerals({row.cell(column) for row in links for column in amounts}, delimiter)
+    if (
+        not text.endswith("\n")
+        and len(links) > 2
+        and len(links[-1].cells) < min(len(row.cells) for row in links[:-1])
+    ):
+        raise fault(links[-1].line, "truncated: the last row stops short, and has no line end")
     spellings: dict[str, str] = {}
     for row in links:
         _check_shape(row, columns, links[0], delimiter)

@@ -27,13 +27,10 @@ _UNGROUPED = {mark: re.compile(rf"\d*[{mark}]?\d+([eE][-+]?\d+)?") for mark in "
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    is_comment: bool = False
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
-
-    @property
-    def is_comment(self) -> bool:
-        return _is_comment(self.cells[0])
 
 
 def split_rows(text: str) -> tuple[list[Row], str]:
@@ -67,7 +64,7 @@ def _delimiter(lines: list[str]) -> str:
 def _plain_rows(lines: list[str]) -> Iterator[Row]:
     for line, text in enumerate(lines, 1):
         if _is_comment(text):
-            yield Row(line, ("#" + text.strip().lstrip("#%/ \t")).split())
+            yield Row(line, text.lstrip("#%/ \t").split(), is_comment=True)
             continue
         cells = [found[found.lastindex or 0] for found in _WORD.finditer(text) if not found[3]]
         if len(cells) > 2 and cells[1] in ("-", "--", "->", "<->"):
@@ -88,7 +85,7 @@ def _delimited_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            yield Row(line, [cell.strip() for cell in cells])
+            yield Row(line, [cell.strip() for cell in cells], _is_comment(lines[line - 1]))
             line = reader.line_num + 1
     except csv.Error as error:
         raise fault(line, f"a quoted field is broken, too long or truncated ({error})") from None

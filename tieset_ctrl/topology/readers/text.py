@@ -22,6 +22,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# For each byte that is not UTF-8. Latin-1 fills Windows-1252's gaps, so that names stay distinct.
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -68,10 +70,7 @@ def _decode(data: bytes, warn: Callable[[str], None]) -> str:
         except (LookupError, ValueError):
             raise fault(line, f"cannot be read in its declared encoding, {name}") from None
     warn(at(line, "not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8"))
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")  # has a character for every byte, so that names stay distinct
+    return data.decode("utf-8", "surrogateescape").translate(_LEGACY)
 
 
 def _utf16(data: bytes) -> str | None:

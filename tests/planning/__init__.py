@@ -1,0 +1,1 @@
+"""The readers, the tree search and `tieset plan`."""

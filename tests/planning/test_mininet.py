@@ -1,0 +1,23 @@
+"""`mn --topo file,PATH`, as far as the topology that Mininet is handed."""
+
+import pytest
+
+
+@pytest.fixture
+def topos(leave_out):
+    try:
+        from mininet_topos.custom import topos
+    except ImportError:
+        leave_out("Mininet is not installed")
+    return topos
+
+
+def test_a_file_becomes_switches_with_one_host_each(topos, saved):
+    topo = topos["file"](*saved("x,y\nx,y\ny,z\n", "one,two.csv").split(","))  # as `mn` splits it
+    assert (topo.switches(), topo.hosts(), len(topo.links())) == (["s1", "s2", "s3"], ["h1", "h2", "h3"], 6)
+
+
+def test_a_bad_file_exits_without_an_exception_for_mn_to_clean_up_after(topos, saved, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        topos["file"](saved("graph [ node ["))
+    assert "line 1: truncated" in capsys.readouterr().err

@@ -1,0 +1,90 @@
+"""The choice of tree."""
+
+import random
+from itertools import combinations
+
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tieset_ctrl.planning.graphs import components_of, graph_of
+from tieset_ctrl.tiesets.tieset import fundamental_tiesets
+from tieset_ctrl.tiesets.trees import TREES, bfs_tree, search_shortest_tree, shortest_tree
+from tieset_ctrl.topology.forest import Forest
+from tieset_ctrl.topology.generators import from_spec
+from tieset_ctrl.topology.sources import load_topology
+
+from .networks import network, networks
+
+seeded = settings(max_examples=40, deadline=None, derandomize=True)
+
+
+def total(links, tree, costs=None):
+    tiesets = fundamental_tiesets(links, tree).values()
+    return sum((costs or {}).get(link, 1) for tieset in tiesets for link in tieset.links)
+
+
+@pytest.mark.parametrize("rule", TREES)
+@seeded
+@given(networks(), st.randoms(use_true_random=False), st.sampled_from([0, 0.1, 3, 1e12]))
+def test_a_tree_spans_and_ignores_order_and_equal_costs(rule, topology, rng, cost):
+    links = topology.links
+    tree = TREES[rule](links)
+    parts = components_of(topology.names, links)
+    assert components_of(topology.names, tree) == parts
+    assert len(tree) == len(topology.names) - len(parts)
+    assert TREES[rule](iter(rng.sample(links, len(links))), dict.fromkeys(links, cost)) == tree
+
+
+@seeded
+@given(networks(most_switches=6, most_links=10), st.data())
+def test_the_search_matches_trying_every_tree(topology, data):
+    links = topology.links
+    costs = data.draw(st.fixed_dictionaries({}, optional=dict.fromkeys(links, st.integers(1, 20))))
+    tree = shortest_tree(links, costs)
+    parts = components_of(topology.names, links)
+    trees = (some for some in combinations(links, len(tree)) if components_of(topology.names, some) == parts)
+    assert total(links, tree, costs) == min(total(links, other, costs) for other in trees)
+
+
+def test_a_ring_blocks_its_dearest_link():
+    links = from_spec("ring,6").links
+    for dear in links:
+        assert set(links) - shortest_tree(links, {dear: 5}) == {dear}
+
+
+@pytest.mark.parametrize(("name", "target"), [("polska", 27), ("germany50", 188), ("ta2", 195)])
+def test_real_networks_reach_their_targets_however_they_are_numbered(public, name, target):
+    topology = load_topology(str(public / "sndlib" / f"{name}.txt"))
+    assert total(topology.links, shortest_tree(topology.links)) <= target
+    for seed in range(3):
+        dpids = random.Random(seed).sample(list(topology.names), len(topology.names))
+        links = network(len(dpids), ([dpids[end.dpid - 1] for end in link] for link in topology.links)).links
+        assert total(links, shortest_tree(links)) <= target
+
+
+def test_the_search_pauses_often_and_halves_a_grids_tiesets():
+    links = from_spec("grid,12,12").links
+    search, pauses = search_shortest_tree(links), 0
+    with pytest.raises(StopIteration) as finished:
+        while True:
+            next(search)
+            pauses += 1
+    assert pauses > 1000
+    assert 2 * total(links, finished.value.value) < total(links, bfs_tree(links))
+
+
+@seeded
+@given(networks())
+def test_a_forests_path_is_the_only_one(topology):
+    tree = TREES["dfs"](topology.links)
+    forest, graph = Forest(sorted(tree)), graph_of(topology.names, tree)
+    for start, paths in nx.all_pairs_shortest_path(graph):
+        for end in topology.names:
+            path = forest.path(start, end)
+            assert (path is None) == (end not in paths)
+            walked = [start]
+            for link in path or ():
+                walked.append(link.far(walked[-1]).dpid)
+            assert walked == paths.get(end, [start])
