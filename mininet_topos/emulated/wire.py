@@ -51,8 +51,6 @@ class Error(Enum):
     BAD_MULTIPART = 1, 2
     BAD_ACTION = 2, 0
     BAD_OUT_GROUP = 2, 9
-    UNSUPPORTED_INSTRUCTION = 3, 1
-    BAD_FIELD = 4, 6
     TABLE_FULL = 5, 1
     BAD_FLOW_COMMAND = 5, 6
     GROUP_EXISTS = 6, 0

@@ -1,1 +1,1 @@
-"""The only importer of Ryu or os-ken: decodes what switches say, and encodes and sends commands."""
+"""The only importer of Ryu or os-ken: the control connections, and the messages that cross them."""

@@ -1,111 +1,130 @@
-"""Parsed OpenFlow 1.3 structures → plain values."""
+"""The bodies of a switch's messages → plain values. A malformed one raises `struct.error`."""
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterable
-from typing import Any
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
 
-from tieset_ctrl.openflow.framework import ofp, parser
-from tieset_ctrl.pipeline.entries import (
-    Abilities,
-    Action,
-    Bucket,
-    Entry,
-    Flow,
-    Group,
-    Match,
-    MatchValue,
-    Meter,
-    parse_mac,
-)
+from tieset_ctrl.openflow import structures
+from tieset_ctrl.openflow.framework import ofp
+from tieset_ctrl.openflow.structures import UNKNOWN, Malformed, split
+from tieset_ctrl.pipeline.entries import Bucket, Entry, Flow, Group, Mac, Meter
 
-UNKNOWN = Action("unknown")
+_PORT = struct.Struct("!I4x6s18xII16xI4x")  # number, address, config, state, kbit/s
+_FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")  # table, priority, idle and hard timeouts, cookie
+_METER_WITH_ONE_BAND = 24
 
 
-def entry(stats: Any) -> Entry:
-    if isinstance(stats, parser.OFPFlowStats):
-        return _flow(stats)
-    return _group(stats) if isinstance(stats, parser.OFPGroupDescStats) else _meter(stats)
+class Port(NamedTuple):
+    number: int
+    mac: Mac
+    down: bool
+    live: bool
+    mbps: float
 
 
-def abilities(features: Iterable[Any]) -> Abilities:
-    """From the replies to the group and meter features requests. A refused request adds none."""
-    found = Abilities(fast_failover=False, max_meter=0)
-    for feature in features:
-        if isinstance(feature, parser.OFPGroupFeaturesStats):
-            found = found._replace(fast_failover=bool(feature.types & 1 << ofp.OFPGT_FF))
-        elif isinstance(feature, parser.OFPMeterFeaturesStats) and feature.capabilities & ofp.OFPMF_PKTPS:
-            found = found._replace(max_meter=feature.max_meter)
-    return found
+Features: TypeAlias = dict[str, int]  # some fields of `Abilities`
+Item: TypeAlias = Entry | Port | Features
 
 
-def error(message: Any) -> str:
+def offered_versions(version: int, hello: bytes) -> set[int]:
+    while hello:
+        kind, length = struct.unpack_from("!HH", hello)
+        if length < 4:
+            raise Malformed(f"a length of {length} is impossible")
+        if kind == ofp.OFPHET_VERSIONBITMAP:
+            (bitmap,) = struct.unpack_from("!4xI", hello)
+            return {number for number in range(32) if bitmap >> number & 1}
+        hello = hello[length + -length % 8 :]
+    return {min(version, ofp.OFP_VERSION)}
+
+
+def error(body: bytes) -> str:
     """What was refused and why, in the specification's words."""
-    if message.type == ofp.OFPET_EXPERIMENTER:
-        return f"experimenter error {message.exp_type}"
-    reason = str(ofp.ofp_error_code_to_str(message.type, message.code)).partition("(")[0]
-    quoted = bytes(message.data)
+    kind, code = struct.unpack_from("!HH", body)
+    if kind == ofp.OFPET_EXPERIMENTER:
+        return f"experimenter error {code}"
+    reason = str(ofp.ofp_error_code_to_str(kind, code)).partition("(")[0]
+    if not reason.startswith("OFP"):
+        reason = f"error {kind}, code {code}"
+    quoted = body[4:]
     if len(quoted) > 24 and quoted[1] == ofp.OFPT_FLOW_MOD:
         return f"{reason} in table {quoted[24]}"
     return reason
 
 
-def match(fields: Any) -> Match:
-    return tuple(sorted((name, _field(name, value)) for name, value in fields.items()))
+def packet_in(body: bytes) -> tuple[int, bytes]:
+    """The in-port and the frame."""
+    match, rest = structures.read_match(body[16:])
+    if not isinstance(port := dict(match).get("in_port"), int):
+        raise Malformed("a packet-in has no in-port")
+    return port, rest[2:]
 
 
-def _field(name: str, value: Any) -> MatchValue:
-    if name not in ("eth_src", "eth_dst"):
-        return value  # type: ignore[no-any-return]
-    return (parse_mac(value[0]), parse_mac(value[1])) if isinstance(value, tuple) else parse_mac(value)
+def port_status(body: bytes) -> tuple[Port, bool]:
+    """The port, and whether it was deleted."""
+    return _port(*_PORT.unpack_from(body, 8)), body[0] == ofp.OFPPR_DELETE
 
 
-def _flow(stats: Any) -> Flow:
-    actions = [UNKNOWN] if stats.hard_timeout else []
-    goto = metadata = meter = None
-    for instruction in stats.instructions:
-        match instruction.type:
-            case ofp.OFPIT_APPLY_ACTIONS:
-                actions += map(_action, instruction.actions)
-            case ofp.OFPIT_GOTO_TABLE:
-                goto = instruction.table_id
-            case ofp.OFPIT_WRITE_METADATA:
-                metadata = instruction.metadata, instruction.metadata_mask
-            case ofp.OFPIT_METER:
-                meter = instruction.meter_id
-            case _:
-                actions.append(UNKNOWN)
-    key = stats.table_id, stats.priority, match(stats.match)
-    return Flow(*key, tuple(actions), goto, metadata, meter, stats.idle_timeout, stats.cookie)
+def idle_source(flow_removed: bytes) -> tuple[int, Mac] | None:
+    """The in-port and the source of a flow that has idled out."""
+    fields = dict(structures.read_match(flow_removed[40:])[0])
+    port, mac = fields.get("in_port"), fields.get("eth_src")
+    is_idle = flow_removed[10] == ofp.OFPRR_IDLE_TIMEOUT
+    return (port, mac) if is_idle and isinstance(port, int) and isinstance(mac, int) else None
 
 
-def _group(stats: Any) -> Group:
-    if stats.type != ofp.OFPGT_FF:
-        return Group(stats.group_id, (Bucket(0, (UNKNOWN,)),))
-    buckets = (Bucket(bucket.watch_port, tuple(map(_action, bucket.actions))) for bucket in stats.buckets)
-    return Group(stats.group_id, tuple(buckets))
+def multipart(body: bytes) -> tuple[Iterable[Item], bool]:
+    """The items of one piece, and whether more pieces follow."""
+    subject, flags = struct.unpack_from("!HH4x", body)
+    return _items(subject, body[8:]), bool(flags & ofp.OFPMPF_REPLY_MORE)
 
 
-def _meter(stats: Any) -> Meter:
-    in_packets = stats.flags & ofp.OFPMF_PKTPS and len(stats.bands) == 1
-    return Meter(stats.meter_id, stats.bands[0].rate if in_packets else 0)
+def _items(subject: int, data: bytes) -> Iterable[Item]:
+    match subject:
+        case ofp.OFPMP_FLOW:
+            items = split(data, 0, _FLOW_STATS.size)
+            return [_flow(_FLOW_STATS.unpack_from(item), item[_FLOW_STATS.size :]) for item in items]
+        case ofp.OFPMP_GROUP_DESC:
+            return map(_group, split(data, 0, 8))
+        case ofp.OFPMP_METER_CONFIG:
+            return map(_meter, split(data, 0, 8))
+        case ofp.OFPMP_PORT_DESC:
+            return [_port(*fields) for fields in _PORT.iter_unpack(data)]
+        case ofp.OFPMP_GROUP_FEATURES:
+            return [{"fast_failover": bool(struct.unpack_from("!I", data)[0] & 1 << ofp.OFPGT_FF)}]
+        case ofp.OFPMP_METER_FEATURES if data:
+            most, capabilities = struct.unpack_from("!I4xI", data)
+            return [{"max_meter": most if capabilities & ofp.OFPMF_PKTPS else 0}]
+    return []
 
 
-def _action(action: Any) -> Action:
-    match action.type:
-        case ofp.OFPAT_OUTPUT if action.port <= ofp.OFPP_MAX or action.port in (
-            ofp.OFPP_IN_PORT,
-            ofp.OFPP_CONTROLLER,
-        ):
-            return Action("output", action.port)
-        case ofp.OFPAT_GROUP:
-            return Action("group", action.group_id)
-        case ofp.OFPAT_PUSH_VLAN:
-            return Action("push_vlan", action.ethertype)
-        case ofp.OFPAT_POP_VLAN:
-            return Action("pop_vlan")
-        case ofp.OFPAT_SET_FIELD if action.key == "vlan_vid":
-            return Action("vlan_vid", action.value)
-        case ofp.OFPAT_SET_FIELD if action.key in ("eth_src", "eth_dst"):
-            return Action(action.key, parse_mac(action.value))
-    return UNKNOWN
+def _port(number: int, mac: bytes, config: int, state: int, kbps: int) -> Port:
+    down = bool(config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN)
+    return Port(number, int.from_bytes(mac, "big"), down, bool(state & ofp.OFPPS_LIVE), kbps / 1000)
+
+
+@lru_cache(maxsize=1 << 15)
+def _flow(fixed: tuple[int, ...], rest: bytes) -> Flow:
+    """Cached, without the counters: most flows are the same on every switch."""
+    table, priority, idle_timeout, hard_timeout, cookie = fixed
+    match, instructions = structures.read_match(rest)
+    found = structures.read_instructions(instructions)
+    if hard_timeout:
+        found["actions"] += (UNKNOWN,)
+    return Flow(table, priority, match, idle_timeout=idle_timeout, cookie=cookie, **found)
+
+
+def _group(item: bytes) -> Group:
+    kind, number = struct.unpack_from("!2xBxI", item)
+    if kind != ofp.OFPGT_FF:
+        return Group(number, (Bucket(0, (UNKNOWN,)),))
+    return Group(number, structures.read_buckets(item[8:]))
+
+
+def _meter(item: bytes) -> Meter:
+    flags, number = struct.unpack_from("!2xHI", item)
+    in_packets = flags & ofp.OFPMF_PKTPS and len(item) == _METER_WITH_ONE_BAND
+    return Meter(number, struct.unpack_from("!12xI", item)[0] if in_packets else 0)

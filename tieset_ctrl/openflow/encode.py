@@ -1,33 +1,48 @@
-"""Plain values → OpenFlow 1.3 bytes."""
+"""Plain values → OpenFlow 1.3 messages."""
 
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 from tieset_ctrl.fabric.protocol import SendFrame, Wave
-from tieset_ctrl.openflow.framework import PROTOCOL, ofp, parser
-from tieset_ctrl.pipeline.entries import Action, Change, Flow, Group, MatchValue, Meter, format_mac
+from tieset_ctrl.openflow import structures
+from tieset_ctrl.openflow.framework import HEADER, ofp
+from tieset_ctrl.openflow.structures import ANY
+from tieset_ctrl.pipeline.entries import Action, Change, Flow, Group, Meter
 
 # Every change has the same xid, so that its bytes can be cached. An error quotes the message anyway.
 XID_UNHEEDED = 0
 XID_CHANGE = 1
 FIRST_XID = 2
-REPORTED_BYTES = 128  # of a frame sent to the controller: enough for any probe
+
+# cookie, table, command, idle timeout, priority, buffer, out-port, out-group, flags
+_FLOW_MOD = struct.Struct("!Q8xBBH2xHIIIH2x")
+_GROUP_COMMANDS = {"add": ofp.OFPGC_ADD, "replace": ofp.OFPGC_MODIFY, "delete": ofp.OFPGC_DELETE}
+_METER_COMMANDS = {"add": ofp.OFPMC_ADD, "replace": ofp.OFPMC_MODIFY, "delete": ofp.OFPMC_DELETE}
+_REQUEST_BODIES = {
+    ofp.OFPMP_FLOW: struct.pack("!B3xII20x", ofp.OFPTT_ALL, ANY, ANY) + structures.write_match(()),
+    ofp.OFPMP_METER_CONFIG: struct.pack("!I4x", ofp.OFPM_ALL),
+}
 
 
-def serialize(message: Any, xid: int) -> bytes:
-    message.set_xid(xid)
-    message.serialize()
-    return bytes(message.buf)
+def message(kind: int, body: bytes = b"", xid: int = XID_UNHEEDED) -> bytes:
+    return HEADER.pack(ofp.OFP_VERSION, kind, HEADER.size + len(body), xid) + body
+
+
+def wrong_version() -> bytes:
+    cause = struct.pack("!HH", ofp.OFPET_HELLO_FAILED, ofp.OFPHFC_INCOMPATIBLE)
+    return message(ofp.OFPT_ERROR, cause + b"OpenFlow 1.3 is needed")
 
 
 def barrier(xid: int) -> bytes:
-    return struct.pack(
-        ofp.OFP_HEADER_PACK_STR, ofp.OFP_VERSION, ofp.OFPT_BARRIER_REQUEST, ofp.OFP_HEADER_SIZE, xid
-    )
+    return message(ofp.OFPT_BARRIER_REQUEST, xid=xid)
+
+
+def request(subject: int, xid: int) -> bytes:
+    """A multipart request for everything of that kind."""
+    body = struct.pack("!H6x", subject) + _REQUEST_BODIES.get(subject, b"")
+    return message(ofp.OFPT_MULTIPART_REQUEST, body, xid)
 
 
 def wave(command: Wave, xid: int) -> bytes:
@@ -36,101 +51,50 @@ def wave(command: Wave, xid: int) -> bytes:
 
 
 def frame(command: SendFrame) -> bytes:
-    actions = [parser.OFPActionOutput(command.port)]
-    message = parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, command.data)
-    return serialize(message, XID_UNHEEDED)
+    actions = structures.write_actions([Action("output", command.port)])
+    body = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions))
+    return message(ofp.OFPT_PACKET_OUT, body + actions + command.data)
 
 
-@lru_cache(maxsize=1 << 17)
+@lru_cache(maxsize=1 << 16)
 def change(command: Change) -> bytes:
-    """Cached, because the frameworks encode only some thousands a second and most repeat on every switch."""
+    """Cached, because most changes repeat on every switch."""
     verb, entry = command
     if isinstance(entry, Flow):
-        return serialize(_flow_deletion(entry) if verb == "delete" else _flow(entry), XID_CHANGE)
-    return serialize(_group(verb, entry) if isinstance(entry, Group) else _meter(verb, entry), XID_CHANGE)
+        if verb == "delete":
+            return _flow(ofp.OFPFC_DELETE_STRICT, Flow(entry.table, entry.priority, entry.match))
+        return _flow(ofp.OFPFC_ADD, entry)
+    return _group(verb, entry, XID_CHANGE) if isinstance(entry, Group) else _meter(verb, entry, XID_CHANGE)
 
 
 def _wipe() -> bytes:
-    anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
-    flows = parser.OFPFlowMod(PROTOCOL, table_id=ofp.OFPTT_ALL, command=ofp.OFPFC_DELETE, **anywhere)
-    groups = parser.OFPGroupMod(PROTOCOL, ofp.OFPGC_DELETE, group_id=ofp.OFPG_ALL)
-    meters = parser.OFPMeterMod(PROTOCOL, ofp.OFPMC_DELETE, meter_id=ofp.OFPM_ALL)
     # A switch with no groups or meters may refuse to delete them, which is no fault.
-    return serialize(flows, XID_CHANGE) + serialize(groups, XID_UNHEEDED) + serialize(meters, XID_UNHEEDED)
-
-
-def _flow(flow: Flow) -> Any:
-    instructions = []
-    if flow.meter:
-        instructions.append(parser.OFPInstructionMeter(flow.meter))
-    if flow.actions:
-        instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, _actions(flow.actions)))
-    if flow.metadata:
-        instructions.append(parser.OFPInstructionWriteMetadata(*flow.metadata))
-    if flow.goto is not None:
-        instructions.append(parser.OFPInstructionGotoTable(flow.goto))
-    return parser.OFPFlowMod(
-        PROTOCOL,
-        cookie=flow.cookie,
-        table_id=flow.table,
-        priority=flow.priority,
-        idle_timeout=flow.idle_timeout,
-        flags=ofp.OFPFF_SEND_FLOW_REM if flow.idle_timeout else 0,
-        match=_match(flow),
-        instructions=instructions,
+    return (
+        _flow(ofp.OFPFC_DELETE, Flow(ofp.OFPTT_ALL, 0))
+        + _group("delete", Group(ofp.OFPG_ALL, ()), XID_UNHEEDED)
+        + _meter("delete", Meter(ofp.OFPM_ALL, 0), XID_UNHEEDED)
     )
 
 
-def _flow_deletion(flow: Flow) -> Any:
-    return parser.OFPFlowMod(
-        PROTOCOL,
-        table_id=flow.table,
-        command=ofp.OFPFC_DELETE_STRICT,
-        priority=flow.priority,
-        out_port=ofp.OFPP_ANY,
-        out_group=ofp.OFPG_ANY,
-        match=_match(flow),
+def _flow(command: int, flow: Flow) -> bytes:
+    flags = ofp.OFPFF_SEND_FLOW_REM if flow.idle_timeout else 0
+    body = _FLOW_MOD.pack(
+        flow.cookie, flow.table, command, flow.idle_timeout, flow.priority, ofp.OFP_NO_BUFFER, ANY, ANY, flags
     )
+    body += structures.write_match(flow.match) + structures.write_instructions(flow)
+    return message(ofp.OFPT_FLOW_MOD, body, XID_CHANGE)
 
 
-def _group(verb: str, group: Group) -> Any:
-    command = {"add": ofp.OFPGC_ADD, "replace": ofp.OFPGC_MODIFY, "delete": ofp.OFPGC_DELETE}[verb]
-    buckets = [
-        parser.OFPBucket(watch_port=bucket.watch_port, actions=_actions(bucket.actions))
-        for bucket in (() if verb == "delete" else group.buckets)
-    ]
-    return parser.OFPGroupMod(PROTOCOL, command, ofp.OFPGT_FF, group.id, buckets)
+def _group(verb: str, group: Group, xid: int) -> bytes:
+    body = struct.pack("!HBxI", _GROUP_COMMANDS[verb], ofp.OFPGT_FF, group.id)
+    if verb != "delete":
+        body += b"".join(map(structures.write_bucket, group.buckets))
+    return message(ofp.OFPT_GROUP_MOD, body, xid)
 
 
-def _meter(verb: str, meter: Meter) -> Any:
-    command = {"add": ofp.OFPMC_ADD, "replace": ofp.OFPMC_MODIFY, "delete": ofp.OFPMC_DELETE}[verb]
-    rate = meter.packets_per_second
-    bands = [] if verb == "delete" else [parser.OFPMeterBandDrop(rate=rate, burst_size=rate)]
-    return parser.OFPMeterMod(PROTOCOL, command, ofp.OFPMF_PKTPS | ofp.OFPMF_BURST, meter.id, bands)
-
-
-def _match(flow: Flow) -> Any:
-    return parser.OFPMatch(**{name: _field(name, value) for name, value in flow.match})
-
-
-def _field(name: str, value: MatchValue) -> object:
-    if isinstance(value, tuple):
-        return tuple(_field(name, part) for part in value)
-    return format_mac(value) if name in ("eth_src", "eth_dst") and isinstance(value, int) else value
-
-
-def _actions(actions: Iterable[Action]) -> list[Any]:
-    return [_action(action) for action in actions]
-
-
-def _action(action: Action) -> Any:
-    match action.kind:
-        case "output":
-            return parser.OFPActionOutput(action.value, REPORTED_BYTES)
-        case "group":
-            return parser.OFPActionGroup(action.value)
-        case "push_vlan":
-            return parser.OFPActionPushVlan(action.value)
-        case "pop_vlan":
-            return parser.OFPActionPopVlan()
-    return parser.OFPActionSetField(**{action.kind: _field(action.kind, action.value)})
+def _meter(verb: str, meter: Meter, xid: int) -> bytes:
+    body = struct.pack("!HHI", _METER_COMMANDS[verb], ofp.OFPMF_PKTPS | ofp.OFPMF_BURST, meter.id)
+    if verb != "delete":
+        rate = burst = meter.packets_per_second
+        body += struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, rate, burst)
+    return message(ofp.OFPT_METER_MOD, body, xid)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
+import selectors
+import struct
 import sys
 from typing import Any
 
@@ -10,18 +13,29 @@ UNDER_RYU = "ryu.base.app_manager" in sys.modules
 if UNDER_RYU:
     from ryu import cfg
     from ryu.base import app_manager
-    from ryu.controller import handler, ofp_event
-    from ryu.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
+    from ryu.controller import controller, handler, ofp_event
+    from ryu.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 else:
     from os_ken import cfg
     from os_ken.base import app_manager
-    from os_ken.controller import handler, ofp_event
-    from os_ken.ofproto import ofproto_protocol, ofproto_v1_3, ofproto_v1_3_parser
+    from os_ken.controller import controller, handler, ofp_event
+    from os_ken.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 
-__all__ = ["PROTOCOL", "UNDER_RYU", "App", "app_manager", "cfg", "handler", "ofp", "ofp_event", "parser"]
+__all__ = ["HEADER", "App", "app_manager", "cfg", "controller", "handler", "ofp", "ofp_event", "parser"]
 
 App: Any = app_manager.RyuApp if UNDER_RYU else app_manager.OSKenApp
 ofp: Any = ofproto_v1_3
 parser: Any = ofproto_v1_3_parser
-# Stands in for a datapath, so that one encoded message serves every switch.
-PROTOCOL: Any = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
+HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)  # version, type, length, xid
+
+
+def kernel_selector() -> Any:
+    """epoll or kqueue, which eventlet hides from a program that runs under Ryu."""
+    if not UNDER_RYU:
+        return selectors.DefaultSelector()
+    original = importlib.import_module("eventlet.patcher").original
+    green, sys.modules["select"] = sys.modules["select"], original("select")
+    try:
+        return original("selectors").DefaultSelector()
+    finally:
+        sys.modules["select"] = green

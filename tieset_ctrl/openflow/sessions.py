@@ -3,83 +3,112 @@
 from __future__ import annotations
 
 import math
+import struct
 from collections.abc import Callable
 from typing import Any
 
 from tieset_ctrl.fabric import protocol
+from tieset_ctrl.openflow import encode, handshake, listener
+from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import handler, ofp, ofp_event
+from tieset_ctrl.openflow.poller import Poller, Ready
 from tieset_ctrl.openflow.session import Session
 from tieset_ctrl.topology.model import Dpid, switch_label
 
 TICK = 0.1
-RETRY_SEND = 0.005
 # Patience is counted in ticks, not seconds, so that a pause of our own is not held against a switch.
 TICKS_TO_DEFEND_DPID = 10
 TICKS_OF_SILENCE = 300
-VERSION_NAMES = {1: "1.0", 2: "1.1", 3: "1.2", 4: "1.3", 5: "1.4", 6: "1.5"}
 
 # What the application must pass on.
-EVENTS = [
-    ofp_event.EventOFPStateChange,
-    ofp_event.EventOFPHello,
-    ofp_event.EventOFPErrorMsg,
-    ofp_event.EventOFPPacketIn,
-    ofp_event.EventOFPPortStatus,
-    ofp_event.EventOFPFlowRemoved,
-    ofp_event.EventOFPBarrierReply,
-    ofp_event.EventOFPFlowStatsReply,
-    ofp_event.EventOFPGroupDescStatsReply,
-    ofp_event.EventOFPGroupFeaturesStatsReply,
-    ofp_event.EventOFPMeterConfigStatsReply,
-    ofp_event.EventOFPMeterFeaturesStatsReply,
-    ofp_event.EventOFPPortDescStatsReply,
-]
-STATES = [
-    handler.HANDSHAKE_DISPATCHER,
-    handler.CONFIG_DISPATCHER,
-    handler.MAIN_DISPATCHER,
-    handler.DEAD_DISPATCHER,
-]
+EVENTS = [ofp_event.EventOFPStateChange, Ready]
+STATES = [handler.HANDSHAKE_DISPATCHER]
 
 
 class Sessions:
     def __init__(self, emit: Callable[[protocol.Event], None]) -> None:
+        listener.install()
         self.by_dpid: dict[Dpid, Session] = {}
         self._emit = emit
-        self._all: dict[Any, Session] = {}
+        self._poller = Poller()
+        self._all: dict[Connection, Session] = {}
         self._challengers: dict[Session, int] = {}  # each claims a dpid in use → ticks that it has waited
         self._unflushed: set[Session] = set()
         self._next_tick = -math.inf
 
     def deadline(self, now: float) -> float:
-        return now + RETRY_SEND if self._unflushed else self._next_tick
+        """When to call `tick` again, if no event comes before."""
+        return max(now, self._next_tick)
 
     def receive(self, event: Any) -> None:
-        if isinstance(event, ofp_event.EventOFPStateChange):
-            self._change_state(event.datapath, event.state)
-        elif isinstance(event, ofp_event.EventOFPHello):
-            self._check_version(event.msg)
-        elif (session := self._all.get(event.msg.datapath)) and event.msg.version == ofp.OFP_VERSION:
-            session.receive(event.msg)
+        """A `Ready` has done its work by waking the caller: `tick` reads the sockets."""
+        if not isinstance(event, Ready):
+            connection = event.datapath
+            self._all[connection] = Session(connection, self._emit)
+            self._poller.add(connection)
+            connection.send(encode.message(ofp.OFPT_HELLO))
 
     def send(self, command: protocol.Command) -> None:
         if (session := self.by_dpid.get(command.dpid)) and session.in_service:
             session.send(command)
             if isinstance(command, protocol.Wave):  # frames wait for the wave that follows them
-                session.flush()
-            self._unflushed.add(session)
+                self._poller.flush(session.connection)
+            else:
+                self._unflushed.add(session)
 
     def flush(self, *also: Session) -> None:
-        self._unflushed = {session for session in (*self._unflushed, *also) if not session.flush()}
+        for session in (*self._unflushed, *also):
+            self._poller.flush(session.connection)
+        self._unflushed.clear()
+        if not also:  # the end of a turn: a `Ready` any sooner would only interrupt it
+            self._poller.rearm()
 
     def tick(self, now: float) -> None:
-        if now < self._next_tick:
-            return
-        self._next_tick = now + TICK
-        for session in list(self._all.values()):
+        """Take in all that the switches have said, and emit it."""
+        for connection in self._poller.poll():
+            if session := self._all.get(connection):
+                self._read(session)
+        if now >= self._next_tick:
+            self._next_tick = now + TICK
+            self._count_silence()
+            self._judge_challengers()
+
+    def _read(self, session: Session) -> None:
+        connection = session.connection
+        try:
+            handshake.check_opening(connection)
+            for message in connection.take_messages():
+                self._hear(session, *message)
+        except handshake.Unusable as cause:
+            self._refuse(session, str(cause))
+        except struct.error:
+            self._refuse(session, "sent a malformed message, and is disconnected")
+        if connection.broken:
+            self._end(session)
+
+    def _hear(self, session: Session, version: int, kind: int, xid: int, body: bytes) -> None:
+        connection = session.connection
+        if kind == ofp.OFPT_ECHO_REQUEST:
+            connection.send(encode.message(ofp.OFPT_ECHO_REPLY, body, xid))
+        elif connection.state == handler.MAIN_DISPATCHER:
+            handshake.check_version(version)
+            if not session.receive(kind, xid, body) and connection.is_shared:
+                connection.tell_framework(version, kind, xid, body)
+        else:
+            handshake.step(connection, version, kind, xid, body)
+            if connection.state == handler.MAIN_DISPATCHER:
+                session.dpid = connection.id
+                self._admit(session)
+
+    def _count_silence(self) -> None:
+        for connection, session in list(self._all.items()):
             session.silent_ticks = session.silent_ticks + 1 if session.is_waiting else 0
-            if session.is_broken or session.silent_ticks > TICKS_OF_SILENCE:
+            if connection.broken or session.silent_ticks > TICKS_OF_SILENCE:
                 self._end(session)
+            elif connection.unsent:  # an echo reply, or another application's message
+                self._unflushed.add(session)
+
+    def _judge_challengers(self) -> None:
         for session in list(self._challengers):
             self._challengers[session] += 1
             holder = self.by_dpid.get(session.dpid)
@@ -89,56 +118,37 @@ class Sessions:
                     self._end(holder)
                 self._admit(session)
 
-    def _change_state(self, datapath: Any, state: str) -> None:
-        if state == handler.HANDSHAKE_DISPATCHER:
-            self._all[datapath] = Session(datapath, self._emit)
-        elif (session := self._all.get(datapath)) is None:
-            return
-        elif state == handler.MAIN_DISPATCHER:
-            self._admit(session)
-        elif state == handler.DEAD_DISPATCHER:
-            self._end(session)
-
     def _admit(self, session: Session) -> None:
-        if (holder := self.by_dpid.get(session.dpid)) and holder.is_broken:
+        if (holder := self.by_dpid.get(session.dpid)) and holder.connection.broken:
             self._end(holder)
         if holder := self.by_dpid.get(session.dpid):
             # Either the switch has given up on its old connection, or two switches share a dpid.
             self._challengers[session] = 0
             holder.ping(lambda: self._refuse_twin(session, holder))
-            self.flush(holder)
+            self._unflushed.add(holder)
         else:
             self.by_dpid[session.dpid] = session
             session.start()
-            self.flush(session)
+            self._unflushed.add(session)
 
     def _refuse_twin(self, twin: Session, holder: Session) -> None:
         if twin in self._challengers:
             name = switch_label(twin.dpid)
-            self._emit(
-                protocol.Refused(
-                    f"a switch at {twin.address} is refused: {name} at {holder.address} has the same dpid"
-                )
-            )
-            self._end(twin)
+            self._refuse(twin, f"is refused: {name} at {holder.connection.host} has the same dpid")
 
-    def _check_version(self, hello: Any) -> None:
-        listed = {
-            version for element in getattr(hello, "elements", None) or () for version in element.versions
-        }
-        offered = listed or {min(hello.version, ofp.OFP_VERSION)}
-        if ofp.OFP_VERSION not in offered and (session := self._all.get(hello.datapath)):
-            names = ", ".join(VERSION_NAMES.get(version, f"version {version}") for version in sorted(offered))
-            self._emit(
-                protocol.Refused(f"a switch at {session.address} speaks OpenFlow {names}, and 1.3 is needed")
-            )
+    def _refuse(self, session: Session, cause: str) -> None:
+        name = switch_label(session.dpid) if session.in_service else "a switch"
+        self._emit(protocol.Refused(f"{name} at {session.connection.host} {cause}"))
+        self._end(session)
 
     def _end(self, session: Session) -> None:
-        self._all.pop(session.datapath, None)
+        if self._all.pop(session.connection, None) is None:
+            return
         self._challengers.pop(session, None)
         self._unflushed.discard(session)
-        session.close()
-        if self.by_dpid.get(session.datapath.id) is session:
+        self._poller.remove(session.connection)
+        session.connection.end()
+        if self.by_dpid.get(session.dpid) is session:
             del self.by_dpid[session.dpid]
             if session.in_service:
                 self._emit(protocol.Disconnected(session.dpid))
