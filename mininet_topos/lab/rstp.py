@@ -92,12 +92,8 @@ def _bridge(dpid: Dpid, root: Dpid) -> dict[str, object]:
 
 
 def _trunk(end: End, cost: int) -> dict[str, object]:
-    return {
-        "rstp-port-num": end.port,
-        "rstp-path-cost": cost,
-        "rstp-admin-p2p-mac": 1,
-        "rstp-port-auto-edge": "false",
-    }
+    # Auto-edge stays on: without it, a port that faces an alternate port takes 20 s to forward.
+    return {"rstp-port-num": end.port, "rstp-path-cost": cost, "rstp-admin-p2p-mac": 1}
 
 
 def _set(table: str, name: str, settings: dict[str, object]) -> list[str]:

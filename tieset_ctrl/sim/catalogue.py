@@ -1,0 +1,13 @@
+"""Every experiment, by the name that `tieset experiment` takes."""
+
+from tieset_ctrl.sim import against_rstp, double_failures, upkeep
+
+EXPERIMENTS = {
+    "switching-points": against_rstp.SWITCHING_POINTS,
+    "hops": against_rstp.HOPS,
+    "port-states": against_rstp.PORT_STATES,
+    "recovery-time": against_rstp.RECOVERY_TIME,
+    "updates": upkeep.UPDATES,
+    "messages": upkeep.MESSAGES,
+    "double-failures": double_failures.DOUBLE_FAILURES,
+}

@@ -1,0 +1,75 @@
+"""What an experiment is, and how its runs become rows with confidence intervals."""
+
+from __future__ import annotations
+
+import random
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from statistics import fmean, stdev
+from typing import Any, TypeAlias
+
+from scipy.special import stdtrit
+from tqdm import tqdm
+
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.topology.generators import random_biconnected
+from tieset_ctrl.topology.model import Link
+
+#: Of one run: the value of each measure, for each thing compared.
+Observation: TypeAlias = Mapping[str, Mapping[str, float]]
+Row: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Measure:
+    key: str
+    title: str
+    logarithmic: bool = False
+
+    @property
+    def interval_key(self) -> str:
+        return f"{self.key}_ci"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    summary: str
+    #: One run, on one random network.
+    observe: Callable[[list[Link], random.Random], Observation]
+    #: The column that names the things compared.
+    compares: str
+    measures: tuple[Measure, ...]
+    sizes: tuple[int, ...] = (20, 40, 60, 80, 100)
+    most_switches: int = 200
+
+    def run(self, sizes: Sequence[int], runs: int, degree: float, seed: int) -> list[Row]:
+        """A row for each size and each thing compared. A run's network does not depend on the other runs."""
+        if max(sizes) > self.most_switches:
+            raise UserError(f"this experiment takes at most {self.most_switches} switches, not {max(sizes)}")
+        values: dict[tuple[int, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+        rounds = list(product(range(runs), sorted(set(sizes))))
+        for number, switches in tqdm(rounds, unit="network", leave=False, disable=None):
+            rng = random.Random(f"{seed}/{switches}/{number}")
+            links = min(round(switches * degree / 2), switches * (switches - 1) // 2)
+            network = random_biconnected(switches, links, rng.getrandbits(64))
+            for name, observed in self.observe(network.links, rng).items():
+                for key, value in observed.items():
+                    values[switches, name][key].append(value)
+        return [self._row(switches, name, samples) for (switches, name), samples in values.items()]
+
+    def _row(self, switches: int, name: str, samples: Mapping[str, list[float]]) -> Row:
+        row: Row = {"switches": switches, self.compares: name}
+        for measure in self.measures:
+            row[measure.key], row[measure.interval_key] = mean_and_interval(samples[measure.key])
+        return row
+
+
+def mean_and_interval(samples: Sequence[float]) -> tuple[float | None, float | None]:
+    """The mean, and half the width of its 95% interval by Student's t. None for want of samples."""
+    count = len(samples)
+    if count < 2:
+        return (round(float(samples[0]), 4) if samples else None), None
+    half_width = float(stdtrit(count - 1, 0.975)) * stdev(samples) / count**0.5
+    return round(fmean(samples), 4), round(half_width, 4)

@@ -1,0 +1,73 @@
+"""An experiment's rows as a table, CSV or a plot."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from itertools import cycle
+from pathlib import Path
+
+from tieset_ctrl.sim.experiment import Experiment, Measure, Row
+from tieset_ctrl.sim.pictures import COLOURS, picture
+
+
+def as_table(experiment: Experiment, rows: list[Row]) -> str:
+    columns = [
+        _column("switches", [str(row["switches"]) for row in rows]),
+        _column(experiment.compares, [row[experiment.compares] for row in rows], align="<"),
+        *(_column(measure.key, _cells(measure, rows)) for measure in experiment.measures),
+    ]
+    lines = ["   ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    legend = [f"{each.key}: {each.title}" for each in experiment.measures if each.key != each.title]
+    return "\n".join([*lines, "", *legend, "+/-: 95% confidence interval over the random networks"])
+
+
+def as_csv(rows: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def plot(experiment: Experiment, rows: list[Row], path: Path) -> None:
+    """A panel for each measure, with a line and its 95% interval for each thing compared."""
+    names = list(dict.fromkeys(row[experiment.compares] for row in rows))
+    count = len(experiment.measures)
+    with picture(path, 9, 3) as figure:
+        panels = figure.subplots(1, count, squeeze=False)[0]
+        for axes, measure in zip(panels, experiment.measures, strict=True):
+            for name, colour, marker in zip(names, cycle(COLOURS), cycle("os^D")):
+                own = [row for row in rows if row[experiment.compares] == name]
+                sizes = [row["switches"] for row in own]
+                means = [math.nan if row[measure.key] is None else row[measure.key] for row in own]
+                errors = [row[measure.interval_key] or 0 for row in own]
+                # Hollow, so that lines which coincide can all be seen.
+                axes.errorbar(
+                    sizes, means, errors, color=colour, marker=marker, mfc="none", capsize=2, label=name
+                )
+            if measure.logarithmic:
+                axes.set_yscale("log")
+            else:
+                axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+            axes.set(title=measure.title, xlabel="switches")
+            axes.set_xticks(sizes[:: 1 + len(sizes) // 10])
+            axes.grid(axis="y")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(names))
+
+
+def _cells(measure: Measure, rows: list[Row]) -> list[str]:
+    largest = max(row[measure.key] or 0 for row in rows)
+    decimals = 0 if largest >= 1000 else 4 if measure.logarithmic and largest <= 1 else 2
+    means, intervals = (
+        ["-" if row[key] is None else f"{row[key]:,.{decimals}f}" for row in rows]
+        for key in (measure.key, measure.interval_key)
+    )
+    width = max(map(len, intervals))
+    return [f"{mean} +/- {interval:>{width}}" for mean, interval in zip(means, intervals, strict=True)]
+
+
+def _column(heading: str, cells: list[str], align: str = ">") -> list[str]:
+    width = max(map(len, (heading, *cells)))
+    return [f"{cell:{align}{width}}" for cell in (heading, *cells)]
