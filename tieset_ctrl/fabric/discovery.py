@@ -35,6 +35,7 @@ HOST_INTERVAL = 2.0
 # Intervals stretch in a large network, to stay within these rounds a second.
 LINK_BUDGET = 400
 HOST_BUDGET = 100
+SWITCHES_ON_A_BEAT = 32
 MOVE_MEMORY = 5.0
 SILENT = "no answer to probes"
 
@@ -183,8 +184,11 @@ class Discovery:
         return end.dpid in self._switches.faulty and not self._switches[end.dpid].sure(Listen(end.port))
 
     def _on_beat(self, port: Port, interval: float, now: float) -> float:
-        """A switch's ports share one beat, and so one barrier. The switches' beats are spread out."""
-        phase = self._switches[port.end.dpid].profile.number * 0.618 % 1
+        """A switch's ports share one beat, and so one barrier. So do many switches.
+
+        Waking costs more than probing does, both here and where one Open vSwitch runs many bridges.
+        """
+        phase = self._switches[port.end.dpid].profile.number // SWITCHES_ON_A_BEAT * 0.618 % 1
         return (math.ceil(now / interval - phase + 0.5) + phase) * interval - now
 
     def _classify(self, port: Port, now: float) -> None:
