@@ -17,7 +17,6 @@ from mininet_topos.emulated.network import EmulatedNetwork
 from mininet_topos.figures import Figure
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
-from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.topology.generators import random_biconnected
@@ -95,8 +94,8 @@ class _Run:
         self._controller.wait_converged(network, _PATIENCE, _POLL_SECONDS)
         self._add("converged (s)", [time.monotonic() - began])
         self._progress(f"learning {len(network.hosts)} hosts")
-        network.announce(network.hosts)
-        self._wait_for_hosts(len(network.hosts))
+        network.introduce_hosts()
+        self._controller.wait_converged(network, _PATIENCE, _POLL_SECONDS)
         seconds = time.monotonic() - began
         target = f"<= {_MOST_READY_SECONDS}"
         self._add("ready, every host on every switch (s)", [seconds], target, seconds <= _MOST_READY_SECONDS)
@@ -110,7 +109,8 @@ class _Run:
         self._add("port-down to protected again (ms)", protected)
         self._add("flow-mods in a recovery", changes)
         self._network.age_out(hosts[_FEW_HOSTS:])
-        self._wait_for_hosts(_FEW_HOSTS)
+        self._network.wait_for_hosts(_FEW_HOSTS)
+        self._wait_at_rest()
         few = [recovery.changes for recovery in self._recover_each(links[:_CUTS_AGAIN])]
         many = changes[: len(few)]
         self._add(f"flow-mods, first cuts again, {_FEW_HOSTS} hosts", few)
@@ -149,17 +149,6 @@ class _Run:
         while (quiet := time.monotonic() - self._network.tally().last_change_at) < _QUIET_SECONDS:
             time.sleep(_QUIET_SECONDS - quiet)
         self._controller.wait_converged(self._network, _PATIENCE, _POLL_SECONDS)
-
-    def _wait_for_hosts(self, count: int) -> None:
-        network, lacking = self._network, list(self._network.switches)
-
-        def everywhere() -> bool:
-            while lacking and network.hosts_known_to(lacking[-1]) == count:
-                lacking.pop()
-            return not lacking
-
-        wait_for(f"{count} hosts on every switch", everywhere, _PATIENCE)
-        self._controller.wait_converged(network, _PATIENCE, _POLL_SECONDS)
 
     def _idle_percent(self) -> float:
         def used() -> float:

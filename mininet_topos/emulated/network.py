@@ -16,6 +16,7 @@ from mininet_topos.emulated import wire
 from mininet_topos.emulated.cables import BROADCAST, Cables, Deliveries
 from mininet_topos.emulated.loop import LoopThread
 from mininet_topos.emulated.switch import Quirks, Switch, Tally
+from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.config import Address
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.entries import Flow, Mac
@@ -105,14 +106,26 @@ class EmulatedNetwork:
         frame = Frame(destination, source, _IPV4)
         return self._thread.call(lambda: self._cables.send_into(self.hosts[source], frame, _PAYLOAD))
 
-    def announce(self, hosts: Iterable[Mac]) -> None:
-        """Each sends one 802.1X frame, which its switch learns from and does not flood."""
+    def introduce_hosts(self, timeout: float = 300) -> None:
+        """Each sends one 802.1X frame, which is not flooded. Returns when every switch knows them all."""
 
         def send_all() -> None:
-            for mac in hosts:
-                self._cables.send_into(self.hosts[mac], Frame(_EAPOL_MAC, mac, _EAPOL), _PAYLOAD)
+            for mac, end in self.hosts.items():
+                self._cables.send_into(end, Frame(_EAPOL_MAC, mac, _EAPOL), _PAYLOAD)
 
         self._thread.call(send_all)
+        self.wait_for_hosts(len(self.hosts), timeout)
+
+    def wait_for_hosts(self, count: int, timeout: float = 300) -> None:
+        """Until every connected switch has flows for exactly that many."""
+        lacking = [self._switches[dpid] for dpid in self._diallers]
+
+        def everywhere() -> bool:
+            while lacking and lacking[-1].tables.counts[Table.HOST, Priority.NORMAL] == count:
+                lacking.pop()
+            return not lacking
+
+        wait_for(f"{count} hosts on every switch", lambda: self._thread.call(everywhere), timeout)
 
     def age_out(self, hosts: Iterable[Mac]) -> None:
         """Act as if these hosts had been silent past their idle timeout. Nothing else ends a flow."""
@@ -127,10 +140,6 @@ class EmulatedNetwork:
 
         for dpid in {self.hosts[mac].dpid for mac in silent}:
             self.with_switch(dpid, expire)
-
-    def hosts_known_to(self, dpid: Dpid) -> int:
-        """How many hosts this switch has a flow for."""
-        return self.with_switch(dpid, lambda switch: switch.tables.counts[Table.HOST, Priority.NORMAL])
 
     def tally(self, reset: bool = False) -> Tally:
         """What the switches have been sent since the last reset."""

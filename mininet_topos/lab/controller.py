@@ -126,7 +126,7 @@ class Controller:
             with _WITHOUT_PROXY.open(f"http://{self.place.api}/api/v1/{route}", timeout=10) as response:
                 return json.load(response)
         except OSError as error:
-            self._require_running()
+            self.require_running()
             raise LabError(f"GET {route} failed: {error}") from error
 
     def roles(self) -> dict[str, str]:
@@ -176,10 +176,10 @@ class Controller:
         try:
             return bool(self.get("status"))
         except LabError:
-            self._require_running()
+            self.require_running()
             return False
 
-    def _require_running(self) -> None:
+    def require_running(self) -> None:
         if (status := self._process.poll()) is not None:
             last_lines = "\n".join(self.log.read_text().splitlines()[-20:])
             raise LabError(f"the controller ended with status {status}:\n{last_lines}")

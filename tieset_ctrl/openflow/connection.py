@@ -40,7 +40,7 @@ class Connection(controller.Datapath):  # type: ignore[misc]
         return len(self.ofp_brick.observers) > 1
 
     def serve(self) -> None:
-        """Where the framework dials a switch, it dials again when this returns."""
+        """Only where the framework dials a switch: it dials again when this returns."""
         self._ended.wait()
 
     def send(self, buf: bytes, close_socket: bool = False) -> bool:

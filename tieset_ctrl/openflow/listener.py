@@ -46,20 +46,25 @@ def check_free(address: Address) -> None:
 
 
 class _Listener(controller.StreamServer):  # type: ignore[misc]
-    def __init__(self, address: tuple[str, int], *args: Any, **kwargs: Any) -> None:
+    def __init__(self, address: tuple[str, int], _: object, **tls: Any) -> None:
         try:
             if os.sep not in address[0]:  # else a Unix socket
                 check_free(Address(*address))
         except UserError as error:
             print(f"tieset: {error}", file=sys.stderr, flush=True)
             os._exit(2)  # an exception would end only this thread
-        super().__init__(address, *args, **kwargs)
+        super().__init__(address, Connection, **tls)
+        self._uses_tls = bool(tls)
         self.server.listen(MAX_SWITCHES)  # after a restart they all dial at once
 
     def serve_forever(self) -> None:
         while True:
             try:
-                threading.Thread(target=self._serve, args=self.server.accept(), daemon=True).start()
+                accepted = self.server.accept()
+                if self._uses_tls:  # its handshake waits for the switch
+                    threading.Thread(target=self._serve, args=accepted, daemon=True).start()
+                else:
+                    self._serve(*accepted)
             except (OSError, RuntimeError) as error:  # out of files or of threads, for now
                 log.warning("cannot take a switch's connection: %s", error)
                 time.sleep(RETRY_ACCEPT)
