@@ -146,5 +146,9 @@ def test_a_fault_is_named(read, content, message):
 def test_size_limits(read):
     with pytest.raises(UserError, match="the limit is 16 MiB"):
         read(gzip.compress(b"x,y\n" * 5_000_000, 1))
+    with pytest.raises(UserError, match="the limit is 100,000 links"):
+        read("x y\n" * 101_000)
+    with pytest.raises(UserError, match="line 2: too long for an edge list"):
+        read("x y\n" + "z " * 20_000)
     with pytest.raises(UserError, match="line 10000: too many switches"):
         read("".join(f"{number} {number + 1}\n" for number in range(10_000)))

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import networkx as nx
 import pytest
+from core.model import Model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -66,6 +67,18 @@ def test_flows_are_those_of_the_whole_rendered_tables(topology):
     assert findings.flows == {
         dpid: sum(isinstance(entry, Flow) for entry in render(Profile(1, dpid), setup).values())
         for dpid, setup in setups.items()
+    }
+
+
+def test_the_live_fabric_settles_on_the_planned_tree_and_flows():
+    model = Model(from_spec("nsfnet"))
+    model.checking = False
+    model.start()
+    findings = Findings.of("", Plan.of(from_spec("nsfnet")))
+    assert model.fabric.mesh.tree == findings.plan.tree
+    assert findings.flows == {
+        dpid: sum(isinstance(entry, Flow) for entry in switch.live.tables.values())
+        for dpid, switch in model.switches.items()
     }
 
 

@@ -21,7 +21,7 @@ from tieset_ctrl.topology.model import Dpid, End, Link
 
 _MOST_CANDIDATE_ENDS = 300
 _MOST_ENDS_ON_A_RING = 16
-_MOST_WORK = 30_000_000
+_MOST_WORK = 15_000_000
 
 
 class NewLink(NamedTuple):

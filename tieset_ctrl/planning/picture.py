@@ -85,7 +85,7 @@ def _figure(findings: Findings) -> Figure:
     bottom = corner.imag - (_MARGIN_INCHES / 2 + _FOOT_INCHES) / inches
     axes.set(xlim=(left, left + width / inches), ylim=(bottom, bottom + height / inches))
 
-    weight = min(1.0, max(0.25, math.sqrt(70 / len(places))))  # crowds are drawn finer
+    weight = min(1.0, max(0.25, (70 / len(places)) ** 0.3))  # crowds are drawn finer
     switches = _kinds_of_switch(findings)
     legend = _draw_links(axes, findings, places, weight) + _draw_switches(axes, switches, places, weight)
     figure.legend(

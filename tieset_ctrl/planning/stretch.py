@@ -10,7 +10,7 @@ import networkx as nx
 from tieset_ctrl.planning.graphs import graph_of
 from tieset_ctrl.planning.plan import Plan
 
-_MOST_LINKS_WALKED = 2_000_000
+_MOST_LINKS_WALKED = 1_000_000
 
 
 class Stretch(NamedTuple):

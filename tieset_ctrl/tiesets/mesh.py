@@ -76,14 +76,19 @@ class Mesh:
         cls, tree: Iterable[Link], tiesets: Iterable[TieSet], policy: Policy | None = None
     ) -> Mesh:
         """What `build` gives, without its flood, which takes switches times cotree links messages."""
-        mesh = cls.build((), tree, policy)
-        for tieset in tiesets:
-            mesh.links.add(tieset.cotree_link)
-            for agent in mesh._ends(tieset.cotree_link):
-                agent.incident_links.add(tieset.cotree_link)
+        mesh = cls(policy)
+        mesh._forest = Forest(sorted(tree))
+        rings = {tieset.cotree_link: tieset for tieset in tiesets}
+        mesh.links = mesh.tree | rings.keys()
+        mesh.touched = set(mesh.links)
+        for link in sorted(mesh.links):
+            for end in link:
+                mesh.agents.setdefault(end.dpid, Agent(end.dpid)).incident_links.add(link)
+        for agent in mesh.agents.values():
+            agent.tree_links = agent.incident_links & mesh.tree
+        for link, tieset in rings.items():
             for dpid in tieset.switches:
-                mesh.agents[dpid].tiesets[tieset.cotree_link] = tieset
-        mesh.touched |= mesh.links
+                mesh.agents[dpid].tiesets[link] = tieset
         return mesh
 
     @property

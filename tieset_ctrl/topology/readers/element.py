@@ -33,17 +33,16 @@ class Element:
 
 
 def parse_xml(text: str) -> Element:
+    check_size("XML", 0, text.count("<") - text.count("</"))
     document = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(document))
     parser = expat.ParserCreate()
     parser.buffer_text = True
     stack: list[tuple[Element, list[str]]] = [(Element("", 0), [])]
-    items = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal items
         element = Element(tag.rpartition(":")[2].lower(), skipped + parser.CurrentLineNumber, attributes)
-        check_size(element.line, len(stack), items := items + 1)
+        check_size(element.line, len(stack), 0)
         stack[-1][0].children.append(element)
         stack.append((element, []))
 

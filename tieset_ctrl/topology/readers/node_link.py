@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.topology.generators import MAX_LINKS, MAX_SWITCHES
 from tieset_ctrl.topology.readers.attributes import keyword
 from tieset_ctrl.topology.readers.draft import Draft
 from tieset_ctrl.topology.readers.faults import MAX_DEPTH, MAX_ITEMS, check_size, fault, quoted
@@ -71,7 +72,8 @@ def _by_keyword(record: dict[str, Any]) -> dict[str, Any]:
 def _records(items: Any, name: str) -> Iterator[tuple[str, dict[str, str]]]:
     if not isinstance(items, list):
         raise UserError(f"'{name}' must be a list")
-    check_size(name, 0, len(items))
+    if len(items) > (most := MAX_SWITCHES if name == "nodes" else MAX_LINKS):
+        raise UserError(f"too many {name}: the limit is {most:,}")
     for index, item in enumerate(items):
         place = f"{name}[{index}]"
         if name == "nodes" and isinstance(item, str):

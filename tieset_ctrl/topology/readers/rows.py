@@ -7,11 +7,14 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from tieset_ctrl.topology.readers.faults import check_size, fault, quoted
+from tieset_ctrl.topology.generators import MAX_LINKS
+from tieset_ctrl.topology.readers.faults import fault, quoted
 
 BLANK_SPACE = " "
 _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 200
+_LONGEST_LINE = 20_000
+_MOST_ROWS = MAX_LINKS + 100  # with room for titles and headers
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[;,\t ]*(?=\n)', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\{.*|\([^()]*\)(?!\S))|(#(?!\S).*)|(\S+)')
@@ -38,11 +41,22 @@ def split_rows(text: str) -> tuple[list[Row], str]:
     declared = _DECLARATION.match(text)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    check_size(text.count("\n"), 0, text.count("\n"))
     lines = text.split("\n")
+    _check_lines(lines)
     delimiter = declared[1] if declared else _delimiter(lines)
     rows = _plain_rows(lines) if delimiter == BLANK_SPACE else _delimited_rows(lines, delimiter)
     return [row for row in rows if any(row.cells)], delimiter
+
+
+def _check_lines(lines: list[str]) -> None:
+    """Before any parsing, so that a file past the limits is refused at once."""
+    filled = 0
+    for line, text in enumerate(lines, 1):
+        if len(text) > _LONGEST_LINE:
+            raise fault(line, f"too long for an edge list: the limit is {_LONGEST_LINE:,} characters")
+        filled += bool(text.strip(_DELIMITERS + BLANK_SPACE)) and not _is_comment(text)
+        if filled > _MOST_ROWS:
+            raise fault(line, f"too many rows: the limit is {MAX_LINKS:,} links")
 
 
 def _is_comment(text: str) -> bool:

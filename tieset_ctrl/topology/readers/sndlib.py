@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from tieset_ctrl.topology.readers.attributes import number
 from tieset_ctrl.topology.readers.draft import Draft
 from tieset_ctrl.topology.readers.element import Element
-from tieset_ctrl.topology.readers.faults import check_size, fault, quoted
+from tieset_ctrl.topology.readers.faults import fault, quoted
 
 # Each entry's form, once its words are parted by single spaces.
 _PAIR = r"(\S+) \( (\S+) (\S+) \)"
@@ -55,7 +55,6 @@ def _link(link_id: str, capacity: str, routing_cost: str) -> dict[str, str]:
 
 def _entries(text: str) -> Iterator[tuple[str, int, str]]:
     lines = text.rstrip().split("\n")
-    check_size(len(lines), 0, len(lines))
     sections: list[str] = []
     depth = 0
     for line, raw in enumerate(lines, 1):

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.topology.readers.faults import MAX_BYTES, at, fault
+from tieset_ctrl.topology.readers.faults import MAX_BYTES, MAX_ITEMS, at, check_size, fault
 
 # UTF-32's little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -33,6 +33,7 @@ def read_text(path: Path, warn: Callable[[str], None]) -> str:
     text = re.sub(r"\r\r?\n|\r", "\n", text)
     if "\0" in text:
         raise fault(text.count("\n", 0, text.index("\0")) + 1, "a NUL byte: this is not a text file")
+    check_size(MAX_ITEMS + 1, 0, text.count("\n"))
     if not text.strip():
         raise UserError("the file is empty")
     return text
