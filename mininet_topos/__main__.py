@@ -50,11 +50,17 @@ def main() -> int:
 
 
 def _demo(options: argparse.Namespace) -> int:
-    topology = _topology(options.topology)
-    with _lab():
-        from mininet_topos.demo import run_demo
+    from mininet_topos.demo import run_demo, run_emulated_demo
 
-        run_demo(topology, options.launcher, options.cuts, options.bfd, options.prompt)
+    topology = _topology(options.topology)
+    reason = None if options.emulate else missing_requirement()
+    if options.emulate or reason:
+        if options.bfd:
+            print("warning: emulated switches have no BFD, so --bfd is left out", file=sys.stderr)
+        run_emulated_demo(topology, options.launcher, options.cuts, options.prompt, reason)
+    else:
+        with _lab():
+            run_demo(topology, options.launcher, options.cuts, options.bfd, options.prompt)
     return 0
 
 
@@ -149,7 +155,10 @@ def _parser() -> argparse.ArgumentParser:
         metavar="MS",
         help="run BFD every MS milliseconds (default 10), and show a silent failure",
     )
-    demo.add_argument("--prompt", action="store_true", help="stay at Mininet's prompt afterwards")
+    demo.add_argument("--emulate", action="store_true", help="use emulated switches, which need no root")
+    demo.add_argument(
+        "--prompt", action="store_true", help="stay at Mininet's prompt; if emulated, run on until Ctrl-C"
+    )
 
     bench = command("bench", "Measure how long failures take to heal.", "grid,5,6")
     bench.set_defaults(action=_bench)

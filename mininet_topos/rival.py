@@ -25,7 +25,7 @@ from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.rstp import MAX_AGE, RstpBridges
 from mininet_topos.lab.traffic import Report, Stream, Traffic, unicast
-from mininet_topos.lab.trials import protected_links, streams_across, trial, trial_without_controller
+from mininet_topos.lab.trials import streams_across, trial, trial_without_controller
 from mininet_topos.rival_figures import Comparison, Contender, Event, Sample
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.sim.rstp import Rstp, central_switch, forwarding, graph_of
@@ -55,7 +55,7 @@ class Rivalry:
         self._far_pairs = _far_pairs(self.topology.links, _FAR_PAIRS)
         with self._tieset() as (network, controller):
             shared = settings.tree(network.links).intersection(controller.tree(network))
-            candidates = [link for link in protected_links(network, controller) if link in shared]
+            candidates = [link for link in controller.protected_links(network) if link in shared]
             if not candidates:
                 raise UserError("no link with a way round forwards under both tieset and RSTP")
             shuffled = random.Random(self.seed).sample(candidates, len(candidates))

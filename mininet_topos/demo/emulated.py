@@ -78,7 +78,7 @@ class _EmulatedStory(Story):
         self._settle("repaired", link)
 
     def _verdict(self) -> str:
-        return ". Every frame arrived."
+        return ", and every frame that was walked arrived."
 
     def _steps(self, steps: list[Any]) -> str:
         return ", ".join(step["name"] for step in steps)

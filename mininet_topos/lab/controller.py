@@ -37,6 +37,12 @@ class Place(NamedTuple):
     api: str = API_ADDRESS
     note_process: Callable[[int | None], None] = lambda pid: None
 
+    def arguments(self, launcher: str) -> list[str]:
+        if launcher == "ryu-manager":
+            host, port = self.openflow.split(":")
+            return ["--ofp-listen-host", host, "--ofp-tcp-listen-port", port, "tieset_ctrl.app"]
+        return ["run", "--listen", self.openflow]
+
 
 class Network(Protocol):
     """What the lab's network and the emulated one have in common."""
@@ -85,14 +91,9 @@ class Controller:
 
     def start(self) -> None:
         """Returns once the API answers."""
-        if self._launcher == "ryu-manager":
-            host, port = self.place.openflow.split(":")
-            arguments = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", port, "tieset_ctrl.app"]
-        else:
-            arguments = ["run", "--listen", self.place.openflow]
         environment = {**os.environ, "TIESET_CONFIG": str(self._config)}
         self._process: subprocess.Popen[bytes] = spawn(
-            [self._scripts / self._launcher, *arguments], self.log, environment
+            [self._scripts / self._launcher, *self.place.arguments(self._launcher)], self.log, environment
         )
         try:
             self.place.note_process(self.pid)
@@ -100,6 +101,14 @@ class Controller:
         except BaseException:
             self.kill()
             raise
+
+    def stop(self) -> None:
+        """As Ctrl-C: it saves its state first."""
+        self._process.send_signal(signal.SIGINT)
+        try:
+            self._process.wait(timeout=30)
+        finally:
+            self.kill()
 
     def kill(self) -> None:
         """As `kill -9`: no chance to tidy up."""

@@ -52,12 +52,6 @@ def trial_without_controller(
     return traffic.report
 
 
-def protected_links(network: Network, controller: Controller) -> list[Link]:
-    """The tree links that have a wrap."""
-    wrapped = {link["id"] for link in controller.get("links") if link["protected_by"] is not None}
-    return [link for link in controller.tree(network) if link.id in wrapped]
-
-
 def wrap_of(network: Network, controller: Controller, link: Link) -> list[Link]:
     """The other links of the tie-set that protects `link`."""
     protector = next(each["protected_by"] for each in controller.get("links") if each["id"] == link.id)
