@@ -123,8 +123,10 @@ class Controller:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Freeze the process. Its connections stay open, and the switches are on their own."""
+        self.require_running()
         self._process.send_signal(signal.SIGSTOP)
         try:
+            os.waitpid(self.pid, os.WUNTRACED)  # its other threads run on until one has taken the signal
             yield
         finally:
             self._process.send_signal(signal.SIGCONT)

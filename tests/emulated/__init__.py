@@ -1,0 +1,1 @@
+"""The real controller process against emulated switches. Nothing here needs root."""
