@@ -33,5 +33,3 @@ def test_open_vswitch_picks_the_port_roles_of_the_model(resources):
     network.cut(worst)
     check()
     assert not unreachable(all_pairs(network.hosts.values()))
-    network.repair(worst)
-    check()

@@ -11,7 +11,7 @@ from statistics import fmean
 
 from tieset_ctrl.sim.experiment import Experiment, Measure, Observation
 from tieset_ctrl.sim.rstp import Rstp
-from tieset_ctrl.sim.simulation import Outcome, RstpSimulation, TiesetSimulation, switches_of
+from tieset_ctrl.sim.simulation import Outcome, RstpSimulation, TiesetSimulation
 from tieset_ctrl.topology.model import Link
 
 #: A link's length is also its path cost.
@@ -44,8 +44,7 @@ def _switching_points(links: list[Link], rng: random.Random) -> Observation:
 def _port_states(links: list[Link], rng: random.Random) -> Observation:
     return {
         scheme: _mean_and_worst([len(outcome.ports_changed) for outcome in outcomes])
-        | {"link_ends": fmean(len(switches_of(tree ^ outcome.tree)) for outcome in outcomes)}
-        for scheme, tree, outcomes in _cuts(links, rng)
+        for scheme, _, outcomes in _cuts(links, rng)
     }
 
 
@@ -65,7 +64,7 @@ def _time_measures(unit: str) -> tuple[Measure, ...]:
     return (
         Measure("mean", f"{unit} until restored, mean cut"),
         Measure("worst", f"{unit} until restored, worst cut"),
-        Measure("settled", f"{unit} until the last message, mean cut"),
+        Measure("settled", f"{unit} until settled, mean cut"),
     )
 
 
@@ -83,7 +82,6 @@ PORT_STATES = Experiment(
     (
         Measure("mean", "switches changing a port, mean cut"),
         Measure("worst", "switches changing a port, worst cut"),
-        Measure("link_ends", "switches on a changed link, mean cut"),
     ),
 )
 RECOVERY_TIME = Experiment(

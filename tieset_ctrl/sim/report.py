@@ -49,6 +49,8 @@ def plot(experiment: Experiment, rows: list[Row], path: Path) -> None:
                 )
             if measure.logarithmic:
                 axes.set_yscale("log")
+                axes.yaxis.set_major_formatter("{x:,.10g}")
+                axes.yaxis.set_minor_formatter("")
             else:
                 axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
             axes.set(title=measure.title, xlabel="switches")

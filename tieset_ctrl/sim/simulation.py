@@ -29,7 +29,7 @@ class Outcome:
     settled_at: float
 
 
-def switches_of(links: Set[Link]) -> set[Dpid]:
+def _switches_of(links: Set[Link]) -> set[Dpid]:
     return {end.dpid for link in links for end in link}
 
 
@@ -54,8 +54,8 @@ class TiesetSimulation:
         self._put_back(links)
         return Outcome(
             tree=tree,
-            ports_changed=switches_of(tree ^ self.tree),
-            informed=switches_of(set(links)) | {hop.to for _, hop in arrivals},
+            ports_changed=_switches_of(tree ^ self.tree),
+            informed=_switches_of(set(links)) | {hop.to for _, hop in arrivals},
             messages=len(arrivals),
             restored_at=max((time for time, hop in arrivals if isinstance(hop.message, OpenPort)), default=0),
             settled_at=max((time for time, _ in arrivals), default=0),
@@ -91,7 +91,7 @@ class RstpSimulation:
                 for end, role in self._bridges.roles.items()
                 if (role in blocking) != (after.roles[end] in blocking)
             },
-            informed=switches_of({link}) | {bpdu.to for _, bpdu in arrivals},
+            informed=_switches_of({link}) | {bpdu.to for _, bpdu in arrivals},
             messages=len(arrivals),
             restored_at=after.restored_at,
             settled_at=self._wires.now,
