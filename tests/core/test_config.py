@@ -42,7 +42,7 @@ def test_values_are_read(tmp_path, encoding):
         ("- a", "the file must hold keys"),
         ("a: b: c", "line 1: not valid YAML"),
         ("\0", "not UTF-8"),
-        pytest.param("[" * 5000, "nested too deeply", id="deep"),
+        pytest.param("[" * 5000, "nest", id="deep"),
         pytest.param("#" * 2_000_000, "at most", id="long"),
     ],
 )

@@ -1,0 +1,150 @@
+"""A YAML file as keys and raw text, each with its line.
+
+YAML's own types are not used: it would read the dpid 0000000000000010 as 8, and the name `no` as false.
+"""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import yaml
+
+from tieset_ctrl.errors import UserError
+
+T = TypeVar("T")
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 20
+MAX_VALUES = 200_000  # with aliases written out
+MAX_SHOWN = 60  # characters of a wrong key
+
+_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The value of one key."""
+
+    path: str
+    key: str  # with its sections, as in `recovery.criterion`
+    line: int
+    node: yaml.Node | None
+
+    def mistake(self, text: str) -> UserError:
+        return self._error(f"{self.key or 'the file'} {text}")
+
+    def read(self, check: Callable[[str], T]) -> T:
+        """`check` raises ValueError with the rest of a sentence. None of them accepts the empty text."""
+        text = self.node.value if isinstance(self.node, yaml.ScalarNode) and not self._is_empty() else ""
+        try:
+            return check(text)
+        except ValueError as error:
+            raise self.mistake(str(error)) from None
+
+    def read_list(self, check: Callable[[str], T]) -> tuple[T, ...]:
+        """A lone value is a list of one."""
+        if not isinstance(self.node, yaml.SequenceNode):
+            return () if self._is_empty() else (self.read(check),)
+        return tuple(Entry(self.path, self.key, _line(node), node).read(check) for node in self.node.value)
+
+    def section(self, known: Collection[str], *, secret: bool = False) -> dict[str, Entry]:
+        """Where there are secrets, a stray word may be one, so it is not repeated."""
+        found = {}
+        for name, entry in self._children(f"keys: {', '.join(known)}"):
+            if name not in known:
+                raise entry._error(self._unknown(name, known, secret))
+            if name in found:
+                raise entry.mistake(f"is given twice, first on line {found[name].line}")
+            found[name] = entry
+        return found
+
+    def table(self, what: str, parse_key: Callable[[str], T]) -> dict[T, Entry]:
+        """A section whose keys the user chooses."""
+        found: dict[T, Entry] = {}
+        for name, entry in self._children(f"{what} as keys"):
+            try:
+                key = parse_key(name)
+            except ValueError as error:
+                raise entry._error(f"the key {name[:MAX_SHOWN]!r} in {self.key} {error}") from None
+            if key in found:
+                raise entry.mistake(f"is given twice, first on line {found[key].line}")
+            found[key] = entry
+        return found
+
+    def _children(self, expected: str) -> Iterator[tuple[str, Entry]]:
+        if isinstance(self.node, yaml.MappingNode):
+            for name_node, node in self.node.value:
+                name = name_node.value if isinstance(name_node, yaml.ScalarNode) else "?"
+                yield name, Entry(self.path, self._key_of(name), _line(name_node), node)
+        elif not self._is_empty():
+            raise self.mistake(f"must hold {expected}")
+
+    def _unknown(self, name: str, known: Collection[str], secret: bool) -> str:
+        word = re.split(r"[:=\s]", name)[0]
+        if word in known:
+            return f"{self._key_of(word)} must be followed by a colon and a space"
+        close = difflib.get_close_matches(word[:MAX_SHOWN].lower(), known, 1)
+        hint = f"did you mean {self._key_of(close[0])}?" if close else f"the keys here are {', '.join(known)}"
+        if secret and not close:
+            return f"unknown key in {self.key}; {hint}"
+        return f"unknown key {self._key_of(word[:MAX_SHOWN])!r}; {hint}"
+
+    def _key_of(self, name: str) -> str:
+        return f"{self.key}.{name}" if self.key else name
+
+    def _is_empty(self) -> bool:
+        return self.node is None or (
+            isinstance(self.node, yaml.ScalarNode) and self.node.tag.endswith(":null")
+        )
+
+    def _error(self, text: str) -> UserError:
+        return UserError(f"{self.path}, line {self.line}: {text}")
+
+
+def read_document(path: str) -> Entry:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"cannot read the configuration {path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise UserError(f"{path}: a configuration may have at most {MAX_BYTES} bytes")
+    try:
+        _check_size(data)
+        root = yaml.compose(data, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        problem = re.sub(r"(alias|handle|anchor) ['\"].*", r"\1", error.problem or "")  # it may be a token
+        context = f"{error.context} " if problem.startswith("but ") else ""
+        raise UserError(f"{path}{line}: not valid YAML: {context}{problem}") from None
+    except yaml.YAMLError:
+        raise UserError(f"{path}: not UTF-8 or UTF-16 text, or it holds a control character") from None
+    return Entry(path, "", _line(root) if root else 1, root)
+
+
+def _check_size(data: bytes) -> None:
+    """Before anything is built: libyaml's composer would overflow the stack."""
+    total = 0
+    size_of: dict[str | None, int] = {}  # by anchor
+    opened: list[tuple[str | None, int]] = []  # each collection's anchor, and the total before it
+    for event in yaml.parse(data, _Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, total))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            size_of[anchor] = total - before
+        total += size_of.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(opened) > MAX_DEPTH:
+            raise yaml.MarkedYAMLError(problem="nested too deeply", problem_mark=event.start_mark)
+        if total > MAX_VALUES:
+            problem = f"more than {MAX_VALUES} values, with aliases written out"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
+
+
+def _line(node: yaml.Node) -> int:
+    return int(node.start_mark.line) + 1

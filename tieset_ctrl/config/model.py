@@ -1,0 +1,78 @@
+"""The settings, and their defaults."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from tieset_ctrl.tiesets.policy import Criterion
+from tieset_ctrl.topology.model import Dpid, Link
+
+PortRole: TypeAlias = Literal["host", "trunk", "disabled"]
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> Address:
+        host, colon, port = text.rpartition(":")
+        if not (colon and port.isascii() and port.isdigit() and len(port) <= 5 and 0 < int(port) < 65536):
+            raise ValueError("must be HOST:PORT, with a port from 1 to 65535")
+        if not host.isprintable() or set(host) & set("/@ "):
+            raise ValueError("must be HOST:PORT, with a name or an IP address for HOST")
+        return cls(host.strip("[]") or "127.0.0.1", int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Tls:
+    """Paths of PEM files."""
+
+    certificate: str
+    key: str
+    ca: str | None = None
+
+
+@dataclass(frozen=True)
+class SwitchConfig:
+    name: str | None = None
+    position: Mapping[str, float] | None = None  # x and y, or latitude and longitude
+    ports: Mapping[int, PortRole] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class LinkConfig:
+    cost: float | None = None
+    mbps: float | None = None
+
+
+@dataclass(frozen=True)
+class Config:
+    criterion: Criterion = "hops"
+    revert_after: float = 5.0  # infinite for `never`
+    settle: float = 0.04
+    probe_interval: float = 0.5
+    audit_interval: float = 30.0
+    idle_timeout: int = 300
+    hosts_per_port: int = 1024
+    default_mbps: float | None = None
+    tree_method: str = "shortest"
+    tree_count: int = 1
+    tree_backup: str = "destination"
+    switches: Mapping[Dpid, SwitchConfig] = field(default_factory=dict)
+    links: Mapping[Link, LinkConfig] = field(default_factory=dict)
+    api: Address = Address("127.0.0.1", 8080)  # noqa: RUF009 (a tuple)
+    admin_token: str | None = field(default=None, repr=False)
+    read_token: str | None = field(default=None, repr=False)
+    api_tls: Tls | None = None
+    api_hosts: tuple[str, ...] = ()
+    openflow: Address = Address("127.0.0.1", 6653)  # noqa: RUF009 (a tuple)
+    openflow_tls: Tls | None = None
+    log_format: Literal["text", "json"] = "text"
+    event_history: int = 1000
+    state: str | None = None

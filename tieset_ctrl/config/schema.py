@@ -1,0 +1,147 @@
+"""Every key of the file, and the setting that it fills."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from tieset_ctrl.config import values
+from tieset_ctrl.config.document import Entry, read_document
+from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
+from tieset_ctrl.topology.model import Dpid
+
+Settings = dict[str, Any]  # fields of Config
+Reader = Callable[[Entry], Settings]
+
+_MBPS = values.number(0.001, 1e8, "Mbit/s")
+_LINK_KEYS = {"cost": values.number(1e-6, 1e9), "mbps": _MBPS}
+_POSITION_KEYS = {
+    "x": values.number(-1e9, 1e9),
+    "y": values.number(-1e9, 1e9),
+    "latitude": values.number(-90, 90, "degrees"),
+    "longitude": values.number(-180, 180, "degrees"),
+}
+_PORT_ROLES: tuple[PortRole, ...] = ("host", "trunk", "disabled")
+
+
+def load_config(path: str | None) -> Config:
+    return Config(**_FILE(read_document(path))) if path else Config()
+
+
+def _plain(field: str, check: Callable[[str], object]) -> Reader:
+    return lambda entry: {field: entry.read(check)}
+
+
+def _section(**readers: Reader) -> Reader:
+    def read(section: Entry) -> Settings:
+        settings: Settings = {}
+        for name, entry in section.section(readers, secret="admin_token" in readers).items():
+            for field, value in readers[name](entry).items():
+                if field in settings:
+                    raise entry.mistake("is one too many: give a token or its file, not both")
+                if field.endswith("_token") and value in settings.values():
+                    raise entry.mistake("must differ from the other token")
+                settings[field] = value
+        return settings
+
+    return read
+
+
+def _record(section: Entry, checks: Mapping[str, Callable[[str], float]]) -> dict[str, float]:
+    return {name: entry.read(checks[name]) for name, entry in section.section(checks).items()}
+
+
+def _path(entry: Entry) -> str:
+    return entry.read(lambda text: values.path(text, Path(entry.path).absolute().parent))
+
+
+def _state(entry: Entry) -> Settings:
+    text = entry.read(str)
+    return {"state": text if "://" in text else _path(entry)}
+
+
+def _token_file(field: str) -> Reader:
+    return lambda entry: {field: entry.read(lambda _: values.token_in(_path(entry)))}
+
+
+def _tls(field: str) -> Reader:
+    def read(section: Entry) -> Settings:
+        paths = {name: _path(entry) for name, entry in section.section(("certificate", "key", "ca")).items()}
+        if not {"certificate", "key"} <= paths.keys():
+            raise section.mistake("needs both certificate and key")
+        return {field: Tls(**paths)}
+
+    return read
+
+
+def _links(section: Entry) -> Settings:
+    entries = section.table(
+        "default, or links' ids,", lambda text: None if text == "default" else values.link(text)
+    )
+    default = _record(entries[None], {"mbps": _MBPS}) if None in entries else {}
+    links = {link: LinkConfig(**_record(entry, _LINK_KEYS)) for link, entry in entries.items() if link}
+    return {"links": links, "default_mbps": default.get("mbps")}
+
+
+def _switches(section: Entry) -> Settings:
+    switches: dict[Dpid, SwitchConfig] = {}
+    named: dict[str, Entry] = {}
+    for dpid, entry in section.table("dpids", values.dpid).items():
+        keys = entry.section(("name", "position", "ports"))
+        name = keys["name"].read(values.name) if "name" in keys else None
+        if name:
+            first = named.setdefault(unicodedata.normalize("NFC", name), keys["name"])
+            if first is not keys["name"]:
+                raise keys["name"].mistake(f"repeats {name!r}, which is {first.key} on line {first.line}")
+        position = _position(keys["position"]) if "position" in keys else None
+        switches[dpid] = SwitchConfig(name, position, _ports(keys["ports"]) if "ports" in keys else {})
+    return {"switches": switches}
+
+
+def _position(section: Entry) -> dict[str, float]:
+    position = _record(section, _POSITION_KEYS)
+    if position.keys() not in ({"x", "y"}, {"latitude", "longitude"}):
+        raise section.mistake("needs x and y, or latitude and longitude")
+    return position
+
+
+def _ports(section: Entry) -> dict[int, PortRole]:
+    entries = section.table("port numbers", values.whole(1, values.MAX_PORT))
+    return {port: entry.read(values.one_of(*_PORT_ROLES)) for port, entry in entries.items()}
+
+
+_FILE = _section(
+    recovery=_section(
+        criterion=_plain("criterion", values.one_of("hops", "cost", "size")),
+        revert_after=_plain("revert_after", values.delay_or_never),
+        settle=_plain("settle", values.number(0, 5, "seconds")),
+    ),
+    probes=_section(interval=_plain("probe_interval", values.number(0.01, 60, "seconds"))),
+    audit=_section(interval=_plain("audit_interval", values.number(0.1, 86400, "seconds"))),
+    hosts=_section(
+        idle_timeout=_plain("idle_timeout", values.whole(1, 65535)),
+        per_port=_plain("hosts_per_port", values.whole(1, 65536)),
+    ),
+    switches=_switches,
+    links=_links,
+    trees=_section(
+        method=_plain("tree_method", values.one_of("shortest", "bfs", "dfs")),
+        count=_plain("tree_count", values.whole(1, 1)),
+        backup=_plain("tree_backup", values.one_of("destination", "connection")),
+    ),
+    api=_section(
+        listen=_plain("api", Address.parse),
+        admin_token=_plain("admin_token", values.token),
+        admin_token_file=_token_file("admin_token"),
+        read_token=_plain("read_token", values.token),
+        read_token_file=_token_file("read_token"),
+        tls=_tls("api_tls"),
+        hosts=lambda entry: {"api_hosts": entry.read_list(values.host_name)},
+    ),
+    openflow=_section(listen=_plain("openflow", Address.parse), tls=_tls("openflow_tls")),
+    log=_section(format=_plain("log_format", values.one_of("text", "json"))),
+    events=_section(keep=_plain("event_history", values.whole(1, 100_000))),
+    state=_state,
+)
