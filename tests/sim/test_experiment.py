@@ -82,7 +82,7 @@ def test_plots_are_named_by_their_ending_and_repeatable(run, tmp_path):
         run("double-failures", *SMALL, "--plot", tmp_path / name)
     run("updates", *SMALL, "--plot", tmp_path / "three.PNG")
     texts = set(ElementTree.parse(tmp_path / "one.svg").getroot().itertext())
-    assert {"dependent-2+", "0.1"} <= texts
+    assert {"dependent-2+", "0.1", "1"} <= texts
     assert not any("$" in text for text in texts)
     assert (tmp_path / "one.svg").read_bytes() == (tmp_path / "two.svg").read_bytes()
     assert (tmp_path / "three.PNG").read_bytes().startswith(b"\x89PNG")

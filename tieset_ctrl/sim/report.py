@@ -49,6 +49,9 @@ def plot(experiment: Experiment, rows: list[Row], path: Path) -> None:
                 )
             if measure.logarithmic:
                 axes.set_yscale("log")
+                # Whole decades, since only they are labelled.
+                powers = [math.log10(row[measure.key]) for row in rows if row[measure.key]]
+                axes.set_ylim(10 ** math.floor(min(powers)), 1.3 * 10 ** math.ceil(max(powers)))
                 axes.yaxis.set_major_formatter("{x:,.10g}")
                 axes.yaxis.set_minor_formatter("")
             else:
