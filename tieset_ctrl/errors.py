@@ -1,5 +1,13 @@
-"""The one exception that is shown to users without a traceback."""
+"""The exceptions that are shown to users without a traceback."""
 
 
 class UserError(Exception):
     """A mistake in a file, an option or the environment. The message names the cause."""
+
+
+class NotFound(UserError):
+    """The link or switch that was named is not in the network."""
+
+
+class Refusal(UserError):
+    """The request makes sense, but not in the network's present state."""

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import logging
+import math
 import os
 import queue
 import threading
@@ -15,6 +18,7 @@ from tieset_ctrl.api.server import serve
 from tieset_ctrl.config import Config
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.fabric import Fabric
+from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.store.saver import Saver
@@ -22,8 +26,10 @@ from tieset_ctrl.topology.model import Dpid
 
 T = TypeVar("T")
 
-MAX_BATCH_SECONDS = 0.005  # of taking events in, before acting on them
 ANSWER_SECONDS = 10.0
+SAVING_SHARE = 0.05  # of the thread's time, at most, goes on snapshots for the state file
+# A full collection stops everything for as long as it takes to visit every table entry.
+COLLECTION_THRESHOLDS = (20_000, 20, 1000)
 
 log = logging.getLogger("tieset")
 
@@ -32,24 +38,31 @@ class Service:
     def __init__(self, config: Config) -> None:
         """Opens the state and the API's port. Raises UserError if it cannot."""
         self._saver = Saver(config.state)
-        self._fabric = Fabric(config, self._saver.memory, time.monotonic(), time.time_ns(), time.monotonic)
+        now = time.monotonic()
+        self._fabric = Fabric(
+            config, self._saver.memory, now, time.time_ns(), time.monotonic, time.time() - now
+        )
         self._sessions = Sessions(self._handle)
-        self._inbox: queue.Queue[tuple[float, Any]] = queue.Queue()  # a framework's event, or None to wake
+        self._inbox: queue.Queue[Any] = queue.Queue()  # a framework's event, or None to wake
         self._errands: queue.Queue[Callable[[], None]] = queue.Queue()
-        self._heard_at = 0.0
+        self._subscribers: list[Callable[[Json], None]] = []
+        self._after_acting: list[Callable[[], None]] = []
         self._saved_revision = 0
+        self._next_save = -math.inf
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
         serve(self, config.api)
         log.info("API on http://%s/api/v1, state in %s", config.api, self._saver.path)
+        gc.freeze()
+        gc.set_threshold(*COLLECTION_THRESHOLDS)
         self._thread.start()
 
     @property
-    def epoch(self) -> float:
-        return time.time() - time.monotonic()
+    def config(self) -> Config:
+        return self._fabric.settings.config
 
     def deliver(self, event: Any) -> None:
-        self._inbox.put((time.monotonic(), event))
+        self._inbox.put(event)
 
     def stop(self) -> None:
         """The switches keep their tables, and go on forwarding."""
@@ -58,28 +71,47 @@ class Service:
         self._thread.join()
         self._saver.close()
 
+    def subscribe(self, listener: Callable[[Json], None]) -> None:
+        """It gets each new event, and again when that gains a step, on the fabric's thread."""
+        self._subscribers.append(listener)
+
     def look(self, view: Callable[[Fabric], T]) -> T:
-        def start(answer: Callable[[T], None]) -> None:
+        def start(_: Sessions, answer: Callable[[T], None]) -> None:
             answer(view(self._fabric))
 
-        return self._ask(start)
+        return self.ask_switches(start)
+
+    def change(self, action: Callable[[Fabric, float], T]) -> T:
+        """Returns once the fabric has acted on the change, and it is on disk."""
+
+        def start(_: Sessions, answer: Callable[[T], None]) -> None:
+            result = action(self._fabric, time.monotonic())
+            self._after_acting.append(lambda: self._save(lambda: answer(result)))
+
+        return self.ask_switches(start)
+
+    def reload(self, config: Config) -> None:
+        self.change(lambda fabric, now: fabric.reconfigure(config, now))
 
     def read_tables(self, dpid: Dpid) -> Tables | None:
-        def start(answer: Callable[[Tables | None], None]) -> None:
-            if session := self._sessions.by_dpid.get(dpid):
+        def start(sessions: Sessions, answer: Callable[[Tables | None], None]) -> None:
+            if session := sessions.by_dpid.get(dpid):
                 session.read_tables(answer)
-                self._sessions.flush(session)
+                sessions.flush(session)
             else:
                 answer(None)
 
-        return self._ask(start)
+        return self.ask_switches(start)
 
-    def _ask(self, start: Callable[[Callable[[T], None]], None]) -> T:
+    def ask_switches(self, start: Callable[[Sessions, Callable[[T], None]], None]) -> T:
+        """Run `start` on the fabric's thread, and wait for it to answer, then or later."""
         future: futures.Future[T] = futures.Future()
 
         def errand() -> None:
+            if not future.set_running_or_notify_cancel():
+                return
             try:
-                start(future.set_result)
+                start(self._sessions, future.set_result)
             except Exception as error:  # a fault in a view is that request's alone
                 future.set_exception(error)
 
@@ -88,56 +120,65 @@ class Service:
         try:
             return future.result(ANSWER_SECONDS)
         except futures.TimeoutError:
+            future.cancel()
             raise TimeoutError from None
 
     def _run(self) -> None:
         try:
             while not self._stopping:
-                self._take_events()
+                self._wait()
                 self._act()
                 self._keep_records()
                 if not self._errands.empty():  # one at a time, so that a switch never waits behind a queue
                     self._errands.get()()
+            self._save()
         except Exception:
             # The switches forward on, and a new process picks up from their tables. Limping on is worse.
             log.exception("internal error; stopping")
             os._exit(1)
 
-    def _take_events(self) -> None:
+    def _wait(self) -> None:
         now = time.monotonic()
-        wait = min(self._fabric.deadline, self._sessions.deadline(now)) - now if self._errands.empty() else 0
-        try:
-            if wait <= 0:
+        save_at = self._next_save if self._fabric.revision != self._saved_revision else math.inf
+        wait = min(self._fabric.deadline, self._sessions.deadline(now), save_at) - now
+        with contextlib.suppress(queue.Empty):
+            if wait > 0 and self._errands.empty() and not self._after_acting:
+                self._receive(self._inbox.get(timeout=wait))
+            else:
                 time.sleep(0)  # green threads run only when we let them
-            item = self._inbox.get(timeout=wait) if wait > 0 else self._inbox.get_nowait()
-            until = time.monotonic() + MAX_BATCH_SECONDS
             while True:
-                self._heard_at, event = item
-                if event is not None:
-                    self._sessions.receive(event)
-                if time.monotonic() > until:
-                    return
-                item = self._inbox.get_nowait()
-        except queue.Empty:
-            return
+                self._receive(self._inbox.get_nowait())
+
+    def _receive(self, event: Any) -> None:
+        if event is not None:
+            self._sessions.receive(event)
 
     def _handle(self, event: protocol.Event) -> None:
-        self._fabric.handle(event, self._heard_at)
+        self._fabric.handle(event, time.monotonic())
 
     def _act(self) -> None:
-        self._heard_at = now = time.monotonic()
-        self._sessions.tick(now)
-        for command in self._fabric.advance(now):
+        self._fabric.journal.epoch = time.time() - time.monotonic()  # the wall clock may have been set
+        self._sessions.tick(time.monotonic())
+        for command in self._fabric.advance(time.monotonic()):
             self._sessions.send(command)
-            if isinstance(command, protocol.Wave) and command.batches:
-                time.sleep(0)  # let it leave while we work out the next
         self._sessions.flush()
 
     def _keep_records(self) -> None:
-        lines = self._fabric.journal.lines
-        while lines:
-            level, text = lines.popleft()
+        journal = self._fabric.journal
+        while journal.lines:
+            level, text = journal.lines.popleft()
             log.log(level, "%s", text)
-        if self._fabric.revision != self._saved_revision:
-            self._saved_revision = self._fabric.revision
-            self._saver.offer(self._fabric.remember())
+        while journal.news:
+            event = journal.news.popleft()
+            for listener in self._subscribers:
+                listener(event)
+        while self._after_acting:
+            self._after_acting.pop()()
+        if self._fabric.revision != self._saved_revision and time.monotonic() >= self._next_save:
+            self._save()
+
+    def _save(self, when_on_disk: Callable[[], None] | None = None) -> None:
+        began = time.monotonic()
+        self._saved_revision = self._fabric.revision
+        self._saver.offer(self._fabric.remember(), when_on_disk)
+        self._next_save = began + (time.monotonic() - began) / SAVING_SHARE

@@ -8,7 +8,7 @@ import heapq
 import itertools
 import random
 from collections import Counter, deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import networkx as nx
 
@@ -168,6 +168,25 @@ class Model:
         self.switches[dpid].accepted.apply(change)
         self.switches[dpid].live.apply(change)
         self.switches[dpid].outputs.clear()
+
+    # The operator
+
+    def drain(self, target, force=False):
+        self.fabric.maintenance.drain(target, force, self.now)
+        self._dirty = True
+
+    def undrain(self, target):
+        self.fabric.maintenance.undrain(target, self.now)
+        self._dirty = True
+
+    def forget(self, target):
+        self.fabric.forget(target, self.now)
+        self._advance()
+
+    def reload(self, **changes):
+        self.config = replace(self.config, **changes)
+        self.fabric.reconfigure(self.config, self.now)
+        self._dirty = True
 
     # The control network
 
@@ -434,7 +453,7 @@ class Model:
         return views.status(self.fabric)
 
     def events(self, kind):
-        return [event for event in views.events(self.fabric, 0) if event["kind"] == kind]
+        return [event for event in views.events(self.fabric) if event["kind"] == kind]
 
     def rerouted_since(self, mark):
         changes = self.changes[mark:]

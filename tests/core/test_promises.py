@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections import Counter
+from contextlib import suppress
 
 import networkx as nx
 import pytest
@@ -17,6 +18,8 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from tieset_ctrl.config import LinkConfig
+from tieset_ctrl.errors import Refusal, UserError
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.commit import Commit, Gates
 from tieset_ctrl.fabric.routing import Routing
@@ -183,7 +186,27 @@ class Anything(RuleBasedStateMachine):
                     end = self.model.free_end(switch.dpid)._replace(port=dict(flow.match)["in_port"])
                     self.model.tell(switch, protocol.HostExpired(end, mac))
 
-    @event(then=st.sampled_from(["cut", "repair", "restart"]), pick=picks)
+    @precondition(lambda self: self.model.fabric)
+    @event(
+        pick=picks,
+        deed=st.sampled_from(["drain", "force", "undrain", "forget", "cost"]),
+        a_link=st.booleans(),
+    )
+    def maintain(self, pick, deed, a_link):
+        model, target = self.model, self.link(pick) if a_link else self.dpid(pick)
+        with suppress(UserError):
+            if deed == "cost":
+                model.reload(links={self.link(pick): LinkConfig(cost=1 + pick % 7)})
+            elif deed == "forget":
+                # A silent cable that is forgotten looks like two host ports, which loop if it wakes.
+                if not any(cable.deaf for cable in model.cables.values()):
+                    model.forget(target)
+            elif deed == "undrain":
+                model.undrain(target)
+            else:
+                model.drain(target, force=deed == "force")
+
+    @event(then=st.sampled_from(["cut", "repair", "restart", "drain"]), pick=picks)
     def come_to_rest(self, then, pick):
         model, link = self.model, self.link(pick)
         self.rest()
@@ -197,6 +220,12 @@ class Anything(RuleBasedStateMachine):
             model.connect()
             model.converge()
             assert model.changes[mark:] == []
+        elif then == "drain":
+            for target in (link, self.dpid(pick)):
+                with suppress(Refusal):
+                    model.drain(target)
+            model.converge()
+            assert model.faults() == []
         elif then == "repair" and self.is_safe_to_join(link):
             model.repair(link)
             model.run(1.5)
@@ -213,6 +242,7 @@ class Anything(RuleBasedStateMachine):
         model = self.model
         if not model.fabric:
             model.start_controller()
+        model.fabric.maintenance.drained.clear()
         for switch in model.switches.values():
             self.mend(switch.dpid)
             if not switch.reports_repairs:

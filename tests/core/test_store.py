@@ -8,6 +8,7 @@ from tieset_ctrl.errors import UserError
 from tieset_ctrl.store.saver import Saver
 from tieset_ctrl.store.sqlite import SqliteStore
 from tieset_ctrl.topology.generators import paper_example
+from tieset_ctrl.topology.model import parse_link
 
 from .model import Model
 
@@ -52,6 +53,7 @@ def test_format_1_opens_whole(tmp_path):
     with closing(SqliteStore(tmp_path / "state")) as store:
         memory = store.memory
     assert [len(part) for part in (memory.switches, memory.links, memory.wraps, memory.hosts)] == [6, 9, 5, 6]
+    assert memory.drained == {6, parse_link("s1p1-s2p1")} and memory.events[7]["kind"] == "drain"
 
 
 @pytest.mark.parametrize(

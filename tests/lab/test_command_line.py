@@ -93,6 +93,6 @@ def test_bad_arguments_are_explained(arguments, cause):
 
 
 def test_missing_tools_are_named(lab):
-    result = lab_command("demo", env={**os.environ, "PATH": "/nonexistent"})
+    result = lab_command("bench", env={**os.environ, "PATH": "/nonexistent"})
     assert result.returncode == 2
     assert "openvswitch-switch" in result.stderr

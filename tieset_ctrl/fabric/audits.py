@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.fabric.ports import Ports
 from tieset_ctrl.fabric.protocol import ReadPorts, ReadTables, Wave
+from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.fabric.timers import Timers
@@ -23,8 +23,8 @@ ENTRIES_PER_SECOND = 2000  # the interval stretches so that routine audits read 
 
 
 class Audits:
-    def __init__(self, config: Config, switches: Switches, ports: Ports, journal: Journal) -> None:
-        self._config = config
+    def __init__(self, settings: Settings, switches: Switches, ports: Ports, journal: Journal) -> None:
+        self._settings = settings
         self._switches = switches
         self._ports = ports
         self._journal = journal
@@ -105,7 +105,7 @@ class Audits:
 
     def _interval(self, switch: Switch) -> float:
         entries = len(switch.setup.hosts) + len(switch.setup.routes) + 4 * len(switch.setup.facts)
-        return max(self._config.audit_interval, entries * len(self._switches) / ENTRIES_PER_SECOND)
+        return max(self._settings.config.audit_interval, entries * len(self._switches) / ENTRIES_PER_SECOND)
 
 
 def _has_aged_out(repair: Change) -> bool:

@@ -134,6 +134,9 @@ class Commit:
             if ring is None or self.routing.is_at_rest(ring.switches):
                 self.unicast.close(link)
 
+    def is_under_way(self, wanted: Set[Link]) -> bool:
+        return bool(self.unicast.may_be_open.loop_links) or not self.unicast.open.issuperset(wanted)
+
     def floods_on(self, links: Set[Link]) -> bool:
         return self.flooding.open.issuperset(links)
 

@@ -14,15 +14,15 @@ from __future__ import annotations
 import itertools
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.port import ROUNDS, Port, Role
 from tieset_ctrl.fabric.ports import Ports
 from tieset_ctrl.fabric.probes import Header, Probe, Prober
 from tieset_ctrl.fabric.protocol import SendFrame
+from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.pipeline.facts import Listen, Open
 from tieset_ctrl.pipeline.layout import read_stamp
@@ -43,7 +43,7 @@ SILENT = "no answer to probes"
 class Discovery:
     def __init__(
         self,
-        config: Config,
+        settings: Settings,
         switches: Switches,
         ports: Ports,
         links: Links,
@@ -54,7 +54,7 @@ class Discovery:
     ) -> None:
         self.frames: list[SendFrame] = []  # the reader clears it
         self.suspect_switches: set[Dpid] = set()  # at a silent link: their tables may be the cause
-        self._config = config
+        self._settings = settings
         self._switches = switches
         self._ports = ports
         self._links = links
@@ -69,7 +69,21 @@ class Discovery:
         if port.link:
             state = self._links[port.link]
             return not state.confirmed if state.alive else port.rounds < ROUNDS or port.on_blank_switch
+        if self._may_not_serve_hosts(port):
+            return port.rounds < ROUNDS
         return port.role is Role.LISTENING and port.blocked_by is None
+
+    def apply_pins(self, now: float, ports: Iterable[Port]) -> None:
+        """Take from each port a role that the configuration no longer allows it."""
+        for port in ports:
+            if port.link and self._settings.pinned_role(port.end) in ("host", "disabled"):
+                self._ports.forget(port.link, now)
+            elif port.role is Role.HOST and self._may_not_serve_hosts(port):
+                self._ports.set_role(port, Role.LISTENING)
+                self._ports.due.set(port.end, now)
+
+    def _may_not_serve_hosts(self, port: Port) -> bool:
+        return self._settings.pinned_role(port.end) in ("trunk", "disabled")
 
     def tick(self, now: float) -> None:
         for end in self._ports.due.take_due(now):
@@ -113,7 +127,7 @@ class Discovery:
         for port, peer in ((one, other), (other, one)):
             if port.link and port.peer != peer.end and self._links.is_alive(port.link):
                 return False
-            if port.on_shared_segment:
+            if port.on_shared_segment or self._settings.pinned_role(port.end) in ("host", "disabled"):
                 return False
             # Hosts would be cut off, and it may be they who carry the probes across.
             if self._has_hosts(port.end) and not peer.on_blank_switch:
@@ -142,7 +156,7 @@ class Discovery:
 
     def _prove(self, link: Link, now: float) -> None:
         speeds = [info.mbps for end in link if (info := self._ports[end].info) and info.mbps]
-        self._ports.prove(link, self._config.default_mbps or min(speeds, default=0), now)
+        self._ports.prove(link, min(speeds, default=0), now)
 
     def _visit(self, port: Port, now: float) -> float | None:
         """Judge the port by its rounds so far, and start the next. Gives the time until the next visit."""
@@ -177,7 +191,9 @@ class Discovery:
             return LISTEN_INTERVAL
         else:
             self._start_round(port, now, self._prober.syn)
-        return self._on_beat(port, max(self._config.probe_interval, len(self._links) / LINK_BUDGET), now)
+        return self._on_beat(
+            port, max(self._settings.config.probe_interval, len(self._links) / LINK_BUDGET), now
+        )
 
     def _refuses_probes(self, end: End) -> bool:
         """A switch with no room for its probe flows is silent on a good link."""
@@ -200,6 +216,8 @@ class Discovery:
                 self._ports.forget(port.link, now)
             else:
                 port.on_blank_switch = False
+        elif self._may_not_serve_hosts(port):
+            port.on_blank_switch = False
         elif port.role is Role.LISTENING and not self._switches[port.end.dpid].may(Open(port.end.port)):
             if rival := self._rival(port, now):
                 self._report_block(port, rival, now)
@@ -226,6 +244,8 @@ class Discovery:
         echoes = {end for end, nonce in port.echoes.items() if nonce in port.nonces}
         for end in sorted(echoes):
             other = self._ports.get(end)
+            if other and other.role is Role.LISTENING and self._may_not_serve_hosts(other):
+                continue  # that one will never forward
             if other is None or other is port or (other.role, end) < (port.role, port.end):
                 return end
             if not self._switches.is_responsive(end.dpid):  # that one cannot be made to give way

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from tieset_ctrl.config import Config
+from tieset_ctrl.errors import Refusal
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.audits import Audits
 from tieset_ctrl.fabric.commit import Commit
@@ -16,12 +17,14 @@ from tieset_ctrl.fabric.hosts import Hosts
 from tieset_ctrl.fabric.islands import Islands
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.fabric.links import Links, LinkState
-from tieset_ctrl.fabric.memory import LinkMemory, Memory
+from tieset_ctrl.fabric.maintenance import Maintenance, label
+from tieset_ctrl.fabric.memory import LinkMemory, Memory, Target
 from tieset_ctrl.fabric.port import Role
 from tieset_ctrl.fabric.ports import PORT_DOWN, Ports
 from tieset_ctrl.fabric.probes import Prober, read_header
 from tieset_ctrl.fabric.protection import Protection
 from tieset_ctrl.fabric.recovery import Recovery
+from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.story import Story
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
@@ -44,26 +47,32 @@ class Fabric:
         now: float,
         first_nonce: int = 0,
         stopwatch: Callable[[], float] | None = None,
+        epoch: float = 0.0,
     ) -> None:
-        """The stopwatch, on the same scale as `now`, only times the steps in the journal."""
-        self.journal = journal = Journal()
-        self.switches = switches = Switches(config, memory.network)
+        """The stopwatch, on the scale of `now`, tells how long a call has taken. At `epoch`, it read zero."""
+        self.settings = settings = Settings(config)
+        self.journal = journal = Journal(settings, dict(memory.events), epoch)
+        self.switches = switches = Switches(settings, memory.network)
         self.links = links = Links()
         self.ports = ports = Ports(switches, links, journal)
-        self.hosts = Hosts(config, switches, ports, journal)
+        self.hosts = Hosts(settings, switches, ports, journal)
         self.commit = Commit(switches)
         self.protection = Protection(switches, links, journal)
         self._story = Story(journal, links, self.commit, stopwatch)
-        self._recovery = Recovery(config, switches, links, self.protection, self._story)
+        self._recovery = Recovery(settings, switches, links, self.protection, self._story)
         self.mesh = self._recovery.mesh
-        self.home = Home(config, switches, links, self._recovery, self.commit, self._story)
+        self.home = Home(settings, switches, links, self._recovery, self.commit, self._story)
+        self.maintenance = Maintenance(
+            switches, ports, links, self.mesh, self.commit, self.protection, journal
+        )
         prober = Prober(memory.key)
         self._discovery = Discovery(
-            config, switches, ports, links, journal, prober, first_nonce, self.hosts.any_on
+            settings, switches, ports, links, journal, prober, first_nonce, self.hosts.any_on
         )
-        self._audits = Audits(config, switches, ports, journal)
+        self._audits = Audits(settings, switches, ports, journal)
         self.islands = Islands(switches, links)
-        self.revision = 0  # grows whenever there may be something new to remember
+        self._revision = 0
+        self._stopwatch = stopwatch
         self._key = memory.key
         self._look_again = math.inf
         self._urgent_until = -math.inf
@@ -100,9 +109,10 @@ class Fabric:
                 now, "switch", f"{switch} does not answer; changes go round it where they can"
             )
         self._discovery.tick(now)
-        self._forget(self.islands.take_abandoned(now), now)
+        self._forget(self.islands.take_abandoned(now), "nothing has led to it for an hour", now)
+        self.maintenance.step()
         if changed := self.links.take_changed():
-            self.revision += 1
+            self._revision += 1
             self.home.notice(changed, now)
             if now > self._urgent_until and not all(map(self.links.is_alive, changed & self.mesh.tree)):
                 self._urgent_until = now + URGENT_SECONDS
@@ -115,6 +125,37 @@ class Fabric:
         while self._discovery.suspect_switches:
             self._audits.read_soon(self._discovery.suspect_switches.pop(), now)
         yield from self._audits.take_reads(now)
+
+    def reconfigure(self, config: Config, now: float) -> None:
+        if config == self.settings.config:
+            return
+        self.settings.config = config
+        self.journal.record(now, "config", "the configuration has changed")
+        self._discovery.apply_pins(now, self.ports.values())
+        self._recovery.reconsider()
+        self.home.reconsider(now)
+        for switch in self.switches.values():
+            if switch.profile.idle_timeout != config.idle_timeout:
+                switch.set_idle_timeout(config.idle_timeout)
+
+    def forget(self, target: Target, now: float) -> None:
+        """For what has gone for good. Anything else would be found again at once."""
+        self.maintenance.require_known(target)
+        links = [target] if isinstance(target, Link) else self.ports.links_of(target)
+        if not isinstance(target, Link) and self.switches[target].connected:
+            raise Refusal(self.journal.with_names(f"{label(target)} is still connected"))
+        if alive := sorted(filter(self.links.is_alive, links)):
+            raise Refusal(self.journal.with_names(f"{alive[0]} is still up"))
+        if isinstance(target, Link):
+            self.ports.forget(target, now)
+        else:
+            self.islands.arrived(target)
+            self._forget({target}, "as asked", now)
+
+    @property
+    def revision(self) -> int:
+        """Grows whenever there may be something new to remember."""
+        return self._revision + self.journal.revision
 
     @property
     def deadline(self) -> float:
@@ -136,6 +177,7 @@ class Fabric:
         wanted = (self.mesh.tree - self.mesh.dead) & shown
         return (
             not self.links.changed
+            and self.links.out_of_service & self.mesh.links <= self.mesh.dead
             and self.commit.unicast.open & shown == wanted == self.commit.flooding.open & shown
             and self.protection.pending.isdisjoint(shown)
             and self.home.is_reached(shown)
@@ -147,7 +189,7 @@ class Fabric:
     def remember(self) -> Memory:
         tree, opened, flooding = self.mesh.tree, self.commit.unicast.open, self.commit.flooding.open
         links = {
-            link: LinkMemory(state.cost, state.alive, link in tree, link in opened, link in flooding)
+            link: LinkMemory(state.mbps, state.alive, link in tree, link in opened, link in flooding)
             for link in self.mesh.links
             if (state := self.links.get(link))
         }
@@ -157,20 +199,25 @@ class Fabric:
             for wrap in wraps
         }
         numbers = {dpid: switch.profile.number for dpid, switch in self.switches.items()}
-        return Memory(self._key, numbers, links, wraps, dict(self.hosts.places), self.protection.last_label)
+        drained = frozenset(each for each in self.maintenance.drained if each in links or each in numbers)
+        hosts, events = dict(self.hosts.places), dict(self.journal.events)
+        return Memory(self._key, numbers, links, wraps, hosts, self.protection.last_label, drained, events)
 
     def _recall(self, memory: Memory, now: float) -> None:
         for dpid, number in memory.switches.items():
             self.switches.create(dpid, number)
             self.islands.left(dpid, now)
         for link, remembered in memory.links.items():
-            self.links[link] = LinkState(remembered.cost, remembered.alive, confirmed=False, cause=PORT_DOWN)
+            self.links[link] = LinkState(remembered.mbps, remembered.alive, confirmed=False, cause=PORT_DOWN)
             self.ports.attach(link)
             if remembered.open:
                 self.commit.unicast.let_through(link)
             if remembered.flooding:
                 self.commit.flooding.let_through(link)
         self._recovery.restore(link for link, remembered in memory.links.items() if remembered.in_tree)
+        self.maintenance.drained |= memory.drained
+        self.maintenance.step()
+        self._recovery.restore_failures()
         self.home.restore(now)
         for wrap, headed in memory.wraps.items():
             self.protection.restore(wrap, headed)
@@ -178,6 +225,7 @@ class Fabric:
         self.protection.last_label = memory.last_label or self.protection.last_label
         for mac, end in memory.hosts.items():
             self.hosts.place(mac, end)
+        self._discovery.apply_pins(now, self.ports.values())
 
     def _commit(self, now: float) -> Iterator[protocol.Wave]:
         mesh, commit, protection = self.mesh, self.commit, self.protection
@@ -205,8 +253,8 @@ class Fabric:
         return frames
 
     def _take_waves(self, now: float) -> Iterator[protocol.Wave]:
-        for wave in self.switches.take_waves(now):
-            self.revision += bool(wave.batches)
+        for wave in self.switches.take_waves(self._stopwatch or (lambda: now)):
+            self._revision += bool(wave.batches)
             self._audits.sent(wave)
             yield wave
 
@@ -216,8 +264,10 @@ class Fabric:
     def _carries(self, link: Link, now: float) -> bool:
         """Whether frames sent to this link still arrive, over the link itself or round its wrap."""
         state = self.links.get(link)
-        if state is None or state.alive:
-            return state is not None
+        if state is None:
+            return False
+        if state.alive:  # a drained link works until all that can replace it has
+            return self.links.is_usable(link) or self.commit.is_under_way(self.mesh.tree - self.mesh.dead)
         if state.cause != PORT_DOWN or not self.protection.protects(link):
             return False
         if not any(self.ports[end].up and self.switches.is_responsive(end.dpid) for end in link):
@@ -242,6 +292,7 @@ class Fabric:
         else:
             switch.wipe()
         self.ports.read(switch, event.ports, now)
+        self._discovery.apply_pins(now, self.ports.of(switch.dpid))
         if not ours:
             self.ports.doubt_all(switch.dpid, now)
         self._resync(switch, now)
@@ -286,7 +337,7 @@ class Fabric:
         elif port.link and not self.links.is_alive(port.link) and header.eth_src not in self.ports.macs:
             port.heard_a_host = True
 
-    def _forget(self, dpids: set[Dpid], now: float) -> None:
+    def _forget(self, dpids: set[Dpid], why: str, now: float) -> None:
         if not dpids:
             return
         for link in {link for dpid in dpids for link in self.ports.links_of(dpid)}:
@@ -299,7 +350,5 @@ class Fabric:
             self.hosts.remove_all(dpid)
         for dpid in sorted(dpids):
             self.switches.forget(dpid)
-            self.journal.record(
-                now, "switch", f"forgot {switch_label(dpid)}: nothing has led to it for an hour"
-            )
-        self.revision += 1
+            self.journal.record(now, "switch", f"forgot {switch_label(dpid)}: {why}")
+        self._revision += 1

@@ -10,10 +10,10 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Set
 
-from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.commit import Commit
 from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.recovery import Recovery
+from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.story import Story
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.fabric.timers import Timers
@@ -30,7 +30,7 @@ STEPS_IN_A_SLICE = 3  # of about half a millisecond each
 class Home:
     def __init__(
         self,
-        config: Config,
+        settings: Settings,
         switches: Switches,
         links: Links,
         recovery: Recovery,
@@ -38,7 +38,7 @@ class Home:
         story: Story,
     ) -> None:
         self.tree: set[Link] = set()
-        self._config = config
+        self._settings = settings
         self._switches = switches
         self._links = links
         self._recovery = recovery
@@ -61,6 +61,10 @@ class Home:
     def _next_slice(self) -> float:
         return self._held_until if self._search else max(self._gather_until, self._held_until)
 
+    @property
+    def _is_outdated(self) -> bool:
+        return self._search is not None or self._gather_until < math.inf
+
     def hold_search(self, until: float) -> None:
         self._held_until = until
 
@@ -75,10 +79,18 @@ class Home:
 
         self._search = search()
 
+    def reconsider(self, now: float) -> None:
+        """The costs, the method or the time to revert may have changed."""
+        self._gather_until = min(self._gather_until, now)
+        for link in self._repaired & self._links.keys():
+            self._resting.cancel(link)
+            if link not in self._mesh.tree:
+                self._rest(link, now)
+
     def is_reached(self, among: Set[Link]) -> bool:
         away = (self.tree - self._mesh.tree - self._mesh.dead) & among
-        stays = self._repaired if math.isinf(self._config.revert_after) else set()
-        return not self._gathered and not self._search and away <= stays
+        stays = self._repaired if math.isinf(self._settings.config.revert_after) else set()
+        return not self._is_outdated and away <= stays
 
     def notice(self, changed: Set[Link], now: float) -> None:
         """Call before the agents hear of these changes."""
@@ -117,7 +129,7 @@ class Home:
         """Start every swap whose ring is free. True if there was one."""
         for _ in self._resting.take_due(now):
             pass
-        if self._gathered or self._search:
+        if self._is_outdated:
             return False
         mesh, busy, moved = self._mesh, set(self._commit.busy), False
         for link in sorted(self.tree - mesh.tree - mesh.dead):
@@ -137,11 +149,13 @@ class Home:
         return moved
 
     def _find_tree(self, links: Set[Link]) -> Generator[None, None, None]:
-        costs = {link: self._links[link].cost for link in links if link in self._links}
-        if self._config.tree_method == "shortest":
+        costs = {
+            link: self._settings.cost(link, self._links[link].mbps) for link in links & self._links.keys()
+        }
+        if self._settings.config.tree_method == "shortest":
             self.tree = yield from search_shortest_tree(links, costs)
         else:
-            self.tree = TREES[self._config.tree_method](links, costs)
+            self.tree = TREES[self._settings.config.tree_method](links, costs)
 
     def _admit_new_links(self, now: float) -> None:
         new, self._new = set(filter(self._links.is_alive, self._new)), set()
@@ -151,4 +165,4 @@ class Home:
 
     def _rest(self, link: Link, now: float) -> None:
         self._repaired.add(link)
-        self._resting.set(link, now + self._links[link].hold + self._config.revert_after)
+        self._resting.set(link, now + self._links[link].hold + self._settings.config.revert_after)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Set
 
-from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.fabric.ports import Ports
+from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.fabric.timers import Timers
@@ -22,10 +22,10 @@ BATCH_SECONDS_PER_SWITCH = 0.001
 
 
 class Hosts:
-    def __init__(self, config: Config, switches: Switches, ports: Ports, journal: Journal) -> None:
+    def __init__(self, settings: Settings, switches: Switches, ports: Ports, journal: Journal) -> None:
         self.places: dict[Mac, End] = {}
         self.table: HostTable = {}  # replaced, never edited
-        self._config = config
+        self._settings = settings
         self._switches = switches
         self._ports = ports
         self._journal = journal
@@ -50,7 +50,7 @@ class Hosts:
             return None
         if old is None:
             self.place(mac, end)
-        elif len(self._moving) < self._config.hosts_per_port:
+        elif len(self._moving) < self._settings.config.hosts_per_port:
             self._moving[mac] = end
             self._moves.set_no_later(mac, now + MOVE_HOLD)
         return old
@@ -133,7 +133,7 @@ class Hosts:
         self._behind.update(self._switches)
 
     def _is_full(self, end: End, now: float) -> bool:
-        limit = self._config.hosts_per_port
+        limit = self._settings.config.hosts_per_port
         if len(self._on_port.get(end, ())) < limit:
             return False
         self._journal.complain(now, "host", f"{end} has {limit} hosts (hosts.per_port): no more are learned")

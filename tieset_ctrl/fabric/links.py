@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from tieset_ctrl.topology.model import Link
 
-REFERENCE_MBPS = 10_000  # a link of this speed costs 1
 HALF_LIFE = 30.0  # seconds, of a link's count of failures
 FREE_FAILURES = 2
 MAX_HOLD = 60.0
@@ -15,7 +14,7 @@ MAX_HOLD = 60.0
 
 @dataclass
 class LinkState:
-    cost: float = 1.0
+    mbps: float = 0.0  # as its slower port reports; 0 when neither says
     alive: bool = True
     confirmed: bool = True  # probes have crossed it; false while it is only remembered
     cause: str = ""  # of its last failure
@@ -33,6 +32,8 @@ class Links(dict[Link, LinkState]):
     def __init__(self) -> None:
         super().__init__()
         self.changed: set[Link] = set()
+        self.out_of_service: set[Link] = set()  # drained, whether alive or not
+        self.back_in_service: set[Link] = set()  # the reader clears it
 
     def take_changed(self) -> set[Link]:
         changed, self.changed = self.changed, set()
@@ -41,10 +42,17 @@ class Links(dict[Link, LinkState]):
     def is_alive(self, link: Link) -> bool:
         return link in self and self[link].alive
 
+    def is_usable(self, link: Link) -> bool:
+        return self.is_alive(link) and link not in self.out_of_service
+
+    def set_out_of_service(self, links: set[Link]) -> None:
+        self.back_in_service |= self.out_of_service - links
+        self.out_of_service = links
+
     def prove(self, link: Link, mbps: float) -> None:
         """Probes have crossed the link both ways."""
         if not self.is_alive(link):
-            self.setdefault(link, LinkState(REFERENCE_MBPS / mbps if mbps else 1.0)).alive = True
+            self.setdefault(link, LinkState(mbps)).alive = True
             self.changed.add(link)
         self[link].confirmed = True
 

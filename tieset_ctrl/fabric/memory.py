@@ -5,15 +5,18 @@ from __future__ import annotations
 import hmac
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
+from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.fabric.protection import Wrap
 from tieset_ctrl.pipeline.entries import Mac
 from tieset_ctrl.topology.model import Dpid, End, Link
 
+Target: TypeAlias = Link | Dpid  # of a drain
+
 
 class LinkMemory(NamedTuple):
-    cost: float
+    mbps: float
     alive: bool
     in_tree: bool
     open: bool
@@ -30,6 +33,8 @@ class Memory:
     wraps: Mapping[Wrap, bool] = field(default_factory=dict)  # → whether its heads use it
     hosts: Mapping[Mac, End] = field(default_factory=dict)
     last_label: int | None = None
+    drained: frozenset[Target] = frozenset()
+    events: Mapping[int, Json] = field(default_factory=dict)
 
     @property
     def network(self) -> int:

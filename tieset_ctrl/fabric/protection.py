@@ -77,7 +77,10 @@ class Protection:
             self._paths.pop(link, None)
 
     def check_paths_over(self, dead: Set[Link]) -> None:
-        self.reconsider({wrap.link for wrap in self._in_use.values() if not dead.isdisjoint(wrap.path)})
+        self.reconsider({wrap.link for wrap in self.wraps_over(dead)})
+
+    def wraps_over(self, links: Set[Link]) -> list[Wrap]:
+        return [wrap for wrap in self._in_use.values() if not links.isdisjoint(wrap.path)]
 
     def resync(self, switch: Switch) -> None:
         wraps = [wrap for wrap in self._in_use.values() if switch.dpid in wrap.switches]

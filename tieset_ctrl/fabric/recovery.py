@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.protection import Path, Protection
+from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.story import Story
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.fabric.timers import Timers
@@ -18,14 +18,15 @@ from tieset_ctrl.topology.model import Dpid, Link
 
 class Recovery:
     def __init__(
-        self, config: Config, switches: Switches, links: Links, protection: Protection, story: Story
+        self, settings: Settings, switches: Switches, links: Links, protection: Protection, story: Story
     ) -> None:
         self.costs: dict[Link, float] = {}
         self.held: Timers[Link] = Timers()  # flapping links, until their hold ends
         self._shunned_links: set[Link] = set()
         self._shunned_switches: set[Dpid] = set()
-        self._policy = Policy(config.criterion, self.costs, self._shunned_links)
+        self._policy = Policy(settings.config.criterion, self.costs, self._shunned_links)
         self.mesh = Mesh(replace(self._policy, shunned_switches=self._shunned_switches), story.deliver)
+        self._settings = settings
         self._switches = switches
         self._links = links
         self._protection = protection
@@ -36,28 +37,49 @@ class Recovery:
         for link in (*sorted(tree), *sorted(self._links)):
             if link not in self.mesh.links:
                 self.add(link, 0)
-        self.mesh.fail(link for link, state in self._links.items() if not state.alive)
+
+    def restore_failures(self) -> None:
+        self.mesh.fail(link for link in self._links if not self._links.is_usable(link))
 
     def add(self, link: Link, now: float) -> None:
-        self.costs[link] = self._links[link].cost
+        self.costs[link] = self._settings.cost(link, self._links[link].mbps)
         self._story.tell_rejoin(self.mesh.add_link(link), now)
 
     def step(self, changed: set[Link], now: float) -> None:
         """Catch up with links that the agents already know."""
         mesh = self.mesh
         self._shun(now)
+        while self._links.back_in_service:
+            link = self._links.back_in_service.pop()
+            if link in mesh.dead and self._links.is_usable(link):
+                self._story.tell_rejoin(mesh.repair(link), now)
         known = changed & mesh.links
-        if failed := {link for link in known - mesh.dead if not self._links.is_alive(link)}:
+        down = {link for link in known if not self._links.is_alive(link)}
+        for link in sorted(known & mesh.dead & self._links.out_of_service & self._links.keys()):
+            self._story.tell_drained_link(link, now)
+        if failed := down - mesh.dead:
             self._story.tell_failures(failed, mesh.fail(failed), now)
-            self._protection.check_paths_over(failed)
+        if down:
+            self._protection.check_paths_over(down)
         for link in sorted(known):
             if link not in self._links:
                 self._story.tell_forgotten(link, now)
                 mesh.remove_link(link)
                 del self.costs[link]
                 self._release(link)
-            elif self._links[link].alive and link in mesh.dead:
+            elif self._links.is_usable(link) and link in mesh.dead:
                 self._repair(link, now)
+        if drained := (self._links.out_of_service - mesh.dead) & mesh.links:
+            self._story.tell_drains(mesh.fail(drained), now)
+            self._protection.check_paths_over(drained)
+
+    def reconsider(self) -> None:
+        """The costs or the criterion may have changed."""
+        for link in self.costs.keys() & self._links.keys():
+            self.costs[link] = self._settings.cost(link, self._links[link].mbps)
+        self._policy = replace(self._policy, criterion=self._settings.config.criterion)
+        self.mesh.policy = replace(self._policy, shunned_switches=self._shunned_switches)
+        self._protection.reconsider(self.mesh.tree)
 
     def wrap_path(self, link: Link) -> Path | None:
         """The way round the tie-set that a recovery would choose."""

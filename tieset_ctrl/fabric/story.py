@@ -4,15 +4,26 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Set
+from dataclasses import dataclass
 
 from tieset_ctrl.fabric.commit import Commit
-from tieset_ctrl.fabric.journal import Journal, Record
+from tieset_ctrl.fabric.journal import Journal, Json
 from tieset_ctrl.fabric.links import Links
+from tieset_ctrl.fabric.shapes import swap_json
 from tieset_ctrl.tiesets.mesh import Receive, Swap, deliver_at_once
 from tieset_ctrl.tiesets.messages import Hop
 from tieset_ctrl.topology.model import Link, switch_label
 
 AGENT_STEPS = ("ClosePort", "OpenPort", "Update")
+
+
+@dataclass
+class _Unfinished:
+    event: Json
+    began: float
+    closed: Link
+    opened: Link
+    steps: dict[str, float]
 
 
 class Story:
@@ -24,7 +35,7 @@ class Story:
         self._commit = commit
         self._stopwatch = stopwatch
         self._delivered_at: dict[str, float] = {}  # each kind's last message
-        self._unfinished: list[tuple[Record, Link, Link]] = []
+        self._unfinished: list[_Unfinished] = []
 
     def deliver(self, hops: list[Hop], receive: Receive) -> None:
         """The agents' transport."""
@@ -40,7 +51,8 @@ class Story:
     def tell_failures(self, failed: Set[Link], swaps: Iterable[Swap], now: float) -> None:
         by_link = {swap.link: swap for swap in swaps}
         for link in sorted(failed - by_link.keys()):
-            self._journal.record(now, "failure", f"cotree link {link} is down ({self._cause(link)})")
+            text = f"cotree link {link} is down ({self._cause(link)})"
+            self._journal.record(now, "failure", text, logging.WARNING, link=link.id)
         for link, swap in by_link.items():
             text = f"{link} is down ({self._cause(link)}; {swap.failure_class} failure): "
             text += (
@@ -54,7 +66,17 @@ class Story:
         text = f"{link} is up" + (", and rejoins the network" if in_tree else ", as a cotree link")
         if hold and not in_tree:
             text += f"; it flaps, so it is a last resort for {hold:g} s"
-        self._journal.record(now, "repair", text)
+        self._journal.record(now, "repair", text, link=link.id)
+
+    def tell_drained_link(self, link: Link, now: float) -> None:
+        state = "up" if self._links.is_alive(link) else "down"
+        self._journal.record(now, "link", f"{link}, which is drained, is {state}", link=link.id)
+
+    def tell_drains(self, swaps: Iterable[Swap], now: float) -> None:
+        for swap in swaps:
+            swap.failure_class = None
+            if swap.opened:
+                self._tell(swap, "drain", f"{swap.opened} takes the place of the drained {swap.link}", now)
 
     def tell_rejoin(self, swaps: Iterable[Swap], now: float) -> None:
         for swap in swaps:
@@ -72,47 +94,51 @@ class Story:
             self._journal.record(now, "link", f"found {len(links)} link{'s' * (len(links) > 1)}: {names}")
 
     def tell_forgotten(self, link: Link, now: float) -> None:
-        self._journal.record(now, "link", f"forgot {link}: its ports lead elsewhere now")
+        self._journal.record(now, "link", f"forgot {link}", link=link.id)
 
     def follow(self, wanted: Set[Link], is_protected: Callable[[], bool], now: float) -> None:
         """Note which swaps have reached the switches. One that a later swap undoes never finishes."""
         protected = bool(self._unfinished) and is_protected()
         unfinished = []
-        for record, closed, opened in self._unfinished:
-            if opened not in self._links:
+        for swap in self._unfinished:
+            if swap.opened not in self._links:
                 continue
-            steps, elapsed = record.steps, self._since(record, now)
-            if self._commit.is_committed(closed, opened):
-                steps.setdefault("committed", elapsed)
+            if self._commit.is_committed(swap.closed, swap.opened):
+                self._reach(swap, "committed", now)
             if protected:
-                steps.setdefault("protected", elapsed)
-            if "committed" in steps and "protected" in steps:
-                if record.kind != "move":
-                    times = ", ".join(
-                        f"{name} after {steps[name]:.0f} ms" for name in ("protected", "committed")
-                    )
-                    self._journal.say(f"  {opened} is in the tree: {times}")
-            elif opened in wanted and closed not in wanted:
-                unfinished.append((record, closed, opened))
+                self._reach(swap, "protected", now)
+            if "committed" in swap.steps and "protected" in swap.steps:
+                if swap.event["kind"] != "move":
+                    times = (f"{name} after {swap.steps[name]:.0f} ms" for name in ("protected", "committed"))
+                    self._journal.say(f"  {swap.opened} is in the tree: {', '.join(times)}")
+            elif swap.opened in wanted and swap.closed not in wanted:
+                unfinished.append(swap)
         self._unfinished = unfinished
 
+    def _reach(self, swap: _Unfinished, step: str, now: float) -> None:
+        if step not in swap.steps:
+            swap.steps[step] = ((self._stopwatch() if self._stopwatch else now) - swap.began) * 1000
+            swap.event = swap.event | {"steps": _steps_json(swap.steps)}
+            self._journal.replace(swap.event)
+
     def _tell(self, swap: Swap, kind: str, text: str, now: float, level: int = logging.INFO) -> None:
-        record = self._journal.record(now, kind, text, level)
-        record.swap, record.steps["detected"] = swap, 0.0
+        steps, done = {"detected": 0.0}, now
+        for name in AGENT_STEPS if swap.tieset else ():  # a step is over when it and those before it are
+            done = max(done, self._delivered_at.get(name, now))
+            steps[name] = (done - now) * 1000
+        details = swap_json(swap) | {"messages": dict(swap.messages), "steps": _steps_json(steps)}
+        event = self._journal.record(now, kind, text, level, **details)
         if swap.tieset is None:
             return
-        done = now
-        for name in AGENT_STEPS:  # a step is over when it and those before it have arrived
-            done = max(done, self._delivered_at.get(name, now))
-            record.steps[name] = (done - now) * 1000
-        self._unfinished.append((record, swap.link, swap.tieset.cotree_link))
+        self._unfinished.append(_Unfinished(event, now, swap.link, swap.tieset.cotree_link, steps))
         if kind != "move":
             ring = " - ".join(map(switch_label, swap.tieset.switches))
             sent = ", ".join(f"{count} {name}" for name, count in swap.messages.items())
             self._journal.say(f"  tie-set {swap.tieset.id} ({ring}): {sent}")
 
-    def _since(self, record: Record, now: float) -> float:
-        return ((self._stopwatch() if self._stopwatch else now) - record.time) * 1000
-
     def _cause(self, link: Link) -> str:
         return self._links[link].cause if link in self._links else "moved"
+
+
+def _steps_json(steps: dict[str, float]) -> list[Json]:
+    return [{"name": name, "ms": round(ms, 3)} for name, ms in steps.items()]

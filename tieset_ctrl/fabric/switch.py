@@ -91,6 +91,12 @@ class Switch:
         self.setup.hosts = hosts
         self._doubt(_HOSTS)
 
+    def set_idle_timeout(self, seconds: int) -> None:
+        self.profile = self.profile._replace(idle_timeout=seconds)
+        for fact in self.setup.facts:
+            if isinstance(fact, Source):
+                self._changed(fact, had=False)  # adding a flow again replaces it
+
     def ask_confirmation(self) -> int:
         """Have a wave sent, even an empty one, and give its number."""
         self._unsent.add(self.dpid)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.protocol import Wave
+from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.pipeline.diff import diff_hosts
 from tieset_ctrl.pipeline.entries import Change
@@ -19,14 +19,14 @@ STALLED_AFTER = 1.0  # seconds without an answer to a wave
 
 
 class Switches(dict[Dpid, Switch]):
-    def __init__(self, config: Config, network: int) -> None:
+    def __init__(self, settings: Settings, network: int) -> None:
         super().__init__()
         self.by_number: dict[int, Switch] = {}
         self.stalled: set[Dpid] = set()
         self.faulty: set[Dpid] = set()  # refusing changes
         self.absent: set[Dpid] = set()  # with no control connection
         self.changes_sent = 0
-        self._config = config
+        self._settings = settings
         self._network = network
         self._unsent: set[Dpid] = set()
         self._settling: deque[tuple[float, Switch, int]] = deque()
@@ -44,7 +44,7 @@ class Switches(dict[Dpid, Switch]):
         number = number or next((n for n in range(1, MAX_SWITCHES + 1) if n not in self.by_number), None)
         if number is None:
             return None
-        profile = Profile(self._network, number, idle_timeout=self._config.idle_timeout)
+        profile = Profile(self._network, number, idle_timeout=self._settings.config.idle_timeout)
         self[dpid] = self.by_number[number] = Switch(dpid, profile, self._unsent)
         self.absent.add(dpid)
         return self[dpid]
@@ -68,7 +68,7 @@ class Switches(dict[Dpid, Switch]):
         switch.confirmed_wave = wave
         self.stalled.discard(switch.dpid)
         # A barrier's reply comes before the switch's caches have caught up.
-        self._settling.append((now + self._config.settle, switch, wave))
+        self._settling.append((now + self._settings.config.settle, switch, wave))
 
     def tick(self, now: float) -> list[Switch]:
         """Settle what is due. Gives the switches that have just stalled."""
@@ -91,7 +91,7 @@ class Switches(dict[Dpid, Switch]):
     def deadline(self) -> float:
         return min((queue[0][0] for queue in (self._settling, self._awaited) if queue), default=math.inf)
 
-    def take_waves(self, now: float) -> Iterator[Wave]:
+    def take_waves(self, clock: Callable[[], float]) -> Iterator[Wave]:
         # Switches share their host tables, so they share the diffs too.
         diffs: dict[tuple[int, int], tuple[HostTable, list[Change]]] = {}
 
@@ -107,5 +107,5 @@ class Switches(dict[Dpid, Switch]):
             self._unsent.discard(dpid)
             wave = self[dpid].take_wave(shared_diff)
             self.changes_sent += sum(map(len, wave.batches))
-            self._awaited.append((now + STALLED_AFTER, self[dpid], wave.number))
+            self._awaited.append((clock() + STALLED_AFTER, self[dpid], wave.number))
             yield wave

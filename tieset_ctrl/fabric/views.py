@@ -2,33 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
-
-import networkx as nx
+from collections.abc import Iterable
 
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.fabric.journal import Record
+from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.fabric.maintenance import partitions
 from tieset_ctrl.fabric.port import Port, Role
+from tieset_ctrl.fabric.shapes import end_json, swap_json, tieset_json
+from tieset_ctrl.fabric.what_if import forecast
 from tieset_ctrl.pipeline.entries import format_mac
 from tieset_ctrl.tiesets.agent import Agent
-from tieset_ctrl.tiesets.tieset import TieSet
-from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid
-
-Json: TypeAlias = dict[str, Any]
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 
 def status(fabric: Fabric) -> Json:
     shown, known = fabric.islands.shown_switches(), _links(fabric)
     working = (fabric.mesh.tree & known) - fabric.mesh.dead
-    graph: nx.Graph[Dpid] = nx.Graph((link.a.dpid, link.b.dpid) for link in working)
-    graph.add_nodes_from(shown)
+    drained = known & fabric.links.out_of_service
     return {
         "switches": len(shown),
         "switches_connected": len(fabric.switches) - len(fabric.switches.absent),
         "links": len(known),
-        "links_down": len(known & fabric.mesh.dead),
+        "links_down": len((known & fabric.mesh.dead) - drained),
+        "links_drained": len(drained),
         "tiesets": len(known - fabric.mesh.tree - fabric.mesh.dead),
-        "partitions": nx.number_connected_components(graph),
+        "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, working)),
         "unprotected_links": sum(not fabric.protection.protects(link) for link in working),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         "flow_mods": fabric.switches.changes_sent,
@@ -41,10 +39,14 @@ def links(fabric: Fabric) -> list[Json]:
     return [_link(fabric, link) for link in sorted(_links(fabric))]
 
 
+def link(fabric: Fabric, wanted: Link) -> Json | None:
+    return _link(fabric, wanted) if wanted in _links(fabric) else None
+
+
 def tiesets(fabric: Fabric) -> list[Json]:
     """Those that can be used: a dead link closes no loop."""
     cotree = _links(fabric) - fabric.mesh.tree - fabric.mesh.dead
-    return [_tieset(fabric.mesh.tieset_of(link)) for link in sorted(cotree)]
+    return [tieset_json(fabric.mesh.tieset_of(link)) for link in sorted(cotree)]
 
 
 def switches(fabric: Fabric) -> list[Json]:
@@ -67,9 +69,19 @@ def hosts(fabric: Fabric) -> list[Json]:
     return [{"mac": format_mac(mac), **end_json(end)} for mac, end in places if end.dpid in shown]
 
 
-def events(fabric: Fabric, epoch: float) -> list[Json]:
-    """`epoch` is the Unix time at which the fabric's own time was zero."""
-    return [_event(record, epoch) for record in fabric.journal.records]
+def events(fabric: Fabric) -> list[Json]:
+    return list(fabric.journal.events.values())
+
+
+def what_if(fabric: Fabric, failed: Iterable[Link], dpids: Iterable[Dpid]) -> Json:
+    result = forecast(fabric, failed, dpids)
+    return {
+        "recoveries": [swap_json(swap) | {"wrapped": swap.link in result.wrapped} for swap in result.swaps],
+        "partitions": result.partitions,
+        "cut_off": [format_dpid(dpid) for dpid in result.cut_off],
+        "hosts_cut_off": result.hosts_cut_off,
+        "unprotected_links": [each.id for each in result.unprotected],
+    }
 
 
 def wiring(fabric: Fabric) -> Json:
@@ -84,10 +96,6 @@ def wiring(fabric: Fabric) -> Json:
     }
 
 
-def end_json(end: End) -> Json:
-    return {"dpid": format_dpid(end.dpid), "port": end.port}
-
-
 def _links(fabric: Fabric) -> set[Link]:
     return fabric.islands.shown_links() & fabric.mesh.links
 
@@ -95,6 +103,8 @@ def _links(fabric: Fabric) -> set[Link]:
 def _link(fabric: Fabric, link: Link) -> Json:
     mesh, protection = fabric.mesh, fabric.protection
     role = "down" if link in mesh.dead else "tree" if link in mesh.tree else "cotree"
+    if link in fabric.links.out_of_service:
+        role = "drained"
     protected_by = None
     if role == "tree" and protection.protects(link):
         path = [wrap.path for wrap in protection.intact_wraps(link) if protection.is_headed(wrap)][-1]
@@ -105,53 +115,35 @@ def _link(fabric: Fabric, link: Link) -> Json:
         "b": end_json(link.b),
         "role": role,
         "protected_by": protected_by,
-    }
-
-
-def _tieset(tieset: TieSet) -> Json:
-    return {
-        "id": tieset.id,
-        "cotree_link": tieset.cotree_link.id,
-        "links": [link.id for link in tieset.links],
-        "switches": [format_dpid(dpid) for dpid in tieset.switches],
+        "up": fabric.links.is_alive(link),
+        "drain": fabric.maintenance.progress(link),
+        "cost": mesh.policy.costs[link],
+        "flapping": link in mesh.policy.shunned_links,
     }
 
 
 def _switch(fabric: Fabric, dpid: Dpid) -> Json:
     agent = fabric.mesh.agents.get(dpid) or Agent(dpid)
+    given = fabric.settings.config.switches.get(dpid)
     return {
         "dpid": format_dpid(dpid),
+        "name": fabric.settings.name(dpid),
+        "position": dict(given.position) if given and given.position else None,
+        "drain": fabric.maintenance.progress(dpid),
         "connected": fabric.switches[dpid].connected,
         "incident_links": [link.id for link in sorted(agent.incident_links)],
         "adjacent_switches": [format_dpid(other) for other in sorted(agent.adjacent_switches)],
         "tiesets": [tieset.id for link, tieset in sorted(agent.tiesets.items()) if link not in agent.dead],
         "ports": [
-            {"port": port.end.port, "role": _port_role(port)}
+            {"port": port.end.port, "role": _port_role(fabric, port)}
             for port in sorted(fabric.ports.of(dpid), key=lambda port: port.end)
         ],
     }
 
 
-def _port_role(port: Port) -> str:
+def _port_role(fabric: Fabric, port: Port) -> str:
+    if fabric.settings.pinned_role(port.end) == "disabled":
+        return "disabled"
     if not port.up:
         return "down"
     return "blocked" if port.role is Role.LISTENING and port.blocked_by else port.role.name.lower()
-
-
-def _event(record: Record, epoch: float) -> Json:
-    event: Json = {
-        "id": record.id,
-        "time": round(epoch + record.time, 6),
-        "kind": record.kind,
-        "text": record.text,
-    }
-    if swap := record.swap:
-        event |= {
-            "link": swap.link.id,
-            "opened": swap.opened.id if swap.opened else None,
-            "tieset": _tieset(swap.tieset) if swap.tieset else None,
-            "class": swap.failure_class,
-            "messages": dict(swap.messages),
-            "steps": [{"name": name, "ms": round(ms, 3)} for name, ms in record.steps.items()],
-        }
-    return event

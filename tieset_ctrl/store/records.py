@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-import re
 from typing import Any, TypeAlias
 
-from tieset_ctrl.fabric.memory import LinkMemory, Memory
+from tieset_ctrl.fabric.memory import LinkMemory, Memory, Target
 from tieset_ctrl.fabric.protection import Wrap
 from tieset_ctrl.pipeline.entries import format_mac, parse_mac
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES
-from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid
+from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end
 
 FORMAT_VERSION = 1
 KEY_BYTES = 32
@@ -29,6 +28,12 @@ def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None
     found |= {("link", link.id): None for link in before.links.keys() - new.links.keys()}
     found |= {("wrap", str(wrap.label)): None for wrap in before.wraps.keys() - new.wraps.keys()}
     found |= {("host", format_mac(mac)): None for mac in before.hosts.keys() - new.hosts.keys()}
+    found |= {("drain", _target_key(target)): None for target in before.drained - new.drained}
+    found |= {("drain", _target_key(target)): {} for target in new.drained - before.drained}
+    found |= {("event", str(number)): None for number in before.events.keys() - new.events.keys()}
+    for number, event in new.events.items():
+        if before.events.get(number) is not event:
+            found["event", str(number)] = event
     for dpid, number in new.switches.items() - before.switches.items():
         found["switch", format_dpid(dpid)] = {"number": number}
     for link, state in new.links.items() - before.links.items():
@@ -44,6 +49,10 @@ def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None
     return {key: None if value is None else json.dumps(value) for key, value in found.items()}
 
 
+def _target_key(target: Target) -> str:
+    return target.id if isinstance(target, Link) else format_dpid(target)
+
+
 def memory_of(records: Records) -> Memory:
     """Raises ValueError, naming the first record that makes no sense."""
     reader = _Reader()
@@ -54,7 +63,8 @@ def memory_of(records: Records) -> Memory:
             raise ValueError(f"its {kind} record {key!r} makes no sense") from None
     if len(reader.key) != KEY_BYTES:
         raise ValueError("it has no probe key")
-    return Memory(reader.key, reader.switches, reader.links, reader.wraps, reader.hosts, reader.last_label)
+    network = reader.switches, reader.links, reader.wraps, reader.hosts
+    return Memory(reader.key, *network, reader.last_label, frozenset(reader.drained), reader.events)
 
 
 class _Reader:
@@ -65,6 +75,8 @@ class _Reader:
         self.links: dict[Link, LinkMemory] = {}
         self.wraps: dict[Wrap, bool] = {}
         self.hosts: dict[int, End] = {}
+        self.drained: set[Target] = set()
+        self.events: dict[int, Any] = {}
         self._numbers: set[int] = set()
         self._trunks: set[End] = set()
 
@@ -78,20 +90,25 @@ class _Reader:
             self._numbers.add(number)
         elif kind == "link":
             link, state = self._link(key), LinkMemory(**value)
-            _require(0 < state.cost < math.inf and self._trunks.isdisjoint(link))
+            _require(0 <= state.mbps < math.inf and self._trunks.isdisjoint(link))
             self.links[link] = state
             self._trunks.update(link)
         elif kind == "wrap":
             wrap = Wrap(int(key), self._link(value["link"]), tuple(map(self._link, value["path"])))
             _require(wrap.label in LABELS and _leads_round(wrap))
             self.wraps[wrap] = bool(value["headed"])
+        elif kind == "drain":
+            self.drained.add(self._link(key) if "-" in key else int(key, 16))
+        elif kind == "event":
+            _require(value["id"] == int(key) and type(value["time"]) is float)
+            _require(all(isinstance(value[field], str) for field in ("kind", "level", "text")))
+            self.events[int(key)] = value
         else:
             _require(kind == "host" and format_mac(parse_mac(key) % (1 << 48)) == key)
             self.hosts[parse_mac(key)] = self._end(value["port"])
 
     def _end(self, text: str) -> End:
-        parts = re.fullmatch(r"s([0-9a-f]{1,16})p([0-9]{1,7})", text)
-        end = End(int(parts[1], 16), int(parts[2])) if parts else End(0, 0)
+        end = parse_end(text)
         _require(end.dpid in self.switches and 0 < end.port <= MAX_PORT)
         return end
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import sqlite3
 import threading
+from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from tieset_ctrl.errors import UserError
@@ -24,6 +26,7 @@ class Saver:
             )
         self._store = SqliteStore(Path(location).expanduser() if location else default_path())
         self.memory = self._store.memory  # the latest offered; those that it overtakes are never written
+        self._waiting: deque[Callable[[], None]] = deque()
         self._wake = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="tieset-store", daemon=True)
@@ -33,8 +36,10 @@ class Saver:
     def path(self) -> Path:
         return self._store.path
 
-    def offer(self, memory: Memory) -> None:
+    def offer(self, memory: Memory, when_on_disk: Callable[[], None] | None = None) -> None:
         self.memory = memory
+        if when_on_disk:
+            self._waiting.append(when_on_disk)
         self._wake.set()
 
     def close(self) -> None:
@@ -48,8 +53,11 @@ class Saver:
             self._wake.wait(RETRY_SECONDS if failing else None)
             self._wake.clear()
             last_round = self._closing
+            waiting = len(self._waiting)  # their memories are no newer than the one about to be read
             try:
-                self._store.save(self.memory)
+                self._store.save(self.memory, durably=waiting > 0)
+                for _ in range(waiting):
+                    self._waiting.popleft()()
                 failing = False
             except sqlite3.Error as error:
                 if not failing:

@@ -41,10 +41,13 @@ class SqliteStore:
             self._lock.close()
             raise
 
-    def save(self, memory: Memory) -> None:
+    def save(self, memory: Memory, durably: bool = False) -> None:
+        """A power cut may lose a save that is not durable, which the switches' tables make up for."""
         with self._database:
             self._write(self.memory, memory)
         self.memory = memory
+        if durably:
+            self._database.execute("PRAGMA wal_checkpoint")
 
     def close(self) -> None:
         self._database.close()
@@ -70,7 +73,6 @@ class SqliteStore:
             self._database.execute("PRAGMA journal_mode = WAL")
             if stored is None:
                 self._create()
-            # From here on a power cut may lose the last saves, which the switches' tables make up for.
             self._database.execute("PRAGMA synchronous = NORMAL")
         except sqlite3.Error as error:
             raise UserError(f"cannot write the state file {self.path}: {error}") from None

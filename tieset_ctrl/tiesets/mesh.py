@@ -51,9 +51,7 @@ class Mesh:
         self.links: set[Link] = set()
         self.dead: set[Link] = set()
         self.messages: Counter[str] = Counter()
-        self.touched: set[Link] = (
-            set()
-        )  # links whose choice of tie-set may have changed; the reader clears it
+        self.touched: set[Link] = set()  # their choice of tie-set may have changed; the reader clears it
         self._forest = Forest()
         self._transport = transport
 
@@ -89,6 +87,14 @@ class Mesh:
         for link, tieset in rings.items():
             for dpid in tieset.switches:
                 mesh.agents[dpid].tiesets[link] = tieset
+        return mesh
+
+    def copy(self) -> Mesh:
+        """To try failures on."""
+        mesh = Mesh.with_tiesets(self.tree, map(self.tieset_of, self.links - self.tree), self.policy)
+        mesh.dead = set(self.dead)
+        for dpid, agent in mesh.agents.items():
+            agent.dead = set(self.agents[dpid].dead)
         return mesh
 
     @property

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -53,6 +55,22 @@ class Link(NamedTuple):
 
     def __str__(self) -> str:
         return self.id
+
+
+def parse_end(text: str) -> End:
+    """The reverse of `str(end)`. Raises ValueError."""
+    if not (parts := re.fullmatch(r"s([0-9a-f]{1,16})p([0-9]{1,10})", text)):
+        raise ValueError("a port is written like s1p2")
+    return End(int(parts[1], 16), int(parts[2]))
+
+
+def parse_link(text: str) -> Link:
+    """The reverse of `link.id`. Raises ValueError."""
+    with suppress(ValueError):
+        one, other = map(parse_end, text.split("-"))
+        if one.dpid != other.dpid:
+            return Link.between(one, other)
+    raise ValueError("a link's id is its two ports, like s1p2-s3p1")
 
 
 class Demand(NamedTuple):

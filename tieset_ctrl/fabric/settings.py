@@ -1,0 +1,28 @@
+"""The configuration in force. Every part reads it from here, so that a reload reaches them all."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tieset_ctrl.config import Config
+from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
+
+REFERENCE_MBPS = 10_000  # a link of this speed costs 1
+
+
+@dataclass
+class Settings:
+    config: Config
+
+    def name(self, dpid: Dpid) -> str:
+        switch = self.config.switches.get(dpid)
+        return (switch and switch.name) or switch_label(dpid)
+
+    def pinned_role(self, end: End) -> str | None:
+        switch = self.config.switches.get(end.dpid)
+        return switch.ports.get(end.port) if switch else None
+
+    def cost(self, link: Link, reported_mbps: float) -> float:
+        given = self.config.links.get(link)
+        mbps = (given and given.mbps) or self.config.default_mbps or reported_mbps or REFERENCE_MBPS
+        return (given and given.cost) or REFERENCE_MBPS / mbps

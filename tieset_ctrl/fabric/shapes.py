@@ -1,0 +1,30 @@
+"""The JSON of things that both the events and the views mention."""
+
+from __future__ import annotations
+
+from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.tiesets.mesh import Swap
+from tieset_ctrl.tiesets.tieset import TieSet
+from tieset_ctrl.topology.model import End, format_dpid
+
+
+def end_json(end: End) -> Json:
+    return {"dpid": format_dpid(end.dpid), "port": end.port}
+
+
+def tieset_json(tieset: TieSet) -> Json:
+    return {
+        "id": tieset.id,
+        "cotree_link": tieset.cotree_link.id,
+        "links": [link.id for link in tieset.links],
+        "switches": [format_dpid(dpid) for dpid in tieset.switches],
+    }
+
+
+def swap_json(swap: Swap) -> Json:
+    return {
+        "link": swap.link.id,
+        "opened": swap.opened.id if swap.opened else None,
+        "tieset": tieset_json(swap.tieset) if swap.tieset else None,
+        "class": swap.failure_class,
+    }
