@@ -1,46 +1,53 @@
-"""Serves the API with waitress, on threads that are real under os-ken and green under Ryu."""
+"""Opens the API's port, unless that would leave the network open to anyone."""
 
 from __future__ import annotations
 
 import ipaddress
 import logging
-import select
-import threading
+import socket
+from dataclasses import replace
 
-from waitress.server import create_server
-
-from tieset_ctrl.api.routes import Backend, make_app
-from tieset_ctrl.config import Address
+from tieset_ctrl.api.answers import Backend
+from tieset_ctrl.api.relay import Relay
+from tieset_ctrl.api.tls import server_context
+from tieset_ctrl.config import Address, Config
 from tieset_ctrl.errors import UserError
 
-MAX_BODY_BYTES = 1 << 16
+BACKLOG = 1024
+
+log = logging.getLogger("tieset")
 
 
 def serve(backend: Backend, address: Address) -> None:
+    for warning in check_api(replace(backend.config, api=address)):
+        log.warning("%s", warning)
     host = "127.0.0.1" if address.host == "localhost" else address.host
-    if not _is_loopback(host):
-        raise UserError(f"the API asks for no password, so it serves only on loopback, and not on {address}")
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        server = create_server(
-            make_app(backend),
-            host=host,
-            port=address.port,
-            ident="tieset",
-            max_request_body_size=MAX_BODY_BYTES,
-            asyncore_use_poll=hasattr(
-                select, "poll"
-            ),  # select() ends at 1024 sockets; eventlet has no poll()
-        )
-    except (OSError, ValueError) as error:
+        Relay(backend, socket.create_server((host, address.port), family=family, backlog=BACKLOG))
+    except (OSError, ValueError, TypeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise UserError(f"cannot serve the API on {address}: {cause}") from None
+
+
+def check_api(config: Config) -> list[str]:
+    """Raises the UserError that start-up would, and gives its warnings. Opens no port."""
+    if config.api_tls:
+        server_context(config.api_tls.certificate, config.api_tls.key)
+    if _is_loopback(config.api.host):
+        return []
+    if not (config.admin_token or config.read_token):
         raise UserError(
-            f"cannot serve the API on {address}: {getattr(error, 'strerror', None) or error}"
-        ) from None
-    threading.Thread(target=server.run, name="tieset-api", daemon=True).start()
+            f"the API would be open to anyone who can reach {config.api}: "
+            "set api.admin_token or api.read_token, or listen on loopback"
+        )
+    if config.api_tls:
+        return []
+    return [f"the API on {config.api} has no TLS, so its tokens cross the network in clear: set api.tls"]
 
 
 def _is_loopback(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host).is_loopback
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
         return False

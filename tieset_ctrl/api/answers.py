@@ -1,0 +1,120 @@
+"""The controller's answer to each question of its web process."""
+
+from __future__ import annotations
+
+import json
+import logging
+import time
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any, Protocol, TypeVar
+
+from tieset_ctrl.api.messages import Answer, Asking, Question
+from tieset_ctrl.config import Config
+from tieset_ctrl.errors import NotFound, Refusal
+from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.fabric import Fabric
+from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.pipeline.entries import Tables
+from tieset_ctrl.pipeline.portable import entry_to_json
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid
+
+T = TypeVar("T")
+
+log = logging.getLogger("tieset")
+
+
+class Backend(Protocol):
+    """Each call raises TimeoutError when no answer comes."""
+
+    @property
+    def config(self) -> Config: ...
+
+    def look(self, view: Callable[[Fabric], T]) -> T: ...
+
+    def change(self, action: Callable[[Fabric, float], T]) -> T: ...
+
+    def subscribe(self, callback: Callable[[Json], None]) -> None: ...
+
+    def read_tables(self, dpid: Dpid) -> Tables | None: ...
+
+    def metrics(self) -> bytes: ...
+
+
+def _one(fabric: Fabric, target: Link | Dpid) -> Json:
+    if isinstance(target, Link):
+        found, missing = views.link(fabric, target), f"no link has the id {target.id}"
+    else:
+        found, missing = views.switch(fabric, target), f"no switch has the dpid {format_dpid(target)}"
+    if found is None:
+        raise NotFound(missing)
+    return found
+
+
+_VIEWS: dict[str, Callable[..., object]] = {
+    "status": views.status,
+    "links": views.links,
+    "link": _one,
+    "tiesets": views.tiesets,
+    "switches": views.switches,
+    "switch": _one,
+    "hosts": views.hosts,
+    "events": views.events,
+    "what-if": views.what_if,
+    "wiring": views.wiring,
+    "health": lambda fabric: {"status": "ok"},
+    "readiness": lambda fabric: {"status": "ok"},
+}
+
+_CHANGES: dict[str, Callable[..., object]] = {
+    "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),
+    "undrain": lambda fabric, now, target: fabric.maintenance.undrain(target, now),
+    "forget": lambda fabric, now, target: fabric.forget(target, now),
+}
+
+
+def answer(backend: Backend, asking: Asking) -> Answer:
+    work = _Work(backend)
+    try:
+        status, body = HTTPStatus.OK, work.do(asking.question)
+    except NotFound as error:
+        status, body = HTTPStatus.NOT_FOUND, str(error).encode()
+    except Refusal as error:
+        status, body = HTTPStatus.CONFLICT, str(error).encode()
+    except TimeoutError:
+        status, body = HTTPStatus.SERVICE_UNAVAILABLE, b"no answer came in time; try again"
+    except Exception:  # a fault in a view is that request's alone
+        log.exception("the API could not answer a request for %s", asking.question.topic)
+        status, body = HTTPStatus.INTERNAL_SERVER_ERROR, b"the cause is in the controller's log"
+    return Answer(asking.number, status.value, body, work.seconds)
+
+
+class _Work:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self.seconds = 0.0
+
+    def do(self, question: Question) -> bytes:
+        topic, arguments = question
+        if topic in _VIEWS:
+            return self._backend.look(lambda fabric: self._timed(lambda: _VIEWS[topic](fabric, *arguments)))
+        if topic in _CHANGES:
+            self._backend.change(lambda fabric, now: _CHANGES[topic](fabric, now, *arguments))
+            return b""
+        if topic == "tables":
+            return self._tables(*arguments)
+        began = time.process_time()  # most of the wait may be for the switches' counters
+        body = self._backend.metrics()
+        self.seconds = time.process_time() - began
+        return body
+
+    def _tables(self, dpid: Dpid) -> bytes:
+        if (tables := self._backend.read_tables(dpid)) is None:
+            raise NotFound(f"no connected switch has the dpid {format_dpid(dpid)}")
+        return self._timed(lambda: [entry_to_json(entry) for entry in tables.values()])
+
+    def _timed(self, render: Callable[[], Any]) -> bytes:
+        began = time.thread_time()
+        body = json.dumps(render()).encode()
+        self.seconds = time.thread_time() - began
+        return body

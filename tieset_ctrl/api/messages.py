@@ -1,0 +1,54 @@
+"""What the controller and its web process say to each other, over a socket pair that only they hold."""
+
+from __future__ import annotations
+
+import pickle
+import struct
+from typing import Any, NamedTuple
+
+LENGTH = struct.Struct("!I")
+
+
+class Settings(NamedTuple):
+    """Sent first, and again after each reload."""
+
+    admin_token: str | None
+    read_token: str | None
+    hosts: tuple[str, ...]
+    tls: tuple[str, str] | None  # the paths of the certificate and of its key
+
+
+class Question(NamedTuple):
+    topic: str
+    arguments: tuple[Any, ...] = ()
+
+
+class Asking(NamedTuple):
+    number: int
+    question: Question
+
+
+class Answer(NamedTuple):
+    number: int
+    status: int  # as in HTTP
+    body: bytes  # with an error, its cause
+    seconds: float  # for which the question kept the controller busy
+
+
+class News(NamedTuple):
+    event: dict[str, Any]
+
+
+class LogLine(NamedTuple):
+    level: int
+    text: str
+
+
+def pack(message: object) -> bytes:
+    data = pickle.dumps(message)
+    return LENGTH.pack(len(data)) + data
+
+
+def unpack(data: bytes) -> object:
+    """`data` is what follows the length."""
+    return pickle.loads(data)

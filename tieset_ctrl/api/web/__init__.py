@@ -1,0 +1,1 @@
+"""The web process: HTTP, TLS and every client, kept away from the interpreter that heals the network."""

@@ -1,0 +1,112 @@
+"""Shares the controller's time among any number of clients.
+
+Requests for the same view share one rendering, but only one that began after they all arrived, so no answer
+is stale. After each rendering the controller is given a rest in proportion to what it cost. Each topic has
+its own queue, so that a crowd at one does not hold up another.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import time
+from collections import Counter, defaultdict
+from collections.abc import Awaitable, Callable, Coroutine
+from functools import cached_property
+from http import HTTPStatus
+from typing import Any
+
+import falcon
+
+from tieset_ctrl.api.messages import Answer, Question
+
+SHARE = 0.1  # of the controller's time, at most, in the long run
+BURST_SECONDS = 0.05  # of its time that may be taken at once after a quiet spell
+OVERHEAD_SECONDS = 0.0003  # what a question costs beside its rendering
+MAX_REST_SECONDS = 2.0
+MAX_QUEUED = 256  # different questions of one topic
+PATIENCE = 15.0
+
+
+class Reply:
+    def __init__(self, body: bytes) -> None:
+        self.body = body
+
+    @cached_property
+    def value(self) -> Any:
+        return json.loads(self.body)
+
+
+class Desk:
+    def __init__(self, ask: Callable[[Question], Awaitable[Answer]]) -> None:
+        self._ask = ask
+        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._queued: Counter[str] = Counter()
+        self._unasked: dict[Question, asyncio.Task[Reply]] = {}
+        self._tasks: set[asyncio.Task[Reply]] = set()  # the loop holds them only weakly
+        self._rested_at = 0.0
+
+    async def look(self, topic: str, *arguments: object) -> Reply:
+        question = Question(topic, arguments)
+        if question not in self._unasked:
+            self._unasked[question] = self._enqueue(topic, lambda: self._look(question))
+        return await asyncio.shield(self._unasked[question])
+
+    async def change(self, topic: str, *arguments: object) -> None:
+        """Changes are made one at a time, in the order of their arrival."""
+        await asyncio.shield(self._enqueue("change", lambda: self._change(Question(topic, arguments))))
+
+    def _enqueue(self, queue: str, work: Callable[[], Coroutine[Any, Any, Reply]]) -> asyncio.Task[Reply]:
+        async def run() -> Reply:
+            try:
+                return await asyncio.wait_for(work(), PATIENCE)
+            except asyncio.TimeoutError:
+                raise _busy("the controller did not answer in time") from None
+
+        def finish(task: asyncio.Task[Reply]) -> None:
+            self._queued[queue] -= 1
+            self._tasks.remove(task)
+            if not task.cancelled():
+                task.exception()  # taken note of, as all who asked may have left
+
+        if self._queued[queue] >= MAX_QUEUED:
+            raise _busy(f"{MAX_QUEUED} requests of this kind are waiting")
+        self._queued[queue] += 1
+        task = asyncio.create_task(run())
+        self._tasks.add(task)
+        task.add_done_callback(finish)
+        return task
+
+    async def _look(self, question: Question) -> Reply:
+        turn = self._turns[question.topic]
+        asked = False
+        try:
+            async with turn:
+                await asyncio.sleep(self._rested_at - time.monotonic())
+                del self._unasked[question]
+                asked = True
+                answer = await self._ask(question)
+                self._charge(answer.seconds + OVERHEAD_SECONDS)
+        finally:
+            if not asked:
+                del self._unasked[question]
+        return _reply(answer)
+
+    async def _change(self, question: Question) -> Reply:
+        async with self._turns["change"]:
+            return _reply(await self._ask(question))
+
+    def _charge(self, seconds: float) -> None:
+        now = time.monotonic()
+        since = max(self._rested_at, now - BURST_SECONDS / SHARE)
+        self._rested_at = min(since + seconds / SHARE, now + MAX_REST_SECONDS)
+
+
+def _reply(answer: Answer) -> Reply:
+    if answer.status != HTTPStatus.OK:
+        raise falcon.HTTPError(answer.status, description=answer.body.decode())
+    return Reply(answer.body)
+
+
+def _busy(cause: str) -> falcon.HTTPError:
+    return falcon.HTTPServiceUnavailable(description=f"{cause}; try again", retry_after=1)

@@ -1,0 +1,42 @@
+"""What a route is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from falcon.asgi import Request, Response
+
+from tieset_ctrl.api.web.desk import Desk
+from tieset_ctrl.api.web.feed import Feed
+from tieset_ctrl.api.web.guard import Guard, Right
+from tieset_ctrl.api.web.parameters import Parameter
+
+JSON = "application/json"
+
+
+class Call(NamedTuple):
+    request: Request
+    response: Response
+    operation: Operation
+    values: dict[str, Any]  # of the parameters, by name
+    desk: Desk
+    feed: Feed
+    guard: Guard
+
+
+@dataclass(frozen=True)
+class Operation:
+    method: str
+    path: str
+    name: str
+    summary: str
+    handle: Callable[[Call], Awaitable[None]]
+    gives: str | None  # a schema of schemas.yaml, or None for 204
+    parameters: tuple[Parameter, ...] = ()
+    errors: Mapping[int, str] = field(default_factory=dict)  # beside those that any route can give
+    right: Right = Right.READ
+    media_type: str = JSON
+    paged: bool = False  # then it gives a list of that schema
+    public: bool = True  # in the OpenAPI document

@@ -1,0 +1,26 @@
+"""Every error is an RFC 9457 problem document."""
+
+from __future__ import annotations
+
+import json
+from http import HTTPStatus
+
+import falcon
+
+MEDIA_TYPE = "application/problem+json"
+
+
+def problem(status: int, detail: str) -> bytes:
+    document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    return json.dumps(document).encode()
+
+
+def write_problem(request: falcon.Request, response: falcon.Response, error: falcon.HTTPError) -> None:
+    usual = {
+        404: "there is no such route; /openapi.json lists them",
+        405: "this route does not take that method; the Allow header lists those that it does",
+        500: "the cause is in the controller's log",
+    }
+    status = error.status_code
+    response.content_type = MEDIA_TYPE
+    response.data = problem(status, error.description or usual.get(status, HTTPStatus(status).description))
