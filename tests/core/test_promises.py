@@ -242,7 +242,9 @@ class Anything(RuleBasedStateMachine):
         model = self.model
         if not model.fabric:
             model.start_controller()
-        model.fabric.maintenance.drained.clear()
+        for target in sorted(model.fabric.maintenance.drained, key=str):
+            with suppress(UserError):
+                model.undrain(target)
         for switch in model.switches.values():
             self.mend(switch.dpid)
             if not switch.reports_repairs:

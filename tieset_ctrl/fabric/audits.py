@@ -29,23 +29,27 @@ class Audits:
         self._ports = ports
         self._journal = journal
         self._tables_due: Timers[Dpid] = Timers()
+        self._routine_due: Timers[Dpid] = Timers()
+        self._routine: dict[Dpid, tuple[float, float]] = {}  # → since when, and how many intervals, to wait
         self._ports_due: Timers[Dpid] = Timers()
         self._sent_since_read: dict[Dpid, list[Change]] = {}
         self._retry_after: dict[Dpid, float] = {}
 
     @property
     def deadline(self) -> float:
-        return min(self._tables_due.deadline, self._ports_due.deadline)
+        return min(self._tables_due.deadline, self._routine_due.deadline, self._ports_due.deadline)
 
     def start(self, switch: Switch, now: float) -> None:
         self.stop(switch.dpid)
         spread = 0.5 + switch.profile.number * 0.618 % 1
-        self._tables_due.set(switch.dpid, now + self._interval(switch) * spread)
+        self._plan_routine(switch, now, spread)
         self._ports_due.set(switch.dpid, now + PORT_POLL * spread)
 
     def stop(self, dpid: Dpid) -> None:
         self._tables_due.cancel(dpid)
         self._ports_due.cancel(dpid)
+        self._routine_due.cancel(dpid)
+        self._routine.pop(dpid, None)
         self._sent_since_read.pop(dpid, None)
         self._retry_after.pop(dpid, None)
 
@@ -79,7 +83,12 @@ class Audits:
             awaits_repair = any(port.link and port.info and not port.up for port in self._ports.of(dpid))
             if awaits_repair and dpid not in self._switches.stalled:
                 yield ReadPorts(dpid)
+        for dpid in list(self._routine_due.take_due(now)):
+            # The tables may have grown since this was planned, and the interval with them.
+            if self._plan_routine(self._switches[dpid], *self._routine[dpid]) <= now:
+                self._tables_due.set(dpid, now)
         for dpid in self._tables_due.take_due(now):
+            self._routine_due.cancel(dpid)
             self._sent_since_read[dpid] = []
             yield from (ReadPorts(dpid), ReadTables(dpid))
 
@@ -88,7 +97,7 @@ class Audits:
         sent_since = self._sent_since_read.pop(switch.dpid, None)
         if sent_since is None:
             return False
-        self._tables_due.set(switch.dpid, now + self._interval(switch))
+        self._plan_routine(switch, now, 1)
         if switch.rejecting and sent_since:  # which of those it took is unknown
             self._tables_due.set(switch.dpid, now + FIRST_RETRY)
             return False
@@ -102,6 +111,12 @@ class Audits:
             self._journal.complain(now, "audit", text)
         switch.adopt(tables)
         return True
+
+    def _plan_routine(self, switch: Switch, since: float, intervals: float) -> float:
+        due = since + intervals * self._interval(switch)
+        self._routine[switch.dpid] = since, intervals
+        self._routine_due.set(switch.dpid, due)
+        return due
 
     def _interval(self, switch: Switch) -> float:
         entries = len(switch.setup.hosts) + len(switch.setup.routes) + 4 * len(switch.setup.facts)

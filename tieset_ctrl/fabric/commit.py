@@ -83,11 +83,13 @@ class Commit:
         self.routing = Routing(switches)
         self.frozen: set[Dpid] = set()  # their host tables must stay as they are
         self.busy: set[Dpid] = set()  # on a ring that is open or waits to open
+        self.is_idle = False  # nothing is left to do until the tree or a switch changes
         self._switches = switches
         self._ring_at: dict[Dpid, Ring] = {}
 
     def resync(self, switch: Switch, links: list[Link]) -> None:
         """Start from what the switch was found to do."""
+        self.is_idle = False
         ports = {link.near(switch.dpid).port for link in links}
         for fact in list(switch.setup.facts):
             if isinstance(fact, Open | Flood) and fact.port not in ports:
@@ -98,6 +100,7 @@ class Commit:
         self.routing.resync(switch.dpid)
 
     def forget(self, dpids: Set[Dpid]) -> None:
+        self.is_idle = False
         self.unicast.forget(dpids)
         self.flooding.forget(dpids)
 
@@ -127,12 +130,15 @@ class Commit:
         self.routing.follow(tree | opened, rank)
         self._flood_on(self.routing.forest.links & opened)
 
-    def turn_next_hops(self) -> None:
+    def turn_next_hops(self, wanted: Set[Link]) -> None:
         self.routing.step(self._ring_at, self.unicast.open)
         for link in self.unicast.open - self.routing.forest.links:
             ring = self._ring_at.get(link.a.dpid)
             if ring is None or self.routing.is_at_rest(ring.switches):
                 self.unicast.close(link)
+        self.is_idle = not self.busy and all(
+            gates.open == wanted and not gates.closing for gates in (self.unicast, self.flooding)
+        )
 
     def is_under_way(self, wanted: Set[Link]) -> bool:
         return bool(self.unicast.may_be_open.loop_links) or not self.unicast.open.issuperset(wanted)

@@ -220,7 +220,10 @@ class Discovery:
             port.on_blank_switch = False
         elif port.role is Role.LISTENING and not self._switches[port.end.dpid].may(Open(port.end.port)):
             if rival := self._rival(port, now):
-                self._report_block(port, rival, now)
+                # Two new ports that answer each other are most likely a link whose LLDP is late.
+                is_new = rival in self._ports and self._ports[rival].role is Role.LISTENING
+                if port.rounds > ROUNDS + 1 or not is_new:
+                    self._report_block(port, rival, now)
             else:
                 if port.blocked_by:
                     self._journal.record(now, "port", f"{port.end} forwards again: its loop is gone")

@@ -113,6 +113,7 @@ class Fabric:
         self.maintenance.step()
         if changed := self.links.take_changed():
             self._revision += 1
+            self.commit.is_idle = False
             self.home.notice(changed, now)
             if now > self._urgent_until and not all(map(self.links.is_alive, changed & self.mesh.tree)):
                 self._urgent_until = now + URGENT_SECONDS
@@ -228,21 +229,28 @@ class Fabric:
         self._discovery.apply_pins(now, self.ports.values())
 
     def _commit(self, now: float) -> Iterator[protocol.Wave]:
-        mesh, commit, protection = self.mesh, self.commit, self.protection
         self.hosts.tidy()
-        commit.open_and_close(mesh.tree, mesh.dead, lambda link: self._carries(link, now), self._is_proven)
+        if self.mesh.touched or self.protection.has_work or not self.commit.is_idle or self._story.is_waiting:
+            yield from self._follow_the_agents(now)
+        self.hosts.step(self.commit.frozen, now)
         yield from self._take_waves(now)
-        commit.turn_next_hops()
-        yield from self._take_waves(now)
+
+    def _follow_the_agents(self, now: float) -> Iterator[protocol.Wave]:
+        mesh, commit, protection = self.mesh, self.commit, self.protection
         wanted = mesh.tree - mesh.dead
+        if mesh.touched or not commit.is_idle:
+            commit.open_and_close(
+                mesh.tree, mesh.dead, lambda link: self._carries(link, now), self._is_proven
+            )
+            yield from self._take_waves(now)
+            commit.turn_next_hops(wanted)
+            yield from self._take_waves(now)
         protection.reconsider(mesh.touched)
         mesh.touched.clear()
         if now < self._urgent_until and not commit.floods_on(wanted):
             self._look_again = min(self._look_again, self._urgent_until)
         else:
             protection.step(wanted, commit.unicast.open, self._recovery.wrap_path, now)
-        yield from self._take_waves(now)
-        self.hosts.step(commit.frozen, now)
         yield from self._take_waves(now)
         self._story.follow(
             wanted, lambda: protection.pending.isdisjoint(wanted & self.islands.shown_links()), now

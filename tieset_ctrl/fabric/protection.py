@@ -65,6 +65,10 @@ class Protection:
         self._paths: dict[Link, Path | None] = {}  # the choice for each pending link, made once
         self._unlabelled: set[Link] = set()
 
+    @property
+    def has_work(self) -> bool:
+        return bool(self.pending or self._unlabelled)
+
     def restore(self, wrap: Wrap, headed: bool) -> None:
         self._in_use[wrap.label] = wrap
         self.wraps.setdefault(wrap.link, []).append(wrap)

@@ -96,6 +96,10 @@ class Story:
     def tell_forgotten(self, link: Link, now: float) -> None:
         self._journal.record(now, "link", f"forgot {link}", link=link.id)
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._unfinished)
+
     def follow(self, wanted: Set[Link], is_protected: Callable[[], bool], now: float) -> None:
         """Note which swaps have reached the switches. One that a later swap undoes never finishes."""
         protected = bool(self._unfinished) and is_protected()
