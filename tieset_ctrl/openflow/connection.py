@@ -7,32 +7,33 @@ other, and a port-down waits among them. Its handshake, and other applications' 
 from __future__ import annotations
 
 import contextlib
-import ssl
 import threading
 from collections.abc import Iterator
 from typing import Any
 
 from tieset_ctrl.openflow.framework import HEADER, controller, handler, ofp_event, parser
 from tieset_ctrl.openflow.structures import Malformed
+from tieset_ctrl.openflow.tls import Tunnel
 
 READ_BYTES = 1 << 16
 MAX_UNSENT_BYTES = 1 << 26
 
-_NOT_NOW = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_NOT_NOW = (BlockingIOError, InterruptedError)
 
 
 class Connection(controller.Datapath):  # type: ignore[misc]
-    def __init__(self, socket: Any, address: Any) -> None:
+    def __init__(self, socket: Any, address: Any, tunnel: Tunnel | None = None) -> None:
         self.broken = False
         self.unread = b""
         self.unsent = bytearray()
+        self._tunnel = tunnel
         self._sending = threading.Lock()  # other applications send from their own threads
         self._ended = threading.Event()
         super().__init__(socket, address)
 
     @property
     def host(self) -> str:
-        return str(self.address[0] if isinstance(self.address, tuple) else self.address)
+        return str(self.address[0])
 
     @property
     def is_shared(self) -> bool:
@@ -61,7 +62,10 @@ class Connection(controller.Datapath):  # type: ignore[misc]
 
     def queue(self, data: bytes) -> None:
         with self._sending:
-            self.unsent += data
+            try:
+                self.unsent += self._tunnel.encrypt(data) if self._tunnel else data
+            except OSError:
+                self.broken = True
         self.broken |= len(self.unsent) > MAX_UNSENT_BYTES
 
     def flush(self) -> None:
@@ -78,12 +82,16 @@ class Connection(controller.Datapath):  # type: ignore[misc]
     def read(self) -> None:
         try:
             data = self.socket.recv(READ_BYTES)
+            self.broken |= not data
         except _NOT_NOW:
-            return
+            data = b""  # the tunnel may still hold what came with the end of its handshake
         except OSError:
-            data = b""
-        self.unread += data
-        self.broken |= not data
+            data, self.broken = b"", True
+        with self._sending:
+            try:
+                self.unread += self._tunnel.decrypt(data) if self._tunnel else data
+            except OSError:
+                self.broken = True
 
     def take_messages(self) -> Iterator[tuple[int, int, int, bytes]]:
         """The version, type, xid and body of each that has come whole."""

@@ -14,7 +14,9 @@ from tieset_ctrl.pipeline.entries import Bucket, Entry, Flow, Group, Mac, Meter
 
 _PORT = struct.Struct("!I4x6s18xII16xI4x")  # number, address, config, state, kbit/s
 _FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")  # table, priority, idle and hard timeouts, cookie
+_PORT_STATS = struct.Struct("!I4x8Q40x")
 _METER_WITH_ONE_BAND = 24
+_NOT_COUNTED = (1 << 64) - 1
 
 
 class Port(NamedTuple):
@@ -25,8 +27,22 @@ class Port(NamedTuple):
     mbps: float
 
 
+class PortCounters(NamedTuple):
+    """None for what the switch does not count."""
+
+    number: int
+    receive_packets: int | None
+    transmit_packets: int | None
+    receive_bytes: int | None
+    transmit_bytes: int | None
+    receive_drops: int | None
+    transmit_drops: int | None
+    receive_errors: int | None
+    transmit_errors: int | None
+
+
 Features: TypeAlias = dict[str, int]  # some fields of `Abilities`
-Item: TypeAlias = Entry | Port | Features
+Item: TypeAlias = Entry | Port | PortCounters | Features
 
 
 def offered_versions(version: int, hello: bytes) -> set[int]:
@@ -93,6 +109,8 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
             return map(_meter, split(data, 0, 8))
         case ofp.OFPMP_PORT_DESC:
             return [_port(*fields) for fields in _PORT.iter_unpack(data)]
+        case ofp.OFPMP_PORT_STATS:
+            return [_counters(*fields) for fields in _PORT_STATS.iter_unpack(data)]
         case ofp.OFPMP_GROUP_FEATURES:
             return [{"fast_failover": bool(struct.unpack_from("!I", data)[0] & 1 << ofp.OFPGT_FF)}]
         case ofp.OFPMP_METER_FEATURES if data:
@@ -104,6 +122,10 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
 def _port(number: int, mac: bytes, config: int, state: int, kbps: int) -> Port:
     down = bool(config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN)
     return Port(number, int.from_bytes(mac, "big"), down, bool(state & ofp.OFPPS_LIVE), kbps / 1000)
+
+
+def _counters(number: int, *counts: int) -> PortCounters:
+    return PortCounters(number, *(None if count == _NOT_COUNTED else count for count in counts))
 
 
 @lru_cache(maxsize=1 << 15)

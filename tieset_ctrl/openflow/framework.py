@@ -29,6 +29,13 @@ parser: Any = ofproto_v1_3_parser
 HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)  # version, type, length, xid
 
 
+def announce(event: object) -> None:
+    """Straight to the handlers: the application's own queue would add a thread to the path."""
+    for app in list(app_manager.SERVICE_BRICKS.values()):
+        for handle in app.get_handlers(event):
+            handle(event)
+
+
 def kernel_selector() -> Any:
     """epoll or kqueue, which eventlet hides from a program that runs under Ryu."""
     if not UNDER_RYU:

@@ -10,6 +10,7 @@ from tieset_ctrl.openflow.framework import HEADER, handler, ofp
 
 VERSION_NAMES = {1: "1.0", 2: "1.1", 3: "1.2", 4: "1.3", 5: "1.4", 6: "1.5"}
 
+_TLS_HANDSHAKE = b"\x16\x03"
 _PORT_LIST = struct.pack("!H", ofp.OFPMP_PORT_DESC)
 
 
@@ -21,6 +22,8 @@ def check_opening(connection: Connection) -> None:
     """Judged by the header alone: the length that some other protocol seems to give may never come."""
     opening = connection.unread
     is_first = connection.state == handler.HANDSHAKE_DISPATCHER and len(opening) >= HEADER.size
+    if is_first and opening.startswith(_TLS_HANDSHAKE):
+        raise Unusable("is refused: it speaks TLS, and openflow.tls is not set")
     if is_first and opening[1] != ofp.OFPT_HELLO:
         raise Unusable("does not speak OpenFlow: its first message is no hello")
 

@@ -1,25 +1,104 @@
-"""Does for os-ken what ryu-manager does for Ryu."""
+"""Opens the switches' port under either launcher, and does for os-ken what ryu-manager does for Ryu."""
 
 from __future__ import annotations
 
+import logging
+import ssl
 import threading
+from dataclasses import replace
 from typing import Any
 
-from tieset_ctrl.config import Address
-from tieset_ctrl.openflow.framework import app_manager, cfg
-from tieset_ctrl.openflow.listener import check_free
+from tieset_ctrl.config import Address, Config, Tls
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.openflow.framework import UNDER_RYU, app_manager, cfg
+from tieset_ctrl.openflow.listener import Listener
+from tieset_ctrl.serving import is_loopback, server_context
 
-__all__ = ["check_free", "launch"]
+log = logging.getLogger("tieset")
 
 
-def launch(module: str, listen: Address, **arguments: Any) -> None:
+def check_openflow(config: Config) -> list[str]:
+    """Raises the UserError that start-up would, and gives its warnings. Opens no port."""
+    _require_ca(config.openflow_tls)
+    _context(config.openflow_tls)
+    return _warnings(config)
+
+
+def listen(config: Config) -> None:
+    """Call before the framework starts. Under ryu-manager, its own options win over the configuration."""
+    _require_ca(config.openflow_tls)
+    if UNDER_RYU:
+        config = _with_options(config)
+    else:
+        cfg.CONF(args=[], default_config_files=[])
+    Listener(config.openflow, _context(config.openflow_tls, cfg.CONF.ciphers))
+    cfg.CONF.set_override("ofp_tcp_listen_port", config.openflow.port)  # with none, it would serve twice
+    log.info("listening for switches on %s%s", config.openflow, ", with TLS" if config.openflow_tls else "")
+    for warning in _warnings(config):
+        log.warning("%s", warning)
+
+
+def check_free(address: Address) -> None:
+    listen(Config(openflow=address))
+
+
+def listen_by_options() -> None:
+    if UNDER_RYU and cfg.CONF.get_location("ofp_tcp_listen_port").location.name != "set_override":
+        listen(Config())
+
+
+def launch(module: str, _: object = None, **arguments: Any) -> None:
     """Start the application of that module, with these arguments, in the background."""
     manager = app_manager.AppManager.get_instance()
     manager.load_apps([module])
-    cfg.CONF(args=[], default_config_files=[])
-    cfg.CONF.set_override("ofp_listen_host", listen.host)
-    cfg.CONF.set_override("ofp_tcp_listen_port", listen.port)
     # Its threads cannot be stopped. Started from a daemon, they are daemons too, and end with the process.
     starter = threading.Thread(target=lambda: manager.instantiate_apps(**arguments), daemon=True)
     starter.start()
     starter.join()
+
+
+def _with_options(config: Config) -> Config:
+    options, tls = cfg.CONF, config.openflow_tls
+    if options.ctl_cert and options.ctl_privkey:
+        tls = Tls(options.ctl_cert, options.ctl_privkey, tls.ca if tls else None)
+    elif options.ctl_cert or options.ctl_privkey:
+        raise UserError("--ctl-cert and --ctl-privkey go together")
+    if tls is None and (
+        options.ca_certs or (options.ofp_ssl_listen_port and not options.ofp_tcp_listen_port)
+    ):
+        raise UserError(
+            "--ca-certs and --ofp-ssl-listen-port need --ctl-cert and --ctl-privkey, or openflow.tls"
+        )
+    if tls and options.ofp_switch_address_list:
+        raise UserError("--ofp-switch-address-list dials switches without TLS, so it cannot be used with TLS")
+    options.set_default("ofp_listen_host", config.openflow.host)
+    port = (tls and options.ofp_ssl_listen_port) or options.ofp_tcp_listen_port or config.openflow.port
+    tls = tls and replace(tls, ca=options.ca_certs or tls.ca)
+    return replace(config, openflow=Address(options.ofp_listen_host, port), openflow_tls=tls)
+
+
+def _require_ca(tls: Tls | None) -> None:
+    if tls and not tls.ca:
+        raise UserError("openflow.tls needs ca: the authority that signs the switches' certificates")
+
+
+def _context(tls: Tls | None, ciphers: str | None = None) -> ssl.SSLContext | None:
+    if tls is None:
+        return None
+    context = server_context("openflow.tls", tls.certificate, tls.key, tls.ca)
+    context.options |= ssl.OP_NO_RENEGOTIATION | ssl.OP_NO_TICKET
+    context.num_tickets = 0
+    if ciphers:
+        try:
+            context.set_ciphers(ciphers)
+        except ssl.SSLError:
+            raise UserError(f"--ciphers {ciphers} selects no cipher") from None
+    return context
+
+
+def _warnings(config: Config) -> list[str]:
+    tls = config.openflow_tls
+    if is_loopback(config.openflow.host) or (tls and tls.ca):
+        return []
+    remedy = "give --ca-certs" if tls else "set openflow.tls"
+    return [f"anyone who can reach {config.openflow} can pose as a switch: {remedy}"]

@@ -1,77 +1,88 @@
-"""The framework's listening socket, made fit for many switches."""
+"""Takes switches' connections, in place of the framework's listener, which is fit for only a few."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
-import os
 import resource
 import socket
-import sys
+import ssl
 import threading
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from tieset_ctrl.config import Address
-from tieset_ctrl.errors import UserError
 from tieset_ctrl.openflow.connection import Connection
-from tieset_ctrl.openflow.framework import controller
+from tieset_ctrl.openflow.framework import announce, controller
+from tieset_ctrl.openflow.tls import Tunnel, Untrusted
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
+from tieset_ctrl.serving import open_port
 
+MAX_HANDSHAKES = 1024  # past it the oldest gives way, so that stalled ones lock nobody out
 OPEN_FILES = 2 * MAX_SWITCHES
 RETRY_ACCEPT = 1.0
 
 log = logging.getLogger("tieset")
 
 
-def install() -> None:
-    """Call before the framework starts to listen."""
-    controller.StreamServer = _Listener
-    controller.datapath_connection_factory = lambda accepted, address: Connection(accepted, address).serve()
+class TurnedAway(NamedTuple):
+    """The event for a connection that failed before OpenFlow began."""
+
+    host: str
+    cause: str
+
+
+class Listener:
+    def __init__(self, address: Address, context: ssl.SSLContext | None) -> None:
+        """Opens the port. Connections wait there until the framework has started."""
+        self._server = open_port(address, MAX_SWITCHES, "listen for switches")  # they may all dial at once
+        self._context = context
+        self._handshakes: dict[socket.socket, None] = {}  # oldest first
+        self._lock = threading.Lock()
+        _allow_open_files()
+        controller.OpenFlowController.server_loop = lambda *_: self._serve()
+        controller.datapath_connection_factory = lambda dialled, peer: Connection(dialled, peer).serve()
+
+    def _serve(self) -> None:
+        while True:
+            try:
+                accepted, peer = self._server.accept()
+                if self._context:
+                    threading.Thread(target=self._admit, args=(accepted, peer), daemon=True).start()
+                    time.sleep(0)  # green threads run only when we let them
+                else:
+                    self._admit(accepted, peer)
+            except (OSError, RuntimeError) as error:  # out of files or of threads, for now
+                log.warning("cannot take a switch's connection: %s", error)
+                time.sleep(RETRY_ACCEPT)
+
+    def _admit(self, accepted: socket.socket, peer: Any) -> None:
+        try:
+            Connection(accepted, peer, self._secure(accepted, self._context) if self._context else None)
+        except (Untrusted, OSError) as error:
+            accepted.close()
+            if isinstance(error, Untrusted):
+                announce(TurnedAway(peer[0], f"is refused: {error}"))
+
+    def _secure(self, accepted: socket.socket, context: ssl.SSLContext) -> Tunnel:
+        with self._lock:
+            self._handshakes[accepted] = None
+            if len(self._handshakes) > MAX_HANDSHAKES:
+                del self._handshakes[oldest := next(iter(self._handshakes))]
+                with contextlib.suppress(OSError):
+                    oldest.shutdown(socket.SHUT_RDWR)
+        try:
+            tunnel = Tunnel(context)
+            tunnel.shake_hands(accepted)
+            return tunnel
+        finally:
+            with self._lock:
+                self._handshakes.pop(accepted, None)
+
+
+def _allow_open_files() -> None:
     allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = OPEN_FILES if most == resource.RLIM_INFINITY else min(OPEN_FILES, most)
     if 0 <= allowed < wanted:
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
-
-
-def check_free(address: Address) -> None:
-    """The frameworks bind in a thread where a failure goes unheard, and Ryu would even share a port."""
-    try:
-        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        socket.create_server(address, family=family).close()
-    except (OSError, ValueError, TypeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise UserError(f"cannot listen for switches on {address}: {cause}") from None
-
-
-class _Listener(controller.StreamServer):  # type: ignore[misc]
-    def __init__(self, address: tuple[str, int], _: object, **tls: Any) -> None:
-        try:
-            if os.sep not in address[0]:  # else a Unix socket
-                check_free(Address(*address))
-        except UserError as error:
-            print(f"tieset: {error}", file=sys.stderr, flush=True)
-            os._exit(2)  # an exception would end only this thread
-        super().__init__(address, Connection, **tls)
-        self._uses_tls = bool(tls)
-        self.server.listen(MAX_SWITCHES)  # after a restart they all dial at once
-
-    def serve_forever(self) -> None:
-        while True:
-            try:
-                accepted = self.server.accept()
-                if self._uses_tls:  # its handshake waits for the switch
-                    threading.Thread(target=self._serve, args=accepted, daemon=True).start()
-                else:
-                    self._serve(*accepted)
-            except (OSError, RuntimeError) as error:  # out of files or of threads, for now
-                log.warning("cannot take a switch's connection: %s", error)
-                time.sleep(RETRY_ACCEPT)
-
-    def _serve(self, accepted: socket.socket, address: Any) -> None:
-        try:
-            self.handle(accepted, address)
-        except OSError as error:  # reset at once, or a TLS handshake that failed
-            log.warning("a connection from %s failed: %s", address, error)
-            accepted.close()

@@ -7,7 +7,7 @@ import threading
 from selectors import EVENT_READ, EVENT_WRITE
 
 from tieset_ctrl.openflow.connection import Connection
-from tieset_ctrl.openflow.framework import app_manager, kernel_selector
+from tieset_ctrl.openflow.framework import announce, kernel_selector
 
 
 class Ready:
@@ -56,8 +56,5 @@ class Poller:
         while True:
             select.select([self._selector.fileno()], [], [])
             self._polled.clear()
-            # Straight to the handlers: the application's own queue would add a thread to the path.
-            for app in list(app_manager.SERVICE_BRICKS.values()):
-                for handle in app.get_handlers(event):
-                    handle(event)
+            announce(event)
             self._polled.wait()

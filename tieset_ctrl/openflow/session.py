@@ -10,7 +10,7 @@ from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.protocol import PortInfo
 from tieset_ctrl.openflow import decode, encode
 from tieset_ctrl.openflow.connection import Connection
-from tieset_ctrl.openflow.decode import Item
+from tieset_ctrl.openflow.decode import Item, PortCounters
 from tieset_ctrl.openflow.framework import ofp
 from tieset_ctrl.openflow.structures import MAX_PORT, Malformed
 from tieset_ctrl.pipeline.entries import Abilities, Flow, Group, Meter, Tables, tables_of
@@ -74,6 +74,15 @@ class Session:
 
     def read_tables(self, answered: Callable[[Tables], None]) -> None:
         self._ask(_TABLES, lambda items: answered(_tables(items)))
+
+    def read_counters(self, answered: Callable[[list[PortCounters]], None]) -> None:
+        """A switch that refuses has none."""
+
+        def real_ports(items: list[Item]) -> None:
+            ports = {item.number: item for item in items if isinstance(item, PortCounters)}
+            answered([ports[number] for number in sorted(ports) if 0 < number <= MAX_PORT])
+
+        self._ask([ofp.OFPMP_PORT_STATS], real_ports)
 
     def ping(self, answered: Callable[[], None]) -> None:
         self.connection.queue(encode.barrier(self._expect(_Question(lambda _: answered()))))

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import struct
+import time
 from collections.abc import Callable
 from typing import Any
 
 from tieset_ctrl.fabric import protocol
-from tieset_ctrl.openflow import encode, handshake, listener
+from tieset_ctrl.openflow import encode, handshake, launcher
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import handler, ofp, ofp_event
+from tieset_ctrl.openflow.listener import TurnedAway
 from tieset_ctrl.openflow.poller import Poller, Ready
+from tieset_ctrl.openflow.refusals import Refusals
 from tieset_ctrl.openflow.session import Session
 from tieset_ctrl.topology.model import Dpid, switch_label
 
@@ -21,13 +24,14 @@ TICKS_TO_DEFEND_DPID = 10
 TICKS_OF_SILENCE = 300
 
 # What the application must pass on.
-EVENTS = [ofp_event.EventOFPStateChange, Ready]
+EVENTS = [ofp_event.EventOFPStateChange, Ready, TurnedAway]
 STATES = [handler.HANDSHAKE_DISPATCHER]
 
 
 class Sessions:
     def __init__(self, emit: Callable[[protocol.Event], None]) -> None:
-        listener.install()
+        launcher.listen_by_options()
+        self.refusals = Refusals()
         self.by_dpid: dict[Dpid, Session] = {}
         self._emit = emit
         self._poller = Poller()
@@ -42,11 +46,15 @@ class Sessions:
 
     def receive(self, event: Any) -> None:
         """A `Ready` has done its work by waking the caller: `tick` reads the sockets."""
-        if not isinstance(event, Ready):
+        if isinstance(event, TurnedAway):
+            self._report(f"a switch at {event.host} {event.cause}")
+        elif not isinstance(event, Ready):
             connection = event.datapath
-            self._all[connection] = Session(connection, self._emit)
+            self._all[connection] = session = Session(connection, self._emit)
             self._poller.add(connection)
             connection.send(encode.message(ofp.OFPT_HELLO))
+            connection.read()
+            self._read(session)
 
     def send(self, command: protocol.Command) -> None:
         if (session := self.by_dpid.get(command.dpid)) and session.in_service:
@@ -138,8 +146,11 @@ class Sessions:
 
     def _refuse(self, session: Session, cause: str) -> None:
         name = switch_label(session.dpid) if session.in_service else "a switch"
-        self._emit(protocol.Refused(f"{name} at {session.connection.host} {cause}"))
+        self._report(f"{name} at {session.connection.host} {cause}")
         self._end(session)
+
+    def _report(self, refusal: str) -> None:
+        self._emit(protocol.Refused(self.refusals.word(refusal, time.monotonic())))
 
     def _end(self, session: Session) -> None:
         if self._all.pop(session.connection, None) is None:
