@@ -1,0 +1,105 @@
+"""The network as it is now. Nothing is kept between scrapes, so what is forgotten leaves no series."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.fabric import Fabric
+from tieset_ctrl.metrics.families import Row, families
+from tieset_ctrl.metrics.source import Source, batches
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid
+
+BATCH = 100
+
+_STATUS = {
+    "switches": "Known switches.",
+    "switches_connected": "Switches with a control connection.",
+    "hosts": "Learned MAC addresses.",
+    "partitions": "Parts of the network that cannot reach each other; 1 when it is whole.",
+    "unprotected_links": "Tree links that the switches cannot go round by themselves.",
+    "converged": "1 when no update, revert or tree move is pending.",
+}
+_OF_A_SWITCH = {
+    "tieset_switch_connected": "1 when the switch has a control connection.",
+    "tieset_switch_responsive": "1 when the switch is connected, answers, and takes its changes.",
+    "tieset_switch_drained": "1 when the switch is drained, or draining.",
+}
+_OF_A_LINK = {
+    "tieset_link_up": "1 when the link works.",
+    "tieset_link_drained": "1 when the link is out of service by a drain.",
+    "tieset_link_unprotected": "1 for a tree link that the switches cannot go round by themselves.",
+}
+
+
+@dataclass(eq=False)
+class Network:
+    """A collector."""
+
+    source: Source
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._totals()
+        dpids, links = self.source.look(_members)
+        rows = [
+            row
+            for part in batches(sorted(dpids), BATCH)
+            for row in self.source.look(partial(_switches, part))
+        ]
+        yield from families("gauge", _OF_A_SWITCH, rows)
+        rows = [
+            row for part in batches(sorted(links), BATCH) for row in self.source.look(partial(_links, part))
+        ]
+        yield from families("gauge", _OF_A_LINK, rows)
+
+    def _totals(self) -> Iterator[Metric]:
+        status = self.source.look(views.status)
+        for key, text in _STATUS.items():
+            yield GaugeMetricFamily(f"tieset_{key}", text, status[key])
+        others = {
+            "cotree": status["tiesets"],
+            "down": status["links_down"],
+            "drained": status["links_drained"],
+        }
+        roles = GaugeMetricFamily("tieset_links", "Known links.", labels=["role"])
+        for role, count in {"tree": status["links"] - sum(others.values()), **others}.items():
+            roles.add_metric([role], count)
+        yield roles
+        yield CounterMetricFamily(
+            "tieset_flow_mods", "Changes of flows, groups and meters sent to switches.", status["flow_mods"]
+        )
+        refused: int = self.source.ask_switches(lambda sessions, answer: answer(sessions.refusals.count))
+        yield CounterMetricFamily("tieset_refused_connections", "Control connections refused.", refused)
+
+
+def switch_labels(fabric: Fabric, dpid: Dpid) -> dict[str, str]:
+    return {"dpid": format_dpid(dpid), "switch": fabric.settings.name(dpid)}
+
+
+def _members(fabric: Fabric) -> tuple[set[Dpid], set[Link]]:
+    return fabric.islands.shown_switches(), fabric.islands.shown_links() & fabric.mesh.links
+
+
+def _switches(dpids: Sequence[Dpid], fabric: Fabric) -> list[Row]:
+    def values(dpid: Dpid) -> tuple[bool, ...]:
+        drained = dpid in fabric.maintenance.drained
+        return fabric.switches[dpid].connected, fabric.switches.is_responsive(dpid), drained
+
+    return [Row(switch_labels(fabric, dpid), values(dpid)) for dpid in dpids if dpid in fabric.switches]
+
+
+def _links(links: Sequence[Link], fabric: Fabric) -> list[Row]:
+    mesh, name = fabric.mesh, fabric.settings.name
+
+    def row(link: Link) -> Row:
+        unprotected = link in mesh.tree and link not in mesh.dead and not fabric.protection.protects(link)
+        return Row(
+            {"link": link.id, "a": name(link.a.dpid), "b": name(link.b.dpid)},
+            (fabric.links.is_alive(link), link in fabric.links.out_of_service, unprotected),
+        )
+
+    return [row(link) for link in links if link in fabric.links]

@@ -1,0 +1,101 @@
+"""The switches' port counters, asked for at each scrape."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from prometheus_client.core import Metric
+
+from tieset_ctrl.fabric.fabric import Fabric
+from tieset_ctrl.metrics.families import Row, families
+from tieset_ctrl.metrics.network import switch_labels
+from tieset_ctrl.metrics.source import Source, batches
+from tieset_ctrl.openflow.decode import PortCounters
+from tieset_ctrl.openflow.session import Session
+from tieset_ctrl.openflow.sessions import Sessions
+from tieset_ctrl.topology.model import Dpid
+
+BATCH = 10
+PATIENCE = 0.2  # seconds, for all the switches together
+
+_COLUMNS = {
+    f"tieset_port_{name}_total": f"The port's {name.replace('_', ' ')}, as its switch counts them."
+    for name in PortCounters._fields[1:]
+}
+
+
+@dataclass
+class _Reading:
+    """One connection's counters. Only the fabric's thread changes it."""
+
+    ports: list[PortCounters] = field(default_factory=list)
+    asked: bool = False  # and not yet answered
+    slow: bool = False  # its last answer missed its scrape, so the next is not waited for
+
+
+class _Round:
+    """The answers that one scrape waits for."""
+
+    def __init__(self) -> None:
+        self.readings: dict[Dpid, _Reading] = {}
+        self.awaited: set[Dpid] = set()
+        self.answered = threading.Event()
+        self.over = False
+
+
+class Traffic:
+    """A collector. A switch has one question open at most, so a silent one is waited for only once."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._readings: weakref.WeakKeyDictionary[Session, _Reading] = weakref.WeakKeyDictionary()
+
+    def collect(self) -> Iterator[Metric]:
+        round_ = _Round()
+        dpids: list[Dpid] = self._source.ask_switches(lambda sessions, answer: answer(list(sessions.by_dpid)))
+        parts = list(batches(sorted(dpids), BATCH))
+        for part in parts:
+            self._source.ask_switches(partial(self._ask, part, round_))
+        round_.answered.clear()
+        if round_.awaited:
+            round_.answered.wait(PATIENCE)
+        round_.over = True
+        rows = [row for part in parts for row in self._source.look(partial(_rows, part, round_))]
+        yield from families("counter", _COLUMNS, rows)
+
+    def _ask(
+        self, dpids: Sequence[Dpid], round_: _Round, sessions: Sessions, answer: Callable[[None], None]
+    ) -> None:
+        for dpid in dpids:
+            if (session := sessions.by_dpid.get(dpid)) and session.in_service:
+                round_.readings[dpid] = reading = self._readings.setdefault(session, _Reading())
+                if reading.asked:
+                    reading.ports = []  # a counter that stood still would pass for an idle port
+                    continue
+                reading.asked = True
+                if not reading.slow:
+                    round_.awaited.add(dpid)
+                session.read_counters(partial(_take, dpid, round_))
+                sessions.flush(session)
+        answer(None)
+
+
+def _take(dpid: Dpid, round_: _Round, ports: list[PortCounters]) -> None:
+    reading = round_.readings[dpid]
+    reading.ports, reading.asked, reading.slow = ports, False, round_.over
+    round_.awaited.discard(dpid)
+    if not round_.awaited:
+        round_.answered.set()
+
+
+def _rows(dpids: Sequence[Dpid], round_: _Round, fabric: Fabric) -> list[Row]:
+    return [
+        Row(switch_labels(fabric, dpid) | {"port": str(port.number)}, port[1:])
+        for dpid in dpids
+        if dpid in round_.readings and dpid in fabric.switches
+        for port in round_.readings[dpid].ports
+    ]
