@@ -1,0 +1,39 @@
+// The controller's REST API. The token lives for this tab only, and leaves it only as a header.
+
+const TOKEN = "tieset-token";
+const READ_PATIENCE_MS = 5000;
+const WRITE_PATIENCE_MS = 20000;
+
+/** The controller answered, and said no. */
+export class Problem extends Error {
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+export const hasToken = () => sessionStorage.getItem(TOKEN) !== null;
+export const keepToken = (token) => sessionStorage.setItem(TOKEN, token);
+export const dropToken = () => sessionStorage.removeItem(TOKEN);
+
+export const get = async (route) =>
+  (await request("GET", route, AbortSignal.timeout(READ_PATIENCE_MS))).json();
+
+export const change = (method, route) => request(method, route, AbortSignal.timeout(WRITE_PATIENCE_MS));
+
+/** Calls `notify` when there are events after `id`, until the stream ends. EventSource can send no header. */
+export async function watchEvents(id, signal, notify) {
+  const response = await request("GET", `events/stream?after=${id}`, signal);
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    if (chunk.value.includes("data:")) notify();
+  }
+}
+
+async function request(method, route, signal) {
+  const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
+  const response = await fetch(`api/v1/${route}`, { method, headers, signal, cache: "no-store" });
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  throw new Problem(response.status, problem.detail ?? problem.title ?? `HTTP status ${response.status}`);
+}

@@ -1,0 +1,106 @@
+// A link's details, and a tie-set's.
+
+import { endsOf } from "./network.js";
+import {
+  code,
+  folded,
+  forecastSection,
+  heading,
+  missing,
+  paragraph,
+  ringOf,
+  section,
+  table,
+  tag,
+  tiesetTable,
+} from "./panel.js";
+import { clock, counted, LINK_STATES, linkReference, reference, switchReference } from "./words.js";
+
+export function linkPanel(network, id, { ask, maintenance }) {
+  const link = network.links.get(id);
+  if (!link) return missing("link");
+  const state = network.stateOf(link);
+  const inUse = ["tree", "cotree"].includes(link.role);
+  const forecast = inUse ? ask(`what-if?link=${id}`) : null;
+  const holding = network.tiesetsHolding(link);
+  const ring = network.tiesets.get(link.protected_by) ?? holding[0] ?? network.outageOf(link)?.tieset;
+  const ends = [link.a, link.b].map((end) => [switchReference(network, end.dpid), end.port]);
+  return {
+    content: [
+      heading(
+        network.linkName(id),
+        tag(state, link.drain === "draining" ? "Draining" : LINK_STATES[state]),
+        link.flapping && tag("unprotected", "Flapping"),
+        code(id),
+      ),
+      paragraph(explain(network, link, holding)),
+      inUse && forecastSection(network, forecast, ({ recoveries }) => healing(network, recoveries[0])),
+      maintenance.section(network, {
+        route: `links/${id}`,
+        noun: "link",
+        drain: link.drain,
+        isGone: !link.up,
+        heldBy: endsOf(link).find((dpid) => link.drain && network.switches.get(dpid).drain),
+      }),
+      ring &&
+        section(
+          inUse ? `Its tie-set: ${counted(ring.links.length, "link")}` : "The tie-set that took its traffic",
+          ringOf(network, ring),
+        ),
+      holding.length > 1 && folded("Tie-sets that hold it", holding.length, tiesetTable(network, holding)),
+      folded("Ends", ends.length, table(["Switch", "Port"], ends), paragraph(`Its cost is ${link.cost}.`)),
+    ],
+    spotlight: { subject: id, links: [id], ring, cutOff: forecast?.cut_off },
+  };
+}
+
+export function tiesetPanel(network, id) {
+  const ring = network.tiesets.get(id);
+  if (!ring) return missing("tie-set");
+  const guarded = ring.links.filter((each) => network.links.get(each).protected_by === id);
+  return {
+    content: [
+      heading(`Tie-set of ${counted(ring.links.length, "link")}`, code(id)),
+      paragraph(
+        "The loop that ",
+        linkReference(network, ring.cotree_link),
+        ` closes in the tree. It protects ${counted(guarded.length, "link")}.`,
+      ),
+      ringOf(network, ring),
+    ],
+    spotlight: { ring },
+  };
+}
+
+function explain(network, link, holding) {
+  const outage = network.outageOf(link);
+  const cover = outage?.opened && [
+    " ",
+    linkReference(network, outage.opened),
+    " took its place. ",
+    reference("event", outage.id, "Replay"),
+  ];
+  switch (network.stateOf(link)) {
+    case "tree":
+      return "It carries traffic, and the switches hold a way round it.";
+    case "unprotected":
+      return `It carries traffic, and ${holding.length ? "the switches hold no way round it at present" : "there is no way round it"}.`;
+    case "cotree":
+      return "It is a spare: blocked, until a link of its tie-set fails.";
+    case "down":
+      return [outage ? `It has been down since ${clock(outage.time)}.` : "It is down.", cover];
+    default:
+      return [
+        `It is out of service for maintenance, and ${link.up ? "still plugged in" : "unplugged"}.`,
+        cover,
+      ];
+  }
+}
+
+function healing(network, recovery) {
+  if (!recovery?.opened) return "No traffic would have to move.";
+  const first = recovery.wrapped
+    ? "The switches would send its traffic round the tie-set by themselves. Then "
+    : "Its traffic would stop until the controller acted. Then ";
+  return [first, linkReference(network, recovery.opened), " would take its place."];
+}

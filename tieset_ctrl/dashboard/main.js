@@ -1,0 +1,101 @@
+// Joins the parts. Everything on the page is drawn from the latest reading and the selection.
+
+import { byId, onPress, update } from "./dom.js";
+import { eventPanel } from "./event-panel.js";
+import { Feed } from "./feed.js";
+import { linkPanel, tiesetPanel } from "./link-panel.js";
+import { Maintenance } from "./maintenance.js";
+import { controlMap } from "./map-controls.js";
+import { NetworkMap } from "./map.js";
+import { showLive, showLocked, showLost } from "./masthead.js";
+import { Network } from "./network.js";
+import { Questions } from "./questions.js";
+import { Replay } from "./replay.js";
+import { Search } from "./search.js";
+import { deselect, select, selected } from "./selection.js";
+import { askForToken, showAccess } from "./sign-in.js";
+import { showSituation } from "./situation.js";
+import { switchPanel } from "./switch-panel.js";
+import { Timeline } from "./timeline.js";
+
+const PANELS = { link: linkPanel, switch: switchPanel, tieset: tiesetPanel, event: eventPanel };
+
+let network = null;
+let heardAt = null;
+
+const map = new NetworkMap();
+const timeline = new Timeline(draw);
+const replay = new Replay(draw);
+const questions = new Questions(draw);
+const search = new Search(select);
+const maintenance = new Maintenance(draw, (action) => {
+  if (action === "forget") deselect();
+  feed.refresh();
+});
+const feed = new Feed({
+  async changed(snapshot) {
+    const [next, isFirst] = [new Network(snapshot), !network];
+    await map.arrange(next);
+    network = next;
+    maintenance.isOffline = false;
+    search.use(network);
+    showAccess(network.mayChange);
+    showLive(network);
+    showSituation(network);
+    draw();
+    if (isFirst) map.reveal();
+  },
+  alive() {
+    heardAt = Date.now() / 1000;
+  },
+  lost(reason) {
+    maintenance.isOffline = true;
+    showLost(heardAt, reason);
+    draw();
+  },
+  locked() {
+    showLocked();
+    return askForToken();
+  },
+});
+
+function draw() {
+  if (!network) return;
+  const selection = selected();
+  const tools = { maintenance, replay, ask: (route) => questions.ask(route, network) };
+  const {
+    content,
+    spotlight = {},
+    banner,
+  } = selection ? PANELS[selection.kind](network, selection.id, tools) : {};
+  byId("details").hidden = !content;
+  byId("empty").hidden = network.switches.size > 0;
+  update(byId("details"), content);
+  update(byId("map-banner"), banner);
+  map.show(network, spotlight);
+  timeline.show(network, selection);
+}
+
+/** From the map, the focus and the view stay put. From elsewhere, they go to what was selected. */
+function followSelection() {
+  const details = byId("details");
+  const fromMap = map.element.contains(document.activeElement);
+  const fromDetails = details.contains(document.activeElement);
+  for (const part of [replay, questions, maintenance]) part.reset();
+  details.replaceChildren();
+  draw();
+  if (fromMap) return;
+  if (selected()) {
+    map.reveal();
+    details.focus({ preventScroll: true });
+    byId("map-area").scrollIntoView({ block: "start" });
+  } else if (fromDetails) {
+    map.element.focus();
+  }
+}
+
+controlMap(map, select);
+onPress(byId("details"), "close", deselect);
+addEventListener("hashchange", followSelection);
+addEventListener("keydown", (event) => event.key === "Escape" && !event.defaultPrevented && deselect());
+feed.run();

@@ -1,0 +1,117 @@
+// Drain, undrain and forget. Force is offered only once the controller has refused, and said why.
+
+import { change, Problem } from "./api.js";
+import { byId, html, onPress } from "./dom.js";
+import { paragraph, section } from "./panel.js";
+import { switchReference, withLinkNames } from "./words.js";
+
+const REQUESTS = {
+  drain: ["PUT", "/drain"],
+  force: ["PUT", "/drain?force=true"],
+  undrain: ["DELETE", "/drain"],
+  forget: ["DELETE", ""],
+};
+const PURPOSES = {
+  link: "Draining moves its traffic away first, so it can be unplugged.",
+  switch: "Draining moves other switches' traffic away. Its own hosts keep one link.",
+};
+const PROGRESS = {
+  draining: "Traffic is moving away. Do not unplug it yet.",
+  drained: "Drained: safe to unplug.",
+};
+
+export class Maintenance {
+  isOffline = false;
+  #attempt = null; // {route, action, error}; busy until it has an error
+  #redraw;
+  #done;
+
+  /** `done(action)` is called when the controller has accepted one. */
+  constructor(redraw, done) {
+    this.#redraw = redraw;
+    this.#done = done;
+    onPress(byId("details"), "action", ({ action, route }) => this.#act(action, route));
+  }
+
+  reset() {
+    this.#attempt = null;
+  }
+
+  /** `heldBy` is the drained switch that keeps a link out of service. */
+  section(network, { route, noun, drain, isGone, heldBy }) {
+    const progress =
+      drain &&
+      html(
+        "p",
+        { role: "status" },
+        PROGRESS[drain],
+        drain === "drained" && noun === "switch" && " Its own hosts would lose the network.",
+      );
+    if (!network.mayChange) return progress && section("Maintenance", progress);
+    const attempt = this.#attempt?.route === route ? this.#attempt : null;
+    const error = attempt?.error;
+    const disabled = this.isOffline || (attempt && !error) ? "true" : null;
+    const button = (action, text, kind) =>
+      html(
+        "button",
+        {
+          type: "button",
+          class: kind,
+          "data-action": action,
+          "data-route": route,
+          "aria-disabled": disabled,
+        },
+        text,
+      );
+    return section(
+      "Maintenance",
+      progress ||
+        paragraph(
+          isGone
+            ? `If this ${noun} has gone for good, forget it. It is found again if it returns.`
+            : PURPOSES[noun],
+        ),
+      heldBy &&
+        paragraph(
+          "Its switch ",
+          switchReference(network, heldBy),
+          " is drained: it stays out until that is undrained.",
+        ),
+      html(
+        "div",
+        { class: "buttons" },
+        drain ? button("undrain", `Undrain ${noun}`) : button("drain", `Drain ${noun}`),
+        isGone && button("forget", `Forget ${noun}`),
+      ),
+      error &&
+        html(
+          "div",
+          { class: "refusal", role: "alert" },
+          paragraph(reasonFor(network, error)),
+          error.status === 409 && attempt.action === "drain" && button("force", "Drain anyway", "danger"),
+        ),
+    );
+  }
+
+  async #act(action, route) {
+    const attempt = (this.#attempt = { route, action });
+    const [method, suffix] = REQUESTS[action];
+    // The button for force is about to go, and the focus must not go with it.
+    if (action === "force") byId("details").focus();
+    this.#redraw();
+    try {
+      await change(method, route + suffix);
+      if (this.#attempt === attempt) this.reset();
+      this.#done(action);
+    } catch (error) {
+      attempt.error = error;
+    }
+    this.#redraw();
+  }
+}
+
+function reasonFor(network, error) {
+  if (!(error instanceof Problem))
+    return "The controller did not answer, so this may or may not have been done.";
+  return `${error.status === 409 ? "Refused" : "Failed"}: ${withLinkNames(network, error.message)}.`;
+}

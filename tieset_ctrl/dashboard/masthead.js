@@ -1,0 +1,44 @@
+// The counts and the verdict; or, in the verdict's place, that the controller is lost.
+
+import { byId, html, icon, setAttributes, update } from "./dom.js";
+import { verdictOn } from "./situation.js";
+import { clock, counted, countedSwitches } from "./words.js";
+
+const MARKS = { good: "up", warning: "unprotected", bad: "down", unknown: "note", lost: "down" };
+
+export function showLive(network) {
+  const { switches, links, tiesets, hosts, converged } = network.status;
+  const counts = [
+    countedSwitches(switches),
+    counted(links, "link"),
+    counted(tiesets, "tie-set"),
+    counted(hosts, "host"),
+  ];
+  update(byId("counts"), counts.join(" · "));
+  show("live", converged ? "Live" : "Live, settling", ...verdictOn(network));
+}
+
+/** `heardAt` is the Unix time of its last answer, if there was one. */
+export function showLost(heardAt, reason) {
+  const stale = heardAt
+    ? `This is the network as it was at ${clock(heardAt)}. The switches forward on by themselves. `
+    : "";
+  const verdict = heardAt ? "Lost the controller." : "Cannot reach the controller.";
+  show("lost", "Offline", "lost", verdict, `${reason ? `It says: ${reason}. ` : ""}${stale}Trying again.`);
+}
+
+export function showLocked() {
+  show("lost", "Locked", "unknown", "The controller needs a token.");
+}
+
+function show(connection, connectionText, level, verdict, more) {
+  document.body.dataset.connection = connection;
+  document.title = `${verdict} · tieset`;
+  update(byId("connection"), connectionText);
+  setAttributes(byId("verdict"), { "data-level": level });
+  update(
+    byId("verdict"),
+    icon(MARKS[level]),
+    html("span", {}, html("strong", {}, verdict), more && ` ${more}`),
+  );
+}

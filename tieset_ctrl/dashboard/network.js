@@ -1,0 +1,99 @@
+// One reading of the controller, indexed, with what follows from it.
+
+import { components } from "./graph.js";
+
+const OUTAGES = ["recovery", "failure", "rejoin", "drain"];
+
+/** Drained, and with no hosts: nobody misses it. */
+const isIdle = ({ drain, ports }) => drain && !ports.some((port) => port.role === "host");
+
+export const endsOf = (link) => [link.a.dpid, link.b.dpid];
+
+export class Network {
+  #bundleSizes = new Map();
+  #lastOutage = new Map();
+
+  constructor({ status, links, switches, tiesets, events, mayChange }) {
+    Object.assign(this, { status, events, mayChange });
+    this.switches = new Map(switches.map((each) => [each.dpid, each]));
+    // The lists are read one by one, so one may name what another does not have yet.
+    const drawable = links.filter((link) => endsOf(link).every((dpid) => this.switches.has(dpid)));
+    this.links = new Map(drawable.map((link) => [link.id, link]));
+    this.tiesets = new Map(tiesets.filter((each) => this.hasAllOf(each)).map((each) => [each.id, each]));
+
+    const indexes = new Map(switches.map((each, index) => [each.dpid, index]));
+    this.edges = drawable.map((link) => endsOf(link).map((dpid) => indexes.get(dpid)));
+    for (const link of drawable) this.#bundleSizes.set(`${endsOf(link)}`, this.#bundleSize(link) + 1);
+    for (const event of events) {
+      this.#lastOutage.delete(["repair", "undrain"].includes(event.kind) ? event.link : event.opened);
+      if (OUTAGES.includes(event.kind)) this.#lastOutage.set(event.link, event);
+    }
+
+    const cabled = components(switches.length, this.edges);
+    const working = components(
+      switches.length,
+      this.edges.filter((_, index) => drawable[index].role === "tree"),
+    );
+    const needed = working.map((part) => part.filter((index) => !isIdle(switches[index])));
+    this.cutOff = new Set(outsideLargestParts(cabled, needed).map((index) => switches[index].dpid));
+    this.standIns = new Set(drawable.map((link) => this.standInFor(link)?.id).filter(Boolean));
+  }
+
+  hasAllOf(tieset) {
+    return tieset.links.every((id) => this.links.has(id));
+  }
+
+  /** One of tree, unprotected, cotree, down and drained. */
+  stateOf(link) {
+    if (link.drain) return "drained";
+    return link.role === "tree" && !link.protected_by ? "unprotected" : link.role;
+  }
+
+  linksThatAre(state) {
+    return [...this.links.values()].filter((link) => this.stateOf(link) === state);
+  }
+
+  tiesetsHolding(link) {
+    return [...this.tiesets.values()].filter((tieset) => tieset.links.includes(link.id));
+  }
+
+  /** The event that took a dead or drained link out of use, if it is still in the history. */
+  outageOf(link) {
+    return ["down", "drained"].includes(link.role) ? this.#lastOutage.get(link.id) : undefined;
+  }
+
+  /** The link that is in the tree in place of this one. */
+  standInFor(link) {
+    const opened = this.links.get(this.outageOf(link)?.opened);
+    return opened?.role === "tree" ? opened : undefined;
+  }
+
+  switchName(dpid) {
+    return this.switches.get(dpid)?.name ?? `s${dpid.replace(/^0+(?=.)/, "")}`;
+  }
+
+  /** Its switches' names; with the ports, where those alone would not tell it from a parallel link. */
+  linkName(id) {
+    const link = this.links.get(id);
+    if (!link) return id;
+    const port = (end) => (this.#bundleSize(link) > 1 ? `:${end.port}` : "");
+    return [link.a, link.b].map((end) => this.switchName(end.dpid) + port(end)).join(" – ");
+  }
+
+  #bundleSize(link) {
+    return this.#bundleSizes.get(`${endsOf(link)}`) ?? 0;
+  }
+}
+
+/** Parts that no cable ever joined are separate networks, and not cut off from each other. */
+function outsideLargestParts(cabled, working) {
+  const networkOf = new Map(cabled.flatMap((members) => members.map((node) => [node, members])));
+  const seen = new Set();
+  return working
+    .toSorted((a, b) => b.length - a.length)
+    .flatMap((part) => {
+      const isLargest = !seen.has(networkOf.get(part[0]));
+      seen.add(networkOf.get(part[0]));
+      return isLargest ? [] : part;
+    });
+}

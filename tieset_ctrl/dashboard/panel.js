@@ -1,0 +1,103 @@
+// The pieces that every panel of details is made of.
+
+import { html, icon } from "./dom.js";
+import { counted, countedSwitches, linkList, reference, switchList, switchReference } from "./words.js";
+
+const MOST_NAMED = 6;
+
+export const heading = (title, ...subtitle) =>
+  html(
+    "header",
+    {},
+    html("h2", {}, title),
+    html(
+      "button",
+      { type: "button", class: "plain", "data-close": "", "aria-label": "Close the details" },
+      icon("close"),
+    ),
+    html("p", { class: "subtitle" }, subtitle),
+  );
+
+export const tag = (state, text) => html("span", { class: "tag", "data-state": state }, text);
+
+export const code = (text) => html("code", {}, text);
+
+export const paragraph = (...content) => html("p", {}, content);
+
+export const section = (title, ...content) =>
+  html("section", { "data-key": title }, html("h3", {}, title), content);
+
+export const folded = (title, count, ...content) =>
+  html("details", { "data-key": title }, html("summary", {}, `${title} (${count})`), content);
+
+export const table = (columns, rows) =>
+  html(
+    "table",
+    {},
+    html(
+      "thead",
+      {},
+      html(
+        "tr",
+        {},
+        columns.map((name) => html("th", { scope: "col" }, name)),
+      ),
+    ),
+    html(
+      "tbody",
+      {},
+      rows.map((cells) =>
+        html(
+          "tr",
+          {},
+          cells.map((cell) => html("td", {}, cell)),
+        ),
+      ),
+    ),
+  );
+
+export const ringOf = (network, { switches }) =>
+  html(
+    "p",
+    { class: "ring" },
+    switches.map((dpid) => [switchReference(network, dpid), " → "]),
+    network.switchName(switches[0]),
+  );
+
+export const tiesetTable = (network, tiesets) =>
+  table(
+    ["Closed by", "Links"],
+    tiesets.map((tieset) => [
+      reference("tieset", tieset.id, network.linkName(tieset.cotree_link)),
+      tieset.links.length,
+    ]),
+  );
+
+/** What a failure would do. `tell(forecast)` words the part that differs between links and switches. */
+export function forecastSection(network, forecast, tell) {
+  if (!forecast) return section("If it failed", html("p", { class: "quiet" }, "Asking the controller…"));
+  if (forecast instanceof Error)
+    return section("If it failed", html("p", { class: "quiet" }, "The controller could not say."));
+  const { cut_off: cutOff, hosts_cut_off: hosts } = forecast;
+  const exposed = forecast.unprotected_links.filter(
+    (id) => network.links.get(id)?.protected_by !== null || network.links.get(id).role !== "tree",
+  );
+  const split = `The network would split. ${countedSwitches(cutOff.length)} and ${counted(hosts, "host")} would be cut off: `;
+  return section(
+    "If it failed",
+    cutOff.length
+      ? html("p", { class: "bad" }, split, switchList(network, cutOff, MOST_NAMED), ".")
+      : paragraph(tell(forecast)),
+    exposed.length > 0 &&
+      paragraph(
+        `${counted(exposed.length, "more link")} would have no way round: `,
+        linkList(network, exposed, MOST_NAMED),
+        ".",
+      ),
+  );
+}
+
+export const missing = (kind) => ({
+  content: [heading(`No such ${kind}`, `The controller does not have this ${kind} now.`)],
+  spotlight: {},
+});

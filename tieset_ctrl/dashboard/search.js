@@ -1,0 +1,137 @@
+// The search box: switches by name or dpid, links by id or by their switches' names, hosts by MAC.
+
+import { get } from "./api.js";
+import { byId, html, setAttributes, update } from "./dom.js";
+
+const MOST_RESULTS = 8;
+
+const bareMac = (text) => text.replace(/[:.-]/g, "");
+
+export class Search {
+  #input = byId("search");
+  #list = byId("results");
+  #network = null;
+  #hosts = [];
+  #results = [];
+  #active = 0;
+  #pick;
+
+  /** `pick(kind, id)` is called with the chosen result. */
+  constructor(pick) {
+    this.#pick = pick;
+    this.#input.addEventListener("focus", () => this.#fetchHosts());
+    this.#input.addEventListener("blur", () => this.#draw());
+    this.#input.addEventListener("input", () => this.#search(0));
+    this.#input.addEventListener("keydown", (event) => this.#key(event));
+    this.#list.addEventListener("mousedown", (event) => event.preventDefault()); // keeps the focus in the box
+    this.#list.addEventListener("click", ({ target }) =>
+      this.#choose(target.closest("[data-index]")?.dataset.index),
+    );
+    addEventListener("keydown", (event) => {
+      if (event.key !== "/" || event.target instanceof HTMLInputElement) return;
+      event.preventDefault();
+      this.#input.focus();
+    });
+  }
+
+  use(network) {
+    this.#network = network;
+  }
+
+  async #fetchHosts() {
+    this.#search(0);
+    this.#hosts = await get("hosts").catch(() => this.#hosts);
+    this.#search(this.#active);
+  }
+
+  #search(active) {
+    const query = this.#input.value.trim().toLowerCase();
+    this.#results = query && this.#network ? matches(this.#network, this.#hosts, query) : [];
+    this.#active = active;
+    this.#draw();
+  }
+
+  #key(event) {
+    const move = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (move) this.#active = (this.#active + move + this.#results.length) % this.#results.length || 0;
+    else if (event.key === "Enter") this.#choose(this.#active);
+    else if (event.key === "Escape" && this.#input.value) this.#input.value = "";
+    else return;
+    event.preventDefault();
+    this.#search(this.#active);
+  }
+
+  #choose(index) {
+    const result = this.#results[index];
+    if (!result) return;
+    this.#input.value = "";
+    this.#search(0);
+    this.#pick(result.kind, result.id);
+  }
+
+  #draw() {
+    const isOpen = document.activeElement === this.#input && this.#input.value.trim() !== "";
+    const options = this.#results.map(({ text, note }, index) => {
+      const attributes = {
+        id: `result-${index}`,
+        role: "option",
+        "data-index": index,
+        "aria-selected": `${index === this.#active}`,
+      };
+      return html("li", attributes, html("span", {}, text), html("small", {}, note));
+    });
+    update(
+      this.#list,
+      options.length
+        ? options
+        : html(
+            "li",
+            { role: "option", class: "quiet", "aria-disabled": "true" },
+            "No switch, link or host matches.",
+          ),
+    );
+    this.#list.hidden = !isOpen;
+    setAttributes(this.#input, {
+      "aria-expanded": `${isOpen}`,
+      "aria-activedescendant": options.length > 0 && `result-${this.#active}`,
+    });
+  }
+}
+
+/** Whole matches first; among equals, switches, then links, then hosts. */
+function matches(network, hosts, query) {
+  const switches = [...network.switches.values()].map(({ dpid, name }) => {
+    const digits = dpid.replace(/^0+(?=.)/, "");
+    return {
+      kind: "switch",
+      id: dpid,
+      text: name,
+      note: `switch ${dpid}`,
+      keys: [name.toLowerCase(), dpid, `s${digits}`, `0x${digits}`],
+    };
+  });
+  const links = [...network.links.keys()].map((id) => {
+    const text = network.linkName(id);
+    return { kind: "link", id, text, note: `link ${id}`, keys: [id, ...text.toLowerCase().split(" – ")] };
+  });
+  const words = query.split(/[\s–-]+/).filter(Boolean);
+  const named = [...switches, ...links].filter(
+    ({ keys }) => words.length && words.every((word) => keys.some((key) => key.includes(word))),
+  );
+  const rank = ({ kind, keys }) =>
+    (keys.includes(query) || words.every((word) => keys.includes(word))
+      ? 0
+      : keys.some((key) => key.startsWith(query))
+        ? 1
+        : 2) + (kind === "link" && words.length === 1 ? 3 : 0);
+  const places = hosts
+    .filter(({ mac }) => bareMac(query) && bareMac(mac).includes(bareMac(query)))
+    .slice(0, MOST_RESULTS)
+    .map(({ mac, dpid, port }) => ({
+      kind: "switch",
+      id: dpid,
+      text: mac,
+      note: `host on ${network.switchName(dpid)}, port ${port}`,
+    }));
+  return [...named.sort((a, b) => rank(a) - rank(b)), ...places].slice(0, MOST_RESULTS);
+}

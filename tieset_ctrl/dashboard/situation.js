@@ -1,0 +1,148 @@
+// The top of the page, in words: what broke, what the network did, and what is at risk.
+
+import { byId, html, icon, update } from "./dom.js";
+import {
+  clock,
+  counted,
+  countedSwitches,
+  linkList,
+  linkReference,
+  milliseconds,
+  reference,
+  stepTime,
+  switchList,
+} from "./words.js";
+
+const MOST_NAMED = 12;
+
+const are = (count) => (count === 1 ? "is" : "are");
+const links = (count) => `${counted(count, "link")} ${are(count)}`;
+const switches = (count) => `${countedSwitches(count)} ${are(count)}`;
+const ids = (list) => list.map((link) => link.id);
+const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, content));
+
+/** One sentence, and how bad it is: good, warning, bad or unknown. */
+export function verdictOn(network) {
+  const { down, drained, unprotected, absent, resting } = survey(network);
+  if (network.switches.size === 0) return ["unknown", "Waiting for the first switch."];
+  const atRisk = unprotected.length ? ` ${links(unprotected.length)} unprotected.` : "";
+  if (network.cutOff.size) return ["bad", `The network is split: ${switches(network.cutOff.size)} cut off.`];
+  if (down.length)
+    return ["warning", `${links(down.length)} down. Every switch can still be reached.${atRisk}`];
+  if (absent.length)
+    return ["warning", `${switches(absent.length)} out of touch with the controller.${atRisk}`];
+  if (unprotected.length) return ["warning", `Nothing is broken.${atRisk}`];
+  if (resting.length) return ["good", `Nothing is broken. ${switches(resting.length)} drained.`];
+  if (drained.length) return ["good", `Nothing is broken. ${links(drained.length)} drained.`];
+  return ["good", network.links.size ? "Every link is up and protected." : "No link has been found yet."];
+}
+
+export function showSituation(network) {
+  const found = survey(network);
+  fillCard("broke", whatBroke(network, found), "Nothing is down.");
+  fillCard("did", whatItDid(network, found), "Nothing needs healing.");
+  const safe = network.links.size
+    ? "Any one link can fail: the switches would heal it by themselves."
+    : "Nothing yet.";
+  fillCard("risk", whatIsAtRisk(network, found), safe);
+}
+
+function fillCard(id, lines, otherwise) {
+  const present = lines.filter(Boolean);
+  update(byId(id), present.length ? present : html("li", { class: "quiet" }, otherwise));
+}
+
+function survey(network) {
+  const all = [...network.switches.values()];
+  const newestFirst = (a, b) => (network.outageOf(b)?.id ?? 0) - (network.outageOf(a)?.id ?? 0);
+  return {
+    down: network.linksThatAre("down").sort(newestFirst),
+    drained: network.linksThatAre("drained").sort(newestFirst),
+    unprotected: network.linksThatAre("unprotected"),
+    absent: all.filter((each) => !each.connected && !each.drain).map((each) => each.dpid),
+    resting: all.filter((each) => each.drain),
+    blocked: all
+      .filter((each) => each.ports.some((port) => port.role === "blocked"))
+      .map((each) => each.dpid),
+  };
+}
+
+function whatBroke(network, { down, absent }) {
+  const cutOff = [...network.cutOff];
+  return [
+    cutOff.length &&
+      line("switch-cut-off", switchList(network, cutOff, MOST_NAMED), ` ${are(cutOff.length)} cut off.`),
+    absent.length &&
+      line("switch-disconnected", switchList(network, absent, MOST_NAMED), " lost the control connection."),
+    ...down.map((link) => {
+      const outage = network.outageOf(link);
+      return line(
+        "down",
+        linkReference(network, link.id),
+        " is down",
+        outage && ` since ${clock(outage.time)}`,
+        ".",
+      );
+    }),
+  ];
+}
+
+function whatItDid(network, { down, drained, resting, blocked }) {
+  const onResting = (link) => resting.some((each) => each.incident_links.includes(link.id));
+  return [
+    ...down.map((link) => answerTo(network, link)),
+    ...resting.map((each) => line("switch-drained", switchList(network, [each.dpid]), ` is ${each.drain}.`)),
+    ...drained
+      .filter((link) => !onResting(link))
+      .map((link) => {
+        const standIn = network.standInFor(link);
+        const cover = standIn && ["; ", linkReference(network, standIn.id), " took over"];
+        return line("drained", linkReference(network, link.id), ` is ${link.drain}`, cover, ".");
+      }),
+    blocked.length &&
+      line(
+        "note",
+        "Blocked a port that would make a loop, on ",
+        switchList(network, blocked, MOST_NAMED),
+        ".",
+      ),
+  ];
+}
+
+function answerTo(network, link) {
+  const outage = network.outageOf(link);
+  const name = network.linkName(link.id);
+  if (network.cutOff.has(link.a.dpid) !== network.cutOff.has(link.b.dpid)) {
+    return line("note", `Found no way round ${name}.`);
+  }
+  if (outage?.kind === "failure") return line("note", `${name} was a spare, so no traffic had to move.`);
+  if (!outage?.opened) return line("note", `The tree does without ${name}.`);
+  const took = stepTime(outage, "committed");
+  const when = took === undefined ? "" : `, in ${milliseconds(took)}`;
+  const replay = reference("event", outage.id, "Replay");
+  return line(
+    "stand-in",
+    "Opened ",
+    linkReference(network, outage.opened),
+    ` in place of ${name}${when}. `,
+    replay,
+  );
+}
+
+function whatIsAtRisk(network, { unprotected }) {
+  const onRings = new Set([...network.tiesets.values()].flatMap((tieset) => tieset.links));
+  const bridges = ids(unprotected).filter((id) => !onRings.has(id));
+  const unwrapped = ids(unprotected).filter((id) => onRings.has(id));
+  const flapping = ids([...network.links.values()].filter((link) => link.flapping));
+  const risk = (mark, list, claim) =>
+    list.length && line(mark, claim, linkList(network, list, MOST_NAMED), ".");
+  return [
+    risk(
+      "unprotected",
+      bridges,
+      `Losing ${bridges.length > 1 ? `any of ${bridges.length} links` : "this link"} would split the network: `,
+    ),
+    risk("unprotected", unwrapped, `Only the controller could heal ${counted(unwrapped.length, "link")}: `),
+    risk("note", flapping, `${links(flapping.length)} flapping: `),
+  ];
+}

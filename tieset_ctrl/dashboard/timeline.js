@@ -1,0 +1,93 @@
+// The list of events, newest first.
+
+import { byId, html, icon, onPress, update } from "./dom.js";
+import { addressOf } from "./selection.js";
+import { clock, counted, milliseconds, stepTime, withLinkNames } from "./words.js";
+
+const PAGE = 40;
+const MARKS = {
+  recovery: "down",
+  failure: "down",
+  repair: "up",
+  undrain: "up",
+  drain: "drained",
+  revert: "swap",
+  rejoin: "swap",
+  move: "swap",
+};
+
+const isRoutine = ({ kind, level }) => level === "info" && (kind === "move" || !(kind in MARKS));
+
+/** An event's headline, and a second line if it has more to say. */
+export function told(network, event) {
+  const [link, opened] = [event.link, event.opened].map((id) => network.linkName(id));
+  if (event.kind === "recovery") {
+    return [
+      `${link} went down`,
+      event.opened ? `${opened} took its place` : "No way round: the network split",
+    ];
+  }
+  if (event.kind === "failure") return [`${link} went down`, "A spare link, so no traffic moved"];
+  if (event.kind === "revert") return [`${opened} is back in the tree`, `${link} is a spare again`];
+  if (event.opened) return [`${opened} entered the tree`, `In place of ${link}`];
+  return [withLinkNames(network, event.text)];
+}
+
+export class Timeline {
+  #length = PAGE;
+
+  constructor(redraw) {
+    byId("routine").addEventListener("change", redraw);
+    onPress(byId("events"), "older", () => {
+      this.#length += PAGE;
+      redraw();
+    });
+  }
+
+  show(network, selection) {
+    const events = network.events.filter((event) => byId("routine").checked || !isRoutine(event));
+    const current = selection?.kind === "event" ? Number(selection.id) : null;
+    const rows = events
+      .slice(-this.#length)
+      .reverse()
+      .map((event) => row(network, event, event.id === current));
+    const older = html(
+      "button",
+      { type: "button", "data-older": "" },
+      `Show older (${events.length - rows.length})`,
+    );
+    update(
+      byId("events"),
+      rows,
+      events.length > rows.length && html("li", { class: "quiet" }, older),
+      events.length === 0 &&
+        html(
+          "li",
+          { class: "quiet" },
+          "No failure or maintenance so far. Each will be listed here, ready to replay on the map.",
+        ),
+    );
+  }
+}
+
+function row(network, event, isCurrent) {
+  const [headline, more] = told(network, event);
+  const messages = Object.values(event.messages ?? {}).reduce((sum, count) => sum + count, 0);
+  const took = stepTime(event, "committed");
+  const figures = [counted(messages, "message"), took !== undefined && milliseconds(took)].filter(Boolean);
+  const content = [
+    icon(MARKS[event.kind] ?? (event.level === "info" ? "note" : "unprotected")),
+    html("span", { class: "headline" }, headline),
+    html("time", { datetime: new Date(event.time * 1000).toISOString() }, clock(event.time)),
+    more && html("span", { class: "more" }, more),
+    event.tieset &&
+      html(
+        "span",
+        { class: "more" },
+        html("span", { class: "replay" }, "▶ Replay"),
+        ` · ${figures.join(" · ")}`,
+      ),
+  ];
+  const target = { href: addressOf("event", event.id), "aria-current": isCurrent && "true" };
+  return html("li", { "data-key": event.id, "data-event": event.kind }, html("a", target, content));
+}

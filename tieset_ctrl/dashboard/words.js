@@ -1,0 +1,62 @@
+// Phrases, and references to links and switches that select them.
+
+import { html } from "./dom.js";
+import { endsOf } from "./network.js";
+import { addressOf } from "./selection.js";
+
+export const LINK_STATES = {
+  tree: "Tree link",
+  cotree: "Cotree link",
+  unprotected: "Unprotected",
+  down: "Down",
+  drained: "Drained",
+};
+
+export const counted = (count, one, many = `${one}s`) =>
+  `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
+
+export const countedSwitches = (count) => counted(count, "switch", "switches");
+
+export const milliseconds = (ms) => `${ms.toFixed(ms === 0 || ms >= 100 ? 0 : ms >= 10 ? 1 : 2)} ms`;
+
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** A Unix time by the browser's clock, with the day unless that is today. */
+export function clock(seconds) {
+  const date = new Date(seconds * 1000);
+  const time = date.toLocaleTimeString("en-GB");
+  if (date.toDateString() === new Date().toDateString()) return time;
+  return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+}
+
+export const reference = (kind, id, text) => html("a", { href: addressOf(kind, id) }, text);
+
+export const linkReference = (network, id) =>
+  network.links.has(id) ? reference("link", id, network.linkName(id)) : id;
+
+export const switchReference = (network, dpid) => reference("switch", dpid, network.switchName(dpid));
+
+/** "a, b and c", or past `most`, "a, b and 7 more". */
+export function listed(items, show, most = Infinity) {
+  const shown = items.slice(0, most).map(show);
+  if (items.length > most) shown.push(`${items.length - most} more`);
+  return shown.map((item, index) => [index === 0 ? "" : index === shown.length - 1 ? " and " : ", ", item]);
+}
+
+export const linkList = (network, ids, most) => listed(ids, (id) => linkReference(network, id), most);
+
+export const switchList = (network, dpids, most) =>
+  listed(dpids, (dpid) => switchReference(network, dpid), most);
+
+/** The controller's own words, which call a link "ID" or "ID (A to B)", with the page's names for links. */
+export function withLinkNames(network, text) {
+  const ids = new Set(text.match(/\bs[0-9a-f]+p\d+-s[0-9a-f]+p\d+\b/g));
+  for (const id of [...ids].filter((each) => network.links.has(each))) {
+    const names = endsOf(network.links.get(id)).map((dpid) => network.switchName(dpid));
+    const bare = text.replaceAll(`${id} (${names.join(" to ")})`, id);
+    text = bare.replace(new RegExp(`\\b${id}\\b`, "g"), () => network.linkName(id));
+  }
+  return text;
+}
+
+export const stepTime = (event, name) => event.steps?.find((step) => step.name === name)?.ms;
