@@ -33,6 +33,7 @@ _CONFIG = {"recovery": {"revert_after": 0}}
 _PATIENCE = 300.0
 _POLL_SECONDS = 0.2
 _QUIET_SECONDS = 0.15  # longer than the pause between two waves
+_REST_SECONDS = (0.3, 0.8)
 _IDLE_SECONDS = 3.0
 
 _MOST_READY_SECONDS = 60
@@ -128,6 +129,8 @@ class _Run:
 
     def _recover(self, link: Link) -> _Recovery:
         network, controller = self._network, self._controller
+        # Failures come at any moment, and not just while the last change is being saved.
+        time.sleep(self._rng.uniform(*_REST_SECONDS))
         network.tally(reset=True)
         cut_at = network.cut(link)
         self._wait_at_rest()

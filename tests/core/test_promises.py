@@ -19,7 +19,7 @@ from hypothesis.stateful import (
 )
 
 from tieset_ctrl.config import LinkConfig
-from tieset_ctrl.errors import Refusal, UserError
+from tieset_ctrl.errors import UserError
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.commit import Commit, Gates
 from tieset_ctrl.fabric.routing import Routing
@@ -222,7 +222,7 @@ class Anything(RuleBasedStateMachine):
             assert model.changes[mark:] == []
         elif then == "drain":
             for target in (link, self.dpid(pick)):
-                with suppress(Refusal):
+                with suppress(UserError):
                     model.drain(target)
             model.converge()
             assert model.faults() == []

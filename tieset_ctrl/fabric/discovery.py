@@ -67,8 +67,9 @@ class Discovery:
         if not port.up or not self._switches[port.end.dpid].connected:
             return False
         if port.link:
-            state = self._links[port.link]
-            return not state.confirmed if state.alive else port.rounds < ROUNDS or port.on_blank_switch
+            if self._links.is_alive(port.link):
+                return not self._links[port.link].confirmed
+            return port.rounds < ROUNDS or port.on_blank_switch
         if self._may_not_serve_hosts(port):
             return port.rounds < ROUNDS
         return port.role is Role.LISTENING and port.blocked_by is None

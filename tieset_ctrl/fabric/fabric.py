@@ -190,7 +190,9 @@ class Fabric:
     def remember(self) -> Memory:
         tree, opened, flooding = self.mesh.tree, self.commit.unicast.open, self.commit.flooding.open
         links = {
-            link: LinkMemory(state.mbps, state.alive, link in tree, link in opened, link in flooding)
+            link: LinkMemory(
+                state.mbps, link in self.links.alive, link in tree, link in opened, link in flooding
+            )
             for link in self.mesh.links
             if (state := self.links.get(link))
         }
@@ -209,7 +211,9 @@ class Fabric:
             self.switches.create(dpid, number)
             self.islands.left(dpid, now)
         for link, remembered in memory.links.items():
-            self.links[link] = LinkState(remembered.mbps, remembered.alive, confirmed=False, cause=PORT_DOWN)
+            self.links[link] = LinkState(remembered.mbps, confirmed=False, cause=PORT_DOWN)
+            if remembered.alive:
+                self.links.alive.add(link)
             self.ports.attach(link)
             if remembered.open:
                 self.commit.unicast.let_through(link)
@@ -274,7 +278,7 @@ class Fabric:
         state = self.links.get(link)
         if state is None:
             return False
-        if state.alive:  # a drained link works until all that can replace it has
+        if link in self.links.alive:  # a drained link works until all that can replace it has
             return self.links.is_usable(link) or self.commit.is_under_way(self.mesh.tree - self.mesh.dead)
         if state.cause != PORT_DOWN or not self.protection.protects(link):
             return False

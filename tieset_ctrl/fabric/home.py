@@ -96,7 +96,7 @@ class Home:
         """Call before the agents hear of these changes."""
         for link in changed:
             if link in self._links and link in self._mesh.links:
-                if self._links[link].alive:
+                if self._links.is_alive(link):
                     self._rest(link, now)
                 continue
             self._repaired.discard(link)

@@ -15,7 +15,6 @@ MAX_HOLD = 60.0
 @dataclass
 class LinkState:
     mbps: float = 0.0  # as its slower port reports; 0 when neither says
-    alive: bool = True
     confirmed: bool = True  # probes have crossed it; false while it is only remembered
     cause: str = ""  # of its last failure
     failures: float = 0.0
@@ -31,6 +30,7 @@ class LinkState:
 class Links(dict[Link, LinkState]):
     def __init__(self) -> None:
         super().__init__()
+        self.alive: set[Link] = set()
         self.changed: set[Link] = set()
         self.out_of_service: set[Link] = set()  # drained, whether alive or not
         self.back_in_service: set[Link] = set()  # the reader clears it
@@ -40,7 +40,7 @@ class Links(dict[Link, LinkState]):
         return changed
 
     def is_alive(self, link: Link) -> bool:
-        return link in self and self[link].alive
+        return link in self.alive
 
     def is_usable(self, link: Link) -> bool:
         return self.is_alive(link) and link not in self.out_of_service
@@ -52,17 +52,20 @@ class Links(dict[Link, LinkState]):
     def prove(self, link: Link, mbps: float) -> None:
         """Probes have crossed the link both ways."""
         if not self.is_alive(link):
-            self.setdefault(link, LinkState(mbps)).alive = True
+            self.setdefault(link, LinkState(mbps))
+            self.alive.add(link)
             self.changed.add(link)
         self[link].confirmed = True
 
     def lose(self, link: Link, cause: str, now: float) -> None:
         state = self[link]
-        if state.alive:
+        if link in self.alive:
+            self.alive.remove(link)
             state.failures = state.failures * 0.5 ** ((now - state.failed_at) / HALF_LIFE) + 1
-            state.alive, state.cause, state.failed_at = False, cause, now
+            state.cause, state.failed_at = cause, now
             self.changed.add(link)
 
     def forget(self, link: Link) -> None:
         del self[link]
+        self.alive.discard(link)
         self.changed.add(link)

@@ -30,6 +30,13 @@ class Wrap:
     link: Link
     path: Path
 
+    def __hash__(self) -> int:
+        return self.label
+
+    @cached_property
+    def link_set(self) -> frozenset[Link]:
+        return frozenset(self.path)
+
     @cached_property
     def heads(self) -> tuple[tuple[Dpid, Head], ...]:
         ends = ((self.link.a, self.path[0]), (self.link.b, self.path[-1]))
@@ -84,7 +91,7 @@ class Protection:
         self.reconsider({wrap.link for wrap in self.wraps_over(dead)})
 
     def wraps_over(self, links: Set[Link]) -> list[Wrap]:
-        return [wrap for wrap in self._in_use.values() if not links.isdisjoint(wrap.path)]
+        return [wrap for wrap in self._in_use.values() if not wrap.link_set.isdisjoint(links)]
 
     def resync(self, switch: Switch) -> None:
         wraps = [wrap for wrap in self._in_use.values() if switch.dpid in wrap.switches]
@@ -103,7 +110,7 @@ class Protection:
         return any(self._switches[dpid].holds(head) for dpid, head in wrap.heads)
 
     def intact_wraps(self, link: Link) -> list[Wrap]:
-        return [wrap for wrap in self.wraps.get(link, ()) if all(map(self._links.is_alive, wrap.path))]
+        return [wrap for wrap in self.wraps.get(link, ()) if wrap.link_set <= self._links.alive]
 
     def protects(self, link: Link) -> bool:
         """Whether both ends would send the link's frames round a whole path."""

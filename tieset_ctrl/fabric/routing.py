@@ -8,7 +8,7 @@ between have turned, so that no frame is lost, unless its present next hop leads
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.pipeline.facts import Open
@@ -64,14 +64,32 @@ class Routing:
     def step(self, ring_at: Mapping[Dpid, Ring], opened: Set[Link]) -> None:
         if self._stale:
             self._plan()
-        for dpid, turns in list(self._waiting.items()):
-            ring = ring_at.get(dpid)
-            for number, port in list(turns.items()):
-                if ring is None or self._may_turn(ring, dpid, number, opened):
-                    self._switches[dpid].set_route(number, port)
-                    del turns[number]
-            if not turns:
-                del self._waiting[dpid]
+        ready = [(dpid, number) for dpid in self._waiting.keys() - ring_at for number in self._waiting[dpid]]
+        for ring in dict.fromkeys(ring_at[dpid] for dpid in self._waiting if dpid in ring_at):
+            ready += self._ready_on(ring, [dpid for dpid in ring.switches if ring_at[dpid] is ring], opened)
+        for dpid, number in ready:
+            self._switches[dpid].set_route(number, self._waiting[dpid].pop(number))
+        self._waiting = {dpid: turns for dpid, turns in self._waiting.items() if turns}
+
+    def _ready_on(self, ring: Ring, dpids: list[Dpid], opened: Set[Link]) -> Iterator[tuple[Dpid, int]]:
+        """Destinations that leave the ring at one switch are in one state, and get one verdict."""
+        waiting = {dpid: self._waiting[dpid] for dpid in dpids if dpid in self._waiting}
+        numbers = list(set().union(*waiting.values()))
+        columns: list[Iterable[object]] = []
+        for dpid in ring.switches:
+            switch, turns = self._switches[dpid], self._waiting.get(dpid, {})
+            columns += (
+                map(ask, numbers) for ask in (switch.setup.routes.get, turns.get, switch.route_is_sure)
+            )
+        verdicts: dict[tuple[object, ...], list[Dpid]] = {}
+        for number, state in zip(numbers, zip(*columns, strict=True), strict=True):
+            if state not in verdicts:
+                verdicts[state] = [
+                    dpid
+                    for dpid, turns in waiting.items()
+                    if number in turns and self._may_turn(ring, dpid, number, opened)
+                ]
+            yield from ((dpid, number) for dpid in verdicts[state])
 
     def _plan(self) -> None:
         numbers = {dpid: switch.profile.number for dpid, switch in self._switches.items()}
