@@ -19,6 +19,7 @@ from tieset_ctrl.config import Config
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.metrics.page import Page
 from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.store.saver import Saver
@@ -27,6 +28,7 @@ from tieset_ctrl.topology.model import Dpid
 T = TypeVar("T")
 
 ANSWER_SECONDS = 10.0
+ABSENT_SECONDS = 20.0  # for which readiness waits for a remembered switch; Open vSwitch redials within 8
 SAVING_SHARE = 0.05  # of the thread's time, at most, goes on snapshots for the state file
 # A full collection stops everything for as long as it takes to visit every table entry.
 COLLECTION_THRESHOLDS = (20_000, 20, 1000)
@@ -51,8 +53,12 @@ class Service:
         self._next_save = -math.inf
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
-        serve(self, config.api)
-        log.info("API on http://%s/api/v1, state in %s", config.api, self._saver.path)
+        self.ready = False  # and once it is, it stays so
+        self._wait_for_absent_until = now + ABSENT_SECONDS
+        self._metrics = Page(self)
+        self._api = serve(self, config.api)
+        scheme = "https" if config.api_tls else "http"
+        log.info("API on %s://%s/api/v1, state in %s", scheme, config.api, self._saver.path)
         gc.freeze()
         gc.set_threshold(*COLLECTION_THRESHOLDS)
         self._thread.start()
@@ -92,6 +98,10 @@ class Service:
 
     def reload(self, config: Config) -> None:
         self.change(lambda fabric, now: fabric.reconfigure(config, now))
+        self._api.announce_settings()
+
+    def metrics(self) -> bytes:
+        return self._metrics.render()
 
     def read_tables(self, dpid: Dpid) -> Tables | None:
         def start(sessions: Sessions, answer: Callable[[Tables | None], None]) -> None:
@@ -129,6 +139,7 @@ class Service:
                 self._wait()
                 self._act()
                 self._keep_records()
+                self.ready = self.ready or self._has_taken_over()
                 if not self._errands.empty():  # one at a time, so that a switch never waits behind a queue
                     self._errands.get()()
             self._save()
@@ -136,6 +147,10 @@ class Service:
             # The switches forward on, and a new process picks up from their tables. Limping on is worse.
             log.exception("internal error; stopping")
             os._exit(1)
+
+    def _has_taken_over(self) -> bool:
+        waiting = self._fabric.switches.absent and time.monotonic() < self._wait_for_absent_until
+        return not waiting and self._fabric.converged
 
     def _wait(self) -> None:
         now = time.monotonic()

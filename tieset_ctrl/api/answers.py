@@ -30,6 +30,9 @@ class Backend(Protocol):
     @property
     def config(self) -> Config: ...
 
+    @property
+    def ready(self) -> bool: ...
+
     def look(self, view: Callable[[Fabric], T]) -> T: ...
 
     def change(self, action: Callable[[Fabric, float], T]) -> T: ...
@@ -39,6 +42,10 @@ class Backend(Protocol):
     def read_tables(self, dpid: Dpid) -> Tables | None: ...
 
     def metrics(self) -> bytes: ...
+
+
+class _NotReady(Exception):
+    pass
 
 
 def _one(fabric: Fabric, target: Link | Dpid) -> Json:
@@ -63,7 +70,6 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "what-if": views.what_if,
     "wiring": views.wiring,
     "health": lambda fabric: {"status": "ok"},
-    "readiness": lambda fabric: {"status": "ok"},
 }
 
 _CHANGES: dict[str, Callable[..., object]] = {
@@ -81,6 +87,8 @@ def answer(backend: Backend, asking: Asking) -> Answer:
         status, body = HTTPStatus.NOT_FOUND, str(error).encode()
     except Refusal as error:
         status, body = HTTPStatus.CONFLICT, str(error).encode()
+    except _NotReady:
+        status, body = HTTPStatus.SERVICE_UNAVAILABLE, b"still taking over the switches of the last run"
     except TimeoutError:
         status, body = HTTPStatus.SERVICE_UNAVAILABLE, b"no answer came in time; try again"
     except Exception:  # a fault in a view is that request's alone
@@ -96,6 +104,10 @@ class _Work:
 
     def do(self, question: Question) -> bytes:
         topic, arguments = question
+        if topic == "readiness":
+            if not self._backend.ready:
+                raise _NotReady
+            topic = "health"
         if topic in _VIEWS:
             return self._backend.look(lambda fabric: self._timed(lambda: _VIEWS[topic](fabric, *arguments)))
         if topic in _CHANGES:

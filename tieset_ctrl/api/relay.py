@@ -32,6 +32,10 @@ class Relay:
         backend.subscribe(lambda event: self._send(News(event)))
         threading.Thread(target=self._supervise, name="tieset-api", daemon=True).start()
 
+    def announce_settings(self) -> None:
+        """After a reload. Even if nothing in it is new, the certificate's files may be."""
+        self._send(_settings(self._backend.config))
+
     def _start(self) -> None:
         line, far_end = socket.socketpair()
         with far_end:
@@ -88,7 +92,7 @@ class Relay:
         with contextlib.suppress(OSError):
             line.sendall(pack(_settings(config)))
             while (message := outbox.get()) is not None:
-                if self._backend.config is not config:  # a reload is an event, so this is not missed
+                if self._backend.config is not config:  # old tokens end before anyone hears of a reload
                     config = self._backend.config
                     line.sendall(pack(_settings(config)))
                 line.sendall(pack(message))

@@ -18,13 +18,13 @@ BACKLOG = 1024
 log = logging.getLogger("tieset")
 
 
-def serve(backend: Backend, address: Address) -> None:
+def serve(backend: Backend, address: Address) -> Relay:
     for warning in check_api(replace(backend.config, api=address)):
         log.warning("%s", warning)
     host = "127.0.0.1" if address.host == "localhost" else address.host
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        Relay(backend, socket.create_server((host, address.port), family=family, backlog=BACKLOG))
+        return Relay(backend, socket.create_server((host, address.port), family=family, backlog=BACKLOG))
     except (OSError, ValueError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise UserError(f"cannot serve the API on {address}: {cause}") from None

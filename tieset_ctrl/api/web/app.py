@@ -14,6 +14,7 @@ from tieset_ctrl.api.web.desk import Desk
 from tieset_ctrl.api.web.guard import Guard
 from tieset_ctrl.api.web.handlers import stream
 from tieset_ctrl.api.web.line import Line
+from tieset_ctrl.api.web.openapi import document
 from tieset_ctrl.api.web.operation import Call, Operation
 from tieset_ctrl.api.web.parameters import read_parameters
 from tieset_ctrl.api.web.problems import write_problem
@@ -47,12 +48,16 @@ def make_app(line: Line) -> App[Request, Response]:
 
         return respond
 
+    async def describe(request: Request, response: Response) -> None:
+        response.data = document(guard.needs_token)
+
     routes: defaultdict[str, dict[str, Responder]] = defaultdict(dict)
     for operation in OPERATIONS:
         routes[operation.path][f"on_{operation.method.lower()}"] = responder(operation)
         if operation.method == "GET" and operation.handle is not stream:
             routes[operation.path]["on_head"] = responder(operation)
-    for path, respond in {"/": _send_file, "/static/{name}": _send_file}.items():
+    files: dict[str, Responder] = {"/": _send_file, "/static/{name}": _send_file, "/openapi.json": describe}
+    for path, respond in files.items():
         routes[path] = {"on_get": respond, "on_head": respond}
 
     app = App(middleware=[guard])

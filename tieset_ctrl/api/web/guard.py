@@ -50,10 +50,14 @@ class Guard:
         self._check_host(request)
         _check_origin(request)
 
+    @property
+    def needs_token(self) -> bool:
+        return bool(self._settings().admin_token or self._settings().read_token)
+
     def right_of(self, request: Request) -> Right:
-        settings = self._settings()
-        if not (settings.admin_token or settings.read_token):
+        if not self.needs_token:
             return Right.CHANGE
+        settings = self._settings()
         scheme, _, token = (request.get_header("Authorization") or "").partition(" ")
         offered = token.strip().encode("latin-1") if scheme.lower() == "bearer" else b""
         is_admin, is_reader = _matches(offered, settings.admin_token), _matches(offered, settings.read_token)

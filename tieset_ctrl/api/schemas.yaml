@@ -1,0 +1,182 @@
+# The JSON Schemas of the OpenAPI document. A later release may add properties, so none forbids others.
+# Unless `required` says otherwise, every property is required. LinkRole and EventKind are in routes.py.
+
+Dpid: {type: string, pattern: "^[0-9a-f]{16}$", examples: ["0000000000000001"]}
+LinkId:
+  type: string
+  description: The link's two ends, each a dpid in hex and a port. The same in every run.
+  pattern: "^s[0-9a-f]{1,16}p[0-9]{1,10}-s[0-9a-f]{1,16}p[0-9]{1,10}$"
+  examples: [s1p1-s2p1]
+TieSetId: {type: string, description: "`L-` and the id of its cotree link.", pattern: "^L-", examples: [L-s1p1-s2p1]}
+Drain:
+  type: [string, "null"]
+  description: Null in service, then `draining`, then `drained` once it is safe to unplug.
+  enum: [null, draining, drained]
+FailureClass:
+  type: [string, "null"]
+  description: How a failure stands to the others of its time. Null for a planned change.
+  enum: [null, single, independent, dependent, splitting]
+
+End:
+  type: object
+  properties:
+    dpid: &dpid {$ref: "#/components/schemas/Dpid"}
+    port: &count {type: integer, minimum: 0}
+
+Status:
+  type: object
+  properties:
+    switches: *count
+    switches_connected: *count
+    links: *count
+    links_down: {<<: *count, description: Drained links are not counted here.}
+    links_drained: *count
+    tiesets: *count
+    partitions: {<<: *count, description: More than one means that the network is split.}
+    unprotected_links: {<<: *count, description: Tree links that the switches could not heal by themselves.}
+    hosts: *count
+    flow_mods: {<<: *count, description: Changes sent to the switches since the controller started.}
+    role: {type: string, enum: [leader, standby]}
+    converged: {type: boolean, description: "No update, revert or tree move is pending."}
+
+Link:
+  type: object
+  properties:
+    id: &link {$ref: "#/components/schemas/LinkId"}
+    a: {$ref: "#/components/schemas/End"}
+    b: {$ref: "#/components/schemas/End"}
+    role: {$ref: "#/components/schemas/LinkRole"}
+    protected_by:
+      description: The tie-set round which the switches would wrap this tree link's traffic.
+      anyOf: [&tieset_id {$ref: "#/components/schemas/TieSetId"}, &none {type: "null"}]
+    up: {type: boolean, description: Whether the cable works. A drained link may be either.}
+    drain: &drain {$ref: "#/components/schemas/Drain"}
+    cost: {type: number, minimum: 0}
+    flapping: {type: boolean, description: "It failed often of late, so it is a last resort."}
+
+TieSet:
+  type: object
+  description: The loop that a cotree link closes. Its links and switches are in ring order.
+  properties:
+    id: *tieset_id
+    cotree_link: *link
+    links: &links {type: array, items: *link}
+    switches: &dpids {type: array, items: *dpid}
+
+Switch:
+  type: object
+  properties:
+    dpid: *dpid
+    name: {type: string, description: "From the configuration; else `s` and the dpid in hex."}
+    position:
+      anyOf:
+        - {type: object, properties: {x: &number {type: number}, y: *number}}
+        - {type: object, properties: {latitude: *number, longitude: *number}}
+        - *none
+    drain: *drain
+    connected: {type: boolean, description: Whether its control connection is up.}
+    incident_links: *links
+    adjacent_switches: *dpids
+    tiesets: {type: array, items: *tieset_id}
+    ports:
+      type: array
+      items:
+        type: object
+        properties:
+          port: *count
+          role: {type: string, enum: [trunk, host, listening, blocked, down, disabled]}
+
+SwitchDetail:
+  allOf:
+    - $ref: "#/components/schemas/Switch"
+    - type: object
+      properties:
+        next_hops:
+          type: object
+          description: The port that leads to each other switch, by its dpid.
+          propertyNames: *dpid
+          additionalProperties: *count
+
+Host:
+  type: object
+  properties:
+    mac: {type: string, pattern: "^[0-9a-f]{2}(:[0-9a-f]{2}){5}$", examples: ["02:00:00:00:00:01"]}
+    dpid: *dpid
+    port: *count
+
+Event:
+  type: object
+  description: An event that changed the tree has `link`, `opened`, `tieset`, `class`, `messages` and `steps`.
+  required: [id, time, kind, level, text]
+  properties:
+    id: {type: integer, minimum: 1, description: "Rises with each event, across restarts too."}
+    time: {type: number, description: Seconds since 1970.}
+    kind: {$ref: "#/components/schemas/EventKind"}
+    level: {type: string, enum: [info, warning, error]}
+    text: {type: string, description: For people. Its wording may change.}
+    link: *link
+    switch: *dpid
+    opened: &opened
+      description: The link that takes its place; null if there is no way round.
+      anyOf: [*link, *none]
+    tieset: &ring {anyOf: [{$ref: "#/components/schemas/TieSet"}, *none]}
+    class: &class {$ref: "#/components/schemas/FailureClass"}
+    messages: {type: object, description: How many of each the agents sent., additionalProperties: *count}
+    steps:
+      type: array
+      description: Those reached so far.
+      items:
+        type: object
+        properties:
+          name: {type: string, enum: [detected, ClosePort, OpenPort, Update, committed, protected]}
+          ms: {type: number, description: Milliseconds after `time`.}
+
+EventStream:
+  type: object
+  description: One server-sent event.
+  properties:
+    id: {type: string, pattern: "^[0-9]+$", description: "The greatest id so far, for Last-Event-ID."}
+    data:
+      type: string
+      contentMediaType: application/json
+      contentSchema: {$ref: "#/components/schemas/Event"}
+
+WhatIf:
+  type: object
+  properties:
+    recoveries:
+      type: array
+      description: One for each tree link that would fail.
+      items:
+        type: object
+        properties:
+          link: *link
+          opened: *opened
+          tieset: *ring
+          class: *class
+          wrapped: {type: boolean, description: The switches would heal it without the controller.}
+    partitions: *count
+    cut_off: {<<: *dpids, description: Switches that would lose the main part of their partition.}
+    hosts_cut_off: *count
+    unprotected_links: {<<: *links, description: Tree links that would be left with no way round.}
+
+Access:
+  type: object
+  properties:
+    may_change: {type: boolean}
+
+Health:
+  type: object
+  properties:
+    status: {type: string, enum: [ok]}
+
+Metrics: {type: string, description: Prometheus's text format.}
+
+Problem:
+  type: object
+  description: An error, as in RFC 9457.
+  properties:
+    type: {type: string, enum: ["about:blank"]}
+    title: {type: string}
+    status: {type: integer, minimum: 400, maximum: 599}
+    detail: {type: string, description: The cause.}
