@@ -6,9 +6,11 @@ import os
 import sys
 from typing import Any
 
-from tieset_ctrl.config import load_config
+from tieset_ctrl.config import Config, load_config
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.escaping import escaped
 from tieset_ctrl.openflow import framework, sessions
+from tieset_ctrl.reloading import Reloader
 from tieset_ctrl.service import Service
 
 
@@ -18,9 +20,9 @@ class TieSetApp(framework.App):  # type: ignore[misc]
     def __init__(self, *args: Any, service: Service | None = None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         try:
-            self._service = service or Service(load_config(os.environ.get("TIESET_CONFIG")))
+            self._service = service or _start()
         except UserError as error:
-            print(f"tieset: {error}", file=sys.stderr)
+            print(f"tieset: {escaped(str(error))}", file=sys.stderr)
             sys.exit(2)
 
     @framework.handler.set_ev_cls(sessions.EVENTS, sessions.STATES)  # type: ignore[untyped-decorator]
@@ -29,3 +31,16 @@ class TieSetApp(framework.App):  # type: ignore[misc]
 
     def close(self) -> None:
         self._service.stop()
+
+
+def _start() -> Service:
+    load = _load_aside if framework.UNDER_RYU else load_config
+    return Reloader(os.environ.get("TIESET_CONFIG"), load=load).start()
+
+
+def _load_aside(path: str | None) -> Config:
+    """On a native thread: on a green one, a long file would hold up a recovery."""
+    from eventlet import tpool
+
+    config: Config = tpool.execute(load_config, path)
+    return config

@@ -4,15 +4,29 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
 
-from tieset_ctrl.errors import UserError
+from tieset_ctrl.cli.exits import Exit, NoController
+from tieset_ctrl.cli.output import warn
+from tieset_ctrl.errors import Refusal, UserError
 
 # Each has a module of its name, with `add_arguments(parser)` and `execute(options)`.
 COMMANDS = {
     "run": "run the controller",
+    "check-config": "check a configuration file, and what it refers to",
+    "status": "say what is down and what is at risk",
+    "links": "list the links, and what protects them",
+    "tiesets": "list the tie-sets",
+    "switches": "list the switches, or show one",
+    "hosts": "list the hosts, and where they are",
+    "events": "show what has happened, or follow it",
+    "what-if": "say what would happen if links or switches failed",
+    "drain": "take a link or a switch out of service, losing no traffic",
+    "undrain": "put a link or a switch back into service",
+    "forget": "forget a link or a switch that has gone for good",
     "verify": "check the tables that the switches hold",
     "plan": "show a topology file's tree, tie-sets and weak points",
     "experiment": "repeat one of the papers' experiments",
@@ -21,12 +35,19 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
         options = _parser(argv).parse_args(argv)
-        return int(options.execute(options))
+        status = int(options.execute(options))
+        sys.stdout.flush()
+        return status
+    except NoController as error:
+        warn(str(error))
+        return Exit.NO_CONTROLLER
     except UserError as error:
-        print(f"tieset: {error}", file=sys.stderr)
-        return 2
+        warn(str(error))
+        return Exit.TROUBLE if isinstance(error, Refusal) else Exit.MISTAKE
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

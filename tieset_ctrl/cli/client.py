@@ -1,36 +1,93 @@
-"""Asks a running controller."""
+"""Asks a running controller. `http.client` uses no proxy and follows no redirect, so no token strays."""
 
 from __future__ import annotations
 
+import argparse
 import http.client
 import json
-from contextlib import closing
+import ssl
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
-from tieset_ctrl.config import Address
-from tieset_ctrl.errors import UserError
+from tieset_ctrl.cli.endpoint import find_endpoint
+from tieset_ctrl.cli.exits import NoController
+from tieset_ctrl.errors import NotFound, Refusal, UserError
 
-TIMEOUT = 20.0
+TIMEOUT = 20.0  # seconds of silence; an idle stream has a heartbeat
+MAX_BYTES = 1 << 27
 
 
 class Client:
-    def __init__(self, address: Address) -> None:
-        self._address = address
+    def __init__(self, options: argparse.Namespace, to_change: bool = False) -> None:
+        self._endpoint = find_endpoint(options, to_change)
 
     def get(self, route: str) -> Any:
-        """None for a route whose subject is not there."""
+        return self.ask("GET", route)
+
+    def ask(self, method: str, route: str) -> Any:
+        with self._response(method, route) as response:
+            body = response.read(MAX_BYTES)
+            return None if response.status == http.client.NO_CONTENT else self._decode(body)
+
+    def stream(self, route: str) -> Iterator[Any]:
+        """The data of server-sent events, until the controller hangs up."""
+        with self._response("GET", route) as response, suppress(OSError, http.client.HTTPException):
+            while (line := response.readline(MAX_BYTES)).endswith(b"\n"):
+                if line.startswith(b"data:"):
+                    yield self._decode(line.removeprefix(b"data:"))
+
+    @contextmanager
+    def _response(self, method: str, route: str) -> Iterator[http.client.HTTPResponse]:
+        endpoint = self._endpoint
+        headers = {"Authorization": f"Bearer {endpoint.token}"} if endpoint.token else {}
         try:
-            with closing(http.client.HTTPConnection(*self._address, timeout=TIMEOUT)) as connection:
-                connection.request("GET", f"/api/v1/{route}")
-                response = connection.getresponse()
-                body = response.read()
-        except (OSError, http.client.HTTPException, UnicodeError) as error:
-            cause = getattr(error, "strerror", None) or error
+            with closing(self._connection()) as connection:
+                connection.request(method, f"{endpoint.prefix}/api/v1/{route}", headers=headers)
+                with connection.getresponse() as response:
+                    self._check(response)
+                    yield response
+        except ssl.SSLCertVerificationError as error:
             raise UserError(
-                f"no controller answers on {self._address} ({cause}); start one, or give --api"
+                f"the certificate of {endpoint} is not trusted ({error.verify_message}); "
+                "give its CA with --ca, and use a name that it bears"
             ) from None
+        except (OSError, http.client.HTTPException, UnicodeError) as error:
+            raise NoController(f"no controller answers on {endpoint} ({self._cause(error)})") from None
+
+    def _connection(self) -> http.client.HTTPConnection:
+        address, tls = self._endpoint.address, self._endpoint.tls
+        if tls:
+            return http.client.HTTPSConnection(*address, timeout=TIMEOUT, context=tls)
+        return http.client.HTTPConnection(*address, timeout=TIMEOUT)
+
+    def _cause(self, error: Exception) -> str:
+        if isinstance(error, ssl.SSLError):
+            return f"TLS failed: {error.reason}; it may serve http://"
+        if isinstance(error, ConnectionResetError | http.client.HTTPException) and not self._endpoint.tls:
+            return "no HTTP came back; it may serve https://"
+        return f"{getattr(error, 'strerror', None) or error}; start one, or give --api"
+
+    def _check(self, response: http.client.HTTPResponse) -> None:
+        status = response.status
+        if 300 <= status < 400:
+            raise NoController(f"{self._endpoint} answers with a redirect, which is not followed")
         if response.getheader("Server") != "tieset":
-            raise UserError(f"what answers on {self._address} is not a tieset controller")
-        if response.status not in (200, 404):
-            raise UserError(f"the controller could not give {route}: {response.status} {response.reason}")
-        return json.loads(body) if response.status == 200 else None
+            raise NoController(f"what answers on {self._endpoint} is not a tieset controller")
+        if status < 300:
+            return
+        if status == http.client.UNAUTHORIZED:
+            wrong = "refuses this token" if self._endpoint.token else "asks for a token"
+            raise UserError(f"the controller {wrong}: set $TIESET_TOKEN, or give --token-file or --config")
+        detail = f"{status} {response.reason}"
+        with suppress(NoController, KeyError, TypeError):
+            detail = self._decode(response.read(MAX_BYTES))["detail"]
+        if status >= 500 or status == http.client.TOO_MANY_REQUESTS:
+            raise NoController(f"the controller could not answer: {detail}")
+        raise {404: NotFound, 409: Refusal}.get(status, UserError)(detail)
+
+    def _decode(self, body: bytes) -> Any:
+        try:
+            return json.loads(body)
+        except (ValueError, RecursionError):
+            raise NoController(f"the answer from {self._endpoint} is cut short, or is not JSON") from None

@@ -4,22 +4,59 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Callable
+from typing import TypeVar
 
-from tieset_ctrl.config import Address
+T = TypeVar("T")
 
-
-def address(text: str) -> Address:
-    try:
-        return Address.parse(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{text!r} {error}") from None
+TARGET = "a switch (name, s1a or dpid) or a link (id, or its two switches as A,B)"
 
 
-def add_controller_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--api", type=address, metavar="HOST:PORT", help="the REST API (127.0.0.1:8080)")
+def checked(check: Callable[[str], T]) -> Callable[[str], T]:
+    """An option's type, from one of the configuration's checks."""
+
+    def convert(text: str) -> T:
+        try:
+            return check(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(f"{text!r} {error}") from None
+
+    return convert
+
+
+def add_config_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         metavar="FILE",
         default=os.environ.get("TIESET_CONFIG"),
-        help="YAML settings ($TIESET_CONFIG)",
+        help="the controller's YAML settings ($TIESET_CONFIG)",
     )
+
+
+def add_client_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument(
+        "--api",
+        metavar="ADDRESS",
+        default=os.environ.get("TIESET_API"),
+        help="HOST:PORT or an http(s) URL ($TIESET_API, else the configuration's, else 127.0.0.1:8080)",
+    )
+    parser.add_argument(
+        "--token-file", metavar="FILE", help="holds the token (else $TIESET_TOKEN, else the configuration's)"
+    )
+    parser.add_argument("--token", action=_NoToken, help=argparse.SUPPRESS)
+    parser.add_argument("--ca", metavar="FILE", help="the CA that signed the API's certificate")
+    add_config_option(parser)
+
+
+def add_target(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "target", nargs="*" if optional else "+", metavar="WHAT", help="only for " * optional + TARGET
+    )
+
+
+class _NoToken(argparse.Action):
+    """Without this, argparse would take `--token` for short of `--token-file`."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        parser.error("other users can read a command line: use $TIESET_TOKEN or --token-file")

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import json
-import sys
 import time
 from typing import Any
 
 from tieset_ctrl.cli.client import Client
-from tieset_ctrl.cli.options import add_controller_options
-from tieset_ctrl.config import load_config
+from tieset_ctrl.cli.options import add_client_options
+from tieset_ctrl.cli.output import print_json, say, warn
+from tieset_ctrl.errors import NotFound
 from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.pipeline.portable import entry_from_json
 from tieset_ctrl.pipeline.verifier import Fault, Network, verify
@@ -22,12 +21,11 @@ PATIENCE = 10.0  # seconds, for the network to hold still
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_controller_options(parser)
-    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    add_client_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
-    network, unread = _read_at_rest(Client(options.api or load_config(options.config).api))
+    network, unread = _read_at_rest(Client(options))
     faults = [
         Fault("unread", f"{switch_label(dpid)} is not connected, so its tables are unknown")
         for dpid in unread
@@ -35,10 +33,10 @@ def execute(options: argparse.Namespace) -> int:
     faults = faults or list(itertools.islice(verify(network), MAX_FAULTS))
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
     if options.json:
-        print(json.dumps(counts | {"faults": [_fault_json(fault) for fault in faults]}, indent=2))
+        print_json(counts | {"faults": [_fault_json(fault) for fault in faults]})
         return int(bool(faults))
     for fault in faults:
-        print(fault)
+        say(str(fault))
     checked = ", ".join(f"{count} {name}" for name, count in counts.items())
     if faults:
         found = f"{len(faults)} fault{'s' * (len(faults) > 1)}"
@@ -59,17 +57,14 @@ def _read_at_rest(client: Client) -> tuple[Network, list[Dpid]]:
             if before["converged"] and client.get("status") == before:
                 return found
             if late:
-                print(
-                    "tieset: the network is still changing, so some faults may be passing ones",
-                    file=sys.stderr,
-                )
+                warn("the network is still changing, so some faults may be passing ones")
                 return found
         time.sleep(0.1)
 
 
 def _read(client: Client) -> tuple[Network, list[Dpid]]:
     wiring = client.get("internal/wiring")
-    tables = {int(dpid, 16): client.get(f"internal/tables/{dpid}") for dpid in wiring["switches"]}
+    tables = {int(dpid, 16): _tables(client, dpid) for dpid in wiring["switches"]}
     network = Network(
         {
             dpid: [entry_from_json(entry) for entry in entries]
@@ -82,6 +77,13 @@ def _read(client: Client) -> tuple[Network, list[Dpid]]:
         [_end(end) for end in wiring["dead_ports"]],
     )
     return network, [dpid for dpid, entries in tables.items() if entries is None]
+
+
+def _tables(client: Client, dpid: str) -> Any:
+    try:
+        return client.get(f"internal/tables/{dpid}")
+    except NotFound:  # it is not connected
+        return None
 
 
 def _end(value: Any) -> End:

@@ -54,7 +54,7 @@ class Entry:
 
     def section(self, known: Collection[str], *, secret: bool = False) -> dict[str, Entry]:
         """Where there are secrets, a stray word may be one, so it is not repeated."""
-        found = {}
+        found: dict[str, Entry] = {}
         for name, entry in self._children(f"keys: {', '.join(known)}"):
             if name not in known:
                 raise entry._error(self._unknown(name, known, secret))
@@ -115,7 +115,7 @@ def read_document(path: str) -> Entry:
     if len(data) > MAX_BYTES:
         raise UserError(f"{path}: a configuration may have at most {MAX_BYTES} bytes")
     try:
-        _check_size(data)
+        _check_size(path, data)
         root = yaml.compose(data, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -127,7 +127,7 @@ def read_document(path: str) -> Entry:
     return Entry(path, "", _line(root) if root else 1, root)
 
 
-def _check_size(data: bytes) -> None:
+def _check_size(path: str, data: bytes) -> None:
     """Before anything is built: libyaml's composer would overflow the stack."""
     total = 0
     size_of: dict[str | None, int] = {}  # by anchor
@@ -140,11 +140,12 @@ def _check_size(data: bytes) -> None:
             size_of[anchor] = total - before
         total += size_of.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(opened) > MAX_DEPTH:
-            raise yaml.MarkedYAMLError(problem="nested too deeply", problem_mark=event.start_mark)
+            raise UserError(f"{path}, line {_line(event)}: nested too deeply")
         if total > MAX_VALUES:
-            problem = f"more than {MAX_VALUES} values, with aliases written out"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
+            raise UserError(
+                f"{path}, line {_line(event)}: over {MAX_VALUES:,} values, with aliases written out"
+            )
 
 
-def _line(node: yaml.Node) -> int:
-    return int(node.start_mark.line) + 1
+def _line(part: yaml.Node | yaml.Event) -> int:
+    return int(part.start_mark.line) + 1 if part.start_mark else 1

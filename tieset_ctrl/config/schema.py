@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -26,8 +27,9 @@ _POSITION_KEYS = {
 _PORT_ROLES: tuple[PortRole, ...] = ("host", "trunk", "disabled")
 
 
-def load_config(path: str | None) -> Config:
-    return Config(**_FILE(read_document(path))) if path else Config()
+def load_config(path: str | None, *, as_client: bool = False) -> Config:
+    """A client goes without a token whose file it may not read."""
+    return Config(**_file(as_client)(read_document(path))) if path else Config()
 
 
 def _plain(field: str, check: Callable[[str], object]) -> Reader:
@@ -58,12 +60,20 @@ def _path(entry: Entry) -> str:
 
 
 def _state(entry: Entry) -> Settings:
-    text = entry.read(str)
-    return {"state": text if "://" in text else _path(entry)}
+    scheme, is_url, _ = entry.read(str).partition("://")
+    if is_url:
+        raise entry.mistake(f"must be the path of a file: {scheme}:// is not supported")
+    return {"state": _path(entry)}
 
 
-def _token_file(field: str) -> Reader:
-    return lambda entry: {field: entry.read(lambda _: values.token_in(_path(entry)))}
+def _token_file(field: str, optional: bool) -> Reader:
+    def read(entry: Entry) -> Settings:
+        path = _path(entry)
+        if optional and not os.access(path, os.R_OK):
+            return {}
+        return {field: entry.read(lambda _: values.token_in(path))}
+
+    return read
 
 
 def _tls(field: str) -> Reader:
@@ -77,9 +87,7 @@ def _tls(field: str) -> Reader:
 
 
 def _links(section: Entry) -> Settings:
-    entries = section.table(
-        "default, or links' ids,", lambda text: None if text == "default" else values.link(text)
-    )
+    entries = section.table("default, or links' ids,", values.link_or_default)
     default = _record(entries[None], {"mbps": _MBPS}) if None in entries else {}
     links = {link: LinkConfig(**_record(entry, _LINK_KEYS)) for link, entry in entries.items() if link}
     return {"links": links, "default_mbps": default.get("mbps")}
@@ -112,36 +120,37 @@ def _ports(section: Entry) -> dict[int, PortRole]:
     return {port: entry.read(values.one_of(*_PORT_ROLES)) for port, entry in entries.items()}
 
 
-_FILE = _section(
-    recovery=_section(
-        criterion=_plain("criterion", values.one_of("hops", "cost", "size")),
-        revert_after=_plain("revert_after", values.delay_or_never),
-        settle=_plain("settle", values.number(0, 5, "seconds")),
-    ),
-    probes=_section(interval=_plain("probe_interval", values.number(0.01, 60, "seconds"))),
-    audit=_section(interval=_plain("audit_interval", values.number(0.1, 86400, "seconds"))),
-    hosts=_section(
-        idle_timeout=_plain("idle_timeout", values.whole(1, 65535)),
-        per_port=_plain("hosts_per_port", values.whole(1, 65536)),
-    ),
-    switches=_switches,
-    links=_links,
-    trees=_section(
-        method=_plain("tree_method", values.one_of("shortest", "bfs", "dfs")),
-        count=_plain("tree_count", values.whole(1, 1)),
-        backup=_plain("tree_backup", values.one_of("destination", "connection")),
-    ),
-    api=_section(
-        listen=_plain("api", Address.parse),
-        admin_token=_plain("admin_token", values.token),
-        admin_token_file=_token_file("admin_token"),
-        read_token=_plain("read_token", values.token),
-        read_token_file=_token_file("read_token"),
-        tls=_tls("api_tls"),
-        hosts=lambda entry: {"api_hosts": entry.read_list(values.host_name)},
-    ),
-    openflow=_section(listen=_plain("openflow", Address.parse), tls=_tls("openflow_tls")),
-    log=_section(format=_plain("log_format", values.one_of("text", "json"))),
-    events=_section(keep=_plain("event_history", values.whole(1, 100_000))),
-    state=_state,
-)
+def _file(as_client: bool) -> Reader:
+    return _section(
+        recovery=_section(
+            criterion=_plain("criterion", values.one_of("hops", "cost", "size")),
+            revert_after=_plain("revert_after", values.delay_or_never),
+            settle=_plain("settle", values.number(0, 5, "seconds")),
+        ),
+        probes=_section(interval=_plain("probe_interval", values.number(0.01, 60, "seconds"))),
+        audit=_section(interval=_plain("audit_interval", values.number(0.1, 86400, "seconds"))),
+        hosts=_section(
+            idle_timeout=_plain("idle_timeout", values.whole(1, 65535)),
+            per_port=_plain("hosts_per_port", values.whole(1, 65536)),
+        ),
+        switches=_switches,
+        links=_links,
+        trees=_section(
+            method=_plain("tree_method", values.one_of("shortest", "bfs", "dfs")),
+            count=_plain("tree_count", values.whole(1, 1)),
+            backup=_plain("tree_backup", values.one_of("destination", "connection")),
+        ),
+        api=_section(
+            listen=_plain("api", Address.parse),
+            admin_token=_plain("admin_token", values.token),
+            admin_token_file=_token_file("admin_token", optional=as_client),
+            read_token=_plain("read_token", values.token),
+            read_token_file=_token_file("read_token", optional=as_client),
+            tls=_tls("api_tls"),
+            hosts=lambda entry: {"api_hosts": entry.read_list(values.host_name)},
+        ),
+        openflow=_section(listen=_plain("openflow", Address.parse), tls=_tls("openflow_tls")),
+        log=_section(format=_plain("log_format", values.one_of("text", "json"))),
+        events=_section(keep=_plain("event_history", values.whole(1, values.MAX_EVENTS))),
+        state=_state,
+    )

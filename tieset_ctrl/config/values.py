@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from tieset_ctrl.topology.model import Dpid, End, Link
+from tieset_ctrl.escaping import escaped
+from tieset_ctrl.topology.model import Dpid, Link, parse_link
 
 Choice = TypeVar("Choice", bound=str)
 
 MAX_NAME = 200
 MIN_TOKEN, MAX_TOKEN = 16, 512
+MAX_EVENTS = 100_000
 MAX_PORT = 0xFFFFFF00
 
 
@@ -69,17 +70,15 @@ def dpid(text: str) -> Dpid:
     return int(match[1], 16)
 
 
-def link(text: str) -> Link:
-    end = r"s([0-9a-f]{1,16})p([0-9]{1,10})"
-    if not (match := re.fullmatch(f"{end}-{end}", text)):
-        raise ValueError("is neither default nor a link's id, such as s1p2-s2p1")
-    return Link.between(End(int(match[1], 16), int(match[2])), End(int(match[3], 16), int(match[4])))
+def link_or_default(text: str) -> Link | None:
+    try:
+        return None if text == "default" else parse_link(text)
+    except ValueError as error:
+        raise ValueError(f"is neither default nor a link: {error}") from None
 
 
 def name(text: str) -> str:
-    # Spaces of any width, and the joiners that Persian and emoji need, are text too.
-    printable = all(c.isprintable() or c in "\u200c\u200d" or unicodedata.category(c) == "Zs" for c in text)
-    if not (text.strip() and printable and len(text) <= MAX_NAME):
+    if not (text.strip() and escaped(text) == text and len(text) <= MAX_NAME):
         raise ValueError(f"must be one line of printable text, of at most {MAX_NAME} characters")
     return text.strip()
 
@@ -91,7 +90,7 @@ def host_name(text: str) -> str:
 
 
 def path(text: str, directory: Path) -> str:
-    if not text or not text.isprintable():
+    if not text or escaped(text) != text:
         raise ValueError("must be a path")
     try:
         return str(directory / Path(text).expanduser())

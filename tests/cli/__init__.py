@@ -1,0 +1,1 @@
+"""The `tieset` command, against the real controller on emulated switches."""

@@ -1,0 +1,86 @@
+"""`tieset drain`."""
+
+from __future__ import annotations
+
+import argparse
+import time
+
+from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.exits import Exit
+from tieset_ctrl.cli.inventory import Inventory, Json, Target
+from tieset_ctrl.cli.options import add_client_options, add_target, checked
+from tieset_ctrl.cli.output import print_json, print_section, say, warn
+from tieset_ctrl.config import values
+from tieset_ctrl.errors import Refusal
+from tieset_ctrl.planning.wording import counted
+
+POLL_SECONDS = 0.05
+SETTLE_SECONDS = 5.0  # for new wraps, before we say what has none
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_target(parser)
+    parser.add_argument("--force", action="store_true", help="even if that splits the network")
+    parser.add_argument(
+        "--timeout",
+        type=checked(values.number(0, 86400, "seconds")),
+        default=30.0,
+        metavar="SECONDS",
+        help="how long to wait until it is safe to unplug (%(default)g)",
+    )
+    add_client_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    client = Client(options, to_change=True)
+    before = Inventory(client)
+    target = before.find(options.target)
+    try:
+        subject = client.ask("PUT", f"{target.route}/drain{'?force=true' * options.force}")
+    except Refusal as refusal:
+        raise Refusal(f"{refusal}. Nothing was changed; --force drains it all the same") from None
+    give_up = time.monotonic() + options.timeout
+    try:
+        subject = _wait_until_drained(client, target, subject, give_up)
+    finally:
+        if subject["drain"] == "draining":
+            warn(f"{before.describe(target)} is NOT yet safe to unplug; the drain stays in force")
+    if subject["drain"] is None:
+        warn(f"{before.describe(target)} has been put back into service meanwhile")
+    if options.json:
+        print_json(subject)
+    elif subject["drain"] == "drained":
+        _wait_until_converged(client, min(give_up, time.monotonic() + SETTLE_SECONDS))
+        _report(client, target, before)
+    return {"drained": Exit.OK, "draining": Exit.STILL_DRAINING}.get(subject["drain"], Exit.TROUBLE)
+
+
+def _wait_until_drained(client: Client, target: Target, subject: Json, give_up: float) -> Json:
+    while subject["drain"] == "draining" and time.monotonic() < give_up:
+        time.sleep(POLL_SECONDS)
+        subject = client.get(target.route)
+    return subject
+
+
+def _wait_until_converged(client: Client, give_up: float) -> None:
+    while not client.get("status")["converged"] and time.monotonic() < give_up:
+        time.sleep(POLL_SECONDS)
+
+
+def _report(client: Client, target: Target, before: Inventory) -> None:
+    network = Inventory(client)
+    kept = [link["id"] for link in network.links_of(target) if link["role"] == "tree"]
+    hosts = sum(host["dpid"] == target.id for host in client.get("hosts"))
+    if kept:
+        say(f"The {network.describe(target)} is drained: it carries no transit traffic.")
+        uplinks = " and ".join(map(network.link_name, kept))
+        say(f"Its own hosts ({hosts:,} known) still use {uplinks}. Its other links are safe to unplug.")
+    else:
+        say(f"The {network.describe(target)} is drained: it is safe to unplug.")
+    if (parts := client.get("status")["partitions"]) > 1:
+        say(f"The network is SPLIT into {counted(parts, 'part')}: see `tieset status`.")
+    already = {*before.unprotected(), *kept}
+    at_risk = [[network.link_name(link)] for link in network.unprotected() if link not in already]
+    print_section("Now unprotected", at_risk, "tieset links")
+    if not at_risk:
+        say("No other link has lost its protection.")

@@ -1,0 +1,40 @@
+"""`tieset links`."""
+
+from __future__ import annotations
+
+import argparse
+
+from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.exits import Exit
+from tieset_ctrl.cli.inventory import Inventory, Json, is_unprotected
+from tieset_ctrl.cli.options import add_client_options, add_target
+from tieset_ctrl.cli.output import print_json, print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_target(parser, optional=True)
+    add_client_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    network = Inventory(Client(options))
+    links = network.links_of(network.find(options.target)) if options.target else list(network.links.values())
+    if options.json:
+        print_json(links)
+    else:
+        rows = [
+            (link["id"], network.between(link["id"]), _role(link), f"{link['cost']:g}", _protection(link))
+            for link in links
+        ]
+        print_table(("LINK", "BETWEEN", "ROLE", "COST", "PROTECTED BY"), rows, "no links")
+    return Exit.OK
+
+
+def _role(link: Json) -> str:
+    if link["drain"]:
+        return f"{link['drain']}{'' if link['up'] else ', unplugged'}"
+    return f"{'DOWN' if link['role'] == 'down' else link['role']}{', flapping' * link['flapping']}"
+
+
+def _protection(link: Json) -> str:
+    return "UNPROTECTED" if is_unprotected(link) else link["protected_by"] or "-"

@@ -1,0 +1,138 @@
+"""`tieset status`: what is down, and what is at risk."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+
+from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.exits import Exit
+from tieset_ctrl.cli.inventory import Inventory, Json, ends
+from tieset_ctrl.cli.options import add_client_options
+from tieset_ctrl.cli.output import Row, local_time, print_json, print_section, say
+from tieset_ctrl.planning.wording import counted, listed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_client_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    client = Client(options)
+    status, network = client.get("status"), Inventory(client)
+    faults = list(_faults(status, network))
+    if options.json:
+        print_json(status)
+    else:
+        say(_headline(status, faults))
+        counts = ("switches", "switch"), ("links", "link"), ("tiesets", "tie-set"), ("hosts", "host")
+        settling = "" if status["converged"] else "; the network is still changing"
+        say(", ".join(counted(status[key], noun) for key, noun in counts) + settling)
+        print_section("Cut off from the rest", _cut_off(status, network), "tieset switches")
+        print_section("Disconnected switches", _disconnected(network), "tieset switches")
+        print_section("Links down", _down(client, network), "tieset links")
+        print_section("At risk", _at_risk(client, network), "tieset links")
+        print_section("Drained", list(_drained(network)), "tieset links")
+        print_section("Worth a look", list(_oddities(network)), "tieset events")
+    return Exit.TROUBLE if faults else Exit.OK
+
+
+def _faults(status: Json, network: Inventory) -> Iterator[str]:
+    """What was drained first is not a fault."""
+    if not status["switches"]:
+        yield "no switch has connected"
+    if status["partitions"] > 1:
+        yield f"the network is split into {status['partitions']} parts"
+    if absent := _disconnected(network):
+        yield f"{counted(len(absent), 'switch')} disconnected"
+    if status["links_down"]:
+        yield f"{counted(status['links_down'], 'link')} down"
+
+
+def _headline(status: Json, faults: list[str]) -> str:
+    count = status["unprotected_links"]
+    risk = f"{counted(count, 'link')} unprotected" if count else "every link in use is protected"
+    if not faults:
+        return f"{'AT RISK' if count else 'OK'}: nothing has failed; {risk}"
+    if not status["switches"]:
+        return f"EMPTY: {faults[0]}"
+    return f"{'SPLIT' if status['partitions'] > 1 else 'DEGRADED'}: {', '.join(faults)}; {risk}"
+
+
+def _cut_off(status: Json, network: Inventory) -> list[Row]:
+    if status["partitions"] < 2:
+        return []
+    import networkx as nx  # it takes longer to load than the rest of the command
+
+    graph: nx.Graph[str] = nx.Graph(ends(link) for link in network.links.values() if link["role"] == "tree")
+    graph.add_nodes_from(network.switches)
+    parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda part: (-len(part), part))
+    return [[listed([network.name(dpid) for dpid in part], 8)] for part in parts[1:]]
+
+
+def _disconnected(network: Inventory) -> list[Row]:
+    def row(dpid: str) -> Row:
+        linked = any(link["up"] for link in network.links.values() if dpid in ends(link))
+        return network.name(
+            dpid
+        ), "it has links up, so it may still forward" if linked else "no link to it is up"
+
+    return [
+        row(dpid) for dpid, each in network.switches.items() if not each["connected"] and not each["drain"]
+    ]
+
+
+def _down(client: Client, network: Inventory) -> list[Row]:
+    down = [link["id"] for link in network.links.values() if link["role"] == "down"]
+    events = client.get("events?kind=recovery&kind=failure") if down else []
+    failures = {event["link"]: event for event in events}
+
+    def story(failure: Json) -> Row:
+        opened = failure.get("opened")
+        outcome = "it was a spare" if failure["kind"] == "failure" else "there was no way round"
+        return (
+            f"since {local_time(failure['time'])}",
+            f"{network.link_name(opened)} took over" if opened else outcome,
+        )
+
+    return [(network.link_name(link), *(story(failures[link]) if link in failures else ())) for link in down]
+
+
+def _at_risk(client: Client, network: Inventory) -> list[Row]:
+    unprotected = network.unprotected()
+    in_a_loop = (
+        {link for tieset in client.get("tiesets") for link in tieset["links"]} if unprotected else set()
+    )
+    drained = {dpid for dpid, switch in network.switches.items() if switch["drain"]}
+
+    def risk(link: str) -> str:
+        if link in in_a_loop:
+            return "no wrap: only the controller can heal it"
+        if drained.intersection(ends(network.links[link])):
+            return "the one link that a drained switch keeps"
+        return "no way round: if it fails, the network splits"
+
+    return [(network.link_name(link), risk(link)) for link in unprotected]
+
+
+def _drained(network: Inventory) -> Iterator[Row]:
+    def state(subject: Json, drained: str) -> str:
+        return "still draining: NOT yet safe to unplug" if subject["drain"] == "draining" else drained
+
+    switches = {dpid: switch for dpid, switch in network.switches.items() if switch["drain"]}
+    for switch in switches.values():
+        text = "carries no transit traffic" if switch["connected"] else "disconnected"
+        yield f"switch {switch['name']}", state(switch, text)
+    for link in network.links.values():
+        if link["drain"] and switches.keys().isdisjoint(ends(link)):
+            yield network.link_name(link["id"]), state(link, "safe to unplug" if link["up"] else "unplugged")
+
+
+def _oddities(network: Inventory) -> Iterator[Row]:
+    for link in network.links.values():
+        if link["flapping"]:
+            yield network.link_name(link["id"]), "it flaps, so it is used only as a last resort"
+    for switch in network.switches.values():
+        for port in switch["ports"]:
+            if port["role"] == "blocked":
+                yield f"{switch['name']} port {port['port']}", "blocked, as it could make a loop"

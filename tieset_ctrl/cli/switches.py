@@ -1,0 +1,61 @@
+"""`tieset switches`."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+
+from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.exits import Exit
+from tieset_ctrl.cli.inventory import Inventory, Json, Target
+from tieset_ctrl.cli.options import add_client_options
+from tieset_ctrl.cli.output import Row, print_json, print_table, say
+from tieset_ctrl.planning.wording import listed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("switch", nargs="?", metavar="SWITCH", help="show this one, with its ports")
+    add_client_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    client = Client(options)
+    network = Inventory(client)
+    chosen = None if options.switch is None else network.find_switch(options.switch)
+    if options.json:
+        print_json(client.get(chosen.route) if chosen else list(network.switches.values()))
+        return Exit.OK
+    hosts = client.get("hosts")
+    count = Counter(host["dpid"] for host in hosts)
+    switches = [network.switches[chosen.id]] if chosen else network.switches.values()
+    print_table(
+        ("NAME", "DPID", "STATE", "LINKS", "TIE-SETS", "HOSTS"),
+        [_row(switch, count[switch["dpid"]]) for switch in switches],
+        "no switch has connected",
+    )
+    if chosen:
+        say()
+        print_table(("PORT", "ROLE", "LEADS TO"), _ports(network, chosen, hosts), "its ports are unknown")
+    return Exit.OK
+
+
+def _row(switch: Json, hosts: int) -> Row:
+    state = ["connected" if switch["connected"] else "DISCONNECTED", *filter(None, [switch["drain"]])]
+    links, tiesets = len(switch["incident_links"]), len(switch["tiesets"])
+    return switch["name"], switch["dpid"], ", ".join(state), links, tiesets, hosts
+
+
+def _ports(network: Inventory, switch: Target, hosts: list[Json]) -> list[Row]:
+    beyond: dict[int, list[str]] = {}
+    for link in network.links_of(switch):
+        near, far = (link["a"], link["b"]) if link["a"]["dpid"] == switch.id else (link["b"], link["a"])
+        beyond[near["port"]] = [
+            f"{network.name(far['dpid'])} port {far['port']} ({link['id']}, {link['role']})"
+        ]
+    for host in hosts:
+        if host["dpid"] == switch.id:
+            beyond.setdefault(host["port"], []).append(host["mac"])
+    return [
+        (port["port"], port["role"], listed(beyond.get(port["port"], ["-"]), 2))
+        for port in network.switches[switch.id]["ports"]
+    ]

@@ -1,0 +1,105 @@
+"""Reads the configuration at start-up, and again on SIGHUP."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import socket
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tieset_ctrl import logs
+from tieset_ctrl.api.server import check_api
+from tieset_ctrl.config import Config, load_config
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.openflow.launcher import check_openflow, listen
+from tieset_ctrl.service import Service
+
+# field → its key
+NEED_A_RESTART = {
+    "api": "api.listen",
+    "openflow": "openflow.listen",
+    "openflow_tls": "openflow.tls",
+    "state": "state",
+}
+
+log = logging.getLogger("tieset")
+
+
+def check(config: Config) -> list[str]:
+    """Raises the UserError that start-up would, and gives its warnings. Opens no port and no state."""
+    if config.api == config.openflow:
+        raise UserError(f"api.listen and openflow.listen cannot both be {config.api}")
+    return check_api(config) + check_openflow(config)
+
+
+def reconcile(running: Config, wanted: Config) -> tuple[Config, list[str]]:
+    """What can be put in force now, and the changed keys that must wait for a restart."""
+    fixed = dict(NEED_A_RESTART)
+    if not (running.api_tls and wanted.api_tls):  # the API takes a new certificate, but no new protocol
+        fixed["api_tls"] = "api.tls"
+    config = replace(wanted, **{field: getattr(running, field) for field in fixed})
+    check_api(config)  # the old address may need a token that has gone
+    return config, [key for field, key in fixed.items() if getattr(wanted, field) != getattr(config, field)]
+
+
+class Reloader:
+    def __init__(
+        self,
+        path: str | None,
+        overrides: Mapping[str, Any] | None = None,
+        load: Callable[[str | None], Config] = load_config,
+    ) -> None:
+        """Call on the main thread. `overrides` are fields of Config that outrank the file."""
+        self._path = path
+        self._overrides = overrides or {}
+        self._load = load
+        # A handler may interrupt any code, so it takes no lock. Signals wait here until `start` is done.
+        self._signals, self._bell = socket.socketpair()
+        self._bell.setblocking(False)
+        signal.signal(signal.SIGHUP, self._ring)
+
+    def read(self) -> Config:
+        return replace(self._load(self._path), **self._overrides)
+
+    def start(self) -> Service:
+        """Sets up the log, and opens the ports and the state."""
+        config = self.read()
+        logs.set_format(config.log_format)
+        listen(config)
+        service = Service(config)
+        threading.Thread(target=self._watch, args=[service], name="tieset-reload", daemon=True).start()
+        return service
+
+    def _ring(self, *_: object) -> None:
+        with suppress(BlockingIOError):
+            self._bell.send(b"!")
+
+    def _watch(self, service: Service) -> None:
+        while self._signals.recv(4096):
+            try:
+                self._reload(service)
+            except UserError as error:
+                log.error("not reloaded, so the old configuration stays in force: %s", error)
+            except TimeoutError:
+                log.error("the reload has not been confirmed in time; send SIGHUP again")
+
+    def _reload(self, service: Service) -> None:
+        if not self._path:
+            raise UserError("the controller was started without a file")
+        if Path(self._path).exists() and not Path(self._path).is_file():
+            raise UserError(f"{self._path} is not a regular file, so it cannot be read twice")
+        running, wanted = service.config, self.read()
+        check(wanted)
+        config, late = reconcile(running, wanted)
+        service.reload(config)
+        logs.set_format(config.log_format)
+        if late:
+            log.warning("these need a restart, and keep their old values until then: %s", ", ".join(late))
+        if (running.admin_token or running.read_token) and not (config.admin_token or config.read_token):
+            log.warning("the API no longer asks for a token")
+        log.info("reloaded %s", self._path)
