@@ -176,6 +176,8 @@ class Service:
         self._sessions.tick(time.monotonic())
         for command in self._fabric.advance(time.monotonic()):
             self._sessions.send(command)
+            if isinstance(command, protocol.Wave) and command.batches:
+                os.sched_yield()  # a switch on this machine is woken on our core, and would wait for the rest
         self._sessions.flush()
 
     def _keep_records(self) -> None:

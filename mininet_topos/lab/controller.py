@@ -132,13 +132,17 @@ class Controller:
             self._process.send_signal(signal.SIGCONT)
 
     def get(self, route: str) -> Any:
-        """The JSON at /api/v1/`route`."""
+        return self.request("GET", route)
+
+    def request(self, method: str, route: str) -> Any:
+        """The JSON at /api/v1/`route`, if the reply has any."""
+        request = urllib.request.Request(f"http://{self.place.api}/api/v1/{route}", method=method)
         try:
-            with _WITHOUT_PROXY.open(f"http://{self.place.api}/api/v1/{route}", timeout=10) as response:
-                return json.load(response)
+            with _WITHOUT_PROXY.open(request, timeout=10) as response:
+                return json.loads(response.read() or "null")
         except OSError as error:
             self.require_running()
-            raise LabError(f"GET {route} failed: {error}") from error
+            raise LabError(f"{method} {route} failed: {error}") from error
 
     def roles(self) -> dict[str, str]:
         """Each link's role, by its id."""
@@ -168,7 +172,7 @@ class Controller:
         working = {link.id for link in network.links if link not in network.failed}
 
         def live_links() -> set[str]:
-            return {link for link, role in self.roles().items() if role != "down"}
+            return {link["id"] for link in self.get("links") if link["up"]}
 
         def converged() -> bool:
             # Links first: a status read before the controller has heard of a change says nothing.
