@@ -31,6 +31,8 @@ class Cables:
             switches[end.dpid].ports.append(end.port)
 
     def send_from(self, end: End, frame: Frame, payload: bytes) -> None:
+        if end.port not in self._switches[end.dpid].dead_ports:
+            self._switches[end.dpid].sent[end.port].count(frame, payload)
         if peer := self._across(end):
             self.send_into(peer, frame, payload)
 
@@ -43,7 +45,10 @@ class Cables:
             if trail[-1] in trail[:-1]:
                 raise LabError(f"a frame circles: {' '.join(str(end) for end, _ in trail)}")
             switch = self._switches[dpid]
+            switch.received[in_port].count(frame, payload)
             for port, sent, table in switch.tables.interpreter.forward(frame, in_port, switch.dead_ports):
+                if port not in switch.dead_ports:
+                    switch.sent[port].count(sent, payload)
                 if port == CONTROLLER:
                     switch.volunteer(wire.packet_in(in_port, table, wire.ethernet(sent, payload)))
                 elif peer := self._across(End(dpid, port)):

@@ -6,6 +6,7 @@ import asyncio
 import copy
 import itertools
 import resource
+import ssl
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -63,12 +64,14 @@ class EmulatedNetwork:
     def __exit__(self, *_: object) -> None:
         self._thread.stop()
 
-    def connect(self, address: str, switches: Iterable[Dpid] | None = None) -> None:
+    def connect(
+        self, address: str, switches: Iterable[Dpid] | None = None, tls: ssl.SSLContext | None = None
+    ) -> None:
         """Like real ones, the switches keep their tables and dial again whenever the connection ends."""
 
         def start() -> None:
             for dpid in set(self.switches if switches is None else switches) - self._diallers.keys():
-                dialler = _stay_connected(self._switches[dpid], Address.parse(address))
+                dialler = _stay_connected(self._switches[dpid], Address.parse(address), tls)
                 self._diallers[dpid] = asyncio.create_task(dialler)
 
         self._thread.call(start)
@@ -162,10 +165,12 @@ class EmulatedNetwork:
         self._cables.send_from(end, frame, payload)
 
 
-async def _stay_connected(switch: Switch, address: Address) -> None:
+async def _stay_connected(switch: Switch, address: Address, tls: ssl.SSLContext | None) -> None:
     while True:
         with suppress(OSError):
-            transport, _ = await asyncio.get_running_loop().create_connection(lambda: switch, *address)
+            transport, _ = await asyncio.get_running_loop().create_connection(
+                lambda: switch, *address, ssl=tls
+            )
             try:
                 await switch.hung_up.wait()
             finally:

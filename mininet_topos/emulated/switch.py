@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import cast
 
 from mininet_topos.emulated import parse, wire
 from mininet_topos.emulated.tables import Tables
-from mininet_topos.emulated.wire import HEADER, Error, Multipart, Refusal, Type
+from mininet_topos.emulated.wire import HEADER, Error, Multipart, Refusal, Traffic, Type
 from tieset_ctrl.pipeline.entries import Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.topology.model import Dpid, End
@@ -44,6 +45,8 @@ class Switch(asyncio.Protocol):
         self.dpid = dpid
         self.ports: list[int] = []
         self.dead_ports: set[int] = set()
+        self.received: dict[int, Traffic] = defaultdict(Traffic)  # by port
+        self.sent: dict[int, Traffic] = defaultdict(Traffic)
         self.tables = Tables(quirks.capacity)
         self.transport: asyncio.Transport | None = None
         self.hung_up = asyncio.Event()
@@ -125,6 +128,8 @@ class Switch(asyncio.Protocol):
         match asked:
             case Multipart.PORT_DESC:
                 return map(self._describe, self.ports)
+            case Multipart.PORT_STATS:
+                return [wire.port_stats(port, self.received[port], self.sent[port]) for port in self.ports]
             case Multipart.FLOW:
                 return self.tables.listing(Flow)
             case Multipart.GROUP_DESC:

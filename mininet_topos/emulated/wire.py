@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from enum import Enum, IntEnum
 
 from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, Mac
@@ -37,6 +38,7 @@ class Type(IntEnum):
 
 class Multipart(IntEnum):
     FLOW = 1
+    PORT_STATS = 4
     GROUP_DESC = 7
     GROUP_FEATURES = 8
     METER_CONFIG = 10
@@ -63,6 +65,18 @@ class Error(Enum):
 class Refusal(Exception):
     def __init__(self, error: Error) -> None:
         self.error = error
+
+
+@dataclass
+class Traffic:
+    """Through one port, in one direction."""
+
+    packets: int = 0
+    octets: int = 0
+
+    def count(self, frame: Frame, payload: bytes) -> None:
+        self.packets += 1
+        self.octets += 14 + 4 * len(frame.tags) + len(payload)
 
 
 def message(kind: Type, body: bytes = b"", xid: int = 0, version: int = VERSION) -> bytes:
@@ -93,6 +107,11 @@ def meter_features() -> bytes:
 def port(number: int, mac: Mac, up: bool) -> bytes:
     state, kbps = 0b100 if up else 0b001, 10_000_000  # LIVE, or LINK_DOWN
     return struct.pack("!I4x6s2x16s4xI16xII", number, _mac(mac), b"eth%d" % number, state, kbps, kbps)
+
+
+def port_stats(number: int, received: Traffic, sent: Traffic) -> bytes:
+    counts = received.packets, sent.packets, received.octets, sent.octets, 0, 0  # nothing is dropped
+    return struct.pack("!I4x6Q", number, *counts) + b"\xff" * 56  # errors and age are not counted
 
 
 def port_status(description: bytes) -> bytes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +12,7 @@ from tieset_ctrl.fabric import views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.metrics.families import Row, families
 from tieset_ctrl.metrics.source import Source, batches
+from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 BATCH = 100
@@ -72,12 +73,16 @@ class Network:
         yield CounterMetricFamily(
             "tieset_flow_mods", "Changes of flows, groups and meters sent to switches.", status["flow_mods"]
         )
-        refused: int = self.source.ask_switches(lambda sessions, answer: answer(sessions.refusals.count))
+        refused = self.source.ask_switches(_count_refusals)
         yield CounterMetricFamily("tieset_refused_connections", "Control connections refused.", refused)
 
 
 def switch_labels(fabric: Fabric, dpid: Dpid) -> dict[str, str]:
     return {"dpid": format_dpid(dpid), "switch": fabric.settings.name(dpid)}
+
+
+def _count_refusals(sessions: Sessions, answer: Callable[[int], None]) -> None:
+    answer(sessions.refusals.count)
 
 
 def _members(fabric: Fabric) -> tuple[set[Dpid], set[Link]]:

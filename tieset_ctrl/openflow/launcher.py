@@ -38,16 +38,7 @@ def listen(config: Config) -> None:
         log.warning("%s", warning)
 
 
-def check_free(address: Address) -> None:
-    listen(Config(openflow=address))
-
-
-def listen_by_options() -> None:
-    if UNDER_RYU and cfg.CONF.get_location("ofp_tcp_listen_port").location.name != "set_override":
-        listen(Config())
-
-
-def launch(module: str, _: object = None, **arguments: Any) -> None:
+def launch(module: str, **arguments: Any) -> None:
     """Start the application of that module, with these arguments, in the background."""
     manager = app_manager.AppManager.get_instance()
     manager.load_apps([module])

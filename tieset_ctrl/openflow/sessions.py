@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tieset_ctrl.fabric import protocol
-from tieset_ctrl.openflow import encode, handshake, launcher
+from tieset_ctrl.openflow import encode, handshake
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import handler, ofp, ofp_event
 from tieset_ctrl.openflow.listener import TurnedAway
@@ -30,7 +30,6 @@ STATES = [handler.HANDSHAKE_DISPATCHER]
 
 class Sessions:
     def __init__(self, emit: Callable[[protocol.Event], None]) -> None:
-        launcher.listen_by_options()
         self.refusals = Refusals()
         self.by_dpid: dict[Dpid, Session] = {}
         self._emit = emit

@@ -1,0 +1,77 @@
+# Prometheus alerting rules, for a scrape job named "tieset". See docs/metrics.md.
+groups:
+  - name: tieset
+    rules:
+      - alert: TiesetControllerDown
+        expr: up{job="tieset"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The controller does not answer. The switches forward, and go round one dead link, without it.
+
+      - alert: TiesetNetworkSplit
+        expr: tieset_partitions > 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: The network is in {{ $value }} parts.
+
+      - alert: TiesetLinkDown
+        expr: tieset_link_up == 0 unless tieset_link_drained == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Link {{ $labels.link }}, from {{ $labels.a }} to {{ $labels.b }}, is down.
+
+      - alert: TiesetLinksUnprotected
+        expr: tieset_unprotected_links > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The switches have no way round {{ $value }} of the tree's links.
+
+      - alert: TiesetLinksFlapping
+        expr: sum without (class) (increase(tieset_failures_total[10m])) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: Links have failed {{ $value | printf "%.0f" }} times in ten minutes.
+
+      - alert: TiesetSwitchUnresponsive
+        expr: tieset_switch_responsive == 0 unless tieset_switch_drained == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Switch {{ $labels.switch }} is disconnected, silent, or refusing changes.
+
+      - alert: TiesetNotConverging
+        expr: max_over_time(tieset_converged[10m]) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The controller has had changes pending for ten minutes.
+
+      - alert: TiesetRecoverySlow
+        expr: histogram_quantile(0.9, rate(tieset_recovery_seconds_bucket[1h])) > 1
+        labels: {severity: warning}
+        annotations:
+          summary: More than one recovery in ten has taken over a second in the last hour.
+
+      - alert: TiesetCablingLoop
+        expr: increase(tieset_warnings_total{kind="loop"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A port was blocked because it would make a loop. `tieset events` names it.
+
+      - alert: TiesetConnectionsRefused
+        expr: increase(tieset_refused_connections_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Control connections are being refused. `tieset events` says why.
+
+      - alert: TiesetPortErrors
+        expr: rate(tieset_port_receive_errors_total[5m]) > 0.001 * rate(tieset_port_receive_packets_total[5m])
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Port {{ $labels.port }} of {{ $labels.switch }} has errors on over 0.1% of what it receives.
