@@ -68,7 +68,8 @@ def _bench(options: argparse.Namespace) -> int:
     for option, suite in (("plot", "rstp"), ("parts", "recovery"), ("sizes", "scale")):
         if getattr(options, option) and options.suite != suite:
             raise UserError(f"--{option} belongs to --suite {suite}")
-    return {"rstp": _bench_rstp, "recovery": _bench_recovery, "scale": _bench_scale}[options.suite](options)
+    suites = {"rstp": _bench_rstp, "recovery": _bench_recovery, "scale": _bench_scale, "api": _bench_api}
+    return suites[options.suite](options)
 
 
 def _bench_rstp(options: argparse.Namespace) -> int:
@@ -105,6 +106,12 @@ def _bench_scale(options: argparse.Namespace) -> int:
 
     figures = measure_scale(options.sizes or SIZES, options.launcher, options.cuts, options.seed)
     return _report(figures, options.json)
+
+
+def _bench_api(options: argparse.Namespace) -> int:
+    from mininet_topos.polling import measure_polling
+
+    return _report(measure_polling([options.launcher], cuts=options.cuts, seed=options.seed), options.json)
 
 
 def _report(figures: list[Figure], as_json: bool) -> int:
@@ -164,9 +171,9 @@ def _parser() -> argparse.ArgumentParser:
     bench.set_defaults(action=_bench)
     bench.add_argument(
         "--suite",
-        choices=("rstp", "recovery", "scale"),
+        choices=("rstp", "recovery", "scale", "api"),
         default="rstp",
-        help="beside RSTP (default); every kind of failure; or large emulated networks of its own",
+        help="beside RSTP (default); every kind of failure; on emulated switches, large networks or a busy API",
     )
     bench.add_argument("--cuts", type=_whole_number(1), default=20, help="failures of each kind (default 20)")
     bench.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")

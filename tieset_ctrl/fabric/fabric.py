@@ -251,6 +251,9 @@ class Fabric:
             yield from self._take_waves(now)
         protection.reconsider(mesh.touched)
         mesh.touched.clear()
+        if lost := self._recovery.lost:
+            protection.reconsider({wrap.link for wrap in protection.wraps_over(lost)})
+            lost.clear()
         if now < self._urgent_until and not commit.floods_on(wanted):
             self._look_again = min(self._look_again, self._urgent_until)
         else:

@@ -87,9 +87,6 @@ class Protection:
         for link in links:
             self._paths.pop(link, None)
 
-    def check_paths_over(self, dead: Set[Link]) -> None:
-        self.reconsider({wrap.link for wrap in self.wraps_over(dead)})
-
     def wraps_over(self, links: Set[Link]) -> list[Wrap]:
         return [wrap for wrap in self._in_use.values() if not wrap.link_set.isdisjoint(links)]
 

@@ -21,6 +21,7 @@ class Recovery:
         self, settings: Settings, switches: Switches, links: Links, protection: Protection, story: Story
     ) -> None:
         self.costs: dict[Link, float] = {}
+        self.lost: set[Link] = set()  # wraps over these must go; the reader clears it
         self.held: Timers[Link] = Timers()  # flapping links, until their hold ends
         self._shunned_links: set[Link] = set()
         self._shunned_switches: set[Dpid] = set()
@@ -59,8 +60,7 @@ class Recovery:
             self._story.tell_drained_link(link, now)
         if failed := down - mesh.dead:
             self._story.tell_failures(failed, mesh.fail(failed), now)
-        if down:
-            self._protection.check_paths_over(down)
+        self.lost |= down
         for link in sorted(known):
             if link not in self._links:
                 self._story.tell_forgotten(link, now)
@@ -71,7 +71,7 @@ class Recovery:
                 self._repair(link, now)
         if drained := (self._links.out_of_service - mesh.dead) & mesh.links:
             self._story.tell_drains(mesh.fail(drained), now)
-            self._protection.check_paths_over(drained)
+            self.lost |= drained
 
     def reconsider(self) -> None:
         """The costs or the criterion may have changed."""
