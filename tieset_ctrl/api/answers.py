@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from http import HTTPStatus
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
+from tieset_ctrl.api.aside import Aside
 from tieset_ctrl.api.messages import Answer, Asking, Question
 from tieset_ctrl.config import Config
 from tieset_ctrl.errors import NotFound, Refusal
@@ -67,7 +69,6 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "switch": _one,
     "hosts": views.hosts,
     "events": views.events,
-    "what-if": views.what_if,
     "wiring": views.wiring,
     "health": lambda fabric: {"status": "ok"},
 }
@@ -109,24 +110,38 @@ class _Work:
                 raise _NotReady
             topic = "health"
         if topic in _VIEWS:
-            return self._backend.look(lambda fabric: self._timed(lambda: _VIEWS[topic](fabric, *arguments)))
+            return self._look(lambda fabric: _encode(_VIEWS[topic](fabric, *arguments)))
         if topic in _CHANGES:
             self._backend.change(lambda fabric, now: _CHANGES[topic](fabric, now, *arguments))
             return b""
-        if topic == "tables":
-            return self._tables(*arguments)
-        began = time.process_time()  # most of the wait may be for the switches' counters
-        body = self._backend.metrics()
-        self.seconds = time.process_time() - began
-        return body
+        others: dict[str, Callable[..., bytes]] = {
+            "what-if": self._what_if,
+            "tables": self._tables,
+            "metrics": lambda: self._timed(self._backend.metrics),
+        }
+        return others[topic](*arguments)
+
+    def _what_if(self, links: Iterable[Link], dpids: Iterable[Dpid]) -> bytes:
+        """The client chooses how long this takes: a hundred failures may take a second."""
+        with closing(Aside()) as aside:
+            self._look(lambda fabric: aside.start(lambda: _encode(views.what_if(fabric, links, dpids))))
+            return aside.result()
 
     def _tables(self, dpid: Dpid) -> bytes:
         if (tables := self._backend.read_tables(dpid)) is None:
             raise NotFound(f"no connected switch has the dpid {format_dpid(dpid)}")
-        return self._timed(lambda: [entry_to_json(entry) for entry in tables.values()])
+        return self._timed(lambda: _encode([entry_to_json(entry) for entry in tables.values()]))
 
-    def _timed(self, render: Callable[[], Any]) -> bytes:
+    def _look(self, view: Callable[[Fabric], T]) -> T:
+        return self._backend.look(lambda fabric: self._timed(lambda: view(fabric)))
+
+    def _timed(self, work: Callable[[], T]) -> T:
         began = time.thread_time()
-        body = json.dumps(render()).encode()
-        self.seconds = time.thread_time() - began
-        return body
+        try:
+            return work()
+        finally:
+            self.seconds = time.thread_time() - began
+
+
+def _encode(value: object) -> bytes:
+    return json.dumps(value).encode()

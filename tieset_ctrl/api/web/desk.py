@@ -1,8 +1,8 @@
 """Shares the controller's time among any number of clients.
 
 Requests for the same view share one rendering, but only one that began after they all arrived, so no answer
-is stale. After each rendering the controller is given a rest in proportion to what it cost. Each topic has
-its own queue, so that a crowd at one does not hold up another.
+is stale. After each rendering its topic rests, in proportion to what it cost. Each topic has its own queue
+and an equal share, so that a crowd at a costly one does not hold up a cheap one.
 """
 
 from __future__ import annotations
@@ -21,9 +21,9 @@ import falcon
 from tieset_ctrl.api.messages import Answer, Question
 
 SHARE = 0.1  # of the controller's time, at most, in the long run
-BURST_SECONDS = 0.05  # of its time that may be taken at once after a quiet spell
+CREDIT_SECONDS = 0.5  # of a quiet spell count as rest, so that a few requests in a row need not wait
 OVERHEAD_SECONDS = 0.0003  # what a question costs beside its rendering
-MAX_REST_SECONDS = 2.0
+MAX_REST_SECONDS = 5.0  # well within Prometheus's patience
 MAX_QUEUED = 256  # different questions of one topic
 PATIENCE = 15.0
 
@@ -44,7 +44,7 @@ class Desk:
         self._queued: Counter[str] = Counter()
         self._unasked: dict[Question, asyncio.Task[Reply]] = {}
         self._tasks: set[asyncio.Task[Reply]] = set()  # the loop holds them only weakly
-        self._rested_at = 0.0
+        self._rested_at: defaultdict[str, float] = defaultdict(float)
 
     async def look(self, topic: str, *arguments: object) -> Reply:
         question = Question(topic, arguments)
@@ -82,11 +82,11 @@ class Desk:
         asked = False
         try:
             async with turn:
-                await asyncio.sleep(self._rested_at - time.monotonic())
+                await asyncio.sleep(self._rested_at[question.topic] - time.monotonic())
                 del self._unasked[question]
                 asked = True
                 answer = await self._ask(question)
-                self._charge(answer.seconds + OVERHEAD_SECONDS)
+                self._charge(question.topic, answer.seconds + OVERHEAD_SECONDS)
         finally:
             if not asked:
                 del self._unasked[question]
@@ -96,10 +96,11 @@ class Desk:
         async with self._turns["change"]:
             return _reply(await self._ask(question))
 
-    def _charge(self, seconds: float) -> None:
+    def _charge(self, topic: str, seconds: float) -> None:
         now = time.monotonic()
-        since = max(self._rested_at, now - BURST_SECONDS / SHARE)
-        self._rested_at = min(since + seconds / SHARE, now + MAX_REST_SECONDS)
+        share = SHARE / len(+self._queued)
+        since = max(self._rested_at[topic], now - CREDIT_SECONDS)
+        self._rested_at[topic] = min(since + seconds / share, now + MAX_REST_SECONDS)
 
 
 def _reply(answer: Answer) -> Reply:

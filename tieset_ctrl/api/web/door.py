@@ -17,6 +17,7 @@ import sys
 import time
 from collections.abc import Awaitable, Callable
 from email.utils import formatdate
+from enum import Enum, auto
 from http import HTTPStatus
 from typing import Any
 
@@ -24,11 +25,11 @@ import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.server import ServerState
 
-from tieset_ctrl.api.tls import server_context
 from tieset_ctrl.api.web import problems
 from tieset_ctrl.api.web.guard import MAX_HEADER_BYTES, MAX_TARGET_BYTES
 from tieset_ctrl.api.web.line import Line
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.serving import server_context
 
 MAX_CONNECTIONS = 900
 MAX_HELD_BYTES = 64 << 20  # in answers that their clients have yet to take
@@ -42,13 +43,19 @@ App = Callable[[Any, Any, Send], Awaitable[None]]
 log = logging.getLogger(__name__)
 
 
+class _Stage(Enum):
+    IDLE = auto()  # no whole request has come
+    ASKING = auto()
+    ANSWERING = auto()
+
+
 class _Visitor:
     def __init__(self, accepted: socket.socket) -> None:
         self.socket = accepted
         self.served_at = time.monotonic()
         self.task: asyncio.Task[Any] | None = None  # the handshake, or the request in hand
         self.transport: asyncio.Transport | None = None
-        self.busy = False
+        self.stage = _Stage.IDLE
         self.held = b""
 
 
@@ -71,9 +78,9 @@ class Door:
             h11_max_incomplete_event_size=MAX_HEADER_BYTES + MAX_TARGET_BYTES,
         )
         self._settings = line.settings
-        self._tls = server_context(*line.settings.tls) if line.settings.tls else None
+        self._tls = server_context("api.tls", *line.settings.tls) if line.settings.tls else None
         # Each TLS connection gets a buffer of this size before it has said a word. The default is 256 KiB.
-        asyncio.sslproto.SSLProtocol.max_size = PIECE_BYTES  # type: ignore[misc]
+        asyncio.sslproto.SSLProtocol.max_size = PIECE_BYTES
 
     async def admit(self, listener: socket.socket) -> None:
         listener.setblocking(False)
@@ -95,9 +102,9 @@ class Door:
             await asyncio.sleep(0)  # a flood of connections must leave time for requests
 
     def _make_room(self) -> None:
-        """At the cost of the larger crowd, so that neither streams nor idlers can push the others out."""
-        busy = {visitor for visitor in self._visitors if visitor.busy}
-        crowd = max(busy, self._visitors - busy, key=len)
+        """At the cost of the largest crowd, so that neither streams nor idlers can push the others out."""
+        crowds = ([visitor for visitor in self._visitors if visitor.stage is stage] for stage in _Stage)
+        crowd = max(crowds, key=len)
         self._put_out(min(crowd, key=lambda visitor: visitor.served_at))
 
     async def _sweep(self) -> None:
@@ -124,7 +131,7 @@ class Door:
             self._settings = self._line.settings
             if self._tls and self._settings.tls:
                 try:
-                    self._tls = server_context(*self._settings.tls)
+                    self._tls = server_context("api.tls", *self._settings.tls)
                 except UserError as error:
                     log.error("%s; the old certificate stays in use", error)
         return self._tls
@@ -136,17 +143,17 @@ class Door:
                 transport.set_write_buffer_limits(PIECE_BYTES)
                 return
             self._visitors.discard(visitor)
-            if visitor.busy and visitor.task:
+            if visitor.stage is not _Stage.IDLE and visitor.task:
                 visitor.task.cancel()
 
         async def serve(scope: Any, receive: Any, send: Send) -> None:
-            task = visitor.task = asyncio.current_task()
-            visitor.busy, visitor.served_at = True, time.monotonic()
+            visitor.task = asyncio.current_task()
+            visitor.stage, visitor.served_at = _Stage.ASKING, time.monotonic()
             try:
                 with contextlib.suppress(asyncio.CancelledError):  # the client has left
                     await self._app(scope, receive, lambda message: self._send(visitor, message, send))
             finally:
-                visitor.busy = visitor.task is not task
+                visitor.stage = _Stage.IDLE
 
         try:
             await asyncio.get_running_loop().connect_accepted_socket(
@@ -160,7 +167,7 @@ class Door:
 
     async def _send(self, visitor: _Visitor, message: Any, send: Send) -> None:
         """In pieces: each is a sign of life, and no client has a copy of its own of a long answer."""
-        body = message.get("body") or b""
+        visitor.stage, body = _Stage.ANSWERING, message.get("body") or b""
         if len(body) > PIECE_BYTES:
             visitor.held = body
             self._limit_held(visitor)

@@ -30,7 +30,6 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _HOST = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<name>[^:]+))(?::[0-9]*)?")
-_CLOSE = {"Connection": "close"}
 
 
 class Right(IntEnum):
@@ -115,9 +114,7 @@ def _check_origin(request: Request) -> None:
 
 
 def _body_too_large() -> falcon.HTTPError:
-    return falcon.HTTPContentTooLarge(
-        description=f"a body may have at most {MAX_BODY_BYTES} bytes", headers=_CLOSE
-    )
+    return falcon.HTTPContentTooLarge(description=f"a body may have at most {MAX_BODY_BYTES} bytes")
 
 
 def _matches(offered: bytes, token: str | None) -> bool:

@@ -1,0 +1,67 @@
+"""The controller keeps to its OpenAPI document, whatever it is sent."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema_rs
+import schemathesis
+
+from .client import ADMIN, READER, running
+
+
+def test_schemathesis_finds_no_fault(tmp_path):
+    with running("paper", api={"admin_token": ADMIN, "read_token": READER}) as api:
+        network = api.network
+        dead = api.protected_links(network)[0]
+        network.cut(dead)  # so that there is a recovery to show, and a link to forget
+        api.wait_converged(network)
+        result = subprocess.run(
+            [
+                Path(sys.executable).with_name("schemathesis"),
+                *("run", f"http://{api.address}/openapi.json", "--checks", "all", "--no-color"),
+                *("--seed", os.environ.get("SCHEMATHESIS_SEED", "1")),
+                *("--max-examples", os.environ.get("SCHEMATHESIS_EXAMPLES", "10")),
+                *("--header", f"Authorization: Bearer {ADMIN}", "--generation-database", "none"),
+                *("--exclude-operation-id", "stream_events"),  # its answer never ends
+            ],
+            cwd=tmp_path,
+            env={**os.environ, "NO_PROXY": "*", "no_proxy": "*"},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        print(result.stdout)
+        assert result.returncode == 0, result.stderr
+
+
+def test_the_document_is_valid_and_leaves_out_what_is_internal(api):
+    document = api.get("/openapi.json")
+    schemathesis.openapi.from_dict(document).validate()
+    assert document["security"] == []
+    assert "/api/v1/links/{id}/drain" in document["paths"]
+    assert not any("internal" in path for path in document["paths"])
+
+
+def test_the_document_names_every_property_that_is_given(api):
+    """The published schemas allow further properties, so schemathesis would not miss one."""
+    network, link = api.network, api.protected_links(api.network)[0]
+    with api.stream() as stream:
+        network.cut(link)
+        streamed = next(stream)[1]
+    network.repair(link)
+    api.wait_converged(network)
+    schemas = api.get("/openapi.json")["components"]["schemas"]
+    for name, values in {
+        "Status": [api.get("status")],
+        "Link": api.get("links"),
+        "TieSet": api.get("tiesets"),
+        "Switch": api.get("switches"),
+        "Host": api.get("hosts"),
+        "Event": [streamed, *api.get("events")],
+        "WhatIf": [api.get(f"what-if?link={link}")],
+    }.items():
+        closed = {**schemas[name], "additionalProperties": False, "components": {"schemas": schemas}}
+        for value in values:
+            jsonschema_rs.validate(closed, value)

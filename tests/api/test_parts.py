@@ -1,0 +1,170 @@
+"""The web process's parts, each with a stand-in for the controller."""
+
+import asyncio
+import socket
+from types import SimpleNamespace
+
+import falcon
+import pytest
+
+from tieset_ctrl.api.messages import Answer, Settings
+from tieset_ctrl.api.web import desk, door, feed
+
+
+class Controller:
+    """Each answer is the number of its question, and comes when `may_answer` is set."""
+
+    def __init__(self, seconds=0.0):
+        self.questions = []
+        self.may_answer = asyncio.Event()
+        self._seconds = seconds
+
+    async def ask(self, question):
+        self.questions.append(question)
+        number = len(self.questions)
+        if question.topic != "status":
+            await self.may_answer.wait()
+        return Answer(0, 200, b"%d" % number, self._seconds)
+
+
+async def until(condition):
+    while not condition():
+        await asyncio.sleep(0.001)
+
+
+def run(coroutine):
+    return asyncio.run(asyncio.wait_for(coroutine, 30))
+
+
+def test_clients_share_a_rendering_but_never_one_begun_before_they_asked():
+    async def scene():
+        controller = Controller()
+        front = desk.Desk(controller.ask)
+        early = asyncio.gather(*(front.look("links") for _ in range(20)))
+        await until(lambda: controller.questions)
+        late = asyncio.gather(*(front.look("links") for _ in range(20)))
+        await asyncio.sleep(0)
+        controller.may_answer.set()
+        assert {reply.value for reply in await early} == {1}
+        assert {reply.value for reply in await late} == {2}
+
+    run(scene())
+
+
+def test_a_view_rests_in_proportion_to_its_cost_and_holds_up_no_other(monkeypatch):
+    rests = []
+
+    async def sleep(seconds):
+        rests.append(max(seconds, 0))
+
+    async def scene():
+        controller = Controller(seconds=0.2)
+        controller.may_answer.set()
+        front = desk.Desk(controller.ask)
+        for topic in ["links"] * 4 + ["status"]:
+            await front.look(topic)
+
+    monkeypatch.setattr(desk, "time", SimpleNamespace(monotonic=lambda: 100.0))
+    monkeypatch.setattr(asyncio, "sleep", sleep)
+    run(scene())
+    assert rests == pytest.approx([0, 1.5, 3.5, desk.MAX_REST_SECONDS, 0], abs=0.01)
+
+
+def test_a_full_queue_refuses_only_its_own_kind():
+    async def scene():
+        front = desk.Desk(Controller().ask)
+        crowd = [asyncio.create_task(front.look("what-if", number)) for number in range(desk.MAX_QUEUED)]
+        await asyncio.sleep(0)
+        with pytest.raises(falcon.HTTPServiceUnavailable):
+            await front.look("what-if", "one more")
+        assert (await front.look("status")).value
+        assert not any(task.done() for task in crowd)
+
+    run(scene())
+
+
+def test_a_silent_controller_gets_a_503_and_is_then_asked_afresh(monkeypatch):
+    async def scene():
+        controller = Controller()
+        front = desk.Desk(controller.ask)
+        with monkeypatch.context() as patch:
+            patch.setattr(desk, "PATIENCE", 0.01)
+            asked = [front.look("link", 1), front.look("link", 2), front.change("drain", 1)]
+            for error in await asyncio.gather(*asked, return_exceptions=True):
+                assert isinstance(error, falcon.HTTPServiceUnavailable)
+        controller.may_answer.set()
+        assert (await front.look("link", 2)).value == len(controller.questions)
+
+    run(scene())
+
+
+def test_a_stream_misses_nothing_repeats_nothing_and_ends_when_too_far_behind():
+    async def scene():
+        events = feed.Feed()
+        for number in (2, 3):  # published while the history was being read
+            events.publish({"id": number})
+        stream = events.follow(0, [{"id": 1}, {"id": 2}], 0, lambda: True)
+        expected = b"".join(b'id: %d\ndata: {"id": %d}\n\n' % (number, number) for number in (1, 2, 3))
+        assert await anext(stream) == feed.HEARTBEAT + expected
+        events.publish({"id": 2, "steps": []})
+        assert await anext(stream) == b'id: 3\ndata: {"id": 2, "steps": []}\n\n'
+        for number in range(feed.WINDOW + 1):
+            events.publish({"id": 4 + number})
+        assert await anext(stream, None) is None
+
+    run(scene())
+
+
+class Hall:
+    """A door in front of an application that gives each request 32 MiB of its own."""
+
+    def __init__(self, listener):
+        self.address = listener.getsockname()
+        self.begun = self.in_hand = 0
+        line = SimpleNamespace(settings=Settings(None, None, (), None))
+        self._task = asyncio.create_task(door.Door(self._app, line).admit(listener))
+
+    async def _app(self, scope, receive, send):
+        self.begun += 1
+        self.in_hand += 1
+        try:
+            await send({"type": "http.response.start", "status": 200})
+            await send({"type": "http.response.body", "body": bytes(32 << 20)})
+        finally:
+            self.in_hand -= 1
+
+    async def enter(self, data):
+        reader, writer = await asyncio.open_connection(*self.address)
+        writer.write(data)
+        return reader, writer
+
+
+REQUEST = b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n"
+
+
+def test_silent_connections_are_closed(monkeypatch):
+    async def scene(listener):
+        hall = Hall(listener)
+        visitors = [await hall.enter(data) for data in (b"", REQUEST[:10], REQUEST)]
+        await until(lambda: hall.begun and not hall.in_hand)
+        for reader, _ in visitors[:2]:
+            assert await reader.read() == b""
+        for _, writer in visitors:
+            writer.close()
+
+    monkeypatch.setattr(door, "SILENT_SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        run(scene(listener))
+
+
+def test_clients_that_never_read_hold_only_so_much(monkeypatch):
+    async def scene(listener):
+        hall = Hall(listener)
+        visitors = [await hall.enter(REQUEST) for _ in range(5)]
+        await until(lambda: hall.begun == 5 and hall.in_hand == door.MAX_HELD_BYTES >> 25)
+        for _, writer in visitors:
+            writer.close()
+
+    monkeypatch.setattr(door, "SILENT_SECONDS", 3600)
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        run(scene(listener))
