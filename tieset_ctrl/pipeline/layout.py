@@ -54,6 +54,7 @@ DESTINATION = Field(40, 12)
 MAX_PORT = (1 << LOGICAL_IN.bits) - 1
 MAX_SWITCHES = (1 << DESTINATION.bits) - 1
 
+MAX_TREES = 8
 TREE_VID = 2  # the VLAN ids below the labels are kept for trees
 LABELS = range(128, 4095)
 
