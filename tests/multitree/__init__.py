@@ -1,0 +1,1 @@
+"""Several trees, with no switches."""
