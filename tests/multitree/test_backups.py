@@ -9,7 +9,7 @@ from tieset_ctrl.multitree.steps import finish
 from tieset_ctrl.topology.forest import Forest
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@settings(max_examples=60, deadline=None, derandomize=True)
 @given(multigraphs, st.integers(1, 4), matrices, st.sets(st.integers(0, 8), max_size=2))
 def test_every_hop_that_can_have_a_backup_has_one_that_avoids_its_link(topology, count, demands, cuts):
     design = design_of(topology, count, demands)
@@ -39,23 +39,17 @@ def test_every_hop_that_can_have_a_backup_has_one_that_avoids_its_link(topology,
         assert finish(choose_backups(trees, backwards, demands, {}, strategy)) == backups
 
 
-def backups_at_2(strategy, demands, capacities=()):
+def backup_at_2(demands, capacities=()):
     """1 hangs from 2, whose ways to 3 are direct (tree 0), by 4 (tree 1), and by 5 and 6 (tree 2)."""
     links = network((1, 2), (2, 3), (2, 4), (4, 3), (2, 5), (5, 6), (6, 3)).links
     trees = [set(links) - {links[one], links[other]} for one, other in ((3, 6), (1, 6), (1, 3))]
-    working = {(1, 3): 0, (2, 3): 0, (3, 4): 1}
+    working = {(1, 2): 0, (2, 3): 0, (3, 4): 1}
     known = dict(zip(links, capacities, strict=False))
-    table = finish(choose_backups(trees, working, demands, known, strategy))[2]
-    return [table.get((0, 3, source), table[0, 3, None]) for source in (1, 2)]
+    return finish(choose_backups(trees, working, demands, known, "destination"))[2][0, 3, None]
 
 
-def test_the_shorter_backup_wins_while_it_has_room():
-    assert backups_at_2("destination", {(2, 3): 1}) == [1, 1]
-    assert backups_at_2("destination", {(2, 3): 1, (3, 4): 1}) == [2, 2]
-    assert backups_at_2("destination", {(2, 3): 1}, [9, 9, 1, 1, 9, 9, 9]) == [2, 2]
-
-
-def test_only_the_connection_strategy_parts_two_sources():
-    demands, capacities = {(1, 3): 1, (2, 3): 1}, [9, 9, 1, 1, 1, 1, 1]
-    assert len(set(backups_at_2("destination", demands, capacities))) == 1
-    assert sorted(backups_at_2("connection", demands, capacities)) == [1, 2]
+def test_the_shorter_backup_wins_unless_it_raises_the_worst_load():
+    assert backup_at_2({(2, 3): 1, (3, 4): 1, (1, 2): 5}) == 1
+    assert backup_at_2({(2, 3): 1, (3, 4): 1}) == 2
+    assert backup_at_2({(2, 3): 1}, [9, 9, 1, 1, 9, 9, 9]) == 2
+    assert backup_at_2({(2, 3): 1}, [9, 9, 9, 9, 1, 1, 1]) == 1

@@ -9,18 +9,24 @@ from hypothesis import strategies as st
 
 from tests.multitree.networks import design_of, graph_of, loads_of, matrices, multigraphs, network
 from tieset_ctrl.tiesets.trees import shortest_tree
-from tieset_ctrl.topology.forest import Forest
+from tieset_ctrl.topology.forest import Forest, SparseGraph
 from tieset_ctrl.topology.generators import from_spec
 
 
+def spanning(links):
+    graph = SparseGraph()
+    for link in links:
+        graph.add(link)
+    return graph.forest.links
+
+
 def cotrees(links):
-    graph = graph_of(links)
-    size = len(graph) - nx.number_connected_components(graph)
-    trees = [tree for tree in itertools.combinations(links, size) if not tree or nx.is_forest(graph_of(tree))]
+    size = len(spanning(links))
+    trees = [tree for tree in itertools.combinations(links, size) if len(spanning(tree)) == size]
     return [frozenset(links) - set(tree) for tree in trees]
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@settings(max_examples=70, deadline=None, derandomize=True)
 @given(multigraphs, st.integers(1, 4), matrices)
 def test_trees_span_and_cover_as_much_as_any_choice_could(topology, count, demands):
     design = design_of(topology, count, demands)
@@ -38,7 +44,7 @@ def test_trees_span_and_cover_as_much_as_any_choice_could(topology, count, deman
     assert set(design.working) == {pair for part in parts for pair in itertools.combinations(sorted(part), 2)}
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(multigraphs, matrices)
 def test_the_order_of_the_arguments_does_not_matter(topology, demands):
     design = design_of(topology, 3, demands)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.planning.as_json import as_json
 from tieset_ctrl.planning.as_text import as_text
 from tieset_ctrl.planning.failures import fail
@@ -18,8 +20,12 @@ from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.tiesets.policy import Criterion
 from tieset_ctrl.tiesets.trees import TREES
 from tieset_ctrl.topology.generators import SPEC_FORMS
+from tieset_ctrl.topology.model import Topology
 from tieset_ctrl.topology.readers.faults import printable
 from tieset_ctrl.topology.sources import load_topology, print_warning
+
+if TYPE_CHECKING:
+    from tieset_ctrl.planning.several.comparison import Comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +46,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="WHAT",
         help="a switch, a link as A,B or a link's id; repeat it for several failures at once",
     )
+    parser.add_argument(
+        "--trees",
+        type=int,
+        choices=range(1, MAX_TREES + 1),
+        metavar="N",
+        help=f"compare one tree with N, from 1 to {MAX_TREES}",
+    )
+    parser.add_argument(
+        "--demands", type=Path, metavar="FILE", help="for --trees: a CSV or SNDlib matrix (the network's own)"
+    )
+    parser.add_argument(
+        "--bounds", action="store_true", help="for --trees: also find the best single tree and the optimum"
+    )
     parser.add_argument("--all", action="store_true", help="list every tie-set, tree link and switch")
     parser.add_argument("--json", action="store_true", help="print JSON instead of the table")
     parser.add_argument(
@@ -48,7 +67,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
+    if not options.trees and (options.demands or options.bounds):
+        raise UserError(f"{'--demands' if options.demands else '--bounds'} needs --trees N")
     topology = load_topology(options.topology)
+    compare = _comparer(topology, options) if options.trees else None
     plan = Plan.of(topology, options.tree, options.criterion)
     outcome = (
         fail(plan, *Names(topology).find(options.fail, plan.tree, print_warning)) if options.fail else None
@@ -56,12 +78,31 @@ def execute(options: argparse.Namespace) -> int:
     findings = Findings.of(printable(Path(options.topology).name), plan, outcome)
     for limit in plan.limits_passed():
         print_warning(limit)
+    comparison = compare(plan) if compare else None
     if options.picture:
-        _draw(findings, options.picture)
-    text = _json_text(as_json(findings)) if options.json else as_text(findings, options.all)
+        _draw(findings, comparison, options.picture)
+    text = _json_text(findings, comparison) if options.json else _text(findings, comparison, options.all)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0
+
+
+def _comparer(topology: Topology, options: argparse.Namespace) -> Callable[[Plan], Comparison]:
+    """Refuses at once whatever it would refuse later. A plan of one tree loads none of this."""
+    from tieset_ctrl.planning.several.comparison import MOST_DESIGNED, MOST_STUDIED, Comparison
+    from tieset_ctrl.planning.several.matrix import demands_for
+
+    MOST_DESIGNED.check(topology, "--trees")
+    if options.bounds:
+        MOST_STUDIED.check(topology, "--bounds")
+    demands = demands_for(topology, options.demands, print_warning)
+
+    def compare(plan: Plan) -> Comparison:
+        comparison = Comparison.of(plan, options.trees, demands, options.bounds)
+        comparison.warn_of_limits(print_warning)
+        return comparison
+
+    return compare
 
 
 def _picture_path(text: str) -> Path:
@@ -70,16 +111,36 @@ def _picture_path(text: str) -> Path:
     return Path(text)
 
 
-def _draw(findings: Findings, path: Path) -> None:
-    from tieset_ctrl.planning.picture import picture  # matplotlib takes longer to load than a plan takes
+def _draw(findings: Findings, comparison: Comparison | None, path: Path) -> None:
+    # Here, because matplotlib takes longer to load than a plan takes.
+    from tieset_ctrl.planning.picture import figure_of, picture
+    from tieset_ctrl.planning.several.picture import figure_of as maps_of
 
-    image = picture(findings, path.suffix[1:].lower(), print_warning)
+    image = picture(
+        lambda: maps_of(findings, comparison) if comparison else figure_of(findings),
+        path.suffix[1:].lower(),
+        print_warning,
+    )
     try:
         path.write_bytes(image)
     except OSError as error:
         raise UserError(f"{printable(str(path))}: cannot be written: {error.strerror}") from None
 
 
-def _json_text(document: dict[str, object]) -> str:
+def _text(findings: Findings, comparison: Comparison | None, everything: bool) -> str:
+    text = as_text(findings, everything)
+    if comparison:
+        from tieset_ctrl.planning.several.as_text import as_text as compared
+
+        text += "\n\n" + compared(comparison, findings.outcome, everything)
+    return text
+
+
+def _json_text(findings: Findings, comparison: Comparison | None) -> str:
     """One key a line."""
+    document = as_json(findings)
+    if comparison:
+        from tieset_ctrl.planning.several.as_json import as_json as compared
+
+        document["trees"] = compared(comparison, findings.outcome)
     return "{\n" + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in document.items()) + "\n}"

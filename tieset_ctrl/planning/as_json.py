@@ -24,11 +24,12 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "longest_detour": max(plan.detours.values(), default=0),
         "vlan_labels": len(plan.protection),
         "stretch": {**findings.stretch._asdict(), "mean": round(findings.stretch.mean, 4)},
-        "new_link": new_link and {**new_link._asdict(), "ends": _ids(topology, new_link.ends)},
-        "tree": _pairs(topology, plan.tree),
-        "rings": [_ids(topology, tieset.switches) for tieset in plan.tiesets],
+        "new_link": new_link and {**new_link._asdict(), "ends": ids_of(topology, new_link.ends)},
+        "tree": pairs_of(topology, plan.tree),
+        "rings": [ids_of(topology, tieset.switches) for tieset in plan.tiesets],
         "weak_links": [
-            {"link": _pair(topology, link), "cuts_off": count} for link, count in findings.weak.links.items()
+            {"link": pair_of(topology, link), "cuts_off": count}
+            for link, count in findings.weak.links.items()
         ],
         "weak_switches": [
             {"switch": topology.id_of(dpid), "cuts_off": count}
@@ -41,32 +42,32 @@ def as_json(findings: Findings) -> dict[str, Any]:
 
 def _failure(topology: Topology, outcome: Outcome) -> dict[str, Any]:
     return {
-        "failed_switches": _ids(topology, outcome.switches),
-        "failed_links": _pairs(topology, outcome.links),
+        "failed_switches": ids_of(topology, outcome.switches),
+        "failed_links": pairs_of(topology, outcome.links),
         "components": len(outcome.components),
-        "cut_off": _ids(topology, outcome.cut_off),
+        "cut_off": ids_of(topology, outcome.cut_off),
         "unprotectable_links": len(outcome.unprotectable),
         "recoveries": [
             {
-                "link": _pair(topology, swap.link),
+                "link": pair_of(topology, swap.link),
                 "class": swap.failure_class,
                 "wrap_hops": wrap_hops,
-                "opened": swap.opened and _pair(topology, swap.opened),
+                "opened": swap.opened and pair_of(topology, swap.opened),
                 "messages": swap.messages.total(),
             }
             for swap, wrap_hops in outcome.recoveries
         ],
-        "tree": _pairs(topology, outcome.tree),
+        "tree": pairs_of(topology, outcome.tree),
     }
 
 
-def _ids(topology: Topology, switches: Iterable[Dpid]) -> list[str]:
+def ids_of(topology: Topology, switches: Iterable[Dpid]) -> list[str]:
     return [topology.id_of(dpid) for dpid in switches]
 
 
-def _pair(topology: Topology, link: Link) -> list[str]:
-    return _ids(topology, (end.dpid for end in link))
+def pair_of(topology: Topology, link: Link) -> list[str]:
+    return ids_of(topology, (end.dpid for end in link))
 
 
-def _pairs(topology: Topology, links: Iterable[Link]) -> list[list[str]]:
-    return [_pair(topology, link) for link in sorted(links)]
+def pairs_of(topology: Topology, links: Iterable[Link]) -> list[list[str]]:
+    return [pair_of(topology, link) for link in sorted(links)]

@@ -10,10 +10,9 @@ from tieset_ctrl.planning.advice import NewLink
 from tieset_ctrl.planning.failures import Outcome
 from tieset_ctrl.planning.findings import Findings
 from tieset_ctrl.planning.naming import Names
-from tieset_ctrl.planning.wording import columns, counted, listed
+from tieset_ctrl.planning.wording import columns, counted, listed, table
 from tieset_ctrl.topology.model import Dpid
 
-_MOST_ROWS = 8
 _MOST_NAMES = 6
 
 
@@ -138,9 +137,7 @@ class _Report:
         return listed([self._switch[dpid] for dpid in switches], None if self._everything else _MOST_NAMES)
 
     def _table(self, title: str, heads: Sequence[str], rows: Sequence[Sequence[str | int]]) -> list[str]:
-        shown = rows if self._everything or len(rows) <= _MOST_ROWS + 1 else rows[:_MOST_ROWS]
-        rest = [f"  and {len(rows) - len(shown):,} more (--all lists them)"] if len(shown) < len(rows) else []
-        return [title, *columns([heads, *shown]), *rest] if rows else []
+        return table(title, heads, rows, self._everything)
 
 
 def _gain(new_link: NewLink) -> str:

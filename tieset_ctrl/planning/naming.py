@@ -50,6 +50,11 @@ class Names:
                 warn(f"the parallel link {self.of_link(link)} stays up; repeat --fail to cut it too")
         return list(switches), list(links)
 
+    def switch(self, text: str) -> Dpid:
+        if dpid := self._switch(text):
+            return dpid
+        raise self._unknown(text, "switch")
+
     def _switch(self, text: str) -> Dpid | None:
         names, ids = self._topology.names, self._topology.ids
         for known, same in ((names, str), (ids, str), (names, str.casefold), (ids, str.casefold)):
@@ -80,10 +85,10 @@ class Names:
         halves = [split[bool(dpids[0])] for split, dpids in found.items() if any(dpids)]
         raise self._unknown(halves[0] if halves else text)
 
-    def _unknown(self, text: str) -> UserError:
+    def _unknown(self, text: str, kind: str = "switch or link") -> UserError:
         known = {name.casefold(): name for name in self._topology.names.values()}
         close = [name for name in known if text and name.startswith(text.casefold())][:3]
         for part in (text, *text.split(",")):
             close = close or difflib.get_close_matches(part.casefold(), known, n=3, cutoff=0.7)
         hint = f"; did you mean {' or '.join(quoted(known[name]) for name in close)}?" if close else ""
-        return UserError(f"no switch or link is named {quoted(text)}{hint}")
+        return UserError(f"no {kind} is named {quoted(text)}{hint}")

@@ -7,7 +7,7 @@ import math
 import textwrap
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import matplotlib.style
@@ -22,11 +22,11 @@ from tieset_ctrl.planning.positions import Positions, extent, is_mapped, positio
 from tieset_ctrl.planning.wording import counted
 from tieset_ctrl.topology.model import Dpid, Link
 
-_INK, _GREY, _ORANGE, _RED, _GREEN, _PURPLE = "#1f3a5f", "#8794a3", "#e08a00", "#c81e1e", "#00876c", "#a23bb0"
+INK, GREY, _ORANGE, RED, _GREEN, _PURPLE = "#1f3a5f", "#8794a3", "#e08a00", "#c81e1e", "#00876c", "#a23bb0"
 _MIDDLE: dict[str, Any] = {"markersize": 7, "markeredgewidth": 1.8}
 _LINKS: dict[str, dict[str, Any]] = {
-    "tree": {"color": _INK, "linewidth": 2},
-    "cotree (blocked)": {"color": _GREY, "linewidth": 1.2, "linestyle": (0, (4, 2.5))},
+    "tree": {"color": INK, "linewidth": 2},
+    "cotree (blocked)": {"color": GREY, "linewidth": 1.2, "linestyle": (0, (4, 2.5))},
     "link with no way round": {
         "color": _ORANGE,
         "linewidth": 3.6,
@@ -35,7 +35,7 @@ _LINKS: dict[str, dict[str, Any]] = {
         **_MIDDLE,
     },
     "failed link": {
-        "color": _RED,
+        "color": RED,
         "linewidth": 1.6,
         "linestyle": ":",
         "marker": "x",
@@ -46,10 +46,10 @@ _LINKS: dict[str, dict[str, Any]] = {
     "best new link": {"color": _PURPLE, "linewidth": 1.4, "linestyle": "-.", "marker": "*", **_MIDDLE},
 }
 _SWITCHES: dict[str, dict[str, Any]] = {
-    "switch": {"marker": "o", "markersize": 7, "color": _INK, "markerfacecolor": "w"},
-    "switch with no way round": {"marker": "s", "markersize": 8, "color": _INK, "markerfacecolor": _ORANGE},
-    "cut off": {"marker": "v", "markersize": 10, "color": _RED, "markerfacecolor": "w"},
-    "failed switch": {"marker": "X", "markersize": 14, "color": "w", "markerfacecolor": _RED},
+    "switch": {"marker": "o", "markersize": 7, "color": INK, "markerfacecolor": "w"},
+    "switch with no way round": {"marker": "s", "markersize": 8, "color": INK, "markerfacecolor": _ORANGE},
+    "cut off": {"marker": "v", "markersize": 10, "color": RED, "markerfacecolor": "w"},
+    "failed switch": {"marker": "X", "markersize": 14, "color": "w", "markerfacecolor": RED},
 }
 _STYLE = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "tieset"}
 _MOST_LABELS = 200
@@ -59,18 +59,18 @@ _FONT_POINTS = 8.5
 _MARGIN_INCHES, _HEAD_INCHES, _FOOT_INCHES, _LEAST_WIDTH_INCHES = 1.0, 0.6, 0.6, 9.0
 
 
-def picture(findings: Findings, file_format: str, warn: Callable[[str], None]) -> bytes:
+def picture(draw: Callable[[], Figure], file_format: str, warn: Callable[[str], None]) -> bytes:
     image = io.BytesIO()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
         metadata = {"Date": None} if file_format == "svg" else None
-        _figure(findings).savefig(image, format=file_format, dpi=130, metadata=metadata, bbox_inches="tight")
+        draw().savefig(image, format=file_format, dpi=130, metadata=metadata, bbox_inches="tight")
     if file_format == "png" and any("missing from" in str(complaint.message) for complaint in complaints):
         warn("the font lacks some letters of the names; an SVG picture would use the viewer's fonts")
     return image.getvalue()
 
 
-def _figure(findings: Findings) -> Figure:
+def figure_of(findings: Findings) -> Figure:
     topology, places = findings.plan.topology, positions(findings.plan)
     corner, size = extent(places)
     inches = min(
@@ -98,7 +98,7 @@ def _figure(findings: Findings) -> Figure:
     )
     _draw_names(axes, findings, switches, places, _FONT_POINTS / 72 / inches)
     title = textwrap.shorten(headline(findings), 120, placeholder="...")
-    figure.text(0.2 / width, 1 - 0.3 / height, title, fontsize=13, weight="bold", color=_INK)
+    figure.text(0.2 / width, 1 - 0.3 / height, title, fontsize=13, weight="bold", color=INK)
     note = _subtitle(findings)
     if is_mapped(topology) and (unplaced := len(places) - len(topology.coordinates)):
         note += f" {counted(unplaced, 'switch')} with no position: drawn beside a neighbour."
@@ -144,24 +144,32 @@ def _draw_links(axes: Axes, findings: Findings, places: Positions, weight: float
     if findings.new_link and not findings.outcome:
         cables.append(((min(findings.new_link.ends), max(findings.new_link.ends)), "best new link"))
     curves: dict[str, list[list[complex]]] = {kind: [] for kind in _LINKS}
-    parallel, drawn = Counter(ends for ends, _ in cables), Counter[tuple[Dpid, Dpid]]()
-    for ends, kind in cables:
-        bow = (drawn[ends] - (parallel[ends] - 1) / 2) / parallel[ends]
-        drawn[ends] += 1
-        curves[kind].append(_curve(places[ends[0]], places[ends[1]], bow or 0.3 * (kind == "best new link")))
+    bows = [0.3 * (kind == "best new link") for _, kind in cables]
+    for (_, kind), curve in zip(cables, curves_of([ends for ends, _ in cables], places, bows), strict=True):
+        curves[kind].append(curve)
     legend = []
     for order, (kind, style) in enumerate(_LINKS.items()):
         if curves[kind]:
             fine = _finer(style, weight if order < 3 else 1) | {"zorder": 2 + (order or 1.5) / 10}
             points = [point for curve in curves[kind] for point in (*curve, complex(math.nan, math.nan))]
-            _plot(axes, points, fine | {"marker": ""})
-            _plot(axes, (curve[len(curve) // 2] for curve in curves[kind]), fine | {"linestyle": ""})
+            plot(axes, points, fine | {"marker": ""})
+            plot(axes, (curve[len(curve) // 2] for curve in curves[kind]), fine | {"linestyle": ""})
             legend.append(Line2D([], [], label=kind, **style))
     return legend
 
 
+def curves_of(
+    cables: Sequence[tuple[Dpid, Dpid]], places: Positions, bows: Sequence[float] = ()
+) -> Iterable[list[complex]]:
+    """Bowed, so that parallel links do not hide each other. `bows` is for those that would be straight."""
+    parallel, drawn = Counter(cables), Counter[tuple[Dpid, Dpid]]()
+    for ends, least in zip(cables, bows or [0.0] * len(cables), strict=True):
+        bow = (drawn[ends] - (parallel[ends] - 1) / 2) / parallel[ends]
+        drawn[ends] += 1
+        yield _curve(places[ends[0]], places[ends[1]], bow or least)
+
+
 def _curve(start: complex, end: complex, bow: float) -> list[complex]:
-    """Bowed, so that parallel links do not hide each other."""
     steps = 16 if bow else 2
     bow *= min(1.2, _WIDEST_BOW / (abs(end - start) or 1))
     shares = (step / steps for step in range(steps + 1))
@@ -173,7 +181,7 @@ def _draw_switches(axes: Axes, kinds: dict[Dpid, str], places: Positions, weight
     for order, (kind, shape) in enumerate(_SWITCHES.items()):
         if points := [places[dpid] for dpid in kinds if kinds[dpid] == kind]:
             style = {"linestyle": "", "markeredgewidth": 1.4, **shape}
-            _plot(axes, points, _finer(style, weight if order < 3 else 1) | {"zorder": 4})
+            plot(axes, points, _finer(style, weight if order < 3 else 1) | {"zorder": 4})
             legend.append(Line2D([], [], label=kind, **style))
     return legend
 
@@ -199,6 +207,6 @@ def _finer(style: dict[str, Any], weight: float) -> dict[str, Any]:
     return style | {key: style[key] * weight for key in style.keys() & {"linewidth", *_MIDDLE}}
 
 
-def _plot(axes: Axes, points: Iterable[complex], style: dict[str, Any]) -> None:
+def plot(axes: Axes, points: Iterable[complex], style: dict[str, Any]) -> None:
     xs, ys = zip(*((point.real, point.imag) for point in points), strict=True)
     axes.add_line(Line2D(xs, ys, **style))

@@ -31,7 +31,10 @@ class Plan:
 
     @classmethod
     def of(cls, topology: Topology, rule: str = "shortest", criterion: Criterion = "hops") -> Plan:
-        tree = TREES[rule](topology.links, topology.costs)
+        return cls.on(topology, TREES[rule](topology.links, topology.costs), rule, criterion)
+
+    @classmethod
+    def on(cls, topology: Topology, tree: set[Link], rule: str, criterion: Criterion) -> Plan:
         _check_length(topology, tree, rule)
         tiesets = fundamental_tiesets(topology.links, sorted(tree)).values()
         longest_first = sorted(tiesets, key=lambda tieset: (-len(tieset.links), tieset.cotree_link))

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import zip_longest
 
+_MOST_ROWS = 8
+
 
 def counted(count: int, noun: str) -> str:
     ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
@@ -18,9 +20,23 @@ def listed(names: Sequence[str], most: int | None) -> str:
     return f"{', '.join(names[:most])} and {len(names) - most:,} more"
 
 
-def columns(rows: Sequence[Sequence[str | int]]) -> list[str]:
-    """Indented lines. A column that holds numbers is set to the right."""
+def table(
+    title: str,
+    heads: Sequence[str],
+    rows: Sequence[Sequence[str | int]],
+    everything: bool,
+    right_from: int | None = None,
+) -> list[str]:
+    shown = rows if everything or len(rows) <= _MOST_ROWS + 1 else rows[:_MOST_ROWS]
+    rest = [f"  and {len(rows) - len(shown):,} more (--all lists them)"] if len(shown) < len(rows) else []
+    return [title, *columns([heads, *shown], right_from), *rest] if rows else []
+
+
+def columns(rows: Sequence[Sequence[str | int]], right_from: int | None = None) -> list[str]:
+    """Indented lines. A column that holds numbers is set to the right, as are all from `right_from` on."""
     numeric = [any(isinstance(cell, int) for cell in column) for column in zip_longest(*rows)]
+    if right_from is not None:
+        numeric[right_from:] = [True] * len(numeric[right_from:])
     texts = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip_longest(*texts, fillvalue="")]
 

@@ -1,6 +1,6 @@
 """Every experiment, by the name that `tieset experiment` takes."""
 
-from tieset_ctrl.sim import against_rstp, double_failures, upkeep
+from tieset_ctrl.sim import against_rstp, double_failures, several_trees, upkeep
 
 EXPERIMENTS = {
     "switching-points": against_rstp.SWITCHING_POINTS,
@@ -10,4 +10,6 @@ EXPERIMENTS = {
     "updates": upkeep.UPDATES,
     "messages": upkeep.MESSAGES,
     "double-failures": double_failures.DOUBLE_FAILURES,
+    "trees": several_trees.TREES,
+    "multilink": several_trees.MULTILINK,
 }

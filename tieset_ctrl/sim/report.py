@@ -35,10 +35,10 @@ def plot(experiment: Experiment, rows: list[Row], path: Path) -> None:
     """A panel for each measure, with a line and its 95% interval for each thing compared."""
     names = list(dict.fromkeys(row[experiment.compares] for row in rows))
     count = len(experiment.measures)
-    with picture(path, 9, 3) as figure:
+    with picture(path, max(9, 2.4 * count), 3) as figure:
         panels = figure.subplots(1, count, squeeze=False)[0]
         for axes, measure in zip(panels, experiment.measures, strict=True):
-            for name, colour, marker in zip(names, cycle(COLOURS), cycle("os^D")):
+            for name, colour, marker in zip(names, cycle(COLOURS), cycle("os^DvPX")):
                 own = [row for row in rows if row[experiment.compares] == name]
                 sizes = [row["switches"] for row in own]
                 means = [math.nan if row[measure.key] is None else row[measure.key] for row in own]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from tieset_ctrl.topology.readers.rows import BLANK_SPACE, Numerals, Row, split_
 
 _MOST_TITLE_ROWS = 30
 _AMOUNT = re.compile(r"(?:(?:demand|traffic|volume|load|rate|amount|value)s?(?:in)?)*(.*)")
+_NUMERAL = re.compile(r"[\d.,]+(?:[eE][-+]?\d+)?")
 _TOTALS = {"total", "totals", "sum", "grandtotal"}
 
 
@@ -54,6 +54,8 @@ def _row_entries(rows: list[Row], warn: Callable[[str], None]) -> Iterator[tuple
     column, unit = _amount_column(columns)
     width = len(columns.header.cells) if columns.header else column + 1
     for row in demands:
+        if keyword(row.cell(columns.source)) in _TOTALS and not row.cell(columns.target):
+            continue
         if any(row.cells[width:]):
             raise fault(
                 row.line,
@@ -80,41 +82,68 @@ def _amount_column(columns: Columns) -> tuple[int, str]:
 
 
 def _find_square(rows: list[Row]) -> tuple[Row, list[Row]] | None:
-    """The row that names the columns, with a corner cell, and those below it. All start at the names."""
+    """The row that names the columns, after a corner cell, and those below it, each starting at its name."""
     for index, header in enumerate(rows[:_MOST_TITLE_ROWS]):
         if len(below := rows[index + 1 :]) < 2:
             break
-        start = next(column for column, cell in enumerate(below[0].cells) if cell)
-        labels = Counter(row.cell(start) for row in below)
-        cells = header.cells[start:]
-        if cells and cells[0] in labels and cells[0] and len(header.cells) < len(below[-1].cells):
+        start = min(next(column for column, cell in enumerate(row.cells) if cell) for row in below)
+        cells, below = header.cells[start:], [Row(row.line, row.cells[start:]) for row in below]
+        if _names_rows_too(cells, below):
+            named = [Row(row.line, [name, *row.cells]) for name, row in zip(cells, below, strict=True)]
+            return Row(header.line, ["", *cells]), named
+        labels = {row.cell(0).casefold() for row in below} - {""}
+        if cells and cells[0].casefold() in labels and len(cells) < len(below[-1].cells):
             cells = ["", *cells]  # R, and columns parted by blank space, leave the corner out
-        names = set(cells[1:]) - {""}
+        names = {cell.casefold() for cell in cells[1:] if cell}
         # Three rows of numbered switches and their demands can look like a table of two.
         is_a_demand = len(names) == 2 and number(cells[-1]) is not None and number(cells[0]) is not None
-        if 2 * len(names & labels.keys()) > max(len(names), len(below), 2) and not is_a_demand:
-            return Row(header.line, cells), [Row(row.line, row.cells[start:]) for row in below]
+        if 2 * len(names & labels) > max(len(names), len(below), 2) and not is_a_demand:
+            return Row(header.line, cells), below
     return None
+
+
+def _names_rows_too(names: list[str], rows: list[Row]) -> bool:
+    """Whether the rows are bare numbers, in the columns' order: then the diagonal is empty."""
+    return (
+        len(names) == len(rows)
+        and all(name and number(name) is None and not _unit(name) for name in names)
+        and not any(row.cell(index).strip("0.,-") for index, row in enumerate(rows))
+    )
 
 
 def _square_entries(header: Row, rows: list[Row], delimiter: str) -> Iterator[tuple[int, Entry]]:
     check_size(header.line, 0, len(header.cells) * len(rows))
-    targets = {
-        column: name for column, name in enumerate(header.cells) if column and keyword(name) not in _TOTALS
-    }
     rows = [row for row in rows if keyword(row.cell(0)) not in _TOTALS]
-    across, down = Counter(filter(None, targets.values())), Counter(row.cell(0) for row in rows)
-    for row in rows:
-        if across[row.cell(0)] != 1 or down[row.cell(0)] != 1:
-            raise fault(row.line, f"{quoted(row.cell(0))} must name one row and one column of the table")
-    if missing := list(across - down):
-        raise fault(rows[-1].line if rows else header.line, f"the table has no row for {quoted(missing[0])}")
+    targets = _targets(header, rows)
     unit = _unit(header.cell(0)) or "mbps"
     for row in rows:
         if any(row.cells[len(header.cells) :]):
             raise fault(row.line, "more fields than the header: quote any that holds the delimiter")
         if delimiter == BLANK_SPACE and len(row.cells) < len(header.cells):
             raise fault(row.line, "fewer fields than the header: write 0 where there is no demand")
-        for column, target in targets.items():
+        for target, column in targets.items():
             if target != row.cell(0) and first_given({"cell": row.cell(column)}, ["cell"]):
                 yield row.line, Entry(row.line, row.cell(0), target, row.cell(column), unit)
+
+
+def _targets(header: Row, rows: list[Row]) -> dict[str, int]:
+    """Each row's name, and the column that has it too, if only in another case."""
+    exact: dict[str, list[int]] = {}
+    folded: dict[str, list[int]] = {}
+    for column, name in enumerate(header.cells[1:], 1):
+        exact.setdefault(name, []).append(column)
+        folded.setdefault(name.casefold(), []).append(column)
+    spare = set(range(1, len(header.cells)))
+    targets = {}
+    for row in rows:
+        name = row.cell(0)
+        found = exact.get(name) or folded.get(name.casefold(), [])
+        if not name or len(found) != 1 or found[0] not in spare:
+            raise fault(row.line, f"{quoted(name)} must name one row and one column of the table")
+        targets[name] = found[0]
+        spare.remove(found[0])
+    for column in sorted(spare):  # totals and remarks may stay
+        name = header.cells[column]
+        if keyword(name) not in _TOTALS and any(_NUMERAL.fullmatch(row.cell(column)) for row in rows):
+            raise fault(header.line, f"the table has a column for {quoted(name)}, but no row")
+    return targets

@@ -33,10 +33,9 @@ def read_demands(path: Path, warn: Callable[[str], None]) -> NamedDemands:
 
     demands: NamedDemands = {}
     try:
-        for entry in _entries(read_text(path, warn_of_file), warn_of_file):
-            source, target = (
-                unicodedata.normalize("NFC", end.strip()) for end in (entry.source, entry.target)
-            )
+        text = unicodedata.normalize("NFC", read_text(path, warn_of_file))
+        for entry in _entries(text, warn_of_file):
+            source, target = entry.source.strip(), entry.target.strip()
             if not (source and target):
                 raise fault(entry.place, f"a demand has no {'target' if source else 'source'}")
             if (mbps := megabits(entry.unit, entry.amount)) is None:

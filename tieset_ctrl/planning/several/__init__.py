@@ -1,0 +1,1 @@
+"""Several trees on paper, beside one: loads, failures and tables."""
