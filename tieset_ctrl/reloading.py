@@ -25,6 +25,8 @@ NEED_A_RESTART = {
     "openflow": "openflow.listen",
     "openflow_tls": "openflow.tls",
     "state": "state",
+    "tree_count": "trees.count",
+    "tree_backup": "trees.backup",
 }
 
 log = logging.getLogger("tieset")

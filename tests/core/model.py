@@ -19,7 +19,7 @@ from tieset_ctrl.fabric.memory import Memory
 from tieset_ctrl.pipeline import verifier
 from tieset_ctrl.pipeline.entries import CONTROLLER, Abilities, Change, Flow, Group
 from tieset_ctrl.pipeline.interpreter import Frame, Interpreter
-from tieset_ctrl.pipeline.layout import ETH_TYPE_LLDP, Table
+from tieset_ctrl.pipeline.layout import ETH_TYPE_LLDP, TREE, Table
 from tieset_ctrl.store import records
 from tieset_ctrl.topology.model import End
 
@@ -438,7 +438,7 @@ class Model:
         assert self.reached() == joined
         assert {(one, other) for one in self.hosts for other in self.copies(one, BROADCAST)} == joined
 
-    def faults(self):
+    def faults(self, failures=1):
         ports = self.fabric.ports
         network = verifier.Network(
             {dpid: switch.live.tables.values() for dpid, switch in self.switches.items()},
@@ -447,7 +447,7 @@ class Model:
             self.fabric.hosts.places,
             [end for end, port in ports.items() if not port.up],
         )
-        return list(verifier.verify(network))
+        return list(verifier.verify(network, failures))
 
     def status(self):
         return views.status(self.fabric)
@@ -455,8 +455,10 @@ class Model:
     def events(self, kind):
         return [event for event in views.events(self.fabric) if event["kind"] == kind]
 
-    def rerouted_since(self, mark):
-        changes = self.changes[mark:]
+    def rerouted_since(self, mark, tree=0):
+        flows = [(dpid, entry) for dpid, (_, entry) in self.changes[mark:] if isinstance(entry, Flow)]
         return {
-            dpid for dpid, (_, entry) in changes if isinstance(entry, Flow) and entry.table == Table.ROUTE
+            dpid
+            for dpid, flow in flows
+            if flow.table == Table.ROUTE and TREE.read(dict(flow.match)["metadata"][0]) == tree
         }

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tieset_ctrl.fabric import home, protection
+from tieset_ctrl.fabric import labels, protection, slices, survey
 from tieset_ctrl.pipeline.entries import Flow
 from tieset_ctrl.pipeline.layout import Table
 from tieset_ctrl.tiesets.trees import TREES, shortest_tree
@@ -41,7 +41,7 @@ def test_hosts_reach_each_other_exactly_when_the_graph_joins_them(topology):
         model.converge()
         if dpid:
             model.introduce()
-        assert model.fabric.mesh.tree == model.fabric.home.tree
+        assert model.fabric.mesh.tree == model.fabric.trees[0].home.tree
     model.assert_connected()
 
 
@@ -52,11 +52,13 @@ def test_a_cut_and_its_revert_lose_nothing_and_touch_only_the_tieset():
         mesh, mark = model.fabric.mesh, len(model.changes)
         ring_switches = set(mesh.choose(link).switches)
         changed = {x for ring in mesh.agents[link.a.dpid].tiesets_holding(link) for x in ring.links}
-        wraps = {x: list(wraps) for x, wraps in model.fabric.protection.wraps.items() if x not in changed}
+        wraps = {
+            x: list(wraps) for x, wraps in model.fabric.trees[0].protection.wraps.items() if x not in changed
+        }
         model.cut(link)
         model.converge()
         assert model.rerouted_since(mark) == ring_switches
-        assert all(model.fabric.protection.wraps[other] == kept for other, kept in wraps.items())
+        assert all(model.fabric.trees[0].protection.wraps[other] == kept for other, kept in wraps.items())
         assert not [e for _, (_, e) in model.changes[mark:] if isinstance(e, Flow) and e.table == Table.HOST]
         steps = [step["name"] for step in model.events("recovery")[-1]["steps"]]
         assert sorted(steps) == sorted(
@@ -190,11 +192,14 @@ def test_a_repair_is_noticed_with_no_port_status():
 
 
 def test_running_out_of_labels_is_reported_and_the_controller_still_heals(monkeypatch):
-    monkeypatch.setattr(protection, "LABELS", range(128, 131))
+    for module in (labels, protection):
+        monkeypatch.setattr(module, "LABELS", range(128, 131))
     model = Model(ring(6)).start()
     assert model.status()["unprotected_links"] == 2
     assert "3 VLAN labels" in model.events("limit")[0]["text"]
-    model.cut(next(link for link in model.fabric.mesh.tree if not model.fabric.protection.protects(link)))
+    model.cut(
+        next(link for link in model.fabric.mesh.tree if not model.fabric.trees[0].protection.protects(link))
+    )
     model.converge()
     model.assert_connected()
 
@@ -215,9 +220,9 @@ def test_a_recovery_does_not_wait_for_the_search(monkeypatch):
             steps.append(None)
             yield
 
-    monkeypatch.setattr(home, "search_shortest_tree", endless_search)
-    model.fabric.home.restore(model.now)
+    monkeypatch.setattr(survey, "search_shortest_tree", endless_search)
+    model.fabric.survey.restore(model.now)
     list(model.fabric.advance(model.now))
     model.cut(tree_link(model))
     sent = [command for command in model.fabric.advance(model.now) if getattr(command, "batches", None)]
-    assert sent and len(steps) == home.STEPS_IN_A_SLICE
+    assert sent and len(steps) == slices.STEPS_IN_A_SLICE

@@ -42,7 +42,7 @@ def test_every_link_is_drained_unplugged_and_put_back_with_no_loss():
         model.drain(link)
         assert model.fabric.maintenance.progress(link) == "draining"
         wait_drained(model, link)
-        assert not model.fabric.protection.wraps_over({link})
+        assert not model.fabric.trees[0].protection.wraps_over({link})
         model.cut(link)
         model.converge()
         assert [views.link(model.fabric, link)[key] for key in ("role", "up")] == ["drained", False]

@@ -4,6 +4,7 @@ import itertools
 import os
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 
 import networkx as nx
 import pytest
@@ -21,7 +22,7 @@ from hypothesis.stateful import (
 from tieset_ctrl.config import LinkConfig
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.fabric import protocol
-from tieset_ctrl.fabric.commit import Commit, Gates
+from tieset_ctrl.fabric.commit import Gates
 from tieset_ctrl.fabric.routing import Routing
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.pipeline.entries import Change, Flow
@@ -29,7 +30,7 @@ from tieset_ctrl.pipeline.layout import Priority, Table
 from tieset_ctrl.topology.generators import paper_example, random_biconnected, ring
 from tieset_ctrl.topology.model import Link
 
-from .model import Model, Segment
+from .model import QUICK, Model, Segment
 
 EVENTS = int(os.environ.get("TIESET_EVENTS", "2000"))
 FIRST_SEED = int(os.environ.get("TIESET_SEED", "0"))
@@ -58,9 +59,11 @@ def event(**arguments):
 
 
 class Anything(RuleBasedStateMachine):
+    config = QUICK
+
     @initialize(topology=st.sampled_from(TOPOLOGIES), seed=picks, warm=st.booleans())
     def begin(self, topology, seed, warm):
-        self.model = Model(topology, seed=seed)
+        self.model = Model(topology, self.config, seed)
         self.hubs = []
         if warm:
             self.model.start()
@@ -235,7 +238,7 @@ class Anything(RuleBasedStateMachine):
             model.run(0.001)
             assert mesh.tree ^ tree == {link, tieset.cotree_link}
             model.converge()
-            assert model.rerouted_since(mark) <= set(tieset.switches) or model.events("move")
+            assert model.rerouted_since(mark, tree=0) <= set(tieset.switches) or model.events("move")
         model.must_reach = set()
 
     def rest(self):
@@ -263,7 +266,7 @@ class Anything(RuleBasedStateMachine):
         assert live == {link for link, cable in model.cables.items() if cable.up and not cable.deaf}
         bridges = list(nx.bridges(nx.MultiGraph((link.a.dpid, link.b.dpid) for link in live)))
         assert model.status()["unprotected_links"] == len(bridges)
-        assert model.fabric.home.tree - mesh.dead <= mesh.tree
+        assert all(tree.home.tree - mesh.dead <= tree.mesh.tree for tree in model.fabric.trees)
 
     def teardown(self):
         if hasattr(self, "model"):
@@ -273,7 +276,7 @@ class Anything(RuleBasedStateMachine):
             )
 
 
-def explore(events):
+def explore(events, config=QUICK):
     options = settings(
         max_examples=10,
         stateful_step_count=STEPS,
@@ -283,9 +286,10 @@ def explore(events):
         suppress_health_check=list(HealthCheck),
     )
     done.clear()
+    machine = type("Anything", (Anything,), {"config": config})
 
     for number in itertools.count(FIRST_SEED):
-        run_state_machine_as_test(seeded(number)(Anything), settings=options)
+        run_state_machine_as_test(seeded(number)(machine), settings=options)
         if done["events"] >= events:
             return
 
@@ -296,11 +300,18 @@ def test_the_promises_hold_through_anything():
     assert done["events"] >= EVENTS and done["rests"] > 0
 
 
+@pytest.mark.timeout(max(300, EVENTS))
+@pytest.mark.parametrize(("count", "backup"), [(2, "destination"), (3, "connection")])
+def test_they_hold_with_several_trees(count, backup):
+    explore(EVENTS // 5, replace(QUICK, tree_count=count, tree_backup=backup))
+    assert done["rests"] > 0
+
+
 def flood_before_breaking(self, forest):
     for link in forest:
-        self.flooding.let_through(link)
-    for link in self.flooding.open - forest:
-        self.flooding.close(link)
+        self.let_through(link)
+    for link in self.open - forest:
+        self.close(link)
 
 
 def trust_the_barrier(self, switch, wave, now):
@@ -311,7 +322,7 @@ def trust_the_barrier(self, switch, wave, now):
 @pytest.mark.parametrize(
     ("owner", "name", "sabotage", "symptom"),
     [
-        (Commit, "_flood_on", flood_before_breaking, "loop|duplicate"),
+        (Gates, "open_only", flood_before_breaking, "loop|duplicate"),
         (Gates, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
         (Switches, "confirm", trust_the_barrier, "loop|duplicate|lost"),
         (Routing, "_may_turn", lambda *_: True, "loop|lost"),

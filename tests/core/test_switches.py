@@ -127,7 +127,7 @@ def test_a_switch_without_fast_failover_or_meters_is_named_and_still_heals():
     model.start()
     assert "s2 has no fast-failover groups" in complaints(model) and "s2 has no meters" in complaints(model)
     link = next(link for link in model.fabric.mesh.tree if 2 in (link.a.dpid, link.b.dpid))
-    assert not model.fabric.protection.protects(link)
+    assert not model.fabric.trees[0].protection.protects(link)
     model.cut(link)
     model.run(0.2)
     model.assert_connected()
@@ -191,7 +191,7 @@ def test_the_verifier_gives_the_path_of_a_loop():
 def test_the_verifier_finds_a_wrap_that_would_fail():
     model = Model(ring(4)).start()
     link = min(model.fabric.mesh.tree)
-    [wrap] = model.fabric.protection.wraps[link]
+    [wrap] = model.fabric.trees[0].protection.wraps[link]
     for dpid, switch in model.switches.items():
         for entry in list(switch.live.tables.values()):
             if isinstance(entry, Flow) and ("vlan_vid", 0x1000 | wrap.label) in entry.match:

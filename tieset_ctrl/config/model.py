@@ -63,7 +63,8 @@ class Config:
     default_mbps: float | None = None
     tree_method: str = "shortest"
     tree_count: int = 1
-    tree_backup: str = "destination"
+    tree_backup: Literal["destination", "connection"] = "destination"
+    demands: Mapping[tuple[Dpid, Dpid], float] = field(default_factory=dict)
     switches: Mapping[Dpid, SwitchConfig] = field(default_factory=dict)
     links: Mapping[Link, LinkConfig] = field(default_factory=dict)
     api: Address = Address("127.0.0.1", 8080)  # noqa: RUF009 (a tuple)

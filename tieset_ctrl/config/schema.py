@@ -11,6 +11,7 @@ from typing import Any
 from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry, read_document
 from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
+from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.topology.model import Dpid
 
 Settings = dict[str, Any]  # fields of Config
@@ -137,7 +138,7 @@ def _file(as_client: bool) -> Reader:
         links=_links,
         trees=_section(
             method=_plain("tree_method", values.one_of("shortest", "bfs", "dfs")),
-            count=_plain("tree_count", values.whole(1, 1)),
+            count=_plain("tree_count", values.whole(1, MAX_TREES)),
             backup=_plain("tree_backup", values.one_of("destination", "connection")),
         ),
         api=_section(

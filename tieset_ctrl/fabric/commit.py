@@ -14,6 +14,7 @@ commit is no special case.
 from __future__ import annotations
 
 from collections.abc import Callable, Set
+from functools import partial
 
 from tieset_ctrl.fabric.routing import Ring, Routing
 from tieset_ctrl.fabric.switch import Switch
@@ -26,7 +27,7 @@ from tieset_ctrl.topology.model import Dpid, Link
 class Gates:
     """The links that pass one kind of frame. A link passes it only if both of its ends do."""
 
-    def __init__(self, switches: Switches, fact: type[Open] | type[Flood]) -> None:
+    def __init__(self, switches: Switches, fact: Callable[[int], Open | Flood]) -> None:
         self.open: set[Link] = set()
         self.may_be_open = SparseGraph()
         self._switches = switches
@@ -46,6 +47,14 @@ class Gates:
         self.open.discard(link)
         for end in link:
             self._switches[end.dpid].drop(self._fact(end.port))
+
+    def open_only(self, forest: Set[Link]) -> None:
+        """Break before make."""
+        for link in self.open - forest:
+            self.close(link)
+        for link in sorted(forest - self.open):
+            if self.loop_made_by(link) is None:
+                self.let_through(link)
 
     def forget(self, dpids: Set[Dpid]) -> None:
         for link in self.open | self.closing:
@@ -77,14 +86,16 @@ class Gates:
 
 
 class Commit:
-    def __init__(self, switches: Switches) -> None:
-        self.unicast = Gates(switches, Open)
-        self.flooding = Gates(switches, Flood)
-        self.routing = Routing(switches)
+    def __init__(self, switches: Switches, tree: int) -> None:
+        self.unicast = Gates(switches, partial(Open, tree=tree))
+        self.flooding = Gates(switches, Flood) if tree == 0 else None
+        self.routing = Routing(switches, tree)
         self.frozen: set[Dpid] = set()  # their host tables must stay as they are
         self.busy: set[Dpid] = set()  # on a ring that is open or waits to open
         self.is_idle = False  # nothing is left to do until the tree or a switch changes
         self._switches = switches
+        self._tree = tree
+        self._gates = (self.unicast, self.flooding) if self.flooding else (self.unicast,)
         self._ring_at: dict[Dpid, Ring] = {}
 
     def resync(self, switch: Switch, links: list[Link]) -> None:
@@ -95,14 +106,14 @@ class Commit:
             if isinstance(fact, Open | Flood) and fact.port not in ports:
                 switch.drop(fact)
         for link in links:
-            self.unicast.resync(link)
-            self.flooding.resync(link)
+            for gates in self._gates:
+                gates.resync(link)
         self.routing.resync(switch.dpid)
 
     def forget(self, dpids: Set[Dpid]) -> None:
         self.is_idle = False
-        self.unicast.forget(dpids)
-        self.flooding.forget(dpids)
+        for gates in self._gates:
+            gates.forget(dpids)
 
     def open_and_close(
         self,
@@ -112,8 +123,8 @@ class Commit:
         is_proven: Callable[[Link], bool],
     ) -> None:
         opened, wanted = self.unicast.open, tree - dead
-        self.unicast.settle()
-        self.flooding.settle()
+        for gates in self._gates:
+            gates.settle()
         for link in opened - wanted:
             if not carries(link):
                 self.unicast.close(link)
@@ -128,7 +139,8 @@ class Commit:
             return 3 if link in wanted else 4
 
         self.routing.follow(tree | opened, rank)
-        self._flood_on(self.routing.forest.links & opened)
+        if self.flooding:
+            self.flooding.open_only(self.routing.forest.links & opened)
 
     def turn_next_hops(self, wanted: Set[Link]) -> None:
         self.routing.step(self._ring_at, self.unicast.open)
@@ -137,17 +149,20 @@ class Commit:
             if ring is None or self.routing.is_at_rest(ring.switches):
                 self.unicast.close(link)
         self.is_idle = not self.busy and all(
-            gates.open == wanted and not gates.closing for gates in (self.unicast, self.flooding)
+            gates.open == wanted and not gates.closing for gates in self._gates
         )
 
     def is_under_way(self, wanted: Set[Link]) -> bool:
         return bool(self.unicast.may_be_open.loop_links) or not self.unicast.open.issuperset(wanted)
 
-    def floods_on(self, links: Set[Link]) -> bool:
-        return self.flooding.open.issuperset(links)
+    def has_opened(self, links: Set[Link]) -> bool:
+        return all(gates.open.issuperset(links) for gates in self._gates)
+
+    def has_opened_only(self, links: Set[Link], among: Set[Link]) -> bool:
+        return all(gates.open & among == links for gates in self._gates)
 
     def is_committed(self, closed: Link, opened: Link) -> bool:
-        return closed not in self.unicast.may_be_open and self.flooding.is_sure(opened)
+        return closed not in self.unicast.may_be_open and self._gates[-1].is_sure(opened)
 
     def _find_rings(self, wanted: Set[Link]) -> None:
         self._ring_at = {}
@@ -164,7 +179,8 @@ class Commit:
             return False
         ends = [(self._switches[end.dpid], end.port) for end in link]
         return all(
-            not switch.may(HostPort(port)) and (switch.sure(Listen(port)) or switch.may(Open(port)))
+            not switch.may(HostPort(port))
+            and (switch.sure(Listen(port)) or switch.may(Open(port, self._tree)))
             for switch, port in ends
         )
 
@@ -189,10 +205,3 @@ class Commit:
             if all(switch.hosts_are_sure for switch in switches):
                 self.unicast.let_through(link)
                 self._ring_at |= dict.fromkeys(ring.switches, ring)
-
-    def _flood_on(self, forest: Set[Link]) -> None:
-        for link in self.flooding.open - forest:
-            self.flooding.close(link)
-        for link in sorted(forest - self.flooding.open):
-            if self.flooding.loop_made_by(link) is None:
-                self.flooding.let_through(link)

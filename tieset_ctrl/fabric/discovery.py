@@ -24,7 +24,7 @@ from tieset_ctrl.fabric.probes import Header, Probe, Prober
 from tieset_ctrl.fabric.protocol import SendFrame
 from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switches import Switches
-from tieset_ctrl.pipeline.facts import Listen, Open
+from tieset_ctrl.pipeline.facts import Listen
 from tieset_ctrl.pipeline.layout import read_stamp
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -163,7 +163,7 @@ class Discovery:
         """Judge the port by its rounds so far, and start the next. Gives the time until the next visit."""
         switch = self._switches[port.end.dpid]
         if port.info is None and port.link is None:
-            if switch.connected and switch.may(Open(port.end.port)):
+            if switch.connected and switch.may_be_open(port.end.port):
                 return BLOCKED_INTERVAL
             self._ports.remove(port)
             return None
@@ -219,7 +219,7 @@ class Discovery:
                 port.on_blank_switch = False
         elif self._may_not_serve_hosts(port):
             port.on_blank_switch = False
-        elif port.role is Role.LISTENING and not self._switches[port.end.dpid].may(Open(port.end.port)):
+        elif port.role is Role.LISTENING and not self._switches[port.end.dpid].may_be_open(port.end.port):
             if rival := self._rival(port, now):
                 # Two new ports that answer each other are most likely a link whose LLDP is late.
                 is_new = rival in self._ports and self._ports[rival].role is Role.LISTENING

@@ -10,31 +10,29 @@ from tieset_ctrl.config import Config
 from tieset_ctrl.errors import Refusal
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.audits import Audits
-from tieset_ctrl.fabric.commit import Commit
+from tieset_ctrl.fabric.backups import Backups
 from tieset_ctrl.fabric.discovery import Discovery
-from tieset_ctrl.fabric.home import Home
 from tieset_ctrl.fabric.hosts import Hosts
 from tieset_ctrl.fabric.islands import Islands
 from tieset_ctrl.fabric.journal import Journal
-from tieset_ctrl.fabric.links import Links, LinkState
+from tieset_ctrl.fabric.labels import Labels
+from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.maintenance import Maintenance, label
-from tieset_ctrl.fabric.memory import LinkMemory, Memory, Target
+from tieset_ctrl.fabric.memory import Memory, Target
 from tieset_ctrl.fabric.port import Role
-from tieset_ctrl.fabric.ports import PORT_DOWN, Ports
+from tieset_ctrl.fabric.ports import Ports
 from tieset_ctrl.fabric.probes import Prober, read_header
-from tieset_ctrl.fabric.protection import Protection
-from tieset_ctrl.fabric.recovery import Recovery
+from tieset_ctrl.fabric.recall import recall, remember
 from tieset_ctrl.fabric.settings import Settings
-from tieset_ctrl.fabric.story import Story
+from tieset_ctrl.fabric.survey import Survey
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.tree import Tree
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.pipeline.observe import is_ours
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
-# A wrap works only if both ends see their port go down. This is how long the second may take to say so.
-SECOND_END_GRACE = 0.1
 # New wraps are most of a recovery's flow-mods. They wait, this long at most, for those that restore traffic.
 URGENT_SECONDS = 0.15
 
@@ -56,15 +54,15 @@ class Fabric:
         self.links = links = Links()
         self.ports = ports = Ports(switches, links, journal)
         self.hosts = Hosts(settings, switches, ports, journal)
-        self.commit = Commit(switches)
-        self.protection = Protection(switches, links, journal)
-        self._story = Story(journal, links, self.commit, stopwatch)
-        self._recovery = Recovery(settings, switches, links, self.protection, self._story)
-        self.mesh = self._recovery.mesh
-        self.home = Home(settings, switches, links, self._recovery, self.commit, self._story)
-        self.maintenance = Maintenance(
-            switches, ports, links, self.mesh, self.commit, self.protection, journal
-        )
+        self.labels = Labels(switches)
+        self.trees = trees = [
+            Tree(index, settings, switches, ports, links, self.labels, journal, stopwatch)
+            for index in range(config.tree_count)
+        ]
+        self.mesh = trees[0].mesh  # every tree's agents agree on which links there are, and which are dead
+        self.survey = Survey(settings, switches, links, trees, journal)
+        self.backups = Backups(settings, switches, links, trees, self.survey)
+        self.maintenance = Maintenance(switches, ports, links, trees, journal)
         prober = Prober(memory.key)
         self._discovery = Discovery(
             settings, switches, ports, links, journal, prober, first_nonce, self.hosts.any_on
@@ -76,7 +74,8 @@ class Fabric:
         self._key = memory.key
         self._look_again = math.inf
         self._urgent_until = -math.inf
-        self._recall(memory, now)
+        recall(self, memory, now)
+        self._discovery.apply_pins(now, ports.values())
 
     def handle(self, event: protocol.Event, now: float) -> None:
         match event:
@@ -110,18 +109,10 @@ class Fabric:
             )
         self._discovery.tick(now)
         self._forget(self.islands.take_abandoned(now), "nothing has led to it for an hour", now)
-        self.maintenance.step()
-        if changed := self.links.take_changed():
-            self._revision += 1
-            self.commit.is_idle = False
-            self.home.notice(changed, now)
-            if now > self._urgent_until and not all(map(self.links.is_alive, changed & self.mesh.tree)):
-                self._urgent_until = now + URGENT_SECONDS
-                self.home.hold_search(self._urgent_until)
-        self._recovery.step(changed, now)
+        self._recover(now)
         yield from self._take_frames()
         yield from self._commit(now)
-        if self.home.search(now) | self.home.move(now):
+        if self._plan_ahead(now):
             self._look_again = now
         while self._discovery.suspect_switches:
             self._audits.read_soon(self._discovery.suspect_switches.pop(), now)
@@ -133,8 +124,10 @@ class Fabric:
         self.settings.config = config
         self.journal.record(now, "config", "the configuration has changed")
         self._discovery.apply_pins(now, self.ports.values())
-        self._recovery.reconsider()
-        self.home.reconsider(now)
+        self.survey.reconsider(now)
+        for tree in self.trees:
+            tree.recovery.reconsider()
+            tree.home.reconsider(now)
         for switch in self.switches.values():
             if switch.profile.idle_timeout != config.idle_timeout:
                 switch.set_idle_timeout(config.idle_timeout)
@@ -161,107 +154,72 @@ class Fabric:
     @property
     def deadline(self) -> float:
         """When to call `advance` again, if nothing is heard before."""
-        parts = (
-            self.switches,
-            self.ports.due,
-            self.hosts,
-            self.home,
-            self._recovery.held,
-            self._audits,
-            self.islands,
+        return min(
+            self._look_again,
+            self.switches.deadline,
+            self.ports.due.deadline,
+            self.hosts.deadline,
+            self.survey.deadline,
+            self.backups.slices.deadline,
+            self._audits.deadline,
+            self.islands.deadline,
+            *[tree.deadline for tree in self.trees],
         )
-        return min(self._look_again, *(part.deadline for part in parts))
 
     @property
     def converged(self) -> bool:
         shown = self.islands.shown_links()
-        wanted = (self.mesh.tree - self.mesh.dead) & shown
         return (
             not self.links.changed
-            and self.links.out_of_service & self.mesh.links <= self.mesh.dead
-            and self.commit.unicast.open & shown == wanted == self.commit.flooding.open & shown
-            and self.protection.pending.isdisjoint(shown)
-            and self.home.is_reached(shown)
-            and not self._recovery.held
+            and not self.survey.is_outdated
+            and all(tree.is_converged(shown) for tree in self.trees)
+            and self.backups.are_current
             and all(switch.at_rest for switch in self.switches.values() if switch.connected)
             and not any(map(self._discovery.is_deciding, self.ports.values()))
         )
 
     def remember(self) -> Memory:
-        tree, opened, flooding = self.mesh.tree, self.commit.unicast.open, self.commit.flooding.open
-        links = {
-            link: LinkMemory(
-                state.mbps, link in self.links.alive, link in tree, link in opened, link in flooding
-            )
-            for link in self.mesh.links
-            if (state := self.links.get(link))
-        }
-        wraps = {
-            wrap: self.protection.is_headed(wrap)
-            for wraps in self.protection.wraps.values()
-            for wrap in wraps
-        }
-        numbers = {dpid: switch.profile.number for dpid, switch in self.switches.items()}
-        drained = frozenset(each for each in self.maintenance.drained if each in links or each in numbers)
-        hosts, events = dict(self.hosts.places), dict(self.journal.events)
-        return Memory(self._key, numbers, links, wraps, hosts, self.protection.last_label, drained, events)
+        return remember(self, self._key)
 
-    def _recall(self, memory: Memory, now: float) -> None:
-        for dpid, number in memory.switches.items():
-            self.switches.create(dpid, number)
-            self.islands.left(dpid, now)
-        for link, remembered in memory.links.items():
-            self.links[link] = LinkState(remembered.mbps, confirmed=False, cause=PORT_DOWN)
-            if remembered.alive:
-                self.links.alive.add(link)
-            self.ports.attach(link)
-            if remembered.open:
-                self.commit.unicast.let_through(link)
-            if remembered.flooding:
-                self.commit.flooding.let_through(link)
-        self._recovery.restore(link for link, remembered in memory.links.items() if remembered.in_tree)
-        self.maintenance.drained |= memory.drained
-        self.maintenance.step()
-        self._recovery.restore_failures()
-        self.home.restore(now)
-        for wrap, headed in memory.wraps.items():
-            self.protection.restore(wrap, headed)
-        self.protection.reconsider(self.protection.wraps.keys())
-        self.protection.last_label = memory.last_label or self.protection.last_label
-        for mac, end in memory.hosts.items():
-            self.hosts.place(mac, end)
-        self._discovery.apply_pins(now, self.ports.values())
+    def _recover(self, now: float) -> None:
+        back_in_service = self.maintenance.step()
+        if changed := self.links.take_changed():
+            self._revision += 1
+            self.survey.notice(changed, now)
+            failed = (changed & self.mesh.links) - self.mesh.dead - self.links.alive
+            idle = failed.difference(*(tree.mesh.tree for tree in self.trees))
+            self.trees[0].story.tell_idle_failures(idle & self.links.keys(), now)
+            if failed != idle and now > self._urgent_until:
+                self._urgent_until = now + URGENT_SECONDS
+                self.survey.slices.held_until = self.backups.slices.held_until = self._urgent_until
+        for tree in self.trees:
+            tree.recover(changed, back_in_service, now)
 
     def _commit(self, now: float) -> Iterator[protocol.Wave]:
         self.hosts.tidy()
-        if self.mesh.touched or self.protection.has_work or not self.commit.is_idle or self._story.is_waiting:
-            yield from self._follow_the_agents(now)
-        self.hosts.step(self.commit.frozen, now)
+        busy = [tree for tree in self.trees if tree.has_work]
+        committing = [tree for tree in busy if tree.is_committing]
+        for tree in committing:
+            tree.open_and_close(now)
         yield from self._take_waves(now)
+        for tree in committing:
+            tree.turn_next_hops()
+        yield from self._take_waves(now)
+        restoring = not all(tree.commit.has_opened(tree.wanted) for tree in committing)
+        for tree in busy:
+            tree.protect(now, self._urgent_until if restoring else now)
+        self.hosts.step(set().union(*(tree.commit.frozen for tree in self.trees)), now)
+        yield from self._take_waves(now)
+        for tree in busy:
+            tree.follow_story(self.islands.shown_links, now)
 
-    def _follow_the_agents(self, now: float) -> Iterator[protocol.Wave]:
-        mesh, commit, protection = self.mesh, self.commit, self.protection
-        wanted = mesh.tree - mesh.dead
-        if mesh.touched or not commit.is_idle:
-            commit.open_and_close(
-                mesh.tree, mesh.dead, lambda link: self._carries(link, now), self._is_proven
-            )
-            yield from self._take_waves(now)
-            commit.turn_next_hops(wanted)
-            yield from self._take_waves(now)
-        protection.reconsider(mesh.touched)
-        mesh.touched.clear()
-        if lost := self._recovery.lost:
-            protection.reconsider({wrap.link for wrap in protection.wraps_over(lost)})
-            lost.clear()
-        if now < self._urgent_until and not commit.floods_on(wanted):
-            self._look_again = min(self._look_again, self._urgent_until)
-        else:
-            protection.step(wanted, commit.unicast.open, self._recovery.wrap_path, now)
-        yield from self._take_waves(now)
-        self._story.follow(
-            wanted, lambda: protection.pending.isdisjoint(wanted & self.islands.shown_links()), now
-        )
+    def _plan_ahead(self, now: float) -> bool:
+        """What no frame waits for. True if there was any."""
+        worked = self.survey.step(now)
+        if not self.survey.is_outdated:
+            for tree in self.trees:
+                worked |= tree.home.move(now)
+        return worked or self.backups.step(now)
 
     def _take_frames(self) -> list[protocol.SendFrame]:
         frames, self._discovery.frames = self._discovery.frames, []
@@ -272,26 +230,6 @@ class Fabric:
             self._revision += bool(wave.batches)
             self._audits.sent(wave)
             yield wave
-
-    def _is_proven(self, link: Link) -> bool:
-        return self.links[link].confirmed
-
-    def _carries(self, link: Link, now: float) -> bool:
-        """Whether frames sent to this link still arrive, over the link itself or round its wrap."""
-        state = self.links.get(link)
-        if state is None:
-            return False
-        if link in self.links.alive:  # a drained link works until all that can replace it has
-            return self.links.is_usable(link) or self.commit.is_under_way(self.mesh.tree - self.mesh.dead)
-        if state.cause != PORT_DOWN or not self.protection.protects(link):
-            return False
-        if not any(self.ports[end].up and self.switches.is_responsive(end.dpid) for end in link):
-            return True
-        # One end is up: it has yet to report the failure, or never will, or the link is already back.
-        waiting_until = max(self.ports[end].changed_at for end in link) + SECOND_END_GRACE
-        if now < waiting_until:
-            self._look_again = min(self._look_again, waiting_until)
-        return now < waiting_until
 
     def _connect(self, event: protocol.Connected, now: float) -> None:
         switch = self.switches.get(event.dpid) or self.switches.create(event.dpid)
@@ -336,8 +274,10 @@ class Fabric:
 
     def _resync(self, switch: Switch, now: float) -> None:
         self.ports.resync(switch, now)
-        self.commit.resync(switch, self.ports.links_of(switch.dpid))
-        self.protection.resync(switch)
+        self.labels.sweep(switch)
+        for tree in self.trees:
+            tree.resync(switch)
+        self.backups.resync(switch)
         self.hosts.resync(switch)
 
     def _hear(self, end: End, data: bytes, now: float) -> None:
@@ -357,8 +297,8 @@ class Fabric:
             return
         for link in {link for dpid in dpids for link in self.ports.links_of(dpid)}:
             self.ports.forget(link, now)
-        self.protection.forget_switches(dpids)
-        self.commit.forget(dpids)
+        for tree in self.trees:
+            tree.forget(dpids)
         for dpid in dpids:
             for port in self.ports.of(dpid):
                 self.ports.remove(port)

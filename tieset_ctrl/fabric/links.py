@@ -33,7 +33,6 @@ class Links(dict[Link, LinkState]):
         self.alive: set[Link] = set()
         self.changed: set[Link] = set()
         self.out_of_service: set[Link] = set()  # drained, whether alive or not
-        self.back_in_service: set[Link] = set()  # the reader clears it
 
     def take_changed(self) -> set[Link]:
         changed, self.changed = self.changed, set()
@@ -44,10 +43,6 @@ class Links(dict[Link, LinkState]):
 
     def is_usable(self, link: Link) -> bool:
         return self.is_alive(link) and link not in self.out_of_service
-
-    def set_out_of_service(self, links: set[Link]) -> None:
-        self.back_in_service |= self.out_of_service - links
-        self.out_of_service = links
 
     def prove(self, link: Link, mbps: float) -> None:
         """Probes have crossed the link both ways."""

@@ -5,19 +5,17 @@ A drained switch becomes a leaf. It keeps one link if it has hosts to serve, and
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 
 import networkx as nx
 
 from tieset_ctrl.errors import NotFound, Refusal
-from tieset_ctrl.fabric.commit import Commit
 from tieset_ctrl.fabric.journal import Journal, Json
 from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.memory import Target
 from tieset_ctrl.fabric.ports import Ports
-from tieset_ctrl.fabric.protection import Protection
 from tieset_ctrl.fabric.switches import Switches
-from tieset_ctrl.tiesets.mesh import Mesh
+from tieset_ctrl.fabric.tree import Tree
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid, switch_label
 
 MOST_NAMED = 5
@@ -33,18 +31,16 @@ class Maintenance:
         switches: Switches,
         ports: Ports,
         links: Links,
-        mesh: Mesh,
-        commit: Commit,
-        protection: Protection,
+        trees: Sequence[Tree],
         journal: Journal,
     ) -> None:
         self.drained: set[Target] = set()  # what the operator asked for
         self._switches = switches
         self._ports = ports
         self._links = links
-        self._mesh = mesh
-        self._commit = commit
-        self._protection = protection
+        self._trees = trees
+        self._known = trees[0].mesh.links
+        self._opened = trees[0].commit.unicast.open
         self._journal = journal
         self._uplinks: set[Link] = set()
 
@@ -69,15 +65,16 @@ class Maintenance:
             self._journal.record(now, "undrain", f"{label(target)} is back in service", **_subject(target))
 
     def require_known(self, target: Target) -> None:
-        if not (target in self._switches or (target in self._links and target in self._mesh.links)):
+        if not (target in self._switches or (target in self._links and target in self._known)):
             raise NotFound(f"there is no {'link' if isinstance(target, Link) else 'switch'} {label(target)}")
 
-    def step(self) -> None:
-        """Tell `links` which are out of service. That changes when a drained switch's last link dies."""
-        if self.drained or self._links.out_of_service:
+    def step(self) -> set[Link]:
+        """Tell `links` which are out of service, and give those that no longer are."""
+        before = self._links.out_of_service
+        if self.drained or before:
             self.drained = {each for each in self.drained if each in self._links or each in self._switches}
-            out, self._uplinks = self.plan(self.drained)
-            self._links.set_out_of_service(out)
+            self._links.out_of_service, self._uplinks = self.plan(self.drained)
+        return before - self._links.out_of_service
 
     def progress(self, target: Target) -> str | None:
         """None in service, then `draining`, and `drained` once no frame depends on it."""
@@ -90,9 +87,7 @@ class Maintenance:
         else:
             return None
         in_use = any(
-            link not in self._links.out_of_service
-            or link in self._commit.unicast.may_be_open
-            or self._protection.wraps_over({link})
+            link not in self._links.out_of_service or any(tree.may_use(link) for tree in self._trees)
             for link in links
         )
         return "draining" if in_use else "drained"
@@ -103,8 +98,8 @@ class Maintenance:
         leaves = {dpid for dpid in drained if not isinstance(dpid, Link)}
         around = {link for dpid in leaves for link in self._ports.links_of(dpid)}
         usable = sorted(
-            filter(self._links.is_alive, (around - out - failed) & self._mesh.links),
-            key=lambda link: (link not in self._uplinks, link not in self._commit.unicast.open, link),
+            filter(self._links.is_alive, (around - out - failed) & self._known),
+            key=lambda link: (link not in self._uplinks, link not in self._opened, link),
         )
         # A leaf may have to hang from another, so attach them all, then let go of those that serve no one.
         attached: list[tuple[Dpid, Link]] = []
@@ -129,12 +124,12 @@ class Maintenance:
         if self._switches[dpid].connected:
             return any(port.end in self._ports.host_ports for port in self._ports.of(dpid))
         # After a restart its ports are unknown until it connects, and what it has must not change meanwhile.
-        return not self._commit.unicast.open.isdisjoint(self._ports.links_of(dpid))
+        return not self._opened.isdisjoint(self._ports.links_of(dpid))
 
     def _cut_off_by(self, target: Target) -> list[Dpid]:
         drained = self.drained | {target}
         before, after = (
-            set(filter(self._links.is_alive, self._mesh.links)) - self.plan(each)[0]
+            set(filter(self._links.is_alive, self._known)) - self.plan(each)[0]
             for each in (self.drained, drained)
         )
         idle = {dpid for dpid in self._switches if dpid in drained and not self._serves_hosts(dpid)}

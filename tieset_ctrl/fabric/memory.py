@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from tieset_ctrl.fabric.journal import Json
-from tieset_ctrl.fabric.protection import Wrap
+from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import Mac
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -18,8 +18,8 @@ Target: TypeAlias = Link | Dpid  # of a drain
 class LinkMemory(NamedTuple):
     mbps: float
     alive: bool
-    in_tree: bool
-    open: bool
+    trees: tuple[int, ...]  # whose agents have it in their tree
+    open: tuple[int, ...]  # the trees whose unicast frames it passes
     flooding: bool
 
 

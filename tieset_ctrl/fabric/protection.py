@@ -1,74 +1,31 @@
-"""Gives every tree link a wrap: a labelled path round its tie-set that stands in for it.
+"""Gives every link of a tree a wrap.
 
 A wrap's path is laid first, and its two heads turn to it once the path is sure. The wrap that it replaces is
-lifted when no head may still use it, and a label is not used again while any switch may remember it.
+lifted when no head may still use it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Set
-from dataclasses import dataclass
-from functools import cached_property
 
 from tieset_ctrl.fabric.journal import Journal
+from tieset_ctrl.fabric.labels import Labels
 from tieset_ctrl.fabric.links import Links
-from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
-from tieset_ctrl.pipeline.facts import Head, Tail, Transit
+from tieset_ctrl.fabric.wrap import Path, Wrap
 from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.topology.model import Dpid, Link
 
-Path = tuple[Link, ...]
-Placed = tuple[Dpid, Head | Transit | Tail]
-
-
-@dataclass(frozen=True)
-class Wrap:
-    """One label serves both directions. The path leads from the link's end `a` to its end `b`."""
-
-    label: int
-    link: Link
-    path: Path
-
-    def __hash__(self) -> int:
-        return self.label
-
-    @cached_property
-    def link_set(self) -> frozenset[Link]:
-        return frozenset(self.path)
-
-    @cached_property
-    def heads(self) -> tuple[tuple[Dpid, Head], ...]:
-        ends = ((self.link.a, self.path[0]), (self.link.b, self.path[-1]))
-        return tuple((end.dpid, Head(self.label, end.port, first.near(end.dpid).port)) for end, first in ends)
-
-    @cached_property
-    def track(self) -> tuple[Placed, ...]:
-        facts: list[Placed] = [
-            (dpid, Tail(self.label, head.out_port, head.port)) for dpid, head in self.heads
-        ]
-        dpid = self.link.a.dpid
-        for arriving, leaving in zip(self.path, self.path[1:], strict=False):
-            dpid = arriving.far(dpid).dpid
-            one, other = arriving.near(dpid).port, leaving.near(dpid).port
-            facts += [(dpid, Transit(self.label, one, other)), (dpid, Transit(self.label, other, one))]
-        return tuple(facts)
-
-    @cached_property
-    def switches(self) -> frozenset[Dpid]:
-        return frozenset(dpid for dpid, _ in self.track)
-
 
 class Protection:
-    def __init__(self, switches: Switches, links: Links, journal: Journal) -> None:
+    def __init__(self, switches: Switches, links: Links, labels: Labels, journal: Journal, tree: int) -> None:
         self.wraps: dict[Link, list[Wrap]] = {}
         self.pending: set[Link] = set()  # their wraps may not be the right ones
-        self.last_label = LABELS[-1]
         self._switches = switches
         self._links = links
         self._journal = journal
-        self._in_use: dict[int, Wrap] = {}
-        self._lifted: dict[int, list[Placed]] = {}
+        self._labels = labels
+        self._tree = tree
         self._paths: dict[Link, Path | None] = {}  # the choice for each pending link, made once
         self._unlabelled: set[Link] = set()
 
@@ -77,7 +34,7 @@ class Protection:
         return bool(self.pending or self._unlabelled)
 
     def restore(self, wrap: Wrap, headed: bool) -> None:
-        self._in_use[wrap.label] = wrap
+        self._labels.take(wrap)
         self.wraps.setdefault(wrap.link, []).append(wrap)
         for dpid, fact in wrap.track + (wrap.heads if headed else ()):
             self._switches[dpid].put(fact)
@@ -87,20 +44,17 @@ class Protection:
         for link in links:
             self._paths.pop(link, None)
 
-    def wraps_over(self, links: Set[Link]) -> list[Wrap]:
-        return [wrap for wrap in self._in_use.values() if not wrap.link_set.isdisjoint(links)]
+    def all_wraps(self) -> list[Wrap]:
+        return [wrap for wraps in self.wraps.values() for wrap in wraps]
 
-    def resync(self, switch: Switch) -> None:
-        wraps = [wrap for wrap in self._in_use.values() if switch.dpid in wrap.switches]
-        self.reconsider({wrap.link for wrap in wraps})
-        known = {fact for wrap in wraps for dpid, fact in wrap.track + wrap.heads if dpid == switch.dpid}
-        for fact in switch.setup.facts - known:
-            if isinstance(fact, Head | Transit | Tail):
-                switch.drop(fact)
-                self._lifted.setdefault(fact.label, []).append((switch.dpid, fact))
+    def wraps_over(self, links: Set[Link]) -> list[Wrap]:
+        return [wrap for wrap in self.all_wraps() if not wrap.link_set.isdisjoint(links)]
+
+    def resync(self, dpid: Dpid) -> None:
+        self.reconsider({wrap.link for wrap in self.all_wraps() if dpid in wrap.switches})
 
     def forget_switches(self, dpids: Set[Dpid]) -> None:
-        for wrap in [wrap for wrap in self._in_use.values() if not wrap.switches.isdisjoint(dpids)]:
+        for wrap in [wrap for wrap in self.all_wraps() if not wrap.switches.isdisjoint(dpids)]:
             self._lift(wrap)
 
     def is_headed(self, wrap: Wrap) -> bool:
@@ -132,7 +86,7 @@ class Protection:
             if done:
                 self.pending.discard(link)
                 self._paths.pop(link, None)
-        if self._unlabelled and self._free_label() is not None:
+        if self._unlabelled and self._labels.find_free() is not None:
             self.reconsider(self._unlabelled)
             self._unlabelled.clear()
 
@@ -160,41 +114,24 @@ class Protection:
         )
 
     def _create(self, link: Link, path: Path, now: float) -> Wrap | None:
-        label = self._free_label()
+        label = self._labels.find_free()
         if label is None:
             self._unlabelled.add(link)
             text = f"all {len(LABELS)} VLAN labels are in use: further links get no wrap"
             self._journal.complain(now, "limit", text)
             return None
-        self.last_label = label
-        self._lifted.pop(label, None)
-        wrap = Wrap(label, link, path)
+        wrap = Wrap(label, link, path, self._tree)
         self.restore(wrap, headed=False)
         return wrap
-
-    def _free_label(self) -> int | None:
-        if len(self._in_use) == len(LABELS):
-            return None
-        start = LABELS.index(self.last_label) + 1
-        for index in range(start, start + len(LABELS)):
-            label = LABELS[index % len(LABELS)]
-            traces = (
-                dpid in self._switches and self._switches[dpid].may(fact)
-                for dpid, fact in self._lifted.get(label, ())
-            )
-            if label not in self._in_use and not any(traces):
-                return label
-        return None
 
     def _lay(self, wrap: Wrap) -> None:
         for dpid, fact in wrap.track:
             self._switches[dpid].put(fact)
 
     def _lift(self, wrap: Wrap) -> None:
-        self._lifted[wrap.label] = [*wrap.track, *wrap.heads]
-        for dpid, fact in self._lifted[wrap.label]:
+        for dpid, fact in wrap.track + wrap.heads:
             self._switches[dpid].drop(fact)
-        del self._in_use[wrap.label]
+        self._labels.release(wrap)
         self.wraps[wrap.link].remove(wrap)
         if not self.wraps[wrap.link]:
             del self.wraps[wrap.link]

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from tieset_ctrl.fabric.links import Links
-from tieset_ctrl.fabric.protection import Path, Protection
+from tieset_ctrl.fabric.protection import Protection
 from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.story import Story
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.fabric.timers import Timers
+from tieset_ctrl.fabric.wrap import Path
 from tieset_ctrl.tiesets.mesh import Mesh
 from tieset_ctrl.tiesets.policy import Policy
 from tieset_ctrl.topology.model import Dpid, Link
@@ -46,12 +47,11 @@ class Recovery:
         self.costs[link] = self._settings.cost(link, self._links[link].mbps)
         self._story.tell_rejoin(self.mesh.add_link(link), now)
 
-    def step(self, changed: set[Link], now: float) -> None:
+    def step(self, changed: set[Link], back_in_service: set[Link], now: float) -> None:
         """Catch up with links that the agents already know."""
         mesh = self.mesh
         self._shun(now)
-        while self._links.back_in_service:
-            link = self._links.back_in_service.pop()
+        for link in sorted(back_in_service):
             if link in mesh.dead and self._links.is_usable(link):
                 self._story.tell_rejoin(mesh.repair(link), now)
         known = changed & mesh.links
@@ -59,7 +59,7 @@ class Recovery:
         for link in sorted(known & mesh.dead & self._links.out_of_service & self._links.keys()):
             self._story.tell_drained_link(link, now)
         if failed := down - mesh.dead:
-            self._story.tell_failures(failed, mesh.fail(failed), now)
+            self._story.tell_failures(mesh.fail(failed), now)
         self.lost |= down
         for link in sorted(known):
             if link not in self._links:

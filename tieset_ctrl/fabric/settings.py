@@ -22,7 +22,10 @@ class Settings:
         switch = self.config.switches.get(end.dpid)
         return switch.ports.get(end.port) if switch else None
 
+    def mbps(self, link: Link, reported_mbps: float) -> float:
+        given = self.config.links.get(link)
+        return (given and given.mbps) or self.config.default_mbps or reported_mbps or REFERENCE_MBPS
+
     def cost(self, link: Link, reported_mbps: float) -> float:
         given = self.config.links.get(link)
-        mbps = (given and given.mbps) or self.config.default_mbps or reported_mbps or REFERENCE_MBPS
-        return (given and given.cost) or REFERENCE_MBPS / mbps
+        return (given and given.cost) or REFERENCE_MBPS / self.mbps(link, reported_mbps)

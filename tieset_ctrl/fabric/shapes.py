@@ -12,19 +12,25 @@ def end_json(end: End) -> Json:
     return {"dpid": format_dpid(end.dpid), "port": end.port}
 
 
-def tieset_json(tieset: TieSet) -> Json:
+def tieset_id(tieset: TieSet, tree: int) -> str:
+    return f"{tieset.id}-t{tree}" if tree else tieset.id
+
+
+def tieset_json(tieset: TieSet, tree: int) -> Json:
     return {
-        "id": tieset.id,
+        "id": tieset_id(tieset, tree),
+        "tree": tree,
         "cotree_link": tieset.cotree_link.id,
         "links": [link.id for link in tieset.links],
         "switches": [format_dpid(dpid) for dpid in tieset.switches],
     }
 
 
-def swap_json(swap: Swap) -> Json:
+def swap_json(swap: Swap, tree: int) -> Json:
     return {
+        "tree": tree,
         "link": swap.link.id,
         "opened": swap.opened.id if swap.opened else None,
-        "tieset": tieset_json(swap.tieset) if swap.tieset else None,
+        "tieset": tieset_json(swap.tieset, tree) if swap.tieset else None,
         "class": swap.failure_class,
     }

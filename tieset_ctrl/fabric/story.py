@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from tieset_ctrl.fabric.commit import Commit
 from tieset_ctrl.fabric.journal import Journal, Json
 from tieset_ctrl.fabric.links import Links
-from tieset_ctrl.fabric.shapes import swap_json
+from tieset_ctrl.fabric.shapes import swap_json, tieset_id
 from tieset_ctrl.tiesets.mesh import Receive, Swap, deliver_at_once
 from tieset_ctrl.tiesets.messages import Hop
 from tieset_ctrl.topology.model import Link, switch_label
@@ -28,8 +28,16 @@ class _Unfinished:
 
 class Story:
     def __init__(
-        self, journal: Journal, links: Links, commit: Commit, stopwatch: Callable[[], float] | None
+        self,
+        journal: Journal,
+        links: Links,
+        commit: Commit,
+        stopwatch: Callable[[], float] | None,
+        tree: int | None,
     ) -> None:
+        """`tree` is None for a network's only tree. What concerns them all is told by the first."""
+        self._tree = tree or 0
+        self._prefix = "" if tree is None else f"tree {tree}: "
         self._journal = journal
         self._links = links
         self._commit = commit
@@ -48,12 +56,15 @@ class Story:
 
         deliver_at_once(hops, timed)
 
-    def tell_failures(self, failed: Set[Link], swaps: Iterable[Swap], now: float) -> None:
-        by_link = {swap.link: swap for swap in swaps}
-        for link in sorted(failed - by_link.keys()):
-            text = f"cotree link {link} is down ({self._cause(link)})"
-            self._journal.record(now, "failure", text, logging.WARNING, link=link.id)
-        for link, swap in by_link.items():
+    def tell_idle_failures(self, failed: Set[Link], now: float) -> None:
+        """Of links that no tree uses."""
+        for link in sorted(failed):
+            self._tell_of(
+                link, "failure", f"cotree link {link} is down ({self._cause(link)})", now, logging.WARNING
+            )
+
+    def tell_failures(self, swaps: Iterable[Swap], now: float) -> None:
+        for link, swap in {swap.link: swap for swap in swaps}.items():
             text = f"{link} is down ({self._cause(link)}; {swap.failure_class} failure): "
             text += (
                 f"{swap.opened} takes its place" if swap.opened else "no way round, so the network is split"
@@ -66,11 +77,11 @@ class Story:
         text = f"{link} is up" + (", and rejoins the network" if in_tree else ", as a cotree link")
         if hold and not in_tree:
             text += f"; it flaps, so it is a last resort for {hold:g} s"
-        self._journal.record(now, "repair", text, link=link.id)
+        self._tell_of(link, "repair", text, now)
 
     def tell_drained_link(self, link: Link, now: float) -> None:
         state = "up" if self._links.is_alive(link) else "down"
-        self._journal.record(now, "link", f"{link}, which is drained, is {state}", link=link.id)
+        self._tell_of(link, "link", f"{link}, which is drained, is {state}", now)
 
     def tell_drains(self, swaps: Iterable[Swap], now: float) -> None:
         for swap in swaps:
@@ -88,13 +99,8 @@ class Story:
         else:
             self._tell(swap, "move", f"{swap.opened} enters the tree, in place of {swap.link}", now)
 
-    def tell_found(self, links: Set[Link], now: float) -> None:
-        if links:
-            names = ", ".join(map(str, sorted(links)[:4])) + (", …" if len(links) > 4 else "")
-            self._journal.record(now, "link", f"found {len(links)} link{'s' * (len(links) > 1)}: {names}")
-
     def tell_forgotten(self, link: Link, now: float) -> None:
-        self._journal.record(now, "link", f"forgot {link}", link=link.id)
+        self._tell_of(link, "link", f"forgot {link}", now)
 
     @property
     def is_waiting(self) -> bool:
@@ -114,7 +120,7 @@ class Story:
             if "committed" in swap.steps and "protected" in swap.steps:
                 if swap.event["kind"] != "move":
                     times = (f"{name} after {swap.steps[name]:.0f} ms" for name in ("protected", "committed"))
-                    self._journal.say(f"  {swap.opened} is in the tree: {', '.join(times)}")
+                    self._journal.say(f"  {self._prefix}{swap.opened} is in the tree: {', '.join(times)}")
             elif swap.opened in wanted and swap.closed not in wanted:
                 unfinished.append(swap)
         self._unfinished = unfinished
@@ -125,20 +131,24 @@ class Story:
             swap.event = swap.event | {"steps": _steps_json(swap.steps)}
             self._journal.replace(swap.event)
 
+    def _tell_of(self, link: Link, kind: str, text: str, now: float, level: int = logging.INFO) -> None:
+        if self._tree == 0:
+            self._journal.record(now, kind, text, level, link=link.id)
+
     def _tell(self, swap: Swap, kind: str, text: str, now: float, level: int = logging.INFO) -> None:
         steps, done = {"detected": 0.0}, now
         for name in AGENT_STEPS if swap.tieset else ():  # a step is over when it and those before it are
             done = max(done, self._delivered_at.get(name, now))
             steps[name] = (done - now) * 1000
-        details = swap_json(swap) | {"messages": dict(swap.messages), "steps": _steps_json(steps)}
-        event = self._journal.record(now, kind, text, level, **details)
+        details = swap_json(swap, self._tree) | {"messages": dict(swap.messages), "steps": _steps_json(steps)}
+        event = self._journal.record(now, kind, self._prefix + text, level, **details)
         if swap.tieset is None:
             return
         self._unfinished.append(_Unfinished(event, now, swap.link, swap.tieset.cotree_link, steps))
         if kind != "move":
             ring = " - ".join(map(switch_label, swap.tieset.switches))
             sent = ", ".join(f"{count} {name}" for name, count in swap.messages.items())
-            self._journal.say(f"  tie-set {swap.tieset.id} ({ring}): {sent}")
+            self._journal.say(f"  tie-set {tieset_id(swap.tieset, self._tree)} ({ring}): {sent}")
 
     def _cause(self, link: Link) -> str:
         return self._links[link].cause if link in self._links else "moved"

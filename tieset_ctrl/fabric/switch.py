@@ -12,12 +12,14 @@ from collections.abc import Callable, Hashable
 from tieset_ctrl.fabric.protocol import Wave
 from tieset_ctrl.pipeline.diff import diff, in_batches
 from tieset_ctrl.pipeline.entries import Change, Tables, tables_of
-from tieset_ctrl.pipeline.facts import Fact, HostTable, Listen, Profile, Setup, Source, Transit
+from tieset_ctrl.pipeline.facts import Fact, HostTable, Listen, Open, Profile, Setup, Source, Transit
+from tieset_ctrl.pipeline.layout import tree_of
 from tieset_ctrl.pipeline.observe import observe
 from tieset_ctrl.pipeline.render import render, render_wiring, route_flow, single_flow
 from tieset_ctrl.topology.model import Dpid, switch_label
 
 _HOSTS = "hosts"
+_STEERING = "steering"
 
 
 class Switch:
@@ -30,13 +32,14 @@ class Switch:
         self.next_wave = 1
         self.confirmed_wave = 0
         self._settled_wave = 0
-        self._doubts: dict[Hashable, int] = {}  # a fact, a route's number or _HOSTS → its wave
+        self._doubts: dict[Hashable, int] = {}  # a fact, a route's key, _HOSTS or _STEERING → its wave
         self._unsent = unsent
         # What the switch had at the last wave, of each thing that has changed since.
         self._had_fact: dict[Transit | Source, bool] = {}
         self._had_route: dict[int, int | None] = {}
         self._had_hosts: HostTable = {}
         self._had_wiring: Tables = {}
+        self._had_steering: Tables = {}
         self._rewire = False
         self._found: Tables | None = None  # its real tables, when they have just been read
         self._wipe = False
@@ -53,12 +56,14 @@ class Switch:
     def sure(self, fact: Fact) -> bool:
         return fact in self.setup.facts and fact not in self._doubts
 
-    def route_is_sure(self, number: int) -> bool:
-        return number not in self._doubts
+    def may_be_open(self, port: int) -> bool:
+        return any(self.may(Open(port, tree)) for tree in range(self.profile.trees))
 
-    @property
-    def routes_are_sure(self) -> bool:
-        return not any(isinstance(doubt, int) for doubt in self._doubts)
+    def route_is_sure(self, key: int) -> bool:
+        return key not in self._doubts
+
+    def routes_are_sure(self, tree: int) -> bool:
+        return not any(isinstance(doubt, int) and tree_of(doubt) == tree for doubt in self._doubts)
 
     @property
     def hosts_are_sure(self) -> bool:
@@ -79,13 +84,18 @@ class Switch:
             self.setup.facts.remove(fact)
             self._changed(fact, had=True)
 
-    def set_route(self, number: int, port: int | None) -> None:
-        self._had_route.setdefault(number, self.setup.routes.get(number))
+    def set_route(self, key: int, port: int | None) -> None:
+        self._had_route.setdefault(key, self.setup.routes.get(key))
         if port is None:
-            del self.setup.routes[number]
+            del self.setup.routes[key]
         else:
-            self.setup.routes[number] = port
-        self._doubt(number)
+            self.setup.routes[key] = port
+        self._doubt(key)
+
+    def set_steering(self, steering: Tables) -> None:
+        if steering != self.setup.steering:
+            self.setup.steering = steering
+            self._doubt(_STEERING)
 
     def set_hosts(self, hosts: HostTable) -> None:
         self.setup.hosts = hosts
@@ -135,8 +145,11 @@ class Switch:
             fact for fact in self.setup.facts if isinstance(fact, Transit | Source)
         } - self._had_fact.keys()
         facts |= {fact for fact, had in self._had_fact.items() if had}
-        routes = {number: port for number, port in (self.setup.routes | self._had_route).items() if port}
-        return render(self.profile, Setup({*facts}, routes, self._had_hosts)) | self._had_wiring
+        routes = {key: port for key, port in (self.setup.routes | self._had_route).items() if port}
+        return (
+            render(self.profile, Setup({*facts}, routes, self._had_hosts, self._had_steering))
+            | self._had_wiring
+        )
 
     def take_wave(self, diff_hosts: Callable[[HostTable, HostTable], list[Change]]) -> Wave:
         """Everything that has changed since the last wave."""
@@ -148,19 +161,23 @@ class Switch:
         wave = Wave(self.dpid, self.next_wave, in_batches(changes), self._wipe)
         self.next_wave += 1
         self._had_fact, self._had_route, self._had_hosts = {}, {}, self.setup.hosts
+        self._had_steering = self.setup.steering
         self._found, self._rewire, self._wipe = None, False, False
         return wave
 
     def _changes(self) -> list[Change]:
         routes = self.setup.routes
         old = tables_of(single_flow(self.profile, fact) for fact, had in self._had_fact.items() if had)
-        old |= tables_of(route_flow(number, port) for number, port in self._had_route.items() if port)
+        old |= tables_of(route_flow(key, port) for key, port in self._had_route.items() if port)
         new = tables_of(single_flow(self.profile, fact) for fact in self._had_fact if self.holds(fact))
-        new |= tables_of(route_flow(number, routes[number]) for number in self._had_route if number in routes)
+        new |= tables_of(route_flow(key, routes[key]) for key in self._had_route if key in routes)
         if self._rewire:
             old |= self._had_wiring
             self._had_wiring = render_wiring(self.profile, self.setup.facts)
             new |= self._had_wiring
+        if self._had_steering is not self.setup.steering:
+            old |= self._had_steering
+            new |= self.setup.steering
         return diff(old, new)
 
     def _changed(self, fact: Fact, had: bool) -> None:

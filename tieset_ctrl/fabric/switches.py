@@ -27,7 +27,9 @@ class Switches(dict[Dpid, Switch]):
         self.absent: set[Dpid] = set()  # with no control connection
         self.changes_sent = 0
         self._settings = settings
-        self._network = network
+        trees = settings.config.tree_count
+        by_source = trees > 1 and settings.config.tree_backup == "connection"
+        self._profile = Profile(network, 0, trees=trees, by_source=by_source)
         self._unsent: set[Dpid] = set()
         self._settling: deque[tuple[float, Switch, int]] = deque()
         self._awaited: deque[tuple[float, Switch, int]] = deque()
@@ -44,7 +46,7 @@ class Switches(dict[Dpid, Switch]):
         number = number or next((n for n in range(1, MAX_SWITCHES + 1) if n not in self.by_number), None)
         if number is None:
             return None
-        profile = Profile(self._network, number, idle_timeout=self._settings.config.idle_timeout)
+        profile = self._profile._replace(number=number, idle_timeout=self._settings.config.idle_timeout)
         self[dpid] = self.by_number[number] = Switch(dpid, profile, self._unsent)
         self.absent.add(dpid)
         return self[dpid]
@@ -99,7 +101,8 @@ class Switches(dict[Dpid, Switch]):
             if old is new:
                 return []
             if (key := (id(old), id(new))) not in diffs:
-                diffs[key] = old, diff_hosts(old, new)  # holding `old` keeps its id from being used again
+                # Holding `old` keeps its id from being used again.
+                diffs[key] = old, diff_hosts(old, new, self._profile.by_source)
             return diffs[key][1]
 
         # A stalled switch gets one wave when it wakes, and no queue meanwhile.

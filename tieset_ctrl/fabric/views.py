@@ -8,7 +8,7 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.fabric.maintenance import partitions
 from tieset_ctrl.fabric.port import Port, Role
-from tieset_ctrl.fabric.shapes import end_json, swap_json, tieset_json
+from tieset_ctrl.fabric.shapes import end_json, swap_json, tieset_id, tieset_json
 from tieset_ctrl.fabric.what_if import forecast
 from tieset_ctrl.pipeline.entries import format_mac
 from tieset_ctrl.tiesets.agent import Agent
@@ -17,7 +17,15 @@ from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 def status(fabric: Fabric) -> Json:
     shown, known = fabric.islands.shown_switches(), _links(fabric)
-    working = (fabric.mesh.tree & known) - fabric.mesh.dead
+    wanted = [tree.wanted & known for tree in fabric.trees]
+    working: set[Link] = set().union(*wanted)
+    live = len(known - fabric.mesh.dead)
+    bare = {
+        link
+        for tree, each in zip(fabric.trees, wanted, strict=True)
+        for link in each
+        if not tree.protection.protects(link)
+    }
     drained = known & fabric.links.out_of_service
     return {
         "switches": len(shown),
@@ -25,9 +33,12 @@ def status(fabric: Fabric) -> Json:
         "links": len(known),
         "links_down": len((known & fabric.mesh.dead) - drained),
         "links_drained": len(drained),
-        "tiesets": len(known - fabric.mesh.tree - fabric.mesh.dead),
-        "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, working)),
-        "unprotected_links": sum(not fabric.protection.protects(link) for link in working),
+        "links_cotree": live - len(working),
+        "trees": len(fabric.trees),
+        "trees_needed": fabric.survey.trees_needed if len(fabric.trees) > 1 else None,
+        "tiesets": sum(live - len(each) for each in wanted),
+        "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, wanted[0])),
+        "unprotected_links": len(bare),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         "flow_mods": fabric.switches.changes_sent,
         "role": "leader",
@@ -45,8 +56,12 @@ def link(fabric: Fabric, wanted: Link) -> Json | None:
 
 def tiesets(fabric: Fabric) -> list[Json]:
     """Those that can be used: a dead link closes no loop."""
-    cotree = _links(fabric) - fabric.mesh.tree - fabric.mesh.dead
-    return [tieset_json(fabric.mesh.tieset_of(link)) for link in sorted(cotree)]
+    live = _links(fabric) - fabric.mesh.dead
+    return [
+        tieset_json(tree.mesh.tieset_of(link), tree.index)
+        for tree in fabric.trees
+        for link in sorted(live - tree.mesh.tree)
+    ]
 
 
 def switches(fabric: Fabric) -> list[Json]:
@@ -60,7 +75,11 @@ def switch(fabric: Fabric, dpid: Dpid) -> Json | None:
     hops = {
         format_dpid(by_number[number].dpid): port for number, port in routes.items() if number in by_number
     }
-    return _switch(fabric, dpid) | {"next_hops": dict(sorted(hops.items()))}
+    working = {
+        format_dpid(other): fabric.survey.working.get((min(dpid, other), max(dpid, other)), 0)
+        for other in sorted(by_number[number].dpid for number in routes if number in by_number)
+    }
+    return _switch(fabric, dpid) | {"next_hops": dict(sorted(hops.items())), "working_trees": working}
 
 
 def hosts(fabric: Fabric) -> list[Json]:
@@ -76,7 +95,9 @@ def events(fabric: Fabric) -> list[Json]:
 def what_if(fabric: Fabric, failed: Iterable[Link], dpids: Iterable[Dpid]) -> Json:
     result = forecast(fabric, failed, dpids)
     return {
-        "recoveries": [swap_json(swap) | {"wrapped": swap.link in result.wrapped} for swap in result.swaps],
+        "recoveries": [
+            swap_json(each.swap, each.tree) | {"wrapped": each.wrapped} for each in result.recoveries
+        ],
         "partitions": result.partitions,
         "cut_off": [format_dpid(dpid) for dpid in result.cut_off],
         "hosts_cut_off": result.hosts_cut_off,
@@ -101,20 +122,25 @@ def _links(fabric: Fabric) -> set[Link]:
 
 
 def _link(fabric: Fabric, link: Link) -> Json:
-    mesh, protection = fabric.mesh, fabric.protection
-    role = "down" if link in mesh.dead else "tree" if link in mesh.tree else "cotree"
+    mesh = fabric.mesh
+    holders = [] if link in mesh.dead else [tree for tree in fabric.trees if link in tree.mesh.tree]
+    role = "down" if link in mesh.dead else "tree" if holders else "cotree"
     if link in fabric.links.out_of_service:
         role = "drained"
     protected_by = None
-    if role == "tree" and protection.protects(link):
-        path = [wrap.path for wrap in protection.intact_wraps(link) if protection.is_headed(wrap)][-1]
-        protected_by = mesh.tieset_of(min(set(path) - mesh.tree)).id
+    if role == "tree" and all(tree.protection.protects(link) for tree in holders):
+        tree = holders[0]
+        path = [wrap.path for wrap in tree.protection.intact_wraps(link) if tree.protection.is_headed(wrap)][
+            -1
+        ]
+        protected_by = tieset_id(tree.mesh.tieset_of(min(set(path) - tree.mesh.tree)), tree.index)
     return {
         "id": link.id,
         "a": end_json(link.a),
         "b": end_json(link.b),
         "role": role,
         "protected_by": protected_by,
+        "trees": [tree.index for tree in holders],
         "up": fabric.links.is_alive(link),
         "drain": fabric.maintenance.progress(link),
         "cost": mesh.policy.costs[link],
@@ -133,7 +159,12 @@ def _switch(fabric: Fabric, dpid: Dpid) -> Json:
         "connected": fabric.switches[dpid].connected,
         "incident_links": [link.id for link in sorted(agent.incident_links)],
         "adjacent_switches": [format_dpid(other) for other in sorted(agent.adjacent_switches)],
-        "tiesets": [tieset.id for link, tieset in sorted(agent.tiesets.items()) if link not in agent.dead],
+        "tiesets": [
+            tieset_id(tieset, tree.index)
+            for tree in fabric.trees
+            for link, tieset in sorted(tree.mesh.agents.get(dpid, agent).tiesets.items())
+            if link not in tree.mesh.dead
+        ],
         "ports": [
             {"port": port.end.port, "role": _port_role(fabric, port)}
             for port in sorted(fabric.ports.of(dpid), key=lambda port: port.end)

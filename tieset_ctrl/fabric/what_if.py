@@ -8,13 +8,19 @@ from typing import NamedTuple
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.maintenance import cut_off, partitions
 from tieset_ctrl.fabric.memory import Target
+from tieset_ctrl.fabric.protection import Protection
 from tieset_ctrl.tiesets.mesh import Swap
 from tieset_ctrl.topology.model import Dpid, Link
 
 
+class Healing(NamedTuple):
+    tree: int
+    swap: Swap
+    wrapped: bool  # the switches would go round the link by themselves
+
+
 class Forecast(NamedTuple):
-    swaps: list[Swap]
-    wrapped: set[Link]  # the switches would heal these by themselves
+    recoveries: list[Healing]
     partitions: int
     cut_off: list[Dpid]
     hosts_cut_off: int
@@ -27,27 +33,32 @@ def forecast(fabric: Fabric, links: Iterable[Link], dpids: Iterable[Dpid]) -> Fo
     for target in targets:
         fabric.maintenance.require_known(target)
     failed = (failed | {link for dpid in gone for link in fabric.ports.links_of(dpid)}) & fabric.mesh.links
-    mesh = fabric.mesh.copy()
-    swaps = mesh.fail(failed)
-    for uplink in sorted(fabric.maintenance.plan(fabric.maintenance.drained, failed)[1] & mesh.dead):
-        mesh.repair(uplink)
-    wrapped = {
-        link
-        for link in failed
-        if fabric.protection.protects(link)
-        and gone.isdisjoint((link.a.dpid, link.b.dpid))
-        and all(failed.isdisjoint(wrap.path) for wrap in fabric.protection.intact_wraps(link))
-    }
+    uplinks = fabric.maintenance.plan(fabric.maintenance.drained, failed)[1]
+    shown = fabric.islands.shown_links()
+    recoveries: list[Healing] = []
+    unprotected: set[Link] = set()
+    for tree in fabric.trees:
+        mesh = tree.mesh.copy()
+        recoveries += [
+            Healing(tree.index, swap, _is_wrapped(tree.protection, swap.link, failed, gone))
+            for swap in mesh.fail(failed)
+        ]
+        for uplink in sorted(uplinks & mesh.dead):
+            mesh.repair(uplink)
+        working = (mesh.tree - mesh.dead) & shown  # every tree's joins the same switches
+        spares = mesh.links - mesh.tree - mesh.dead
+        unprotected |= working.difference(*(mesh.tieset_of(spare).links for spare in spares))
     left = {dpid for dpid in fabric.islands.shown_switches() - gone if not fabric.maintenance.is_idle(dpid)}
-    working = (mesh.tree - mesh.dead) & fabric.islands.shown_links()
-    lost = cut_off(left, fabric.mesh.tree - fabric.mesh.dead, working)
-    on_a_ring = {link for spare in mesh.links - mesh.tree - mesh.dead for link in mesh.tieset_of(spare).links}
+    lost = cut_off(left, fabric.trees[0].wanted, working)
     unreachable = gone.union(lost)
-    return Forecast(
-        swaps,
-        wrapped,
-        len(partitions(left, working)),
-        lost,
-        sum(end.dpid in unreachable for end in fabric.hosts.places.values()),
-        sorted(working - on_a_ring),
+    hosts = sum(end.dpid in unreachable for end in fabric.hosts.places.values())
+    return Forecast(recoveries, len(partitions(left, working)), lost, hosts, sorted(unprotected))
+
+
+def _is_wrapped(protection: Protection, link: Link, failed: set[Link], gone: set[Dpid]) -> bool:
+    return (
+        link in failed
+        and protection.protects(link)
+        and gone.isdisjoint((link.a.dpid, link.b.dpid))
+        and all(failed.isdisjoint(wrap.path) for wrap in protection.intact_wraps(link))
     )

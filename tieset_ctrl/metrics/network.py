@@ -62,7 +62,7 @@ class Network:
         for key, text in _STATUS.items():
             yield GaugeMetricFamily(f"tieset_{key}", text, status[key])
         others = {
-            "cotree": status["tiesets"],
+            "cotree": status["links_cotree"],
             "down": status["links_down"],
             "drained": status["links_drained"],
         }
@@ -98,10 +98,10 @@ def _switches(dpids: Sequence[Dpid], fabric: Fabric) -> list[Row]:
 
 
 def _links(links: Sequence[Link], fabric: Fabric) -> list[Row]:
-    mesh, name = fabric.mesh, fabric.settings.name
+    name = fabric.settings.name
 
     def row(link: Link) -> Row:
-        unprotected = link in mesh.tree and link not in mesh.dead and not fabric.protection.protects(link)
+        unprotected = any(tree.leaves_bare(link) for tree in fabric.trees)
         return Row(
             {"link": link.id, "a": name(link.a.dpid), "b": name(link.b.dpid)},
             (fabric.links.is_alive(link), link in fabric.links.out_of_service, unprotected),

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from tieset_ctrl.pipeline.entries import Change, Flow, Tables
 from tieset_ctrl.pipeline.facts import HostTable
-from tieset_ctrl.pipeline.render import host_flow
+from tieset_ctrl.pipeline.render import host_flow, source_flow
 
 
 def diff(old: Tables, new: Tables) -> list[Change]:
@@ -17,9 +17,14 @@ def diff(old: Tables, new: Tables) -> list[Change]:
     return changes
 
 
-def diff_hosts(old: HostTable, new: HostTable) -> list[Change]:
-    changes = [Change("delete", host_flow(mac, *old[mac])) for mac in old.keys() - new.keys()]
-    return changes + [Change("add", host_flow(mac, *place)) for mac, place in new.items() - old.items()]
+def diff_hosts(old: HostTable, new: HostTable, by_source: bool) -> list[Change]:
+    gone, placed = old.keys() - new.keys(), new.items() - old.items()
+    changes = [Change("delete", host_flow(mac, *old[mac])) for mac in gone]
+    changes += [Change("add", host_flow(mac, *place)) for mac, place in placed]
+    if by_source:
+        changes += [Change("delete", source_flow(mac, old[mac][0])) for mac in gone]
+        changes += [Change("add", source_flow(mac, number)) for mac, (number, _) in placed]
+    return changes
 
 
 def in_batches(changes: Iterable[Change]) -> list[list[Change]]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from tieset_ctrl.pipeline.entries import Abilities, Mac
+from tieset_ctrl.pipeline.entries import Abilities, Mac, Tables
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,11 +26,12 @@ class Open:
     """The trunk carries the tree's unicast frames."""
 
     port: int
+    tree: int = 0
 
 
 @dataclass(frozen=True, slots=True)
 class Flood:
-    """The open trunk carries flooded frames too."""
+    """The open trunk carries flooded frames too. Only the first tree floods."""
 
     port: int
 
@@ -42,6 +43,7 @@ class Head:
     label: int
     port: int
     out_port: int
+    tree: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +60,7 @@ class Tail:
     label: int
     in_port: int
     port: int
+    tree: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +75,7 @@ class Source:
 Wiring: TypeAlias = Listen | HostPort | Open | Flood | Head | Tail
 Fact: TypeAlias = Wiring | Transit | Source
 
-Routes: TypeAlias = dict[int, int]  # destination switch's number → port
+Routes: TypeAlias = dict[int, int]  # `route_key` of a destination switch's number and a tree → port
 HostTable: TypeAlias = Mapping[Mac, tuple[int, int]]  # → its switch's number and its port
 
 
@@ -83,6 +86,8 @@ class Profile(NamedTuple):
     number: int
     abilities: Abilities = Abilities()
     idle_timeout: int = 300
+    trees: int = 1
+    by_source: bool = False  # backups depend on the connection
 
 
 @dataclass
@@ -90,3 +95,4 @@ class Setup:
     facts: set[Fact] = field(default_factory=set)
     routes: Routes = field(default_factory=dict)
     hosts: HostTable = field(default_factory=dict)
+    steering: Tables = field(default_factory=dict)  # from the multitree package; replaced, never edited

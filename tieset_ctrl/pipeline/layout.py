@@ -1,10 +1,11 @@
 """The pipeline, declared once. No other module holds a table number or a priority.
 
-    PORT ─ HOST ─┬─ ROUTE ─┬─ TRUNK ───┐
-                 │         └─ DELIVER ─┼─ LEARN
-                 └─ FLOOD ─────────────┘
+    PORT ─ HOST ─┬─ ASSIGN ─ ROUTE ─┬─ TRUNK ─ (SOURCE ─ CHOICE ─ BACKUP ─ SEND) ─┐
+                 │                  └─ DELIVER ───────────────────────────────────┼─ LEARN
+                 └─ FLOOD ────────────────────────────────────────────────────────┘
 
-Learning comes last, so a frame has already left when its copy meets the meter.
+The tables in brackets are used only with several trees. Learning comes last, so a frame has already left when
+its copy meets the meter.
 """
 
 from __future__ import annotations
@@ -16,17 +17,23 @@ from typing import NamedTuple
 class Table(IntEnum):
     PORT = 0  # in-port and tag: probes, hosts, open trunks, wraps. Sets the logical in-port.
     HOST = 1  # destination MAC → destination switch and its host port
-    ROUTE = 2  # destination switch → next port
-    TRUNK = 3  # in-port and next port → the port's fast-failover group
-    DELIVER = 4  # host port → untag and send
-    FLOOD = 5  # in-port and logical in-port → every other port of the tree
-    LEARN = 6  # in-port and source MAC: tell the controller, unless it knows
+    ASSIGN = 2  # destination switch → the working tree of a frame from a host
+    ROUTE = 3  # tree and destination switch → next port
+    TRUNK = 4  # only to an open port, and no U-turn. With one tree it does the work of SEND too.
+    SOURCE = 5  # source MAC → source switch, for backups by connection
+    CHOICE = 6  # tag, destination and source → a choice of backups
+    BACKUP = 7  # that choice, tag and in-port → a fast-failover group over other trees
+    SEND = 8  # in-port and next port → the port's fast-failover group over its wrap
+    DELIVER = 9  # host port → untag and send
+    FLOOD = 10  # in-port and logical in-port → every other port of the first tree
+    LEARN = 11  # in-port and source MAC: tell the controller, unless it knows
 
 
 class Priority(IntEnum):
     MISS = 0
     ANY_FRAME = 100  # whatever else arrives on a port
     NORMAL = 200
+    CONNECTION = 250  # overrules the backup of its destination
     SAME_PORT = 300  # a frame that leaves where it came in needs IN_PORT
     HOST_PORT = 400  # above every tag, so that a host's own tags mean nothing to us
     GUARD = 500  # probes, link-local frames and U-turns go no further
@@ -47,16 +54,21 @@ class Field(NamedTuple):
 
 
 # The trunk that a frame counts as having come in on: a wrap's dead link, or 0 for any host port.
-LOGICAL_IN = Field(0, 20)
-NEXT_PORT = Field(20, 20)
-DESTINATION = Field(40, 12)
+LOGICAL_IN = Field(0, 18)
+NEXT_PORT = Field(18, 18)
+DESTINATION = Field(36, 12)
+TREE = Field(48, 3)
+RESTORED = Field(51, 1)  # it has left its working tree, and so may not be wrapped
+SOURCE = CHOICE = Field(52, 12)  # the second overwrites the first
+ROUTE_KEY = Field(DESTINATION.shift, DESTINATION.bits + TREE.bits)
 
 MAX_PORT = (1 << LOGICAL_IN.bits) - 1
 MAX_SWITCHES = (1 << DESTINATION.bits) - 1
 
-MAX_TREES = 8
+MAX_TREES = 1 << TREE.bits
 TREE_VID = 2  # the VLAN ids below the labels are kept for trees
 LABELS = range(128, 4095)
+BACKUP_GROUPS = range(1 << 16, 1 << 31)  # a wrap's groups have the ids below
 
 ETH_TYPE_LLDP = 0x88CC
 ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
@@ -79,6 +91,14 @@ PACKETS_PER_SECOND = 200  # to the controller, from one port: this for probes, a
 def metadata(*fields: tuple[Field, int]) -> tuple[int, int]:
     """A value and its mask."""
     return sum(value << field.shift for field, value in fields), sum(field.mask for field, _ in fields)
+
+
+def route_key(number: int, tree: int) -> int:
+    return tree << DESTINATION.bits | number
+
+
+def tree_of(route_key: int) -> int:
+    return route_key >> DESTINATION.bits
 
 
 def stamp(network: int, number: int, port: int) -> int:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tieset_ctrl.pipeline.entries import IN_PORT, VLAN_PRESENT, Action, Flow, Group, Mac, Tables
+from tieset_ctrl.pipeline.entries import IN_PORT, VLAN_PRESENT, Action, Entry, Flow, Group, Mac, Tables
 from tieset_ctrl.pipeline.facts import (
     Fact,
     Flood,
@@ -22,7 +22,18 @@ from tieset_ctrl.pipeline.facts import (
     Tail,
     Transit,
 )
-from tieset_ctrl.pipeline.layout import DESTINATION, LABELS, LOGICAL_IN, NEXT_PORT, Priority, Table
+from tieset_ctrl.pipeline.layout import (
+    BACKUP_GROUPS,
+    DESTINATION,
+    LABELS,
+    LOGICAL_IN,
+    NEXT_PORT,
+    ROUTE_KEY,
+    TREE,
+    Priority,
+    Table,
+    tree_of,
+)
 from tieset_ctrl.pipeline.render import (
     TREE_TAG,
     UNTAG,
@@ -32,6 +43,7 @@ from tieset_ctrl.pipeline.render import (
     route_flow,
     single_flow,
 )
+from tieset_ctrl.pipeline.tags import TAG_OF_VID
 
 
 def is_ours(profile: Profile, tables: Tables) -> bool:
@@ -44,6 +56,9 @@ def observe(profile: Profile, tables: Tables) -> Setup:
     setup = Setup(hosts=hosts)
     groups = {entry.id: entry for entry in tables.values() if isinstance(entry, Group)}
     for flow in tables.values():
+        if profile.trees > 1 and _steers(flow):
+            setup.steering[flow.key] = flow
+            continue
         if not isinstance(flow, Flow):
             continue
         written = flow.metadata[0] if flow.metadata else 0
@@ -52,22 +67,30 @@ def observe(profile: Profile, tables: Tables) -> Setup:
             if flow == host_flow(mac, *place):
                 hosts[mac] = place
         elif flow.table == Table.ROUTE:
-            number, port = DESTINATION.read(_matched_metadata(flow)), NEXT_PORT.read(written)
-            if flow == route_flow(number, port):
-                setup.routes[number] = port
+            key, port = ROUTE_KEY.read(_matched_metadata(flow)), NEXT_PORT.read(written)
+            if flow == route_flow(key, port) and tree_of(key) < profile.trees:
+                setup.routes[key] = port
         else:
-            setup.facts.update(_testimony(profile, flow, tables, groups))
+            facts = _testimony(profile, flow, tables, groups)
+            setup.facts.update(fact for fact in facts if getattr(fact, "tree", 0) < profile.trees)
     return setup
+
+
+def _steers(entry: Entry) -> bool:
+    if isinstance(entry, Flow):
+        return entry.table in (Table.ASSIGN, Table.CHOICE, Table.BACKUP) and entry.priority != Priority.MISS
+    return isinstance(entry, Group) and entry.id in BACKUP_GROUPS
 
 
 def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, Group]) -> Iterator[Fact]:
     in_port, matched = _exact(flow, "in_port"), _matched_metadata(flow)
     if flow.table == Table.PORT and in_port:
         yield from _port_testimony(profile, flow, in_port, tables)
-    elif flow.table == Table.TRUNK and flow.actions and (port := NEXT_PORT.read(matched)):
-        yield Open(port)
-        if flow.priority == Priority.NORMAL and flow.actions[0].kind == "group":
-            yield from _head(port, groups.get(flow.actions[0].value))
+    elif flow.table in (Table.TRUNK, Table.SEND) and (flow.actions or flow.goto == Table.SOURCE):
+        if port := NEXT_PORT.read(matched):
+            yield (trunk := Open(port, TREE.read(matched)))
+            if flow.priority == Priority.NORMAL and flow.actions and flow.actions[0].kind == "group":
+                yield from _head(trunk, groups.get(flow.actions[0].value))
     elif flow.table == Table.FLOOD:
         untag = flow.actions.index(UNTAG) if UNTAG in flow.actions else len(flow.actions)
         trunks = {_port_of(action, in_port, groups) for action in flow.actions[:untag]}
@@ -89,19 +112,22 @@ def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) 
         yield HostPort(in_port)
     elif tag == TREE_TAG and flow.goto == Table.HOST:
         yield Open(in_port)
+    elif label in TAG_OF_VID and flow.goto == Table.HOST:
+        yield Open(in_port, TAG_OF_VID[label].tree)
     elif label in LABELS and flow.metadata and (port := LOGICAL_IN.read(flow.metadata[0])):
-        yield from (Open(port), Tail(label, in_port, port))
+        tree = TREE.read(flow.metadata[0])
+        yield from (Open(port, tree), Tail(label, in_port, port, tree))
     elif label in LABELS and flow.actions:
         transit = Transit(label, in_port, flow.actions[0].value)
         if flow == single_flow(profile, transit):
             yield transit
 
 
-def _head(port: int, group: Group | None) -> Iterator[Head]:
+def _head(trunk: Open, group: Group | None) -> Iterator[Head]:
     if group and len(group.buckets) == 2 and group.buckets[1].actions:
         wrapped = group.buckets[1]
         if (label := wrapped.actions[0].value & ~VLAN_PRESENT) in LABELS:
-            yield Head(label, port, wrapped.watch_port)
+            yield Head(label, trunk.port, wrapped.watch_port, trunk.tree)
 
 
 def _port_of(action: Action, in_port: int, groups: dict[int, Group]) -> int:

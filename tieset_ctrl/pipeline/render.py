@@ -35,7 +35,19 @@ from tieset_ctrl.pipeline.facts import (
     Tail,
     Transit,
 )
-from tieset_ctrl.pipeline.layout import DESTINATION, LOGICAL_IN, NEXT_PORT, Priority, Table, metadata
+from tieset_ctrl.pipeline.layout import (
+    DESTINATION,
+    LOGICAL_IN,
+    NEXT_PORT,
+    RESTORED,
+    ROUTE_KEY,
+    SOURCE,
+    TREE,
+    Priority,
+    Table,
+    metadata,
+)
+from tieset_ctrl.pipeline.tags import Stage, Tag, tags_on
 
 TREE_TAG = VLAN_PRESENT | layout.TREE_VID
 SET_TREE_TAG = Action("vlan_vid", TREE_TAG)
@@ -45,7 +57,13 @@ REPORT = (Action("output", CONTROLLER),)
 SKELETON = (
     *(Flow(Table.HOST, Priority.GUARD, match(eth_dst=mac), goto=Table.LEARN) for mac in layout.LINK_LOCAL),
     Flow(Table.HOST, Priority.MISS, goto=Table.FLOOD),
+    Flow(Table.ASSIGN, Priority.MISS, goto=Table.ROUTE),
     *(Flow(table, Priority.MISS, goto=Table.LEARN) for table in (Table.ROUTE, Table.TRUNK, Table.DELIVER)),
+)
+SKELETON_OF_SEVERAL_TREES = (
+    Flow(Table.SOURCE, Priority.MISS, goto=Table.CHOICE),
+    *(Flow(table, Priority.MISS, goto=Table.SEND) for table in (Table.CHOICE, Table.BACKUP)),
+    Flow(Table.SEND, Priority.MISS, goto=Table.LEARN),
 )
 
 
@@ -54,27 +72,36 @@ def render(profile: Profile, setup: Setup) -> Tables:
     tables |= tables_of(
         single_flow(profile, fact) for fact in setup.facts if isinstance(fact, Transit | Source)
     )
-    tables |= tables_of(route_flow(number, port) for number, port in setup.routes.items())
+    tables |= tables_of(route_flow(key, port) for key, port in setup.routes.items())
     tables |= tables_of(host_flow(mac, *place) for mac, place in setup.hosts.items())
-    return tables
+    if profile.by_source:
+        tables |= tables_of(source_flow(mac, number) for mac, (number, _) in setup.hosts.items())
+    return tables | setup.steering
 
 
 def identity_flow(profile: Profile) -> Flow:
     """Delivers the switch's own frames. Its cookie and its match say whose tables these are."""
     here = match(metadata=metadata((DESTINATION, profile.number)))
-    return Flow(Table.ROUTE, Priority.GUARD, here, goto=Table.DELIVER, cookie=profile.network)
+    cookie = profile.network | (profile.trees - 1) << 60  # tables for another number of trees are not ours
+    return Flow(Table.ROUTE, Priority.GUARD, here, goto=Table.DELIVER, cookie=cookie)
 
 
 @lru_cache(maxsize=1 << 16)
-def route_flow(number: int, port: int) -> Flow:
-    there = match(metadata=metadata((DESTINATION, number)))
+def route_flow(key: int, port: int) -> Flow:
+    there = match(metadata=metadata((ROUTE_KEY, key)))
     return Flow(Table.ROUTE, Priority.NORMAL, there, goto=Table.TRUNK, metadata=metadata((NEXT_PORT, port)))
 
 
 @lru_cache(maxsize=1 << 16)
 def host_flow(mac: Mac, number: int, port: int) -> Flow:
     place = metadata((DESTINATION, number), (NEXT_PORT, port))
-    return Flow(Table.HOST, Priority.NORMAL, match(eth_dst=mac), goto=Table.ROUTE, metadata=place)
+    return Flow(Table.HOST, Priority.NORMAL, match(eth_dst=mac), goto=Table.ASSIGN, metadata=place)
+
+
+@lru_cache(maxsize=1 << 16)
+def source_flow(mac: Mac, number: int) -> Flow:
+    origin = metadata((SOURCE, number))
+    return Flow(Table.SOURCE, Priority.NORMAL, match(eth_src=mac), goto=Table.CHOICE, metadata=origin)
 
 
 def single_flow(profile: Profile, fact: Transit | Source) -> Flow:
@@ -118,7 +145,7 @@ def _meters(profile: Profile, port: int) -> tuple[int | None, int | None]:
 @lru_cache(maxsize=1 << 12)
 def _host_port_entries(port: int, learn_meter: int | None) -> tuple[Entry, ...]:
     tag = (Action("push_vlan", ETH_TYPE_VLAN), SET_TREE_TAG)
-    for_here = match(vlan_vid=TREE_TAG, metadata=metadata((NEXT_PORT, port)))
+    for_here = match(vlan_vid=(VLAN_PRESENT, VLAN_PRESENT), metadata=metadata((NEXT_PORT, port)))
     return (
         Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), tag, Table.HOST),
         Flow(Table.DELIVER, Priority.NORMAL, for_here, (UNTAG, Action("output", port)), Table.LEARN),
@@ -126,7 +153,7 @@ def _host_port_entries(port: int, learn_meter: int | None) -> tuple[Entry, ...]:
     )
 
 
-def _output(port: int, in_port: int | None) -> Action:
+def output(port: int, in_port: int | None) -> Action:
     return Action("output", IN_PORT if port == in_port else port)
 
 
@@ -136,32 +163,39 @@ def _group_id(head: Head, in_port: int | None) -> int:
 
 
 def _group(head: Head, in_port: int | None) -> Group:
-    direct = Bucket(head.port, (_output(head.port, in_port),))
+    direct = Bucket(head.port, (output(head.port, in_port),))
     label = Action("vlan_vid", VLAN_PRESENT | head.label)
-    wrapped = Bucket(head.out_port, (label, _output(head.out_port, in_port)))
+    wrapped = Bucket(head.out_port, (label, output(head.out_port, in_port)))
     return Group(_group_id(head, in_port), (direct, wrapped))
 
 
 class _Wiring:
     def __init__(self, profile: Profile, facts: Iterable[Fact]) -> None:
         self.profile = profile
-        ports: dict[type[Fact], list[int]] = {Listen: [], HostPort: [], Open: [], Flood: []}
-        self.heads: dict[int, Head] = {}
+        ports: dict[type[Fact], list[int]] = {Listen: [], HostPort: [], Flood: []}
+        self.open: set[Open] = set()
+        self.heads: dict[Open, Head] = {}
         self.tails: list[Tail] = []
         for fact in facts:
             if isinstance(fact, Transit | Source):
                 continue
-            if isinstance(fact, Head):
-                self.heads[fact.port] = fact
+            if isinstance(fact, Open):
+                self.open.add(fact)
+            elif isinstance(fact, Head):
+                self.heads[Open(fact.port, fact.tree)] = fact
             elif isinstance(fact, Tail):
                 self.tails.append(fact)
             else:
                 ports[type(fact)].append(fact.port)
-        self.listening, self.hosts, self.open = ports[Listen], sorted(ports[HostPort]), ports[Open]
-        self.flooding = sorted(port for port in ports[Flood] if port in self.open)
+        self.listening, self.hosts = ports[Listen], sorted(ports[HostPort])
+        self.flooding = {
+            port: self.heads.get(Open(port)) for port in sorted(ports[Flood]) if Open(port) in self.open
+        }
 
     def entries(self) -> Iterator[Entry]:
         yield from SKELETON
+        if self.profile.trees > 1:
+            yield from SKELETON_OF_SEVERAL_TREES
         yield identity_flow(self.profile)
         for port in self.listening:
             yield from listen_entries(self.profile, port)
@@ -171,41 +205,72 @@ class _Wiring:
         if self.hosts:
             from_a_host = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0)))
             yield Flow(Table.FLOOD, Priority.NORMAL, from_a_host, self._flood(None, 0), Table.LEARN)
-        for port in self.open:
-            yield from self._leaving(port)
-            yield from self._arriving(port, TREE_TAG, port)
+        for trunk in self.open:
+            yield from _trunk_entries(trunk, self.heads.get(trunk), self.profile.trees)
+            yield from self._flooding_from(trunk.port, trunk)
         for tail in self.tails:
-            if tail.port in self.open:
-                yield from self._arriving(tail.in_port, VLAN_PRESENT | tail.label, tail.port)
+            if (trunk := Open(tail.port, tail.tree)) in self.open:
+                yield _tail_flow(tail)
+                yield from self._flooding_from(tail.in_port, trunk)
 
-    def _arriving(self, in_port: int, tag: int, port: int) -> Iterator[Flow]:
-        logical = metadata((LOGICAL_IN, port))
-        restore = () if tag == TREE_TAG else (SET_TREE_TAG,)
-        yield Flow(
-            Table.PORT, Priority.NORMAL, match(in_port=in_port, vlan_vid=tag), restore, Table.HOST, logical
-        )
-        if port in self.flooding:
-            arrival = match(in_port=in_port, vlan_vid=TREE_TAG, metadata=logical)
-            yield Flow(Table.FLOOD, Priority.NORMAL, arrival, self._flood(in_port, port))
-
-    def _leaving(self, port: int) -> Iterator[Entry]:
-        head = self.heads.get(port)
-        next_port = metadata((NEXT_PORT, port))
-        yield Flow(
-            Table.TRUNK, Priority.NORMAL, match(metadata=next_port), (self._send(port, None),), Table.LEARN
-        )
-        for in_port in (port, head.out_port) if head else (port,):
-            back = match(in_port=in_port, metadata=next_port)
-            yield Flow(Table.TRUNK, Priority.SAME_PORT, back, (self._send(port, in_port),))
-        if head:
-            yield from (_group(head, in_port) for in_port in (None, port, head.out_port))
-
-    def _send(self, port: int, in_port: int | None) -> Action:
-        head = self.heads.get(port)
-        return Action("group", _group_id(head, in_port)) if head else _output(port, in_port)
+    def _flooding_from(self, in_port: int, trunk: Open) -> Iterator[Flow]:
+        if trunk.tree == 0 and trunk.port in self.flooding:
+            arrival = match(in_port=in_port, vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, trunk.port)))
+            yield Flow(Table.FLOOD, Priority.NORMAL, arrival, self._flood(in_port, trunk.port))
+        if self.profile.trees > 1:
+            # The first switch knew the host and this one does not yet, so the flood starts here.
+            stranded = match(in_port=in_port, vlan_vid=VLAN_PRESENT | Tag(Stage.WORKING, trunk.tree).vid)
+            yield Flow(Table.FLOOD, Priority.NORMAL, stranded, (SET_TREE_TAG, *self._flood(in_port, 0)))
 
     def _flood(self, in_port: int | None, logical_in: int) -> tuple[Action, ...]:
-        actions = [self._send(port, in_port) for port in self.flooding if port != logical_in]
+        actions = [_send(port, head, in_port) for port, head in self.flooding.items() if port != logical_in]
         if self.hosts:
             actions += [UNTAG, *(Action("output", port) for port in self.hosts)]
         return tuple(actions)
+
+
+def _send(port: int, head: Head | None, in_port: int | None) -> Action:
+    return Action("group", _group_id(head, in_port)) if head else output(port, in_port)
+
+
+def _arrival(port: int, tree: int, restored: bool = False) -> tuple[int, int]:
+    return metadata((LOGICAL_IN, port), (TREE, tree), (RESTORED, restored))
+
+
+@lru_cache(maxsize=1 << 14)
+def _tail_flow(tail: Tail) -> Flow:
+    """A wrap of the first tree may carry a flooded frame, which must never take a backup."""
+    tag = VLAN_PRESENT | Tag(Stage.WORKING, tail.tree).vid if tail.tree else TREE_TAG
+    labelled = match(in_port=tail.in_port, vlan_vid=VLAN_PRESENT | tail.label)
+    retag = (Action("vlan_vid", tag),)
+    return Flow(Table.PORT, Priority.NORMAL, labelled, retag, Table.HOST, _arrival(tail.port, tail.tree))
+
+
+@lru_cache(maxsize=1 << 14)
+def _trunk_entries(trunk: Open, head: Head | None, trees: int) -> tuple[Entry, ...]:
+    port, tree = trunk.port, trunk.tree
+    tags = {tag.vid: tag.stage is not Stage.WORKING for tag in tags_on(tree, trees)}
+    if tree == 0:
+        tags[layout.TREE_VID] = False
+    entries: list[Entry] = []
+    for vid, restored in tags.items():
+        tagged = match(in_port=port, vlan_vid=VLAN_PRESENT | vid)
+        entries.append(
+            Flow(Table.PORT, Priority.NORMAL, tagged, (), Table.HOST, _arrival(port, tree, restored))
+        )
+    table = Table.SEND if trees > 1 else Table.TRUNK
+    leaving = metadata((NEXT_PORT, port), (TREE, tree), (RESTORED, 0))
+    entries.append(
+        Flow(table, Priority.NORMAL, match(metadata=leaving), (_send(port, head, None),), Table.LEARN)
+    )
+    for in_port in (port, head.out_port) if head else (port,):
+        back = match(in_port=in_port, metadata=leaving)
+        entries.append(Flow(table, Priority.SAME_PORT, back, (_send(port, head, in_port),)))
+    if head:
+        entries += (_group(head, in_port) for in_port in (None, port, head.out_port))
+    if trees > 1:
+        let_through = match(metadata=metadata((NEXT_PORT, port), (TREE, tree)))
+        unwrappable = match(metadata=metadata((NEXT_PORT, port), (TREE, tree), (RESTORED, 1)))
+        entries.append(Flow(Table.TRUNK, Priority.NORMAL, let_through, goto=Table.SOURCE))
+        entries.append(Flow(Table.SEND, Priority.NORMAL, unwrappable, (output(port, None),)))
+    return tuple(entries)

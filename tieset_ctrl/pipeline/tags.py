@@ -26,7 +26,7 @@ class Tag(NamedTuple):
 
     @property
     def vid(self) -> int:
-        """10 to 17 working, 20 to 27 returned, 30 to 37 searching, and 40 + 10 x working + backup restored."""
+        """From 10 working, from 20 returned, from 30 searching; restored is 40 + 10 x working + backup."""
         tens = 4 + self.working if self.stage is Stage.RESTORED else max(self.stage, 1)
         return 10 * tens + self.tree
 

@@ -1,6 +1,7 @@
 """Walks frames through a network's tables: no loop, no duplicate, every host reached.
 
-That is checked as the network stands, and then with each link dead in turn and no controller to help.
+That is checked as the network stands, and then with each link dead in turn and no controller to help. With
+more links dead a frame may be lost, but must still neither circle nor arrive twice.
 """
 
 from __future__ import annotations
@@ -12,8 +13,9 @@ from typing import Literal, NamedTuple, TypeAlias, cast
 
 import networkx as nx
 
-from tieset_ctrl.pipeline.entries import Entry, Mac, format_mac
+from tieset_ctrl.pipeline.entries import Entry, Flow, Mac, format_mac
 from tieset_ctrl.pipeline.interpreter import Frame, Interpreter, is_understood
+from tieset_ctrl.pipeline.layout import Table
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 BROADCAST = 0xFFFFFFFFFFFF
@@ -39,10 +41,14 @@ class Fault:
     kind: FaultKind
     text: str
     path: tuple[End, ...] = ()  # the ports that the frame came in on
-    failed_link: Link | None = None
+    failed_links: tuple[Link, ...] = ()
+
+    @property
+    def failed_link(self) -> Link | None:
+        return self.failed_links[0] if self.failed_links else None
 
     def __str__(self) -> str:
-        when = f"with {self.failed_link} dead, " if self.failed_link else ""
+        when = f"with {' and '.join(map(str, self.failed_links))} dead, " if self.failed_links else ""
         path = f"\n  path: {' → '.join(map(str, self.path))}" if self.path else ""
         return f"{self.kind}: {when}{self.text}{path}"
 
@@ -53,10 +59,13 @@ class _Arrival(NamedTuple):
 
 
 _Path: TypeAlias = tuple[_Arrival, ...]
+_Failed: TypeAlias = frozenset[Link]
+_NONE: _Failed = frozenset()
 
 
 @dataclass
 class _Walk:
+    frame: Frame  # as it was sent
     delivered: list[tuple[End, Frame, _Path]] = field(default_factory=list)
     arrivals: dict[_Arrival, _Path] = field(default_factory=dict)
     loop: _Path | None = None
@@ -66,9 +75,9 @@ class _Walk:
         return max(self.arrivals.values(), key=len)
 
 
-def verify(network: Network, single_failures: bool = True) -> Iterator[Fault]:
-    """Every counter-example, lazily."""
-    return _Verifier(network).faults(single_failures)
+def verify(network: Network, failures: int = 1) -> Iterator[Fault]:
+    """Every counter-example with up to that many links dead, lazily."""
+    return _Verifier(network).faults(failures)
 
 
 class _Verifier:
@@ -92,57 +101,83 @@ class _Verifier:
             dpid: index for index, part in enumerate(nx.connected_components(graph)) for dpid in part
         }
         self.bridges = set(map(frozenset, cast("Iterable[tuple[Dpid, Dpid]]", nx.bridges(graph))))
-        self._outputs: dict[tuple[_Arrival, Link | None], list[tuple[int, Frame]]] = {}
+        self._outputs: dict[tuple[_Arrival, _Failed], list[tuple[int, Frame]]] = {}
+        # Where backups depend on the sender, each switch's frames must come from one of its own hosts.
+        entries = (entry for switch in self.switches.values() for entry in switch.tables.values())
+        by_source = any(
+            isinstance(entry, Flow) and entry.table == Table.SOURCE and entry.match for entry in entries
+        )
+        self.sender_at = {end: mac for mac, end in self.hosts.items()} if by_source else {}
 
-    def faults(self, single_failures: bool) -> Iterator[Fault]:
+    def faults(self, failures: int) -> Iterator[Fault]:
         for dpid, switch in self.switches.items():
             for entry in switch.tables.values():
                 if not is_understood(entry):
                     yield Fault(
                         "unknown entry", f"{switch_label(dpid)} holds {entry}, which cannot be checked"
                     )
-        yield from self._check(Frame(BROADCAST, SENDER, ETH_TYPE_ARP), self.host_ports, single_failures)
+        yield from self._check(Frame(BROADCAST, SENDER, ETH_TYPE_ARP), self.host_ports, failures)
         tried: set[Dpid] = set()
         for mac, end in sorted(self.hosts.items()):
             # Once a frame has found its switch, wraps treat all of that switch's hosts alike.
             yield from self._check(
-                Frame(mac, SENDER, ETH_TYPE_IPV4), {end}, single_failures and end.dpid not in tried
+                Frame(mac, SENDER, ETH_TYPE_IPV4), {end}, 0 if end.dpid in tried else failures
             )
             tried.add(end.dpid)
 
-    def _check(self, frame: Frame, targets: set[End], single_failures: bool) -> Iterator[Fault]:
+    def _check(self, frame: Frame, targets: set[End], failures: int) -> Iterator[Fault]:
         self._outputs.clear()
         seen: dict[_Arrival, _Path] = {}
         for source in sorted(self.host_ports):
             expected = {end for end in targets if self.part[end.dpid] == self.part[source.dpid]} - {source}
-            walk = self._walk((_Arrival(source, frame),), None)
-            if fault := self._judge(walk, frame, expected, None):
+            sender = SENDER if frame.eth_dst == BROADCAST else self.sender_at.get(source, SENDER)
+            start = (_Arrival(source, frame._replace(eth_src=sender)),)
+            walk = self._walk(start, _NONE)
+            if fault := self._judge(walk, expected, _NONE):
                 yield fault
-            else:
-                seen.update(walk.arrivals)
-        for arrival, path in seen.items() if single_failures else ():
+                continue
+            seen.update(walk.arrivals)
+            if failures > 1:
+                yield from self._check_several(start, _NONE, failures, set())
+        for arrival, path in seen.items() if failures else ():
             for link in self.links_of[arrival.end.dpid]:
-                if link != self.link_at.get(arrival.end) and (
-                    fault := self._check_failure(path, frame, link)
-                ):
+                if link != self.link_at.get(arrival.end) and (fault := self._check_failure(path, link)):
                     yield fault
 
-    def _check_failure(self, path: _Path, frame: Frame, link: Link) -> Fault | None:
+    def _check_failure(self, path: _Path, link: Link) -> Fault | None:
         """A failure first matters to a frame at an end of the link, so walk on from there."""
-        arrival = path[-1]
-        usual = self._forward(arrival, None)
+        arrival, failed = path[-1], frozenset([link])
+        usual = self._forward(arrival, _NONE)
         port = link.near(arrival.end.dpid).port
-        if usual == self._forward(arrival, link) and all(out != port for out, _ in usual):
+        if usual == self._forward(arrival, failed) and all(out != port for out, _ in usual):
             return None
-        walk = self._walk(path, link)
-        reached = walk if {link.a.dpid, link.b.dpid} in self.bridges else self._walk(path, None)
-        return self._judge(walk, frame, {end for end, _, _ in reached.delivered}, link)
+        walk = self._walk(path, failed)
+        reached = walk if {link.a.dpid, link.b.dpid} in self.bridges else self._walk(path, _NONE)
+        return self._judge(walk, {end for end, _, _ in reached.delivered}, failed)
 
-    def _judge(self, walk: _Walk, frame: Frame, expected: set[End], failed: Link | None) -> Fault | None:
+    def _check_several(
+        self, start: _Path, failed: _Failed, most: int, tried: set[_Failed]
+    ) -> Iterator[Fault]:
+        """Only a link that the frame crosses can change its way by failing too."""
+        walk = self._walk(start, failed)
+        if fault := self._judge(walk, set(), failed):
+            if len(failed) > 1:
+                yield fault
+        elif len(failed) < most:
+            crossed = {self.link_at[arrival.end] for arrival in walk.arrivals if arrival.end in self.link_at}
+            for more in (failed | {link} for link in sorted(crossed)):
+                if more not in tried:
+                    tried.add(more)
+                    yield from self._check_several(start, more, most, tried)
+
+    def _judge(self, walk: _Walk, expected: set[End], failed: _Failed) -> Fault | None:
+        frame = walk.frame
         what = "a broadcast" if frame.eth_dst == BROADCAST else f"a frame for {format_mac(frame.eth_dst)}"
 
         def fault(kind: FaultKind, text: str, path: _Path) -> Fault:
-            return Fault(kind, f"{what} {text}", tuple(arrival.end for arrival in path), failed)
+            return Fault(
+                kind, f"{what} {text}", tuple(arrival.end for arrival in path), tuple(sorted(failed))
+            )
 
         if walk.loop:
             return fault("loop", "circles", walk.loop)
@@ -157,8 +192,8 @@ class _Verifier:
             return fault("lost", f"never reaches {min(missing)}", walk.furthest)
         return None
 
-    def _walk(self, start: _Path, failed: Link | None) -> _Walk:
-        walk = _Walk()
+    def _walk(self, start: _Path, failed: _Failed) -> _Walk:
+        walk = _Walk(start[0].frame)
         visits: Counter[_Arrival] = Counter()
         stack = [start]
         while stack:
@@ -174,18 +209,17 @@ class _Verifier:
             for port, frame in self._forward(arrival, failed):
                 end = End(arrival.end.dpid, port)
                 link = self.link_at.get(end)
-                if link and link != failed:
+                if link and link not in failed:
                     stack.append((*path, _Arrival(link.far(end.dpid), frame)))
                 elif end in self.host_ports:
                     walk.delivered.append((end, frame, path))
         return walk
 
-    def _forward(self, arrival: _Arrival, failed: Link | None) -> list[tuple[int, Frame]]:
+    def _forward(self, arrival: _Arrival, failed: _Failed) -> list[tuple[int, Frame]]:
         dpid = arrival.end.dpid
-        if failed and dpid not in (failed.a.dpid, failed.b.dpid):
-            failed = None
+        failed = failed and failed.intersection(self.links_of[dpid])
         if (arrival, failed) not in self._outputs:
-            dead = self.dead_ports[dpid] | {failed.near(dpid).port} if failed else self.dead_ports[dpid]
+            dead = self.dead_ports[dpid] | {link.near(dpid).port for link in failed}
             outputs = self.switches[dpid].forward(arrival.frame, arrival.end.port, dead)
             self._outputs[arrival, failed] = [(output.port, output.frame) for output in outputs]
         return self._outputs[arrival, failed]

@@ -7,9 +7,9 @@ import math
 from typing import Any, TypeAlias
 
 from tieset_ctrl.fabric.memory import LinkMemory, Memory, Target
-from tieset_ctrl.fabric.protection import Wrap
+from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import format_mac, parse_mac
-from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES
+from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES, MAX_TREES
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end
 
 FORMAT_VERSION = 1
@@ -42,6 +42,7 @@ def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None
         found["wrap", str(wrap.label)] = {
             "link": wrap.link.id,
             "path": [hop.id for hop in wrap.path],
+            "tree": wrap.tree,
             "headed": headed,
         }
     for mac, end in new.hosts.items() - before.hosts.items():
@@ -90,11 +91,13 @@ class _Reader:
             self._numbers.add(number)
         elif kind == "link":
             link, state = self._link(key), LinkMemory(**value)
+            state = state._replace(trees=_trees(state.trees), open=_trees(state.open))
             _require(0 <= state.mbps < math.inf and self._trunks.isdisjoint(link))
             self.links[link] = state
             self._trunks.update(link)
         elif kind == "wrap":
-            wrap = Wrap(int(key), self._link(value["link"]), tuple(map(self._link, value["path"])))
+            path = tuple(map(self._link, value["path"]))
+            wrap = Wrap(int(key), self._link(value["link"]), path, *_trees([value["tree"]]))
             _require(wrap.label in LABELS and _leads_round(wrap))
             self.wraps[wrap] = bool(value["headed"])
         elif kind == "drain":
@@ -116,6 +119,11 @@ class _Reader:
         one, other = map(self._end, str(text).split("-"))
         _require(one.dpid < other.dpid)
         return Link(one, other)
+
+
+def _trees(numbers: Any) -> tuple[int, ...]:
+    _require(all(type(number) is int and 0 <= number < MAX_TREES for number in numbers))
+    return tuple(numbers)
 
 
 def _leads_round(wrap: Wrap) -> bool:

@@ -1,0 +1,49 @@
+"""The VLAN labels of all trees' wraps. One is not used again while any switch may remember it."""
+
+from __future__ import annotations
+
+from tieset_ctrl.fabric.switch import Switch
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.wrap import Placed, Wrap
+from tieset_ctrl.pipeline.facts import Head, Tail, Transit
+from tieset_ctrl.pipeline.layout import LABELS
+
+
+class Labels:
+    def __init__(self, switches: Switches) -> None:
+        self.last = LABELS[-1]
+        self._switches = switches
+        self._in_use: dict[int, Wrap] = {}
+        self._lifted: dict[int, list[Placed]] = {}
+
+    def find_free(self) -> int | None:
+        if len(self._in_use) == len(LABELS):
+            return None
+        start = LABELS.index(self.last) + 1
+        for index in range(start, start + len(LABELS)):
+            label = LABELS[index % len(LABELS)]
+            traces = (
+                dpid in self._switches and self._switches[dpid].may(fact)
+                for dpid, fact in self._lifted.get(label, ())
+            )
+            if label not in self._in_use and not any(traces):
+                return label
+        return None
+
+    def take(self, wrap: Wrap) -> None:
+        self.last = wrap.label
+        self._lifted.pop(wrap.label, None)
+        self._in_use[wrap.label] = wrap
+
+    def release(self, wrap: Wrap) -> None:
+        self._lifted[wrap.label] = [*wrap.track, *wrap.heads]
+        del self._in_use[wrap.label]
+
+    def sweep(self, switch: Switch) -> None:
+        """Take from the switch what belongs to no wrap."""
+        wraps = [wrap for wrap in self._in_use.values() if switch.dpid in wrap.switches]
+        known = {fact for wrap in wraps for dpid, fact in wrap.track + wrap.heads if dpid == switch.dpid}
+        for fact in switch.setup.facts - known:
+            if isinstance(fact, Head | Transit | Tail):
+                switch.drop(fact)
+                self._lifted.setdefault(fact.label, []).append((switch.dpid, fact))
