@@ -116,6 +116,18 @@ def test_a_proxy_is_ignored_and_a_name_need_not_fit_the_terminal():
     assert r"\u5927\u962a" in result.stdout
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+def test_a_full_disk():
+    with open("/dev/full", "w") as full:
+        result = subprocess.run(
+            [sys.executable, "-m", "tieset_ctrl", "links"], stdout=full, stderr=subprocess.PIPE
+        )
+    assert (result.returncode, result.stderr) == (
+        2,
+        b"tieset: cannot write the result: No space left on device\n",
+    )
+
+
 def test_status_loads_no_slow_library():
     script = "import sys; from tieset_ctrl.cli import main; main(['status']); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         options = _parser(argv).parse_args(argv)
         status = int(options.execute(options))
-        sys.stdout.flush()
+        print(end="", flush=True)
         return status
     except NoController as error:
         warn(str(error))
@@ -50,9 +51,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return Exit.TROUBLE if isinstance(error, Refusal) else Exit.MISTAKE
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
-        return 141
+        if error.errno == errno.EPIPE:
+            return 141
+        warn(f"cannot write the result: {error.strerror}")
+        return Exit.MISTAKE
 
 
 class _Version(argparse.Action):

@@ -89,10 +89,10 @@ def _token(options: argparse.Namespace, config: Config, to_change: bool) -> str 
 
 
 def _tls(ca: str | None, own: Tls | None, is_local: bool) -> ssl.SSLContext:
+    pinned = own.certificate if own and not ca and (is_local or not own.ca) else None
+    path = pinned or ca or (own.ca if own else None)
     try:
-        if own and not ca and (is_local or not own.ca):
-            return _trusting_only(path := own.certificate)
-        return ssl.create_default_context(cafile=(path := ca or (own.ca if own else None)))
+        return _trusting_only(pinned) if pinned else ssl.create_default_context(cafile=path)
     except (ssl.SSLError, ValueError):
         raise UserError(f"{path} holds no PEM certificate") from None
     except OSError as error:

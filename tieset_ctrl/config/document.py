@@ -21,6 +21,7 @@ T = TypeVar("T")
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 20
 MAX_VALUES = 200_000  # with aliases written out
+MAX_LENGTH = 4096  # characters of one value
 MAX_SHOWN = 60  # characters of a wrong key
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -118,13 +119,24 @@ def read_document(path: str) -> Entry:
         _check_size(path, data)
         root = yaml.compose(data, _Loader)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        problem = re.sub(r"(alias|handle|anchor) ['\"].*", r"\1", error.problem or "")  # it may be a token
-        context = f"{error.context} " if problem.startswith("but ") else ""
-        raise UserError(f"{path}{line}: not valid YAML: {context}{problem}") from None
-    except yaml.YAMLError:
-        raise UserError(f"{path}: not UTF-8 or UTF-16 text, or it holds a control character") from None
+        raise _syntax_mistake(path, data, error) from None
+    except yaml.reader.ReaderError as error:
+        line = data.count(b"\n", 0, error.position) + 1
+        raise UserError(f"{path}, line {line}: not UTF-8 or UTF-16 text, or a control character") from None
     return Entry(path, "", _line(root) if root else 1, root)
+
+
+def _syntax_mistake(path: str, data: bytes, error: yaml.MarkedYAMLError) -> UserError:
+    index = error.problem_mark.line if error.problem_mark else 0
+    problem = re.sub(r"(alias|handle|anchor) ['\"].*", r"\1", error.problem or "")  # it may be a token
+    if problem.startswith("but "):
+        problem = f"{error.context} {problem}"
+    line = b"".join(data.splitlines()[index : index + 1])
+    if re.match(rb" *\t", line):
+        problem = "indent with spaces, and not with tabs"
+    elif re.search(rb": +\[[0-9a-fA-F]*:", line):
+        problem += "; put an IPv6 address in quotes"
+    return UserError(f"{path}, line {index + 1}: not valid YAML: {problem}")
 
 
 def _check_size(path: str, data: bytes) -> None:
@@ -141,6 +153,8 @@ def _check_size(path: str, data: bytes) -> None:
         total += size_of.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(opened) > MAX_DEPTH:
             raise UserError(f"{path}, line {_line(event)}: nested too deeply")
+        if isinstance(event, yaml.ScalarEvent) and len(event.value) > MAX_LENGTH:
+            raise UserError(f"{path}, line {_line(event)}: a value has over {MAX_LENGTH:,} characters")
         if total > MAX_VALUES:
             raise UserError(
                 f"{path}, line {_line(event)}: over {MAX_VALUES:,} values, with aliases written out"
