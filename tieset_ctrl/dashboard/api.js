@@ -12,6 +12,8 @@ export class Problem extends Error {
   }
 }
 
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 export const hasToken = () => sessionStorage.getItem(TOKEN) !== null;
 export const keepToken = (token) => sessionStorage.setItem(TOKEN, token);
 export const dropToken = () => sessionStorage.removeItem(TOKEN);
@@ -32,7 +34,9 @@ export async function watchEvents(id, signal, notify) {
 
 async function request(method, route, signal) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
-  const response = await fetch(`api/v1/${route}`, { method, headers, signal, cache: "no-store" });
+  const response = await fetch(`api/v1/${route}`, { method, headers, signal, cache: "no-store" }).catch(() => {
+    throw new Error("no answer");
+  });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   throw new Problem(response.status, problem.detail ?? problem.title ?? `HTTP status ${response.status}`);

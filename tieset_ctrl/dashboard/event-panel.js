@@ -92,7 +92,12 @@ function stepsOf(network, { kind, link, opened, tieset, steps, messages }) {
       states: after,
       route: round,
     },
-    committed: { title: "Committed", story: "The switches forward on the new tree.", states: after },
+    committed: {
+      title: "Committed",
+      story:
+        "The switches have moved to the new tree. Meanwhile, a protected link's traffic went round the tie-set.",
+      states: after,
+    },
     protected: {
       title: "Protected",
       story: "Every link that has a way round is protected again.",

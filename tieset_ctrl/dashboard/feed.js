@@ -1,7 +1,7 @@
 // Keeps a copy of the controller's state. The event stream says when to look; a slow poll of the status
 // notices a frozen controller, and stands in for a stream that is refused.
 
-import { get, Problem, watchEvents } from "./api.js";
+import { get, Problem, sleep, watchEvents } from "./api.js";
 
 const POLL_MS = 1500;
 const REST_MS = 200; // between readings, so that a burst of events costs the controller few
@@ -9,7 +9,7 @@ const FULL_READING_MS = 15000;
 const STREAM_RETRY_MS = 5000;
 const OPEN_EVENTS = 30; // so many of the latest are read again, as they may have gained steps
 
-const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 
 export class Feed {
   #listener;
@@ -43,15 +43,15 @@ export class Feed {
     const previous = this.#snapshot;
     try {
       await this.#read();
+      if (this.#snapshot !== previous) await this.#listener.changed(this.#snapshot);
     } catch (error) {
       this.#snapshot = null; // The next controller may have another history.
       this.#hangUp();
       this.#outdated = error.status === 401;
       if (error.status === 401) await this.#listener.locked();
-      else this.#listener.lost(error instanceof Problem ? error.message : "");
+      else this.#listener.lost(error.message);
       return;
     }
-    if (this.#snapshot !== previous) await this.#listener.changed(this.#snapshot);
     this.#listener.alive();
     // A browser allows six connections to a server, so hidden tabs must not each hold one.
     if (!this.#stream && !document.hidden) this.#listen();

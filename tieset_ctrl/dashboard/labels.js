@@ -28,20 +28,23 @@ export function directionsFrom(point, neighbours) {
 
 /** For labels {at, width, directions}, most important first: each one's centre from its switch, or null. */
 export function placeLabels(labels, obstacles, radius, fontSize) {
-  const taken = new Set();
-  for (const point of obstacles) for (const cell of cellsOf(point, radius - 1, radius - 1)) taken.add(cell);
+  const owners = new Map();
+  for (const point of obstacles) {
+    // Well clear of another switch, or it would seem to name that one.
+    for (const cell of cellsOf(point, radius + 4, radius)) owners.set(cell, owners.has(cell) ? null : point);
+  }
   return labels.map(({ at, width, directions }) => {
-    const [halfWidth, halfHeight] = [(width * fontSize) / 2 + 1, fontSize / 2];
+    const [halfWidth, halfHeight] = [(width * fontSize) / 2 + 2, fontSize / 2 + 1];
     for (const angle of directions) {
       const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
       const [across, down] = [Math.round(cos), Math.round(sin)];
       const offset = {
-        x: cos * (radius + 4) + across * halfWidth,
-        y: sin * (radius + 4) + down * halfHeight,
+        x: cos * (radius + 2) + across * halfWidth,
+        y: sin * (radius + 2) + down * halfHeight,
       };
       const cells = cellsOf({ x: at.x + offset.x, y: at.y + offset.y }, halfWidth, halfHeight);
-      if (cells.some((cell) => taken.has(cell))) continue;
-      for (const cell of cells) taken.add(cell);
+      if (cells.some((cell) => owners.has(cell) && owners.get(cell) !== at)) continue;
+      for (const cell of cells) owners.set(cell, null);
       return offset;
     }
     return null;

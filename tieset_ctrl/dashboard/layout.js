@@ -1,14 +1,15 @@
 // Where each switch stands and how each link bends. It depends only on the cabling and the configured
 // positions, never on the state of a link, so nothing moves when one fails.
 
-import { along, bounds, distance, side } from "./geometry.js";
+import { along, bounds, clamp, crossings, distance, median, side } from "./geometry.js";
 import { components } from "./graph.js";
 import { pinsOf } from "./pins.js";
 import { draw } from "./stress.js";
 
 const ASPECT = 1.6; // of a usual map
 const PART_GAP = 1;
-const GRAZE = 0.07; // a link this near to a switch seems to end there
+const STRETCHED_FROM = 40; // switches
+const GRAZE = 0.08; // a link this near to a switch seems to end there
 
 /** Gives a point for each position, and for each edge a lane: how far it bows to one side. */
 export function layOut(positions, edges) {
@@ -26,10 +27,13 @@ export function layOut(positions, edges) {
     members.forEach((node, index) => (points[node] = drawing[index]));
   }
   pack(pinned.length ? [pinned.flat(), ...loose] : loose);
-  return { points, lanes: lanesOf(points, edges) };
+  normalise(points);
+  const isTangled = crossings(points, edges) > 2 * edges.length;
+  // In a tangle every link passes near some switch, and bowing them all would only add to it.
+  return { points, isTangled, lanes: lanesOf(points, edges, isTangled ? GRAZE / 8 : GRAZE) };
 }
 
-/** Turns a drawing to fill a wide map, with its first switch towards the top left. */
+/** Turns a drawing, and stretches a large one, to fill a wide map, with its first switch towards the top left. */
 function turnToFit(points) {
   const turned = (degrees) => {
     const [cos, sin] = [Math.cos((degrees * Math.PI) / 180), Math.sin((degrees * Math.PI) / 180)];
@@ -40,9 +44,17 @@ function turnToFit(points) {
     return height + Math.max(0, width / ASPECT - height) / 4;
   });
   const best = turned(heights.indexOf(Math.min(...heights)) / 2);
-  const { centre } = bounds(best);
+  const { centre, width, height } = bounds(best);
+  const stretch = points.length < STRETCHED_FROM ? 1 : clamp((ASPECT * height) / width, 1, ASPECT);
   const [across, down] = [best[0].x > centre.x ? -1 : 1, best[0].y > centre.y ? -1 : 1];
-  return best.map(({ x, y }) => ({ x: x * across, y: y * down }));
+  return best.map(({ x, y }) => ({ x: x * across * stretch, y: y * down }));
+}
+
+/** Scales the map so that a typical switch is 1 from the nearest other. */
+function normalise(points) {
+  const nearest = (point) => Math.min(...points.map((other) => distance(point, other) || Infinity));
+  const unit = points.length > 1 ? median(points.map(nearest)) : 1;
+  for (const point of points) Object.assign(point, { x: point.x / unit, y: point.y / unit });
 }
 
 /** Moves separate parts into rows. */
@@ -63,13 +75,13 @@ function pack(drawings) {
 }
 
 /** Parallel links fan out, and a link that would run over a switch bows away from it. */
-function lanesOf(points, edges) {
+function lanesOf(points, edges, graze) {
   const bundles = new Map();
   edges.forEach((edge, index) => bundles.set(`${edge}`, [...(bundles.get(`${edge}`) ?? []), index]));
   const lanes = [];
   for (const bundle of bundles.values()) {
     const [p, q] = edges[bundle[0]].map((node) => points[node]);
-    const reach = GRAZE * distance(p, q);
+    const reach = graze * distance(p, q);
     const grazed = points.find(
       (r) => Math.abs(side(p, q, r)) < reach && Math.abs(along(p, q, r) - 0.5) < 0.45,
     );

@@ -35,13 +35,6 @@ export function linkPanel(network, id, { ask, maintenance }) {
       ),
       paragraph(explain(network, link, holding)),
       inUse && forecastSection(network, forecast, ({ recoveries }) => healing(network, recoveries[0])),
-      maintenance.section(network, {
-        route: `links/${id}`,
-        noun: "link",
-        drain: link.drain,
-        isGone: !link.up,
-        heldBy: endsOf(link).find((dpid) => link.drain && network.switches.get(dpid).drain),
-      }),
       ring &&
         section(
           inUse ? `Its tie-set: ${counted(ring.links.length, "link")}` : "The tie-set that took its traffic",
@@ -49,6 +42,13 @@ export function linkPanel(network, id, { ask, maintenance }) {
         ),
       holding.length > 1 && folded("Tie-sets that hold it", holding.length, tiesetTable(network, holding)),
       folded("Ends", ends.length, table(["Switch", "Port"], ends), paragraph(`Its cost is ${link.cost}.`)),
+      maintenance.section(network, {
+        route: `links/${id}`,
+        noun: "link",
+        drain: link.drain,
+        isGone: !link.up,
+        heldBy: endsOf(link).find((dpid) => link.drain && network.switches.get(dpid).drain),
+      }),
     ],
     spotlight: { subject: id, links: [id], ring, cutOff: forecast?.cut_off },
   };
@@ -82,7 +82,7 @@ function explain(network, link, holding) {
   ];
   switch (network.stateOf(link)) {
     case "tree":
-      return "It carries traffic, and the switches hold a way round it.";
+      return "It carries traffic, and has a way round ready.";
     case "unprotected":
       return `It carries traffic, and ${holding.length ? "the switches hold no way round it at present" : "there is no way round it"}.`;
     case "cotree":

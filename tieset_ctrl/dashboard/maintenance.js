@@ -2,7 +2,7 @@
 
 import { change, Problem } from "./api.js";
 import { byId, html, onPress } from "./dom.js";
-import { paragraph, section } from "./panel.js";
+import { paragraph } from "./panel.js";
 import { switchReference, withLinkNames } from "./words.js";
 
 const REQUESTS = {
@@ -13,12 +13,14 @@ const REQUESTS = {
 };
 const PURPOSES = {
   link: "Draining moves its traffic away first, so it can be unplugged.",
-  switch: "Draining moves other switches' traffic away. Its own hosts keep one link.",
+  switch: "Draining moves transit traffic away. Its own hosts keep one link.",
 };
 const PROGRESS = {
   draining: "Traffic is moving away. Do not unplug it yet.",
   drained: "Drained: safe to unplug.",
 };
+
+const footer = (...content) => html("footer", { role: "group", "aria-label": "Maintenance" }, content);
 
 export class Maintenance {
   isOffline = false;
@@ -38,16 +40,15 @@ export class Maintenance {
   }
 
   /** `heldBy` is the drained switch that keeps a link out of service. */
-  section(network, { route, noun, drain, isGone, heldBy }) {
+  section(network, { route, noun, drain, isGone, heldBy, hasHosts }) {
     const progress =
       drain &&
       html(
         "p",
         { role: "status" },
-        PROGRESS[drain],
-        drain === "drained" && noun === "switch" && " Its own hosts would lose the network.",
+        drain === "drained" && hasHosts ? "Drained: only its own hosts still depend on it." : PROGRESS[drain],
       );
-    if (!network.mayChange) return progress && section("Maintenance", progress);
+    if (!network.mayChange) return progress && footer(progress);
     const attempt = this.#attempt?.route === route ? this.#attempt : null;
     const error = attempt?.error;
     const disabled = this.isOffline || (attempt && !error) ? "true" : null;
@@ -63,8 +64,7 @@ export class Maintenance {
         },
         text,
       );
-    return section(
-      "Maintenance",
+    return footer(
       progress ||
         paragraph(
           isGone

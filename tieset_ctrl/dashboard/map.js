@@ -11,7 +11,7 @@ import { LINK_STATES } from "./words.js";
 
 const LANE_PIXELS = 26;
 const BADGED = ["down", "drained", "unprotected", "stand-in"];
-const NAMELESS_BELOW = 30; // pixels for a typical link; then only the switches that matter are named
+const NAMELESS_BELOW = 32; // pixels between switches; then only the switches that matter are named
 
 const pair = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
 const translate = (point) => `translate(${pair(point)})`;
@@ -32,12 +32,13 @@ export class NetworkMap {
     const positions = [...network.switches.values()].map((each) => each.position);
     const cabling = JSON.stringify([[...network.switches.keys()], [...network.links.keys()], positions]);
     if (cabling === this.#cabling) return;
-    const { points, lanes } = await new Promise((resolve, reject) => {
+    const { points, lanes, isTangled } = await new Promise((resolve, reject) => {
       this.#worker.onmessage = ({ data }) => resolve(data);
       this.#worker.onerror = reject;
       this.#worker.postMessage({ positions, edges: network.edges });
     });
     this.#cabling = cabling;
+    this.element.classList.toggle("tangled", isTangled);
     this.#build(network, points, lanes);
     this.viewport.setWorld(points);
   }
@@ -76,7 +77,10 @@ export class NetworkMap {
     }
     for (const [dpid, drawn] of this.#switches) {
       const each = network.switches.get(dpid);
-      const state = switchState(each, network.cutOff.has(dpid) || cutOff.includes(dpid));
+      const isReplayed = spotlight.states && lit.has(dpid); // and so not as it is at present
+      const state = isReplayed
+        ? "connected"
+        : switchState(each, network.cutOff.has(dpid) || cutOff.includes(dpid));
       const label = `Switch ${each.name}: ${state.replace("-", " ")}`;
       setAttributes(drawn.element, { ...common(dpid, label), "data-state": state });
       setAttributes(drawn.shape, { href: `#switch-${state}` });
@@ -152,7 +156,7 @@ export class NetworkMap {
     setAttributes(byId("map-view"), { transform: translate(shift) });
     if (scale === this.#drawnScale) return;
     this.#drawnScale = scale;
-    const size = Math.round(clamp(0.42 + scale / 190, 0.5, 1.3) * 10) / 10;
+    const size = Math.round(clamp(0.45 + scale / 170, 0.5, 1.3) * 10) / 10;
     this.element.style.setProperty("--size", size);
     for (const drawn of this.#switches.values()) {
       drawn.at = { x: drawn.point.x * scale, y: drawn.point.y * scale };

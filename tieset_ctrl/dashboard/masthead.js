@@ -21,10 +21,10 @@ export function showLive(network) {
 /** `heardAt` is the Unix time of its last answer, if there was one. */
 export function showLost(heardAt, reason) {
   const stale = heardAt
-    ? `This is the network as it was at ${clock(heardAt)}. The switches forward on by themselves. `
+    ? `This is the network as it was at ${clock(heardAt)}. Switches keep forwarding without it. `
     : "";
   const verdict = heardAt ? "Lost the controller." : "Cannot reach the controller.";
-  show("lost", "Offline", "lost", verdict, `${reason ? `It says: ${reason}. ` : ""}${stale}Trying again.`);
+  show("lost", "Offline", "lost", verdict, `${stale}Trying again (${reason}).`);
 }
 
 export function showLocked() {

@@ -4,8 +4,10 @@ import { components } from "./graph.js";
 
 const OUTAGES = ["recovery", "failure", "rejoin", "drain"];
 
+export const hasHostPorts = ({ ports }) => ports.some((port) => port.role === "host");
+
 /** Drained, and with no hosts: nobody misses it. */
-const isIdle = ({ drain, ports }) => drain && !ports.some((port) => port.role === "host");
+const isIdle = (each) => each.drain && !hasHostPorts(each);
 
 export const endsOf = (link) => [link.a.dpid, link.b.dpid];
 

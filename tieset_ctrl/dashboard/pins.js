@@ -5,6 +5,7 @@ import { hopsFrom, neighbourLists } from "./graph.js";
 
 const RADIANS = Math.PI / 180;
 const LAST_LATITUDE = 85;
+const SAME_SITE = 0.05;
 const SITE_GAP = 0.4;
 
 /** A point for each switch that has a position, else undefined. */
@@ -42,17 +43,20 @@ function typicalHop(points, edges) {
     return nearest ? [distance(point, points[nearest[0]]) / nearest[1]] : [];
   });
   const { width, height } = bounds(points.filter(Boolean));
-  return median(lengths) ?? (Math.max(width, height) / Math.sqrt(points.length) || 1);
+  const even = Math.max(width, height) / Math.sqrt(points.length) || 1;
+  // Where switches come in pairs, the typical hop is across a room, and says nothing of the map.
+  return Math.max(median(lengths) ?? even, even / 3);
 }
 
 /** Switches at one site stand in a circle round it. */
 function spreadSites(points) {
-  const sites = new Map();
+  const sites = [];
   for (const point of points.filter(Boolean)) {
-    const site = `${point.x.toFixed(2)} ${point.y.toFixed(2)}`;
-    sites.set(site, [...(sites.get(site) ?? []), point]);
+    const site = sites.find(([first]) => distance(first, point) < SAME_SITE);
+    if (site) site.push(point);
+    else sites.push([point]);
   }
-  for (const site of sites.values()) {
+  for (const site of sites) {
     if (site.length === 1) continue;
     const radius = SITE_GAP / 2 / Math.sin(Math.PI / site.length);
     site.forEach((point, index) => {

@@ -1,6 +1,8 @@
 // What a panel asks the controller. An old answer stays on show until the new one has come.
 
-import { get } from "./api.js";
+import { get, sleep } from "./api.js";
+
+const REST_MS = 1000; // A forecast is work for the controller, and most is asked of it while it is busiest.
 
 export class Questions {
   #answers = new Map();
@@ -25,6 +27,8 @@ export class Questions {
   async #fetch(route, entry) {
     entry.isOpen = true;
     entry.answer = await get(route).catch((error) => error);
+    this.#redraw();
+    await sleep(REST_MS);
     entry.isOpen = false;
     this.#redraw();
   }

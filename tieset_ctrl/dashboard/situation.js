@@ -1,17 +1,7 @@
 // The top of the page, in words: what broke, what the network did, and what is at risk.
 
 import { byId, html, icon, update } from "./dom.js";
-import {
-  clock,
-  counted,
-  countedSwitches,
-  linkList,
-  linkReference,
-  milliseconds,
-  reference,
-  stepTime,
-  switchList,
-} from "./words.js";
+import { clock, counted, countedSwitches, linkList, linkReference, reference, switchList } from "./words.js";
 
 const MOST_NAMED = 12;
 
@@ -49,6 +39,7 @@ export function showSituation(network) {
 
 function fillCard(id, lines, otherwise) {
   const present = lines.filter(Boolean);
+  update(byId(`${id}-count`), present.length > 2 && `(${present.length})`); // More may be scrolled away.
   update(byId(id), present.length ? present : html("li", { class: "quiet" }, otherwise));
 }
 
@@ -79,9 +70,7 @@ function whatBroke(network, { down, absent }) {
       return line(
         "down",
         linkReference(network, link.id),
-        " is down",
-        outage && ` since ${clock(outage.time)}`,
-        ".",
+        outage ? ` failed at ${clock(outage.time)}.` : " is down.",
       );
     }),
   ];
@@ -117,19 +106,12 @@ function answerTo(network, link) {
   }
   if (outage?.kind === "failure") return line("note", `${name} was a spare, so no traffic had to move.`);
   if (!outage?.opened) return line("note", `The tree does without ${name}.`);
-  const took = stepTime(outage, "committed");
-  const when = took === undefined ? "" : `, in ${milliseconds(took)}`;
+
   const replay = reference("event", outage.id, "Replay");
-  return line(
-    "stand-in",
-    "Opened ",
-    linkReference(network, outage.opened),
-    ` in place of ${name}${when}. `,
-    replay,
-  );
+  return line("stand-in", "Opened ", linkReference(network, outage.opened), ` in place of ${name}. `, replay);
 }
 
-function whatIsAtRisk(network, { unprotected }) {
+function whatIsAtRisk(network, { unprotected, absent }) {
   const onRings = new Set([...network.tiesets.values()].flatMap((tieset) => tieset.links));
   const bridges = ids(unprotected).filter((id) => !onRings.has(id));
   const unwrapped = ids(unprotected).filter((id) => onRings.has(id));
@@ -143,6 +125,8 @@ function whatIsAtRisk(network, { unprotected }) {
       `Losing ${bridges.length > 1 ? `any of ${bridges.length} links` : "this link"} would split the network: `,
     ),
     risk("unprotected", unwrapped, `Only the controller could heal ${counted(unwrapped.length, "link")}: `),
+    absent.length &&
+      line("note", "No recovery can change the tables of ", switchList(network, absent, MOST_NAMED), "."),
     risk("note", flapping, `${links(flapping.length)} flapping: `),
   ];
 }

@@ -1,5 +1,6 @@
 // A switch's details: its ports, its agent's state and its hosts.
 
+import { hasHostPorts } from "./network.js";
 import {
   code,
   folded,
@@ -44,7 +45,6 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
         table(["Port", "Leads to", "State"], portRows(network, own, links, hosts)),
       ),
       !isGone && forecastSection(network, ask(`what-if?switch=${dpid}`), healing),
-      maintenance.section(network, { route: `switches/${dpid}`, noun: "switch", drain: own.drain, isGone }),
       folded("Tie-sets", tiesets.length, tiesetTable(network, tiesets)),
       folded(
         "Hosts",
@@ -64,6 +64,13 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
           hops.map(([to, port]) => [switchReference(network, to), port]),
         ),
       ),
+      maintenance.section(network, {
+        route: `switches/${dpid}`,
+        noun: "switch",
+        drain: own.drain,
+        isGone,
+        hasHosts: hasHostPorts(own),
+      }),
     ],
     spotlight: { subject: dpid, links: own.incident_links },
   };
@@ -95,7 +102,7 @@ function portRows(network, own, links, hosts) {
 function healing({ recoveries, hosts_cut_off: hosts }) {
   const opened = recoveries.filter((recovery) => recovery.opened).length;
   return [
-    hosts > 0 && `Its ${counted(hosts, "host")} would be cut off. `,
+    hosts > 0 && `Its ${hosts === 1 ? "host" : counted(hosts, "host")} would be cut off. `,
     "The other switches would stay connected",
     opened > 0 && `, once the controller had opened ${counted(opened, "spare link")}`,
     ".",

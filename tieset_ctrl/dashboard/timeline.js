@@ -2,7 +2,7 @@
 
 import { byId, html, icon, onPress, update } from "./dom.js";
 import { addressOf } from "./selection.js";
-import { clock, counted, milliseconds, stepTime, withLinkNames } from "./words.js";
+import { capitalised, clock, counted, milliseconds, withLinkNames } from "./words.js";
 
 const PAGE = 40;
 const MARKS = {
@@ -30,7 +30,8 @@ export function told(network, event) {
   if (event.kind === "failure") return [`${link} went down`, "A spare link, so no traffic moved"];
   if (event.kind === "revert") return [`${opened} is back in the tree`, `${link} is a spare again`];
   if (event.opened) return [`${opened} entered the tree`, `In place of ${link}`];
-  return [withLinkNames(network, event.text)];
+  // Any other first word may be a name, whose case must stay.
+  return [withLinkNames(network, event.text).replace(/^(draining|forgot|found|the) /, capitalised)];
 }
 
 export class Timeline {
@@ -73,8 +74,11 @@ export class Timeline {
 function row(network, event, isCurrent) {
   const [headline, more] = told(network, event);
   const messages = Object.values(event.messages ?? {}).reduce((sum, count) => sum + count, 0);
-  const took = stepTime(event, "committed");
-  const figures = [counted(messages, "message"), took !== undefined && milliseconds(took)].filter(Boolean);
+  const took = event.steps?.find((step) => step.name === "committed")?.ms;
+  const figures = [
+    counted(messages, "message"),
+    took !== undefined && `committed in ${milliseconds(took)}`,
+  ].filter(Boolean);
   const content = [
     icon(MARKS[event.kind] ?? (event.level === "info" ? "note" : "unprotected")),
     html("span", { class: "headline" }, headline),

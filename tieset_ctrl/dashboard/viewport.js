@@ -3,17 +3,18 @@
 import { between, bounds, clamp, distance } from "./geometry.js";
 
 const DRAG_PIXELS = 5;
-const LARGEST_FIT = 230; // pixels for a typical link
-const COMFORTABLE = 75;
+const LARGEST_FIT = 280;
+const COMFORTABLE = 80;
 const MOST_ZOOM = 200;
 
 export class Viewport {
-  scale = 1; // pixels for a typical link
+  scale = 1; // pixels between a typical switch and the nearest other
   shift = { x: 0, y: 0 };
   #element;
   #changed;
   #world = [{ x: 0, y: 0 }];
   #fitted = true;
+  #borrowed = false; // only `reveal` has moved it since it was fitted
   #pointers = new Map();
   #dragged = false;
 
@@ -59,7 +60,15 @@ export class Viewport {
   /** Moves only if the points are out of sight, or much too small to read. */
   reveal(points) {
     const scale = Math.min(this.#scaleFor(points), Math.max(this.scale, COMFORTABLE));
-    if (scale > this.scale * 1.5 || !points.every((point) => this.#sees(point))) this.#centre(points, scale);
+    if (scale < this.scale * 1.5 && points.every((point) => this.#sees(point))) return;
+    const borrowed = this.#fitted || this.#borrowed;
+    this.#centre(points, scale);
+    this.#borrowed = borrowed;
+  }
+
+  /** Undoes `reveal`, unless the reader has moved the view too. */
+  withdraw() {
+    if (this.#borrowed) this.fit();
   }
 
   keepInSight(point) {
@@ -92,7 +101,7 @@ export class Viewport {
 
   #set(scale, shift) {
     Object.assign(this, { scale, shift });
-    this.#fitted = false;
+    this.#fitted = this.#borrowed = false;
     this.#changed();
   }
 

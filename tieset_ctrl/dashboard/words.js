@@ -58,5 +58,3 @@ export function withLinkNames(network, text) {
   }
   return text;
 }
-
-export const stepTime = (event, name) => event.steps?.find((step) => step.name === name)?.ms;
