@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from http import HTTPStatus
@@ -26,7 +27,7 @@ class Pollers:
     def __init__(self, address: str, clients: int) -> None:
         command = [sys.executable, "-m", __name__, address, str(clients)]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
-        self.answers = 0
+        self.rates: list[float] = []  # answers a second, in each spell of polling
 
     def __enter__(self) -> Pollers:
         return self
@@ -39,14 +40,14 @@ class Pollers:
     def polling(self) -> Iterator[None]:
         self._toggle()
         yield
-        self.answers += self._toggle()
+        self.rates.append(self._toggle())
 
-    def _toggle(self) -> int:
+    def _toggle(self) -> float:
         assert self._process.stdin
         assert self._process.stdout
         try:
             self._process.stdin.write(b"\n")
-            return int(self._process.stdout.readline())
+            return float(self._process.stdout.readline())
         except (OSError, ValueError):
             raise LabError("a polling client was not answered") from None
 
@@ -67,21 +68,23 @@ def _poll(address: str, route: str, stop: threading.Event, answers: list[str]) -
 
 
 def _main(address: str, clients: int) -> None:
-    """One line of input starts them, and the next stops them. Each is answered with a count."""
+    """One line of input starts them, and the next stops them. Each is answered with a rate."""
     while sys.stdin.readline():
         stop, answers = threading.Event(), list[str]()
         threads = [
             threading.Thread(target=_poll, args=(address, route, stop, answers), daemon=True)
             for route in islice(cycle(ROUTES), clients)
         ]
+        began = time.monotonic()
         for thread in threads:
             thread.start()
         print(0, flush=True)
         sys.stdin.readline()
+        rate = len(answers) / (time.monotonic() - began)
         stop.set()
         for thread in threads:
             thread.join()
-        print(len(answers), flush=True)
+        print(rate, flush=True)
 
 
 if __name__ == "__main__":

@@ -62,7 +62,6 @@ class _Run:
         self._pollers = pollers
         self._rng = rng
         self._name = name
-        self._rates: list[float] = []
 
     def measure(self, cuts: int) -> list[Figure]:
         links = self._controller.protected_links(self._network)
@@ -81,7 +80,9 @@ class _Run:
         return [
             self._figure("port-down to first flow-mod, no client (ms)", quiet),
             self._figure(f"the same, {CLIENTS} clients polling (ms)", polled, target, met),
-            self._figure("answers a second to those clients", self._rates, worst=min(self._rates)),
+            self._figure(
+                "answers a second to those clients", self._pollers.rates, worst=min(self._pollers.rates)
+            ),
         ]
 
     def _cut(self, link: Link) -> float:
@@ -97,12 +98,8 @@ class _Run:
         raise LabError(f"the controller sent nothing after the cut of {link}")
 
     def _cut_while_polled(self, link: Link) -> float:
-        before = self._pollers.answers
         with self._pollers.polling():
-            began = time.monotonic()
-            delay = self._cut(link)
-        self._rates.append((self._pollers.answers - before) / (time.monotonic() - began))
-        return delay
+            return self._cut(link)
 
     def _figure(
         self,

@@ -50,6 +50,7 @@ class Service:
         self._subscribers: list[Callable[[Json], None]] = []
         self._after_acting: list[Callable[[], None]] = []
         self._saved_revision = 0
+        self._announced = (0, 0)
         self._next_save = -math.inf
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
@@ -181,6 +182,9 @@ class Service:
         self._sessions.flush()
 
     def _keep_records(self) -> None:
+        if (stamp := (self._fabric.revision, self._fabric.switches.changes_sent)) != self._announced:
+            self._announced = stamp
+            self._api.announce_change()
         journal = self._fabric.journal
         while journal.lines:
             level, text = journal.lines.popleft()

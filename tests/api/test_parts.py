@@ -16,6 +16,7 @@ class Controller:
 
     def __init__(self, seconds=0.0):
         self.questions = []
+        self.changes = 0
         self.may_answer = asyncio.Event()
         self._seconds = seconds
 
@@ -39,7 +40,7 @@ def run(coroutine):
 def test_clients_share_a_rendering_but_never_one_begun_before_they_asked():
     async def scene():
         controller = Controller()
-        front = desk.Desk(controller.ask)
+        front = desk.Desk(controller)
         early = asyncio.gather(*(front.look("links") for _ in range(20)))
         await until(lambda: controller.questions)
         late = asyncio.gather(*(front.look("links") for _ in range(20)))
@@ -60,9 +61,10 @@ def test_a_view_rests_in_proportion_to_its_cost_and_holds_up_no_other(monkeypatc
     async def scene():
         controller = Controller(seconds=0.2)
         controller.may_answer.set()
-        front = desk.Desk(controller.ask)
+        front = desk.Desk(controller)
         for topic in ["links"] * 4 + ["status"]:
             await front.look(topic)
+            controller.changes += 1
 
     monkeypatch.setattr(desk, "time", SimpleNamespace(monotonic=lambda: 100.0))
     monkeypatch.setattr(asyncio, "sleep", sleep)
@@ -70,9 +72,31 @@ def test_a_view_rests_in_proportion_to_its_cost_and_holds_up_no_other(monkeypatc
     assert rests == pytest.approx([0, 1.5, 3.5, desk.MAX_REST_SECONDS, 0], abs=0.01)
 
 
+def test_a_resting_view_is_given_again_until_the_network_changes(monkeypatch):
+    async def scene():
+        controller = Controller(seconds=10)
+        front = desk.Desk(controller)
+        first = asyncio.create_task(front.look("links"))
+        await until(lambda: controller.questions)
+        controller.changes += 1  # while the answer is on its way
+        controller.may_answer.set()
+        await first
+        monkeypatch.setattr(asyncio, "sleep", lambda _, sleep=asyncio.sleep: sleep(0))
+        assert [(await front.look("links")).value for _ in range(3)] == [2, 2, 2]
+        controller.changes += 1
+        assert (await front.look("links")).value == 3
+        clock.now += desk.MAX_REST_SECONDS
+        assert (await front.look("links")).value == 4
+        assert [(await front.look("tables", 1)).value for _ in range(2)] == [5, 6]
+
+    clock = SimpleNamespace(now=100.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(desk, "time", clock)
+    run(scene())
+
+
 def test_a_full_queue_refuses_only_its_own_kind():
     async def scene():
-        front = desk.Desk(Controller().ask)
+        front = desk.Desk(Controller())
         crowd = [asyncio.create_task(front.look("what-if", number)) for number in range(desk.MAX_QUEUED)]
         await asyncio.sleep(0)
         with pytest.raises(falcon.HTTPServiceUnavailable):
@@ -86,7 +110,7 @@ def test_a_full_queue_refuses_only_its_own_kind():
 def test_a_silent_controller_gets_a_503_and_is_then_asked_afresh(monkeypatch):
     async def scene():
         controller = Controller()
-        front = desk.Desk(controller.ask)
+        front = desk.Desk(controller)
         with monkeypatch.context() as patch:
             patch.setattr(desk, "PATIENCE", 0.01)
             asked = [front.look("link", 1), front.look("link", 2), front.change("drain", 1)]

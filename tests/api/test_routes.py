@@ -5,6 +5,7 @@ import re
 import pytest
 
 from mininet_topos.lab.waiting import wait_for
+from mininet_topos.pollers import Pollers
 from tieset_ctrl.api.web.app import DASHBOARD
 
 from .client import S1, S2, assert_problem, running
@@ -97,6 +98,16 @@ def test_a_drain_that_would_split_the_network_needs_force(api):
         assert api.ask("DELETE", f"{link}/drain").json["drain"] is None
     api.wait_converged(api.network)
     assert api.get("status").items() >= {"partitions": 1, "links_drained": 0}.items()
+
+
+def test_no_view_lags_an_acknowledged_change_however_hard_it_is_polled(api):
+    spare = api.get("links?role=cotree")[0]["id"]
+    with Pollers(api.place.api, 7) as pollers, pollers.polling():
+        for method, drained in [("PUT", [spare]), ("DELETE", [])] * 5:
+            assert api.ask(method, f"links/{spare}/drain").status == 200
+            assert ids(api.get("links?role=drained")) == drained
+            assert api.get("status")["links_drained"] == len(drained)
+    api.wait_converged(api.network)
 
 
 def test_a_stream_resumes_and_repeats_an_event_that_gains_a_step(api):

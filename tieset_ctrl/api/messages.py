@@ -39,6 +39,10 @@ class News(NamedTuple):
     event: dict[str, Any]
 
 
+class Changed(NamedTuple):
+    """No answer to a question asked so far may be used again."""
+
+
 class LogLine(NamedTuple):
     level: int
     text: str

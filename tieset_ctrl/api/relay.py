@@ -13,7 +13,7 @@ import threading
 import time
 
 from tieset_ctrl.api.answers import Backend, answer
-from tieset_ctrl.api.messages import LENGTH, Asking, LogLine, News, Settings, pack, unpack
+from tieset_ctrl.api.messages import LENGTH, Asking, Changed, LogLine, News, Settings, pack, unpack
 from tieset_ctrl.config import Config
 
 RESTART_SECONDS = 1.0
@@ -28,6 +28,7 @@ class Relay:
     def __init__(self, backend: Backend, listener: socket.socket) -> None:
         self._backend = backend
         self._listener = listener
+        self._asked_since_change = False
         self._start()
         backend.subscribe(lambda event: self._send(News(event)))
         threading.Thread(target=self._supervise, name="tieset-api", daemon=True).start()
@@ -35,6 +36,12 @@ class Relay:
     def announce_settings(self) -> None:
         """After a reload. Even if nothing in it is new, the certificate's files may be."""
         self._send(_settings(self._backend.config))
+
+    def announce_change(self) -> None:
+        """Call before the change is told to anyone in any other way."""
+        if self._asked_since_change:
+            self._asked_since_change = False
+            self._send(Changed())
 
     def _start(self) -> None:
         line, far_end = socket.socketpair()
@@ -76,6 +83,7 @@ class Relay:
                 if isinstance(message, LogLine):
                     log.log(message.level, "%s", message.text)
                 elif isinstance(message, Asking):  # there is at most one of each topic at a time
+                    self._asked_since_change = True
                     threading.Thread(target=self._answer, args=(message, self._outbox), daemon=True).start()
 
     def _answer(self, asking: Asking, outbox: queue.Queue[object]) -> None:

@@ -34,7 +34,7 @@ Responder = Callable[..., Awaitable[None]]
 
 
 def make_app(line: Line) -> App[Request, Response]:
-    guard, desk = Guard(lambda: line.settings), Desk(line.ask)
+    guard, desk = Guard(lambda: line.settings), Desk(line)
 
     def responder(operation: Operation) -> Responder:
         async def respond(request: Request, response: Response, **path: str) -> None:

@@ -1,8 +1,8 @@
 """Shares the controller's time among any number of clients.
 
-Requests for the same view share one rendering, but only one that began after they all arrived, so no answer
-is stale. After each rendering its topic rests, in proportion to what it cost. Each topic has its own queue
-and an equal share, so that a crowd at a costly one does not hold up a cheap one.
+After each rendering its topic rests, in proportion to what it cost. Meanwhile that rendering is given again,
+unless the network has changed; then the requests wait, and share the next. Each topic has its own queue and
+an equal share, so that a crowd at a costly one does not hold up a cheap one.
 """
 
 from __future__ import annotations
@@ -11,14 +11,15 @@ import asyncio
 import json
 import time
 from collections import Counter, defaultdict
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Callable, Coroutine
 from functools import cached_property
 from http import HTTPStatus
-from typing import Any
+from typing import Any, NamedTuple
 
 import falcon
 
 from tieset_ctrl.api.messages import Answer, Question
+from tieset_ctrl.api.web.line import Line
 
 SHARE = 0.1  # of the controller's time, at most, in the long run
 CREDIT_SECONDS = 0.5  # of a quiet spell count as rest, so that a few requests in a row need not wait
@@ -26,6 +27,7 @@ OVERHEAD_SECONDS = 0.0003  # what a question costs beside its rendering
 MAX_REST_SECONDS = 5.0  # well within Prometheus's patience
 MAX_QUEUED = 256  # different questions of one topic
 PATIENCE = 15.0
+NEVER_REUSED = {"tables"}  # they are read to find what the controller does not know
 
 
 class Reply:
@@ -37,9 +39,16 @@ class Reply:
         return json.loads(self.body)
 
 
+class _Kept(NamedTuple):
+    question: Question
+    changes: int  # how many had been announced when it was asked
+    reply: Reply
+
+
 class Desk:
-    def __init__(self, ask: Callable[[Question], Awaitable[Answer]]) -> None:
-        self._ask = ask
+    def __init__(self, line: Line) -> None:
+        self._line = line
+        self._kept: dict[str, _Kept] = {}
         self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._queued: Counter[str] = Counter()
         self._unasked: dict[Question, asyncio.Task[Reply]] = {}
@@ -48,6 +57,9 @@ class Desk:
 
     async def look(self, topic: str, *arguments: object) -> Reply:
         question = Question(topic, arguments)
+        kept = self._kept.get(topic)
+        if kept and kept[:2] == (question, self._line.changes) and time.monotonic() < self._rested_at[topic]:
+            return kept.reply
         if question not in self._unasked:
             self._unasked[question] = self._enqueue(topic, lambda: self._look(question))
         return await asyncio.shield(self._unasked[question])
@@ -84,21 +96,25 @@ class Desk:
             async with turn:
                 await asyncio.sleep(self._rested_at[question.topic] - time.monotonic())
                 del self._unasked[question]
-                asked = True
-                answer = await self._ask(question)
+                asked, changes = True, self._line.changes
+                answer = await self._line.ask(question)
                 self._charge(question.topic, answer.seconds + OVERHEAD_SECONDS)
         finally:
             if not asked:
                 del self._unasked[question]
-        return _reply(answer)
+        reply = _reply(answer)
+        if question.topic not in NEVER_REUSED:
+            self._kept[question.topic] = _Kept(question, changes, reply)
+        return reply
 
     async def _change(self, question: Question) -> Reply:
         async with self._turns["change"]:
-            return _reply(await self._ask(question))
+            return _reply(await self._line.ask(question))
 
     def _charge(self, topic: str, seconds: float) -> None:
         now = time.monotonic()
-        share = SHARE / len(+self._queued)
+        resting = {other for other, until in self._rested_at.items() if until > now}
+        share = SHARE / len(resting | set(+self._queued))
         since = max(self._rested_at[topic], now - CREDIT_SECONDS)
         self._rested_at[topic] = min(since + seconds / share, now + MAX_REST_SECONDS)
 

@@ -6,7 +6,18 @@ import asyncio
 import itertools
 import logging
 
-from tieset_ctrl.api.messages import LENGTH, Answer, Asking, LogLine, News, Question, Settings, pack, unpack
+from tieset_ctrl.api.messages import (
+    LENGTH,
+    Answer,
+    Asking,
+    Changed,
+    LogLine,
+    News,
+    Question,
+    Settings,
+    pack,
+    unpack,
+)
 from tieset_ctrl.api.web.feed import Feed
 
 
@@ -19,6 +30,7 @@ class Line:
         self._numbers = itertools.count()
         self._awaited: dict[int, asyncio.Future[Answer]] = {}
         self.feed = Feed()
+        self.changes = 0
 
     async def open(self) -> None:
         settings = await self._read()
@@ -31,6 +43,8 @@ class Line:
             message = await self._read()
             if isinstance(message, Settings):
                 self.settings = message
+            elif isinstance(message, Changed):
+                self.changes += 1
             elif isinstance(message, News):
                 self.feed.publish(message.event)
             elif isinstance(message, Answer):
