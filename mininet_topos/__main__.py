@@ -21,6 +21,7 @@ from mininet_topos.lab.namespaces import isolate
 from mininet_topos.lab.openvswitch import open_vswitch
 from mininet_topos.lab.requirements import missing_requirement
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.topology.generators import SPEC_FORMS
 from tieset_ctrl.topology.model import Topology
 from tieset_ctrl.topology.sources import load_topology
@@ -29,6 +30,13 @@ from tieset_ctrl.topology.sources import load_topology
 _MOST_SWITCHES = 200
 _MOST_LINKS = 600
 _RECOVERY_PARTS = ("start", "cut", "double", "silent")
+_SUITE_OF_OPTION = {
+    "plot": "rstp",
+    "parts": "recovery",
+    "trees": "recovery",
+    "backup": "recovery",
+    "sizes": "scale",
+}
 _SCRIPTS = Path(sys.executable).parent
 
 
@@ -65,7 +73,7 @@ def _demo(options: argparse.Namespace) -> int:
 
 
 def _bench(options: argparse.Namespace) -> int:
-    for option, suite in (("plot", "rstp"), ("parts", "recovery"), ("sizes", "scale")):
+    for option, suite in _SUITE_OF_OPTION.items():
         if getattr(options, option) and options.suite != suite:
             raise UserError(f"--{option} belongs to --suite {suite}")
     suites = {"rstp": _bench_rstp, "recovery": _bench_recovery, "scale": _bench_scale, "api": _bench_api}
@@ -95,7 +103,14 @@ def _bench_recovery(options: argparse.Namespace) -> int:
     with _lab():
         from mininet_topos.bench import Benchmark
 
-        benchmark = Benchmark(topology, options.launcher, options.cuts, options.seed)
+        benchmark = Benchmark(
+            topology,
+            options.launcher,
+            options.cuts,
+            options.seed,
+            options.trees or 1,
+            options.backup or "destination",
+        )
         for part in options.parts or _RECOVERY_PARTS:
             getattr(benchmark, part)()
     return _report(summarise(benchmark.samples), options.json)
@@ -173,13 +188,15 @@ def _parser() -> argparse.ArgumentParser:
         "--suite",
         choices=("rstp", "recovery", "scale", "api"),
         default="rstp",
-        help="beside RSTP (default); every kind of failure; on emulated switches, large networks or a busy API",
+        help="beside RSTP (default); every kind of failure; or, emulated, large networks or a busy API",
     )
     bench.add_argument("--cuts", type=_whole_number(1), default=20, help="failures of each kind (default 20)")
     bench.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
     bench.add_argument("--json", action="store_true", help="print every sample")
     bench.add_argument("--plot", type=Path, metavar="FILE", help="rstp: draw the result, as SVG or PNG")
     bench.add_argument("--parts", nargs="+", choices=_RECOVERY_PARTS, help="recovery: only these")
+    bench.add_argument("--trees", type=_whole_number(1, MAX_TREES), help="recovery: how many (default 1)")
+    bench.add_argument("--backup", choices=("destination", "connection"), help="recovery: with several trees")
     bench.add_argument("--sizes", nargs="+", type=_whole_number(1), help="scale: switches (default 50 500)")
     return parser
 

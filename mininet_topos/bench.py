@@ -26,7 +26,7 @@ from mininet_topos.lab.trials import (
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.model import Link, Topology
 
-_CONFIG = {"recovery": {"revert_after": 0.5}}
+_REVERT_AFTER = 0.5
 _BFD_INTERVAL_MS = 10
 _BFD_SPEED_UP_SECONDS = 1.5  # A session starts at one packet a second.
 _STARTS = 3
@@ -40,12 +40,14 @@ class Benchmark:
     launcher: str
     cuts: int
     seed: int
+    trees: int = 1
+    backup: str = "destination"
     samples: Samples = field(default_factory=lambda: defaultdict(list))
 
     def start(self) -> None:
         for attempt in range(_STARTS):
             _progress(f"start {attempt + 1} of {_STARTS}")
-            with Network(self.topology) as network, Controller(self.launcher, _CONFIG):
+            with Network(self.topology) as network, self._controller():
                 first, last = (network.hosts[network.switches[n]] for n in (0, -1))
                 began = time.monotonic()
                 network.connect(OPENFLOW_ADDRESS)
@@ -56,7 +58,7 @@ class Benchmark:
 
     def cut(self) -> None:
         with self._running() as (network, controller):
-            for link in self._chosen("cut", controller.protected_links(network)):
+            for link in self._chosen("cut", controller.busy_links(network)):
                 streams = streams_across(network, link)
                 cut, repair = partial(network.cut, link), partial(network.repair, link)
                 self._record(Measure.FLOOR, trial_without_controller(network, controller, streams, cut))
@@ -68,8 +70,7 @@ class Benchmark:
         rng = random.Random(self.seed)
         with self._running() as (network, controller):
             breakers = {
-                link: wrap_breakers(network, controller, link)
-                for link in controller.protected_links(network)
+                link: wrap_breakers(network, controller, link) for link in controller.busy_links(network)
             }
             for link in self._chosen("double cut", [link for link in breakers if breakers[link]]):
                 both = (link, rng.choice(breakers[link]))
@@ -82,7 +83,7 @@ class Benchmark:
 
     def silent(self) -> None:
         with self._running() as (network, controller):
-            for link in self._chosen("silent failure", controller.protected_links(network)):
+            for link in self._chosen("silent failure", controller.busy_links(network)):
                 # One thread forwards for all the lab's switches, and cannot keep up BFD on every link.
                 network.enable_bfd(_BFD_INTERVAL_MS, link)
                 time.sleep(_BFD_SPEED_UP_SECONDS)
@@ -107,13 +108,22 @@ class Benchmark:
         report = trial(network, controller, streams_across(network, link), cut)
         self._record(Measure.CUT, report)
         self.samples[Measure.BROADCAST].append(report.broadcast_lost_ms)
-        event = controller.events("recovery", after=before)[-1]
-        protected_ms = next(step["ms"] for step in event["steps"] if step["name"] == "protected")
-        self.samples[Measure.PROTECTED].append(1000 * (event["time"] - cut_at) + protected_ms)
+        self.samples[Measure.PROTECTED].append(
+            max(
+                1000 * (event["time"] - cut_at) + step["ms"]
+                for event in controller.events("recovery", after=before)
+                for step in event["steps"]
+                if step["name"] == "protected"
+            )
+        )
+
+    def _controller(self) -> Controller:
+        trees = {"count": self.trees, "backup": self.backup}
+        return Controller(self.launcher, {"recovery": {"revert_after": _REVERT_AFTER}, "trees": trees})
 
     @contextmanager
     def _running(self) -> Iterator[tuple[Network, Controller]]:
-        with Network(self.topology) as network, Controller(self.launcher, _CONFIG) as controller:
+        with Network(self.topology) as network, self._controller() as controller:
             network.connect(OPENFLOW_ADDRESS)
             controller.wait_converged(network, timeout=120)
             yield network, controller

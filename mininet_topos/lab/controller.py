@@ -20,7 +20,7 @@ from mininet_topos.lab.commands import run, spawn
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import SCRATCH, require_isolation
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.topology.model import Dpid, Link
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 # The usual addresses are always free in a private network, and need no options at Mininet's prompt.
 OPENFLOW_ADDRESS = "127.0.0.1:6653"
@@ -156,6 +156,15 @@ class Controller:
         """The tree links that have a wrap."""
         wrapped = {link["id"] for link in self.get("links") if link["protected_by"] is not None}
         return [link for link in self.tree(network) if link.id in wrapped]
+
+    def busy_links(self, network: Network) -> list[Link]:
+        """The protected links that carry the traffic between their own two switches."""
+        trees = {link["id"]: link["trees"] for link in self.get("links")}
+
+        def working_tree(link: Link) -> object:
+            return self.get(f"switches/{format_dpid(link.a.dpid)}")["working_trees"][format_dpid(link.b.dpid)]
+
+        return [link for link in self.protected_links(network) if working_tree(link) in trees[link.id]]
 
     def last_event_id(self) -> int:
         return max((event["id"] for event in self.get("events")), default=-1)
