@@ -27,7 +27,7 @@ def execute(options: argparse.Namespace) -> int:
         warnings = check(config)
     except UserError as error:
         raise UserError(f"{options.file}: {error}") from None
-    for warning in warnings:
+    for warning in (*config.warnings, *warnings):
         warn(warning)
     tokens = [name for name, token in (("admin", config.admin_token), ("read", config.read_token)) if token]
     access = f"{' and '.join(tokens) or 'no'} token{'s' * (len(tokens) > 1)}"
@@ -35,4 +35,11 @@ def execute(options: argparse.Namespace) -> int:
     say(f"  API       {'https' if config.api_tls else 'http'}://{config.api}, {access}")
     say(f"  OpenFlow  {config.openflow}, {'mutual TLS' if config.openflow_tls else 'no TLS'}")
     say(f"  Settings  for {counted(len(config.switches), 'switch')} and {counted(len(config.links), 'link')}")
+    if config.tree_count > 1:
+        demands = (
+            f"demands for {counted(len(config.demands), 'pair')}" if config.demands else "uniform demand"
+        )
+        say(f"  Trees     {config.tree_count}, backups by {config.tree_backup}, {demands}")
+    elif config.demands:
+        warn("trees.demands has no effect with one tree: set trees.count")
     return Exit.OK

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import re
 import time
 from typing import NoReturn
 from urllib.parse import urlencode
@@ -103,7 +104,8 @@ class _Printer:
         elif before is None:
             say(_line(event, f"{event['text']}{times and f'; {times}'}"))
         elif times and not _times(before):
-            say(_line(event, f"  {event['link']}: {times}"))
+            tree = re.match(r"tree \d+: ", event["text"])  # as the controller tells one of several
+            say(_line(event, f"  {tree[0] if tree else ''}{event['link']}: {times}"))
 
 
 def _identity(event: Json) -> tuple[int, float]:

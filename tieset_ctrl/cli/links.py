@@ -9,6 +9,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, is_unprotected
 from tieset_ctrl.cli.options import add_client_options, add_target
 from tieset_ctrl.cli.output import print_json, print_table
+from tieset_ctrl.cli.trees import numbers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,16 +18,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    network = Inventory(Client(options))
+    client = Client(options)
+    network = Inventory(client)
     links = network.links_of(network.find(options.target)) if options.target else list(network.links.values())
     if options.json:
         print_json(links)
     else:
+        heads = ["LINK", "BETWEEN", "ROLE", "COST", "PROTECTED BY"]
         rows = [
-            (link["id"], network.between(link["id"]), _role(link), f"{link['cost']:g}", _protection(link))
+            [link["id"], network.between(link["id"]), _role(link), f"{link['cost']:g}", _protection(link)]
             for link in links
         ]
-        print_table(("LINK", "BETWEEN", "ROLE", "COST", "PROTECTED BY"), rows, "no links")
+        if client.get("status")["trees"] > 1:
+            heads.insert(3, "TREES")
+            for row, link in zip(rows, links, strict=True):
+                row.insert(3, numbers(link["trees"]))
+        print_table(heads, rows, "no links")
     return Exit.OK
 
 

@@ -10,6 +10,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, ends
 from tieset_ctrl.cli.options import add_client_options
 from tieset_ctrl.cli.output import Row, local_time, print_json, print_section, say
+from tieset_ctrl.cli.trees import stand_ins
 from tieset_ctrl.planning.wording import counted, listed
 
 
@@ -25,12 +26,20 @@ def execute(options: argparse.Namespace) -> int:
         print_json(status)
     else:
         say(_headline(status, faults))
-        counts = ("switches", "switch"), ("links", "link"), ("tiesets", "tie-set"), ("hosts", "host")
+        several = status["trees"] > 1
+        counts = [("switches", "switch"), ("links", "link"), ("tiesets", "tie-set"), ("hosts", "host")]
+        if several:
+            counts.insert(2, ("trees", "tree"))
         settling = "" if status["converged"] else "; the network is still changing"
         say(", ".join(counted(status[key], noun) for key, noun in counts) + settling)
+        if several and status["trees_needed"] > status["trees"]:
+            say(
+                "Too few trees: some links are in every one, and may have only their wrap. "
+                f"It takes {status['trees_needed']:,} (trees.count) to leave each out of one."
+            )
         print_section("Cut off from the rest", _cut_off(status, network), "tieset switches")
         print_section("Disconnected switches", _disconnected(network), "tieset switches")
-        print_section("Links down", _down(client, network), "tieset links")
+        print_section("Links down", _down(client, network, several), "tieset links")
         print_section("At risk", _at_risk(client, network), "tieset links")
         print_section("Drained", list(_drained(network)), "tieset links")
         print_section("Worth a look", list(_oddities(network)), "tieset events")
@@ -82,17 +91,20 @@ def _disconnected(network: Inventory) -> list[Row]:
     ]
 
 
-def _down(client: Client, network: Inventory) -> list[Row]:
+def _down(client: Client, network: Inventory, several: bool) -> list[Row]:
     down = [link["id"] for link in network.links.values() if link["role"] == "down"]
     events = client.get("events?kind=recovery&kind=failure") if down else []
-    failures = {event["link"]: event for event in events}
+    failures: dict[str, list[Json]] = {}  # a link's last one, as each tree that held it tells it
+    for event in events:
+        earlier = failures.get(event["link"], [])
+        failures[event["link"]] = [*(each for each in earlier if each["time"] == event["time"]), event]
 
-    def story(failure: Json) -> Row:
-        opened = failure.get("opened")
+    def story(told: list[Json]) -> Row:
+        failure, opened = told[0], stand_ins(network, told, several)
         outcome = "it was a spare" if failure["kind"] == "failure" else "there was no way round"
         return (
             f"since {local_time(failure['time'])}",
-            f"{network.link_name(opened)} took over" if opened else outcome,
+            f"{opened} took over" if opened else outcome,
         )
 
     return [(network.link_name(link), *(story(failures[link]) if link in failures else ())) for link in down]

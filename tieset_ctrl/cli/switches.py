@@ -10,6 +10,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, Target
 from tieset_ctrl.cli.options import add_client_options
 from tieset_ctrl.cli.output import Row, print_json, print_table, say
+from tieset_ctrl.cli.trees import in_trees
 from tieset_ctrl.planning.wording import listed
 
 
@@ -34,8 +35,14 @@ def execute(options: argparse.Namespace) -> int:
         "no switch has connected",
     )
     if chosen:
+        trees = client.get("status")["trees"]
         say()
-        print_table(("PORT", "ROLE", "LEADS TO"), _ports(network, chosen, hosts), "its ports are unknown")
+        ports = _ports(network, chosen, hosts, trees > 1)
+        print_table(("PORT", "ROLE", "LEADS TO"), ports, "its ports are unknown")
+        if trees > 1:
+            say()
+            working = _working(network, client.get(chosen.route)["working_trees"])
+            print_table(("TREE", "CARRIES ITS TRAFFIC TO"), working, "it reaches no other switch")
     return Exit.OK
 
 
@@ -45,13 +52,19 @@ def _row(switch: Json, hosts: int) -> Row:
     return switch["name"], switch["dpid"], ", ".join(state), links, tiesets, hosts
 
 
-def _ports(network: Inventory, switch: Target, hosts: list[Json]) -> list[Row]:
+def _working(network: Inventory, working_trees: dict[str, int]) -> list[Row]:
+    return [
+        (tree, listed([network.name(dpid) for dpid, each in working_trees.items() if each == tree], 8))
+        for tree in sorted(set(working_trees.values()))
+    ]
+
+
+def _ports(network: Inventory, switch: Target, hosts: list[Json], several: bool) -> list[Row]:
     beyond: dict[int, list[str]] = {}
     for link in network.links_of(switch):
         near, far = (link["a"], link["b"]) if link["a"]["dpid"] == switch.id else (link["b"], link["a"])
-        beyond[near["port"]] = [
-            f"{network.name(far['dpid'])} port {far['port']} ({link['id']}, {link['role']})"
-        ]
+        role = in_trees(link["trees"]) if several and link["role"] == "tree" else link["role"]
+        beyond[near["port"]] = [f"{network.name(far['dpid'])} port {far['port']} ({link['id']}, {role})"]
     for host in hosts:
         if host["dpid"] == switch.id:
             beyond.setdefault(host["port"], []).append(host["mac"])

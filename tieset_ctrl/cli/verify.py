@@ -8,8 +8,9 @@ import time
 from typing import Any
 
 from tieset_ctrl.cli.client import Client
-from tieset_ctrl.cli.options import add_client_options
+from tieset_ctrl.cli.options import add_client_options, checked
 from tieset_ctrl.cli.output import print_json, say, warn
+from tieset_ctrl.config import values
 from tieset_ctrl.errors import NotFound
 from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.pipeline.portable import entry_from_json
@@ -18,9 +19,23 @@ from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 MAX_FAULTS = 20
 PATIENCE = 10.0  # seconds, for the network to hold still
+# By the number of failures.
+_ALSO_PROVED = (
+    "",
+    "; also with any one link dead",
+    "; also with any one link dead; no loop or duplicate with any two dead",
+    "; also with any one link dead; no loop or duplicate with any two or three dead",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--failures",
+        type=checked(values.whole(0, len(_ALSO_PROVED) - 1)),
+        default=1,
+        metavar="K",
+        help="try every set of up to K dead links (%(default)s); beyond one, only for loops and duplicates",
+    )
     add_client_options(parser)
 
 
@@ -30,19 +45,19 @@ def execute(options: argparse.Namespace) -> int:
         Fault("unread", f"{switch_label(dpid)} is not connected, so its tables are unknown")
         for dpid in unread
     ]
-    faults = faults or list(itertools.islice(verify(network), MAX_FAULTS))
+    faults = faults or list(itertools.islice(verify(network, options.failures), MAX_FAULTS))
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
     if options.json:
         print_json(counts | {"faults": [_fault_json(fault) for fault in faults]})
         return int(bool(faults))
     for fault in faults:
         say(str(fault))
-    checked = ", ".join(f"{count} {name}" for name, count in counts.items())
+    scope = ", ".join(f"{count} {name}" for name, count in counts.items())
     if faults:
         found = f"{len(faults)} fault{'s' * (len(faults) > 1)}"
-        print(f"{checked}: {'at least ' * (len(faults) == MAX_FAULTS)}{found}")
+        print(f"{scope}: {'at least ' * (len(faults) == MAX_FAULTS)}{found}")
     else:
-        print(f"{checked}: no loop, no duplicate, every host reached; also with any one link dead")
+        print(f"{scope}: no loop, no duplicate, every host reached{_ALSO_PROVED[options.failures]}")
     return int(bool(faults))
 
 
@@ -91,5 +106,10 @@ def _end(value: Any) -> End:
 
 
 def _fault_json(fault: Fault) -> dict[str, object]:
-    failed = fault.failed_link.id if fault.failed_link else None
-    return {"kind": fault.kind, "text": fault.text, "path": list(map(str, fault.path)), "failed_link": failed}
+    return {
+        "kind": fault.kind,
+        "text": fault.text,
+        "path": list(map(str, fault.path)),
+        "failed_link": fault.failed_link.id if fault.failed_link else None,
+        "failed_links": [link.id for link in fault.failed_links],
+    }

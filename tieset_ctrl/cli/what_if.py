@@ -10,6 +10,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import TARGET, add_client_options
 from tieset_ctrl.cli.output import Row, print_json, print_section, say
+from tieset_ctrl.cli.trees import stand_ins
 from tieset_ctrl.planning.wording import counted
 
 
@@ -32,7 +33,9 @@ def execute(options: argparse.Namespace) -> int:
             [network.link_name(link)] for link in forecast["unprotected_links"] if link not in unprotected
         ]
         print_section("Cut off", [[network.name(dpid)] for dpid in forecast["cut_off"]], "--json")
-        print_section("Recovery", [_recovery(network, each) for each in forecast["recoveries"]], "--json")
+        several = client.get("status")["trees"] > 1
+        rows = [_recovery(network, each, several) for each in _by_link(forecast["recoveries"], several)]
+        print_section("Recovery", rows, "--json")
         print_section("Newly unprotected", at_risk, "--json")
     return Exit.TROUBLE if forecast["cut_off"] else Exit.OK
 
@@ -46,10 +49,19 @@ def _verdict(forecast: Json) -> str:
     return "the network would stay connected" if forecast["recoveries"] else "the tree would not change"
 
 
-def _recovery(network: Inventory, recovery: Json) -> Row:
-    if not recovery["opened"]:
-        return network.link_name(recovery["link"]), "no way round"
-    healer = "the switches heal it at once" if recovery["wrapped"] else "needs the controller"
-    return network.link_name(
-        recovery["link"]
-    ), f"{network.link_name(recovery['opened'])} takes over; {healer}"
+def _by_link(recoveries: list[Json], several: bool) -> list[list[Json]]:
+    groups: dict[object, list[Json]] = {}
+    for index, recovery in enumerate(recoveries):
+        groups.setdefault(recovery["link"] if several else index, []).append(recovery)
+    return list(groups.values())
+
+
+def _recovery(network: Inventory, recoveries: list[Json], several: bool) -> Row:
+    """Of one link, in each tree that holds it."""
+    name = network.link_name(recoveries[0]["link"])
+    if not (opened := stand_ins(network, recoveries, several)):
+        return name, "no way round"
+    wrapped = all(recovery["wrapped"] for recovery in recoveries)
+    # A backup tree may get through where no wrap does, and the forecast knows only of wraps.
+    unwrapped = "may need the controller" if several else "needs the controller"
+    return name, f"{opened} takes over; {'the switches heal it at once' if wrapped else unwrapped}"

@@ -77,3 +77,4 @@ class Config:
     log_format: Literal["text", "json"] = "text"
     event_history: int = 1000
     state: str | None = None
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names

@@ -11,6 +11,7 @@ from typing import Any
 from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry, read_document
 from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
+from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.topology.model import Dpid
 
@@ -29,8 +30,24 @@ _PORT_ROLES: tuple[PortRole, ...] = ("host", "trunk", "disabled")
 
 
 def load_config(path: str | None, *, as_client: bool = False) -> Config:
-    """A client goes without a token whose file it may not read."""
-    return Config(**_file(as_client)(read_document(path))) if path else Config()
+    """A client goes without the demands, and without a token whose file it may not read."""
+    if not path:
+        return Config()
+    settings = _file(as_client)(read_document(path))
+    if (entry := settings.pop("demands", None)) and not as_client:
+        settings |= _demands(entry, settings.get("switches", {}))
+    return Config(**settings)
+
+
+def _demands(entry: Entry, switches: Mapping[Dpid, SwitchConfig]) -> Settings:
+    from tieset_ctrl.config.demands import load_demands  # its readers would slow every command's start
+
+    path = _path(entry)
+    warnings: list[str] = []
+    try:
+        return {"demands": load_demands(path, switches, warnings.append), "warnings": tuple(warnings)}
+    except UserError as error:
+        raise entry.mistake(f"cannot be used: {error}") from None
 
 
 def _plain(field: str, check: Callable[[str], object]) -> Reader:
@@ -140,6 +157,7 @@ def _file(as_client: bool) -> Reader:
             method=_plain("tree_method", values.one_of("shortest", "bfs", "dfs")),
             count=_plain("tree_count", values.whole(1, MAX_TREES)),
             backup=_plain("tree_backup", values.one_of("destination", "connection")),
+            demands=lambda entry: {"demands": entry},  # read last, once the switches have their names
         ),
         api=_section(
             listen=_plain("api", Address.parse),

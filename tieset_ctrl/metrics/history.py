@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
@@ -9,6 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.tiesets.mesh import FailureClass
 
+REMEMBERED = 10_000  # failures
 SECONDS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1, 2.5, 5, 10)
 # A counter that first appears at 1 shows no increase, so these start at 0.
 FAILURE_CLASSES = (*get_args(FailureClass), "cotree")
@@ -28,6 +30,7 @@ class History:
             "protected": histogram("tieset_reprotection_seconds", "every link that can have a wrap has one"),
         }
         self._last_id = 0
+        self._trees_left: dict[tuple[str, float], collections.Counter[str]] = {}  # by failure, then step
         for name in FAILURE_CLASSES:
             self._failures.labels(name)
         for kind in WARNING_KINDS:
@@ -35,12 +38,34 @@ class History:
 
     def note(self, event: Json) -> None:
         """An event comes again for each step that it gains."""
-        kind = event["kind"]
         if event["id"] > self._last_id:
             self._last_id = event["id"]
-            if event["level"] == "warning":
-                self._warnings.labels(kind).inc()
-            if kind in ("recovery", "failure"):
-                self._failures.labels(event.get("class") or "cotree").inc()
-        elif kind == "recovery" and (step := event["steps"][-1])["name"] in self._steps:
-            self._steps[step["name"]].observe(step["ms"] / 1000)
+            self._count(event)
+        elif event["kind"] == "recovery":
+            self._time(event)
+
+    def _count(self, event: Json) -> None:
+        kind = event["kind"]
+        if kind in ("recovery", "failure"):
+            is_known = _failure(event) in self._trees_left
+            self._trees_left.setdefault(_failure(event), collections.Counter()).update(self._steps.keys())
+            if is_known:
+                return
+            if len(self._trees_left) > REMEMBERED:
+                del self._trees_left[next(iter(self._trees_left))]
+            self._failures.labels(event.get("class") or "cotree").inc()
+        if event["level"] == "warning":
+            self._warnings.labels(kind).inc()
+
+    def _time(self, event: Json) -> None:
+        """A failure has reached a step when the last tree has."""
+        step, left = event["steps"][-1], self._trees_left.get(_failure(event))
+        if left and step["name"] in left:
+            left[step["name"]] -= 1
+            if not left[step["name"]]:
+                self._steps[step["name"]].observe(step["ms"] / 1000)
+
+
+def _failure(event: Json) -> tuple[str, float]:
+    """The same in the event of each tree that held the link."""
+    return event["link"], event["time"]

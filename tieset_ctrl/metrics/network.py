@@ -20,6 +20,7 @@ BATCH = 100
 _STATUS = {
     "switches": "Known switches.",
     "switches_connected": "Switches with a control connection.",
+    "trees": "Spanning trees.",
     "hosts": "Learned MAC addresses.",
     "partitions": "Parts of the network that cannot reach each other; 1 when it is whole.",
     "unprotected_links": "Tree links that the switches cannot go round by themselves.",
@@ -61,6 +62,8 @@ class Network:
         status = self.source.look(views.status)
         for key, text in _STATUS.items():
             yield GaugeMetricFamily(f"tieset_{key}", text, status[key])
+        text = "Trees that it takes to leave each link with a way round out of one; absent with one tree."
+        yield GaugeMetricFamily("tieset_trees_needed", text, status["trees_needed"])
         others = {
             "cotree": status["links_cotree"],
             "down": status["links_down"],
