@@ -35,6 +35,7 @@ def test_drain_refusal_force_and_forget(start, visit):
     network, controller = start("ring,3")
     network.connect(controller.place.openflow)
     board = visit(controller, failed_requests=True)
+    controller.wait_converged(network)
     board.wait_healthy()
     first, second, _ = network.links
 
@@ -42,6 +43,7 @@ def test_drain_refusal_force_and_forget(start, visit):
     board.button("Drain switch").click()
     expect(board.details).to_contain_text("Drained: only its own hosts still depend on it.")
     expect(board.switch(3)).to_have_attribute("data-state", "drained")
+    expect(board.risk).to_contain_text("Only the controller could heal 1 link")  # the one that s3 keeps
     board.button("Undrain switch").click()
     board.wait_healthy()
 

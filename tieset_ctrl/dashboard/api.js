@@ -34,9 +34,11 @@ export async function watchEvents(id, signal, notify) {
 
 async function request(method, route, signal) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
-  const response = await fetch(`api/v1/${route}`, { method, headers, signal, cache: "no-store" }).catch(() => {
-    throw new Error("no answer");
-  });
+  const response = await fetch(`api/v1/${route}`, { method, headers, signal, cache: "no-store" }).catch(
+    () => {
+      throw new Error("no answer");
+    },
+  );
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   throw new Problem(response.status, problem.detail ?? problem.title ?? `HTTP status ${response.status}`);

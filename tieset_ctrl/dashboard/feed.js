@@ -9,8 +9,6 @@ const FULL_READING_MS = 15000;
 const STREAM_RETRY_MS = 5000;
 const OPEN_EVENTS = 30; // so many of the latest are read again, as they may have gained steps
 
-
-
 export class Feed {
   #listener;
   #snapshot = null;

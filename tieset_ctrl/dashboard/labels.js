@@ -27,7 +27,7 @@ export function directionsFrom(point, neighbours) {
 }
 
 /** For labels {at, width, directions}, most important first: each one's centre from its switch, or null. */
-export function placeLabels(labels, obstacles, radius, fontSize) {
+export function placeLabels(labels, obstacles, radius, fontSize, { left, right }) {
   const owners = new Map();
   for (const point of obstacles) {
     // Well clear of another switch, or it would seem to name that one.
@@ -42,6 +42,7 @@ export function placeLabels(labels, obstacles, radius, fontSize) {
         x: cos * (radius + 2) + across * halfWidth,
         y: sin * (radius + 2) + down * halfHeight,
       };
+      if (at.x + offset.x - halfWidth < left || at.x + offset.x + halfWidth > right) continue;
       const cells = cellsOf({ x: at.x + offset.x, y: at.y + offset.y }, halfWidth, halfHeight);
       if (cells.some((cell) => owners.has(cell) && owners.get(cell) !== at)) continue;
       for (const cell of cells) owners.set(cell, null);

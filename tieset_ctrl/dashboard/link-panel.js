@@ -33,7 +33,7 @@ export function linkPanel(network, id, { ask, maintenance }) {
         link.flapping && tag("unprotected", "Flapping"),
         code(id),
       ),
-      paragraph(explain(network, link, holding)),
+      paragraph(explain(network, link)),
       inUse && forecastSection(network, forecast, ({ recoveries }) => healing(network, recoveries[0])),
       ring &&
         section(
@@ -51,6 +51,7 @@ export function linkPanel(network, id, { ask, maintenance }) {
       }),
     ],
     spotlight: { subject: id, links: [id], ring, cutOff: forecast?.cut_off },
+    banner: forecast?.cut_off?.length > 0 && "If this link failed, ◆ would be cut off",
   };
 }
 
@@ -72,7 +73,7 @@ export function tiesetPanel(network, id) {
   };
 }
 
-function explain(network, link, holding) {
+function explain(network, link) {
   const outage = network.outageOf(link);
   const cover = outage?.opened && [
     " ",
@@ -84,7 +85,7 @@ function explain(network, link, holding) {
     case "tree":
       return "It carries traffic, and has a way round ready.";
     case "unprotected":
-      return `It carries traffic, and ${holding.length ? "the switches hold no way round it at present" : "there is no way round it"}.`;
+      return `It carries traffic, and ${network.hasWayRound(link) ? "only the controller could find a way round it" : "there is no way round it"}.`;
     case "cotree":
       return "It is a spare: blocked, until a link of its tie-set fails.";
     case "down":
@@ -98,7 +99,9 @@ function explain(network, link, holding) {
 }
 
 function healing(network, recovery) {
-  if (!recovery?.opened) return "No traffic would have to move.";
+  if (!recovery) return "No traffic would have to move.";
+  if (!recovery.opened)
+    return "Its traffic would stop until the controller gave the drained switch another link.";
   const first = recovery.wrapped
     ? "The switches would send its traffic round the tie-set by themselves. Then "
     : "Its traffic would stop until the controller acted. Then ";

@@ -84,13 +84,13 @@ function followSelection() {
   for (const part of [replay, questions, maintenance]) part.reset();
   details.replaceChildren();
   draw();
-  if (selected()) byId("map-area").scrollIntoView(); // On a narrow screen, so that the details show below it.
+  if (selected())
+    byId("map-area").scrollIntoView(); // On a narrow screen, so that the details show below it.
   else map.viewport.withdraw();
   if (fromMap) return;
   if (selected()) {
     map.reveal();
     details.focus({ preventScroll: true });
-    
   } else if (fromDetails) {
     map.element.focus();
   }

@@ -10,6 +10,8 @@ import { Viewport } from "./viewport.js";
 import { LINK_STATES } from "./words.js";
 
 const LANE_PIXELS = 26;
+const CROWD = 100; // switches
+const SETTLE_MS = 150;
 const BADGED = ["down", "drained", "unprotected", "stand-in"];
 const NAMELESS_BELOW = 32; // pixels between switches; then only the switches that matter are named
 
@@ -25,7 +27,9 @@ export class NetworkMap {
   #links = new Map();
   #spotlight = {};
   #drawnScale = null;
+  #size = 1;
   #frame = null;
+  #settling = null;
 
   /** Must have finished for a network before `show` is given it. */
   async arrange(network) {
@@ -92,8 +96,7 @@ export class NetworkMap {
       drawn.rank =
         dpid === subject ? 3 : lit.has(dpid) ? 2 : Number(state !== "connected" || troubled.has(dpid));
     }
-    this.#drawnScale = null;
-    this.#draw();
+    this.#drawAll();
   }
 
   /** Brings what is in the spotlight into view. */
@@ -144,20 +147,28 @@ export class NetworkMap {
     byId("map-badges").replaceChildren(...links.map(([, drawn]) => drawn.badge));
   }
 
+  #drawAll() {
+    this.#drawnScale = null;
+    this.#draw();
+  }
+
   #drawSoon() {
     this.#frame ??= requestAnimationFrame(() => {
       this.#frame = null;
-      this.#draw();
+      this.#draw(this.#switches.size >= CROWD);
     });
   }
 
-  #draw() {
+  /** Names and sizes cost most of a frame. `inHaste`, they wait until the zooming has stopped. */
+  #draw(inHaste = false) {
     const { scale, shift } = this.viewport;
     setAttributes(byId("map-view"), { transform: translate(shift) });
     if (scale === this.#drawnScale) return;
     this.#drawnScale = scale;
-    const size = Math.round(clamp(0.45 + scale / 170, 0.5, 1.3) * 10) / 10;
+    if (!inHaste) this.#size = Math.round(clamp(0.45 + scale / 170, 0.5, 1.3) * 10) / 10;
+    const size = this.#size;
     this.element.style.setProperty("--size", size);
+    this.element.classList.toggle("zooming", inHaste);
     for (const drawn of this.#switches.values()) {
       drawn.at = { x: drawn.point.x * scale, y: drawn.point.y * scale };
       setAttributes(drawn.element, { transform: translate(drawn.at) });
@@ -175,7 +186,9 @@ export class NetworkMap {
       d: ring && this.#pathOf({ from: ring.switches[0], links: ring.links }),
     });
     setAttributes(byId("map-route"), { d: route && this.#pathOf(route) });
-    this.#drawLabels(size, scale);
+    clearTimeout(this.#settling);
+    if (inHaste) this.#settling = setTimeout(() => this.#drawAll(), SETTLE_MS);
+    else this.#drawLabels(size, scale);
   }
 
   #pathOf({ from, links }) {
@@ -194,9 +207,15 @@ export class NetworkMap {
     const fontSize = Math.round(7 + 6 * size);
     this.element.style.setProperty("--label", `${fontSize}px`);
     const all = [...this.#switches.values()].sort((a, b) => b.rank - a.rank);
-    const named = all.filter((drawn) => drawn.rank > 0 || scale >= NAMELESS_BELOW || all.length < 100);
+    const named = all.filter((drawn) => drawn.rank > 0 || scale >= NAMELESS_BELOW || all.length < CROWD);
     const badges = [...this.#links.values()].filter((drawn) => drawn.hasBadge).map((drawn) => drawn.middle);
-    const offsets = placeLabels(named, [...all.map((drawn) => drawn.at), ...badges], 9 * size, fontSize);
+    const offsets = placeLabels(
+      named,
+      [...all.map((drawn) => drawn.at), ...badges],
+      9 * size,
+      fontSize,
+      this.viewport.edges(),
+    );
     all.forEach(({ label }, index) => {
       const offset = offsets[index];
       setAttributes(

@@ -14,6 +14,7 @@ export const endsOf = (link) => [link.a.dpid, link.b.dpid];
 export class Network {
   #bundleSizes = new Map();
   #lastOutage = new Map();
+  #onRings;
 
   constructor({ status, links, switches, tiesets, events, mayChange }) {
     Object.assign(this, { status, events, mayChange });
@@ -22,6 +23,8 @@ export class Network {
     const drawable = links.filter((link) => endsOf(link).every((dpid) => this.switches.has(dpid)));
     this.links = new Map(drawable.map((link) => [link.id, link]));
     this.tiesets = new Map(tiesets.filter((each) => this.hasAllOf(each)).map((each) => [each.id, each]));
+
+    this.#onRings = new Set(tiesets.flatMap((tieset) => tieset.links));
 
     const indexes = new Map(switches.map((each, index) => [each.dpid, index]));
     this.edges = drawable.map((link) => endsOf(link).map((dpid) => indexes.get(dpid)));
@@ -57,6 +60,13 @@ export class Network {
 
   tiesetsHolding(link) {
     return [...this.tiesets.values()].filter((tieset) => tieset.links.includes(link.id));
+  }
+
+  /** It is on a tie-set, or is the link that a drained switch keeps and could be swapped for another. */
+  hasWayRound(link) {
+    const isSpare = (id) => id !== link.id && this.links.get(id)?.up && this.links.get(id).role === "drained";
+    const ends = endsOf(link).map((dpid) => this.switches.get(dpid));
+    return this.#onRings.has(link.id) || ends.some((end) => end.drain && end.incident_links.some(isSpare));
   }
 
   /** The event that took a dead or drained link out of use, if it is still in the history. */

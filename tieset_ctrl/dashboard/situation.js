@@ -112,9 +112,8 @@ function answerTo(network, link) {
 }
 
 function whatIsAtRisk(network, { unprotected, absent }) {
-  const onRings = new Set([...network.tiesets.values()].flatMap((tieset) => tieset.links));
-  const bridges = ids(unprotected).filter((id) => !onRings.has(id));
-  const unwrapped = ids(unprotected).filter((id) => onRings.has(id));
+  const bridges = ids(unprotected.filter((link) => !network.hasWayRound(link)));
+  const unwrapped = ids(unprotected.filter((link) => network.hasWayRound(link)));
   const flapping = ids([...network.links.values()].filter((link) => link.flapping));
   const risk = (mark, list, claim) =>
     list.length && line(mark, claim, linkList(network, list, MOST_NAMED), ".");

@@ -71,6 +71,13 @@ export class Viewport {
     if (this.#borrowed) this.fit();
   }
 
+  /** How far left and right a label may reach, before panning, and still be seen when the map is fitted. */
+  edges() {
+    const { centre, width } = bounds(this.#world);
+    const reach = Math.max(this.#middle().x, (width * this.scale) / 2 + this.#margin().x);
+    return { left: centre.x * this.scale - reach, right: centre.x * this.scale + reach };
+  }
+
   keepInSight(point) {
     if (!this.#sees(point)) this.#centre([point], this.scale);
   }
@@ -86,11 +93,16 @@ export class Viewport {
     return { x: this.#element.clientWidth / 2, y: this.#element.clientHeight / 2 };
   }
 
+  /** Room for labels. */
+  #margin() {
+    const { x, y } = this.#middle();
+    return { x: Math.min(100, x / 4), y: Math.min(40, y / 4) };
+  }
+
   #scaleFor(points) {
     const { width, height } = bounds(points);
-    const { x, y } = this.#middle();
-    const room = { x: 2 * (x - Math.min(100, x / 4)), y: 2 * (y - Math.min(40, y / 4)) }; // less that of labels
-    return Math.min(room.x / width, room.y / height, LARGEST_FIT) || 1;
+    const room = (axis) => 2 * (this.#middle()[axis] - this.#margin()[axis]);
+    return Math.min(room("x") / width, room("y") / height, LARGEST_FIT) || 1;
   }
 
   #centre(points, scale) {
