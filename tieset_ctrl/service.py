@@ -104,6 +104,9 @@ class Service:
     def metrics(self) -> bytes:
         return self._metrics.render()
 
+    def traffic(self) -> list[Json]:
+        return self._metrics.traffic.of_links()
+
     def read_tables(self, dpid: Dpid) -> Tables | None:
         def start(sessions: Sessions, answer: Callable[[Tables | None], None]) -> None:
             if session := sessions.by_dpid.get(dpid):

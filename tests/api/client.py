@@ -27,10 +27,11 @@ S1, S2 = "0000000000000001", "0000000000000002"
 class Api(Controller):
     """The real controller. `api` is that section of its configuration, less the address."""
 
-    def __init__(self, launcher, place, api=None, trust=None):
+    def __init__(self, launcher, place, api=None, trust=None, trees=1):
         super().__init__(launcher, place=place)
         self.address = Address.parse(place.api)
         self.trust = trust
+        self.trees = trees
         self.token = (api or {}).get("admin_token")
         self.configure(api or {})
 
@@ -39,6 +40,7 @@ class Api(Controller):
             "api": {"listen": self.place.api, **api},
             "state": str(self.place.directory / "state.db"),
             "recovery": {"revert_after": 0},
+            "trees": {"count": self.trees},
         }
         (self.place.directory / "config.yaml").write_text(yaml.safe_dump(config))
 
@@ -127,10 +129,10 @@ def assert_problem(response, status, cause=""):
 
 
 @contextmanager
-def running(spec=None, launcher="tieset", api=None, trust=None):
+def running(spec=None, launcher="tieset", api=None, trust=None, trees=1):
     """With a spec, `.network` is that network, converged. The log must end with no traceback and no token."""
     with ExitStack() as stack:
-        controller = stack.enter_context(Api(launcher, stack.enter_context(local_place()), api, trust))
+        controller = stack.enter_context(Api(launcher, stack.enter_context(local_place()), api, trust, trees))
         if spec:
             network = controller.network = stack.enter_context(EmulatedNetwork(from_spec(spec)))
             network.connect(controller.place.openflow)

@@ -12,7 +12,7 @@ from .client import ADMIN, READER, running
 
 
 def test_schemathesis_finds_no_fault(tmp_path):
-    with running("paper", api={"admin_token": ADMIN, "read_token": READER}) as api:
+    with running("paper", api={"admin_token": ADMIN, "read_token": READER}, trees=3) as api:
         network = api.network
         dead = api.protected_links(network)[0]
         network.cut(dead)  # so that there is a recovery to show, and a link to forget
@@ -58,6 +58,7 @@ def test_the_document_names_every_property_that_is_given(api):
         "Link": api.get("links"),
         "TieSet": api.get("tiesets"),
         "Switch": api.get("switches"),
+        "Traffic": api.get("traffic"),
         "Host": api.get("hosts"),
         "Event": [streamed, *api.get("events")],
         "WhatIf": [api.get(f"what-if?link={link}")],

@@ -196,3 +196,30 @@ def test_any_mistake_has_a_line(tmp_path_factory, tree):
         load(tmp_path_factory.getbasetemp(), yaml.safe_dump(tree))
     except UserError as error:
         assert re.search(r"tieset.yaml, line \d+: ", str(error))
+
+
+def load_demands(tmp_path, rows):
+    (tmp_path / "demands.csv").write_text(f"source,target,demand\n{rows}\n")
+    return load(
+        tmp_path, "trees: {demands: demands.csv}\nswitches: {1: {name: Tokyo}, 0xa: {name: s10}}"
+    ).demands
+
+
+def test_demands_go_by_name_label_or_dpid(tmp_path):
+    rows = "Tokyo,s10,1\n000000000000000a,s1,2\n2,0x1b,4"
+    assert load_demands(tmp_path, rows) == {(1, 0xA): 3, (2, 0x1B): 4}
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("tokio,s2,1", "no switch is named 'tokio'; did you mean 'Tokyo'?"),
+        ("Bed,s2,1", "no switch is named 'Bed'"),
+        ("12,s2,1", "'12' could be hex or decimal"),
+        ("Tokyo,s1,1", "no demand between two switches"),
+        ("s1,s2,1\ns1,s3,-1", "demands.csv: line 3"),
+    ],
+)
+def test_a_mistake_in_the_demands(tmp_path, rows, message):
+    with pytest.raises(UserError, match=rf"line 1: trees\.demands cannot be used: .*{re.escape(message)}"):
+        load_demands(tmp_path, rows)

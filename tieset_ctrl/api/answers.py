@@ -45,6 +45,8 @@ class Backend(Protocol):
 
     def metrics(self) -> bytes: ...
 
+    def traffic(self) -> list[Json]: ...
+
 
 class _NotReady(Exception):
     pass
@@ -118,6 +120,7 @@ class _Work:
             "what-if": self._what_if,
             "tables": self._tables,
             "metrics": lambda: self._timed(self._backend.metrics),
+            "traffic": lambda: self._timed(lambda: _encode(self._backend.traffic())),
         }
         return others[topic](*arguments)
 

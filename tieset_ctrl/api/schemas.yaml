@@ -7,7 +7,12 @@ LinkId:
   description: The link's two ends, each a dpid in hex and a port. The same in every run.
   pattern: "^s[0-9a-f]{1,16}p[0-9]{1,10}-s[0-9a-f]{1,16}p[0-9]{1,10}$"
   examples: [s1p1-s2p1]
-TieSetId: {type: string, description: "`L-` and the id of its cotree link.", pattern: "^L-", examples: [L-s1p1-s2p1]}
+TieSetId:
+  type: string
+  description: "`L-` and the id of its cotree link; then `-tK` in tree K, from 1 on."
+  pattern: "^L-"
+  examples: [L-s1p1-s2p1]
+Tree: {type: integer, minimum: 0, description: "A spanning tree's number, from 0."}
 Drain:
   type: [string, "null"]
   description: Null in service, then `draining`, then `drained` once it is safe to unplug.
@@ -31,7 +36,12 @@ Status:
     links: *count
     links_down: {<<: *count, description: Drained links are not counted here.}
     links_drained: *count
-    tiesets: *count
+    links_cotree: {<<: *count, description: Live links that no tree holds.}
+    trees: {type: integer, minimum: 1}
+    trees_needed:
+      type: [integer, "null"]
+      description: How many trees it takes to leave each link with a way round out of one. Null with one tree.
+    tiesets: {<<: *count, description: Of all the trees.}
     partitions: {<<: *count, description: More than one means that the network is split.}
     unprotected_links: {<<: *count, description: Tree links that the switches could not heal by themselves.}
     hosts: *count
@@ -46,8 +56,14 @@ Link:
     a: {$ref: "#/components/schemas/End"}
     b: {$ref: "#/components/schemas/End"}
     role: {$ref: "#/components/schemas/LinkRole"}
+    trees:
+      type: array
+      description: Those that hold it. Its role is `tree` if any does.
+      items: &tree {$ref: "#/components/schemas/Tree"}
     protected_by:
-      description: The tie-set round which the switches would wrap this tree link's traffic.
+      description: >-
+        The tie-set round which the switches would wrap this tree link's traffic, in the first tree that holds it.
+        Null if any of those trees has no wrap for it.
       anyOf: [&tieset_id {$ref: "#/components/schemas/TieSetId"}, &none {type: "null"}]
     up: {type: boolean, description: Whether the cable works. A drained link may be either.}
     drain: &drain {$ref: "#/components/schemas/Drain"}
@@ -59,6 +75,7 @@ TieSet:
   description: The loop that a cotree link closes. Its links and switches are in ring order.
   properties:
     id: *tieset_id
+    tree: *tree
     cotree_link: *link
     links: &links {type: array, items: *link}
     switches: &dpids {type: array, items: *dpid}
@@ -93,9 +110,29 @@ SwitchDetail:
       properties:
         next_hops:
           type: object
-          description: The port that leads to each other switch, by its dpid.
+          description: The port that leads to each other switch in tree 0, by its dpid.
           propertyNames: *dpid
           additionalProperties: *count
+        working_trees:
+          type: object
+          description: The tree that carries its traffic to each other switch, by its dpid.
+          propertyNames: *dpid
+          additionalProperties: *tree
+
+Traffic:
+  type: object
+  properties:
+    link: *link
+    a_to_b: &sent
+      description: Null if the sending switch has not answered, or does not count.
+      anyOf: [{$ref: "#/components/schemas/Sent"}, *none]
+    b_to_a: *sent
+
+Sent:
+  type: object
+  properties:
+    bytes: {<<: *count, description: The sending port's counter. It starts again when its switch does.}
+    time: {type: number, description: "When the count arrived, in seconds since 1970."}
 
 Host:
   type: object
@@ -106,7 +143,9 @@ Host:
 
 Event:
   type: object
-  description: An event that changed the tree has `link`, `opened`, `tieset`, `class`, `messages` and `steps`.
+  description: >-
+    An event that changed a tree has `tree`, `link`, `opened`, `tieset`, `class`, `messages` and `steps`.
+    A failure gives one for each tree that held the link, all with the same `time`.
   required: [id, time, kind, level, text]
   properties:
     id: {type: integer, minimum: 1, description: "Rises with each event, across restarts too."}
@@ -116,6 +155,7 @@ Event:
     text: {type: string, description: For people. Its wording may change.}
     link: *link
     switch: *dpid
+    tree: *tree
     opened: &opened
       description: The link that takes its place; null if there is no way round.
       anyOf: [*link, *none]
@@ -146,10 +186,11 @@ WhatIf:
   properties:
     recoveries:
       type: array
-      description: One for each tree link that would fail.
+      description: One for each tree link that would fail, in each tree that holds it.
       items:
         type: object
         properties:
+          tree: *tree
           link: *link
           opened: *opened
           tieset: *ring

@@ -3,18 +3,20 @@
 import { html } from "./dom.js";
 import { heading, missing, paragraph, ringOf, section, tag } from "./panel.js";
 import { told } from "./timeline.js";
-import { clock, counted, milliseconds, withLinkNames } from "./words.js";
+import { clock, counted, listed, milliseconds, reference, withLinkNames } from "./words.js";
 
 const LEFT_AS = { recovery: "down", rejoin: "down", drain: "drained" };
 
 export function eventPanel(network, id, { replay }) {
-  const event = network.events.find((each) => each.id === Number(id));
+  const event = network.event(Number(id));
   if (!event) return missing("event");
   const top = heading(
     told(network, event)[0],
     event.class && tag("down", `${event.class} failure`),
+    network.hasSeveralTrees && event.tree !== undefined && tag("tree", `Tree ${event.tree}`),
     clock(event.time),
   );
+  const others = event.parts.filter((part) => part.id !== event.id);
   const record = section("In the log", paragraph(withLinkNames(network, event.text)));
   if (!event.tieset) {
     return {
@@ -35,6 +37,12 @@ export function eventPanel(network, id, { replay }) {
         steps.map((step, index) => stepRow(step, index, step === now)),
       ),
       html("div", { class: "caption" }, button, html("p", { "aria-live": "polite" }, now.story)),
+      others.length > 0 &&
+        paragraph(
+          "Each tree heals by itself. Replay ",
+          listed(others, (part) => reference("event", part.id, `tree ${part.tree}`)),
+          ".",
+        ),
       !canDraw && paragraph("Some of these links have been forgotten since, so the map cannot show it."),
       section(`The tie-set: ${counted(event.tieset.links.length, "link")}`, ringOf(network, event.tieset)),
       record,

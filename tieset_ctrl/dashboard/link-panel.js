@@ -1,5 +1,6 @@
 // A link's details, and a tie-set's.
 
+import { html } from "./dom.js";
 import { endsOf } from "./network.js";
 import {
   code,
@@ -14,16 +15,32 @@ import {
   tag,
   tiesetTable,
 } from "./panel.js";
-import { clock, counted, LINK_STATES, linkReference, reference, switchReference } from "./words.js";
+import { treeNames } from "./trees.js";
+import {
+  bitRate,
+  clock,
+  counted,
+  LINK_STATES,
+  linkReference,
+  openedList,
+  reference,
+  switchReference,
+} from "./words.js";
 
-export function linkPanel(network, id, { ask, maintenance }) {
+export function linkPanel(network, id, { ask, maintenance, rates }) {
   const link = network.links.get(id);
   if (!link) return missing("link");
   const state = network.stateOf(link);
   const inUse = ["tree", "cotree"].includes(link.role);
   const forecast = inUse ? ask(`what-if?link=${id}`) : null;
   const holding = network.tiesetsHolding(link);
-  const ring = network.tiesets.get(link.protected_by) ?? holding[0] ?? network.outageOf(link)?.tieset;
+  // `protected_by` is of the first tree that holds the link; the forecast knows the others'.
+  const healer = forecast?.recoveries?.find((each) => each.tree === network.tree)?.tieset?.id;
+  const ring =
+    network.tiesets.get(link.protected_by) ??
+    network.tiesets.get(healer) ??
+    holding[0] ??
+    network.outageOf(link)?.tieset;
   const ends = [link.a, link.b].map((end) => [switchReference(network, end.dpid), end.port]);
   return {
     content: [
@@ -34,10 +51,16 @@ export function linkPanel(network, id, { ask, maintenance }) {
         code(id),
       ),
       paragraph(explain(network, link)),
-      inUse && forecastSection(network, forecast, ({ recoveries }) => healing(network, recoveries[0])),
+      network.hasSeveralTrees &&
+        inUse &&
+        paragraph(link.trees.length ? `It is in ${treeNames(link.trees)}.` : "No tree holds it."),
+      rates && section("Load", loadTable(network, link, rates.get(id))),
+      inUse && forecastSection(network, forecast, ({ recoveries }) => healing(network, recoveries)),
       ring &&
         section(
-          inUse ? `Its tie-set: ${counted(ring.links.length, "link")}` : "The tie-set that took its traffic",
+          inUse
+            ? `Its tie-set${network.hasSeveralTrees ? ` in tree ${ring.tree}` : ""}: ${counted(ring.links.length, "link")}`
+            : "The tie-set that took its traffic",
           ringOf(network, ring),
         ),
       holding.length > 1 && folded("Tie-sets that hold it", holding.length, tiesetTable(network, holding)),
@@ -65,7 +88,9 @@ export function tiesetPanel(network, id) {
       paragraph(
         "The loop that ",
         linkReference(network, ring.cotree_link),
-        ` closes in the tree. It protects ${counted(guarded.length, "link")}.`,
+        network.hasSeveralTrees
+          ? ` closes in tree ${ring.tree}.`
+          : ` closes in the tree. It protects ${counted(guarded.length, "link")}.`,
       ),
       ringOf(network, ring),
     ],
@@ -77,7 +102,7 @@ function explain(network, link) {
   const outage = network.outageOf(link);
   const cover = outage?.opened && [
     " ",
-    linkReference(network, outage.opened),
+    openedList(network, outage.parts),
     " took its place. ",
     reference("event", outage.id, "Replay"),
   ];
@@ -87,6 +112,8 @@ function explain(network, link) {
     case "unprotected":
       return `It carries traffic, and ${network.hasWayRound(link) ? "only the controller could find a way round it" : "there is no way round it"}.`;
     case "cotree":
+      if (link.trees.length)
+        return `It is a spare of tree ${network.tree}, and carries other trees' traffic.`;
       return "It is a spare: blocked, until a link of its tie-set fails.";
     case "down":
       return [outage ? `It has been down since ${clock(outage.time)}.` : "It is down.", cover];
@@ -98,12 +125,31 @@ function explain(network, link) {
   }
 }
 
-function healing(network, recovery) {
+function loadTable(network, { a, b }, rates = [null, null]) {
+  const row = (from, to, rate) => [
+    network.switchName(from.dpid),
+    network.switchName(to.dpid),
+    rate === null ? "Not known" : bitRate(rate),
+  ];
+  return table(["From", "To", "Rate"], [row(a, b, rates[0]), row(b, a, rates[1])]);
+}
+
+function healing(network, recoveries) {
+  const [recovery] = recoveries;
   if (!recovery) return "No traffic would have to move.";
   if (!recovery.opened)
     return "Its traffic would stop until the controller gave the drained switch another link.";
+  if (network.hasSeveralTrees) return recoveries.map((each) => healingIn(network, each));
   const first = recovery.wrapped
     ? "The switches would send its traffic round the tie-set by themselves. Then "
     : "Its traffic would stop until the controller acted. Then ";
   return [first, linkReference(network, recovery.opened), " would take its place."];
+}
+
+function healingIn(network, { tree, opened, wrapped }) {
+  const meanwhile = wrapped ? "the switches would get round it by themselves" : "it has no wrap";
+  const then = opened
+    ? [linkReference(network, opened), " would take its place."]
+    : "nothing could replace it.";
+  return html("span", { class: "by-tree" }, html("strong", {}, `Tree ${tree}: `), `${meanwhile}, and `, then);
 }

@@ -4,6 +4,7 @@ import { byId, onPress, update } from "./dom.js";
 import { eventPanel } from "./event-panel.js";
 import { Feed } from "./feed.js";
 import { linkPanel, tiesetPanel } from "./link-panel.js";
+import { Load } from "./load.js";
 import { Maintenance } from "./maintenance.js";
 import { controlMap } from "./map-controls.js";
 import { NetworkMap } from "./map.js";
@@ -17,16 +18,18 @@ import { askForToken, showAccess } from "./sign-in.js";
 import { showSituation } from "./situation.js";
 import { switchPanel } from "./switch-panel.js";
 import { Timeline } from "./timeline.js";
+import { chosenTree } from "./trees.js";
 
 const PANELS = { link: linkPanel, switch: switchPanel, tieset: tiesetPanel, event: eventPanel };
 
-let network = null;
+let network = null; // as the chosen tree sees it
 let heardAt = null;
 
 const map = new NetworkMap();
 const timeline = new Timeline(draw);
 const replay = new Replay(draw);
 const questions = new Questions(draw);
+const load = new Load(draw);
 const search = new Search(select);
 const maintenance = new Maintenance(draw, (action) => {
   if (action === "forget") deselect();
@@ -36,12 +39,12 @@ const feed = new Feed({
   async changed(snapshot) {
     const [next, isFirst] = [new Network(snapshot), !network];
     await map.arrange(next);
-    network = next;
+    network = next.seenFrom(chosenTree(next.status.trees));
     maintenance.isOffline = false;
-    search.use(network);
-    showAccess(network.mayChange);
-    showLive(network);
-    showSituation(network);
+    search.use(next);
+    showAccess(next.mayChange);
+    showLive(next);
+    showSituation(next);
     draw();
     if (isFirst) map.reveal();
   },
@@ -62,7 +65,7 @@ const feed = new Feed({
 function draw() {
   if (!network) return;
   const selection = selected();
-  const tools = { maintenance, replay, ask: (route) => questions.ask(route, network) };
+  const tools = { maintenance, replay, rates: load.rates, ask: (route) => questions.ask(route, network) };
   const {
     content,
     spotlight = {},
@@ -72,7 +75,7 @@ function draw() {
   byId("empty").hidden = network.switches.size > 0;
   update(byId("details"), content);
   update(byId("map-banner"), banner);
-  map.show(network, spotlight);
+  map.show(network, spotlight, load.rates);
   timeline.show(network, selection);
 }
 
@@ -98,6 +101,10 @@ function followSelection() {
 
 controlMap(map, select);
 onPress(byId("details"), "close", deselect);
+byId("tree").addEventListener("change", () => {
+  network = network.seenFrom(chosenTree(network.status.trees));
+  draw();
+});
 addEventListener("hashchange", followSelection);
 addEventListener("keydown", (event) => event.key === "Escape" && !event.defaultPrevented && deselect());
 feed.run();

@@ -5,6 +5,7 @@ import { byId, setAttributes, svg, update } from "./dom.js";
 import { between, bow, clamp, distance } from "./geometry.js";
 import { neighbourLists } from "./graph.js";
 import { directionsFrom, placeLabels, shortened, widthOf } from "./labels.js";
+import { drawLoad } from "./map-load.js";
 import { endsOf } from "./network.js";
 import { Viewport } from "./viewport.js";
 import { LINK_STATES } from "./words.js";
@@ -26,6 +27,7 @@ export class NetworkMap {
   #switches = new Map();
   #links = new Map();
   #spotlight = {};
+  #rates = null;
   #drawnScale = null;
   #size = 1;
   #frame = null;
@@ -50,9 +52,10 @@ export class NetworkMap {
   /**
    * The spotlight's fields are all optional: `subject`, the id of the selected link or switch; `ring`, a
    * tie-set; `links`, further ids to light; `cutOff`, dpids to mark; `states`, link states to show in
-   * place of the present ones; `route`, {from, links}, the way of a message.
+   * place of the present ones; `route`, {from, links}, the way of a message. `rates` are the load's.
    */
-  show(network, spotlight) {
+  show(network, spotlight, rates) {
+    this.#rates = rates;
     this.#spotlight = spotlight;
     const { subject, ring, links = [], cutOff = [], states = {} } = spotlight;
     const litLinks = new Set([...(ring?.links ?? []), ...links]);
@@ -211,7 +214,7 @@ export class NetworkMap {
     const badges = [...this.#links.values()].filter((drawn) => drawn.hasBadge).map((drawn) => drawn.middle);
     const offsets = placeLabels(
       named,
-      [...all.map((drawn) => drawn.at), ...badges],
+      [...all.map((drawn) => drawn.at), ...badges, ...drawLoad(this.#links, this.#rates)],
       9 * size,
       fontSize,
       this.viewport.edges(),

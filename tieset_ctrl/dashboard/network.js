@@ -1,6 +1,7 @@
 // One reading of the controller, indexed, with what follows from it.
 
 import { components } from "./graph.js";
+import { narrowed, toldOnce } from "./trees.js";
 
 const OUTAGES = ["recovery", "failure", "rejoin", "drain"];
 
@@ -15,9 +16,20 @@ export class Network {
   #bundleSizes = new Map();
   #lastOutage = new Map();
   #onRings;
+  #reading;
 
-  constructor({ status, links, switches, tiesets, events, mayChange }) {
-    Object.assign(this, { status, events, mayChange });
+  /** With a `tree`, roles, tie-sets and events are that tree's alone. */
+  constructor(reading, tree = null) {
+    const { status, links, switches, tiesets, events, mayChange } =
+      tree === null ? reading : narrowed(reading, tree);
+    this.#reading = reading;
+    Object.assign(this, {
+      status,
+      tree,
+      mayChange,
+      events: toldOnce(events),
+      hasSeveralTrees: status.trees > 1,
+    });
     this.switches = new Map(switches.map((each) => [each.dpid, each]));
     // The lists are read one by one, so one may name what another does not have yet.
     const drawable = links.filter((link) => endsOf(link).every((dpid) => this.switches.has(dpid)));
@@ -29,7 +41,7 @@ export class Network {
     const indexes = new Map(switches.map((each, index) => [each.dpid, index]));
     this.edges = drawable.map((link) => endsOf(link).map((dpid) => indexes.get(dpid)));
     for (const link of drawable) this.#bundleSizes.set(`${endsOf(link)}`, this.#bundleSize(link) + 1);
-    for (const event of events) {
+    for (const event of this.events) {
       this.#lastOutage.delete(["repair", "undrain"].includes(event.kind) ? event.link : event.opened);
       if (OUTAGES.includes(event.kind)) this.#lastOutage.set(event.link, event);
     }
@@ -41,7 +53,19 @@ export class Network {
     );
     const needed = working.map((part) => part.filter((index) => !isIdle(switches[index])));
     this.cutOff = new Set(outsideLargestParts(cabled, needed).map((index) => switches[index].dpid));
-    this.standIns = new Set(drawable.map((link) => this.standInFor(link)?.id).filter(Boolean));
+    this.standIns = new Set(drawable.flatMap((link) => this.standInsFor(link).map((swap) => swap.opened)));
+  }
+
+  seenFrom(tree) {
+    return tree === this.tree ? this : new Network(this.#reading, tree);
+  }
+
+  /** Any tree's event, with those that tell of the same thing as its `parts`. */
+  event(id) {
+    const parts = toldOnce(this.#reading.events).find((each) =>
+      each.parts.some((part) => part.id === id),
+    )?.parts;
+    return parts && { ...parts.find((part) => part.id === id), parts };
   }
 
   hasAllOf(tieset) {
@@ -74,10 +98,11 @@ export class Network {
     return ["down", "drained"].includes(link.role) ? this.#lastOutage.get(link.id) : undefined;
   }
 
-  /** The link that is in the tree in place of this one. */
-  standInFor(link) {
-    const opened = this.links.get(this.outageOf(link)?.opened);
-    return opened?.role === "tree" ? opened : undefined;
+  /** The swaps whose `opened` link is still in its tree in place of this one. */
+  standInsFor(link) {
+    const holds = ({ opened, tree = 0 }) =>
+      this.links.get(opened)?.role === "tree" && this.links.get(opened).trees.includes(tree);
+    return this.outageOf(link)?.parts.filter(holds) ?? [];
   }
 
   switchName(dpid) {

@@ -66,10 +66,11 @@ export const ringOf = (network, { switches }) =>
 
 export const tiesetTable = (network, tiesets) =>
   table(
-    ["Closed by", "Links"],
+    ["Closed by", "Links", ...(network.hasSeveralTrees ? ["Tree"] : [])],
     tiesets.map((tieset) => [
       reference("tieset", tieset.id, network.linkName(tieset.cotree_link)),
       tieset.links.length,
+      ...(network.hasSeveralTrees ? [tieset.tree] : []),
     ]),
   );
 

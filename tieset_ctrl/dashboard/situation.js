@@ -1,7 +1,16 @@
 // The top of the page, in words: what broke, what the network did, and what is at risk.
 
 import { byId, html, icon, update } from "./dom.js";
-import { clock, counted, countedSwitches, linkList, linkReference, reference, switchList } from "./words.js";
+import {
+  clock,
+  counted,
+  countedSwitches,
+  linkList,
+  linkReference,
+  openedList,
+  reference,
+  switchList,
+} from "./words.js";
 
 const MOST_NAMED = 12;
 
@@ -84,8 +93,8 @@ function whatItDid(network, { down, drained, resting, blocked }) {
     ...drained
       .filter((link) => !onResting(link))
       .map((link) => {
-        const standIn = network.standInFor(link);
-        const cover = standIn && ["; ", linkReference(network, standIn.id), " took over"];
+        const swaps = network.standInsFor(link);
+        const cover = swaps.length > 0 && ["; ", openedList(network, swaps), " took over"];
         return line("drained", linkReference(network, link.id), ` is ${link.drain}`, cover, ".");
       }),
     blocked.length &&
@@ -108,12 +117,13 @@ function answerTo(network, link) {
   if (!outage?.opened) return line("note", `The tree does without ${name}.`);
 
   const replay = reference("event", outage.id, "Replay");
-  return line("stand-in", "Opened ", linkReference(network, outage.opened), ` in place of ${name}. `, replay);
+  return line("stand-in", "Opened ", openedList(network, outage.parts), ` in place of ${name}. `, replay);
 }
 
 function whatIsAtRisk(network, { unprotected, absent }) {
   const bridges = ids(unprotected.filter((link) => !network.hasWayRound(link)));
   const unwrapped = ids(unprotected.filter((link) => network.hasWayRound(link)));
+  const { trees, trees_needed: needed } = network.status;
   const flapping = ids([...network.links.values()].filter((link) => link.flapping));
   const risk = (mark, list, claim) =>
     list.length && line(mark, claim, linkList(network, list, MOST_NAMED), ".");
@@ -126,6 +136,11 @@ function whatIsAtRisk(network, { unprotected, absent }) {
     risk("unprotected", unwrapped, `Only the controller could heal ${counted(unwrapped.length, "link")}: `),
     absent.length &&
       line("note", "No recovery can change the tables of ", switchList(network, absent, MOST_NAMED), "."),
+    needed > trees &&
+      line(
+        "note",
+        `Some links are in all ${trees} trees, and may have only their wrap. It takes ${needed} trees to leave each out of one.`,
+      ),
     risk("note", flapping, `${links(flapping.length)} flapping: `),
   ];
 }

@@ -24,7 +24,11 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
   const tiesets = own.tiesets.map((id) => network.tiesets.get(id)).filter(Boolean);
   const answer = ask(`hosts?switch=${dpid}`);
   const hosts = Array.isArray(answer) ? answer : [];
-  const hops = Object.entries(ask(`switches/${dpid}`)?.next_hops ?? {});
+  const detail = ask(`switches/${dpid}`);
+  const [title, column, ways] = network.hasSeveralTrees
+    ? ["Working trees", "Tree", detail?.working_trees]
+    : ["Next hops", "Port", detail?.next_hops];
+  const hops = Object.entries(ways ?? {});
   const isGone = !own.connected && links.every((link) => !link.up);
   const neighbours = own.adjacent_switches;
   return {
@@ -57,11 +61,11 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
           paragraph(`And ${hosts.length - MOST_HOSTS} more, which the search finds.`),
       ),
       folded(
-        "Next hops",
+        title,
         hops.length,
         table(
-          ["To", "Port"],
-          hops.map(([to, port]) => [switchReference(network, to), port]),
+          ["To", column],
+          hops.map(([to, way]) => [switchReference(network, to), way]),
         ),
       ),
       maintenance.section(network, {
@@ -100,7 +104,7 @@ function portRows(network, own, links, hosts) {
 }
 
 function healing({ recoveries, hosts_cut_off: hosts }) {
-  const opened = recoveries.filter((recovery) => recovery.opened).length;
+  const opened = new Set(recoveries.map((recovery) => recovery.opened).filter(Boolean)).size;
   return [
     hosts > 0 && `Its ${hosts === 1 ? "host" : counted(hosts, "host")} would be cut off. `,
     "The other switches would stay connected",

@@ -2,7 +2,7 @@
 
 import { byId, html, icon, onPress, update } from "./dom.js";
 import { addressOf } from "./selection.js";
-import { capitalised, clock, counted, milliseconds, withLinkNames } from "./words.js";
+import { capitalised, clock, counted, milliseconds, openedList, withLinkNames } from "./words.js";
 
 const PAGE = 40;
 const MARKS = {
@@ -21,15 +21,20 @@ const isRoutine = ({ kind, level }) => level === "info" && (kind === "move" || !
 /** An event's headline, and a second line if it has more to say. */
 export function told(network, event) {
   const [link, opened] = [event.link, event.opened].map((id) => network.linkName(id));
+  const tree = network.hasSeveralTrees ? `tree ${event.tree ?? 0}` : "the tree";
+  const standIns = openedList(network, event.parts, (id) => network.linkName(id))
+    .flat(Infinity)
+    .join("");
   if (event.kind === "recovery") {
     return [
       `${link} went down`,
-      event.opened ? `${opened} took its place` : "No way round: the network split",
+      event.opened ? `${standIns} took its place` : "No way round: the network split",
     ];
   }
   if (event.kind === "failure") return [`${link} went down`, "A spare link, so no traffic moved"];
-  if (event.kind === "revert") return [`${opened} is back in the tree`, `${link} is a spare again`];
-  if (event.opened) return [`${opened} entered the tree`, `In place of ${link}`];
+  if (event.kind === "revert") return [`${opened} is back in ${tree}`, `${link} is a spare again`];
+  if (event.parts.length > 1) return [`${link} left the trees`, `${standIns} took its place`];
+  if (event.opened) return [`${opened} entered ${tree}`, `In place of ${link}`];
   // Any other first word may be a name, whose case must stay.
   return [withLinkNames(network, event.text).replace(/^(draining|forgot|found|the) /, capitalised)];
 }
@@ -51,7 +56,13 @@ export class Timeline {
     const rows = events
       .slice(-this.#length)
       .reverse()
-      .map((event) => row(network, event, event.id === current));
+      .map((event) =>
+        row(
+          network,
+          event,
+          event.parts.some((part) => part.id === current),
+        ),
+      );
     const older = html(
       "button",
       { type: "button", "data-older": "" },
@@ -73,8 +84,11 @@ export class Timeline {
 
 function row(network, event, isCurrent) {
   const [headline, more] = told(network, event);
-  const messages = Object.values(event.messages ?? {}).reduce((sum, count) => sum + count, 0);
-  const took = event.steps?.find((step) => step.name === "committed")?.ms;
+  const messages = event.parts
+    .flatMap((part) => Object.values(part.messages ?? {}))
+    .reduce((sum, count) => sum + count, 0);
+  const times = event.parts.map((part) => part.steps?.find((step) => step.name === "committed")?.ms);
+  const took = times.includes(undefined) ? undefined : Math.max(...times);
   const figures = [
     counted(messages, "message"),
     took !== undefined && `committed in ${milliseconds(took)}`,

@@ -3,6 +3,7 @@
 import { html } from "./dom.js";
 import { endsOf } from "./network.js";
 import { addressOf } from "./selection.js";
+import { treeNames } from "./trees.js";
 
 export const LINK_STATES = {
   tree: "Tree link",
@@ -18,6 +19,14 @@ export const counted = (count, one, many = `${one}s`) =>
 export const countedSwitches = (count) => counted(count, "switch", "switches");
 
 export const milliseconds = (ms) => `${ms.toFixed(ms === 0 || ms >= 100 ? 0 : ms >= 10 ? 1 : 2)} ms`;
+
+/** Such as "1.2 Mbit/s"; or with no unit, "1.2 M". */
+export function bitRate(rate, unit = "bit/s") {
+  const rounded = Number(rate.toPrecision(2));
+  const power = rounded < 1 ? 0 : Math.min(4, Math.floor(Math.log10(rounded) / 3));
+  const number = power ? Number((rounded / 1000 ** power).toPrecision(2)) : Math.round(rounded);
+  return `${number} ${["", "k", "M", "G", "T"][power]}${unit}`.trim();
+}
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -44,6 +53,13 @@ export function listed(items, show, most = Infinity) {
 }
 
 export const linkList = (network, ids, most) => listed(ids, (id) => linkReference(network, id), most);
+
+/** The links that entered the trees in these swaps, each with its trees if there are several. */
+export function openedList(network, swaps, show = (id) => linkReference(network, id)) {
+  const opened = [...new Set(swaps.map((swap) => swap.opened).filter(Boolean))];
+  const trees = (id) => swaps.filter((swap) => swap.opened === id).map((swap) => swap.tree ?? 0);
+  return listed(opened, (id) => [show(id), network.hasSeveralTrees ? ` (${treeNames(trees(id))})` : ""]);
+}
 
 export const switchList = (network, dpids, most) =>
   listed(dpids, (dpid) => switchReference(network, dpid), most);

@@ -46,7 +46,7 @@ class Network:
 
     def collect(self) -> Iterator[Metric]:
         yield from self._totals()
-        dpids, links = self.source.look(_members)
+        dpids, links = self.source.look(members)
         rows = [
             row
             for part in batches(sorted(dpids), BATCH)
@@ -88,7 +88,7 @@ def _count_refusals(sessions: Sessions, answer: Callable[[int], None]) -> None:
     answer(sessions.refusals.count)
 
 
-def _members(fabric: Fabric) -> tuple[set[Dpid], set[Link]]:
+def members(fabric: Fabric) -> tuple[set[Dpid], set[Link]]:
     return fabric.islands.shown_switches(), fabric.islands.shown_links() & fabric.mesh.links
 
 

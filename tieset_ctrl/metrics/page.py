@@ -16,7 +16,8 @@ class Page:
         self._registry = CollectorRegistry()
         self._registry.register(Network(source))
         source.subscribe(History(self._registry).note)
-        self._registry.register(Traffic(source))
+        self.traffic = Traffic(source)
+        self._registry.register(self.traffic)
         ProcessCollector(registry=self._registry)
 
     def render(self) -> bytes:

@@ -101,6 +101,9 @@ OPERATIONS = [
             "Only links with an end on this switch.",
             lambda link, dpid: format_dpid(dpid) in (link["a"]["dpid"], link["b"]["dpid"]),
         ),
+        _filter(
+            "tree", whole(0), "Only links that this tree holds.", lambda link, tree: tree in link["trees"]
+        ),
     ),
     *_about("link", f"{V1}/links/{{id}}", _LINK_ID, "down"),
     _list(
@@ -114,6 +117,13 @@ OPERATIONS = [
             "Only those through this switch.",
             lambda tieset, dpid: format_dpid(dpid) in tieset["switches"],
         ),
+        _filter("tree", whole(0), "Only those of this tree."),
+    ),
+    _list(
+        "traffic",
+        "The bytes sent each way on each link, as the switches count them now",
+        "Traffic",
+        _filter("link", LINK, "Only this link's.", lambda counts, link: counts["link"] == link.id),
     ),
     _list("switches", "The switches, each with its agent's state", "Switch"),
     *_about("switch", f"{V1}/switches/{{dpid}}", _DPID, "disconnected, with all its links down"),
@@ -131,6 +141,12 @@ OPERATIONS = [
         "What happened",
         "Event",
         _filter("kind", one_of(*EVENT_KINDS), "Only events of this kind."),
+        _filter(
+            "tree",
+            whole(0),
+            "Only events of this tree, and those that concern no tree in particular.",
+            lambda event, tree: event.get("tree", tree) == tree,
+        ),
         Parameter(
             "after", whole(0), "Only events with a greater id.", keeps=lambda event, id: event["id"] > id
         ),
