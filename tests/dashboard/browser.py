@@ -11,7 +11,15 @@ from tieset_ctrl.topology.model import format_dpid
 PATIENCE_MS = 30_000
 MARKUP = "<script>alert(1)</script><img src=x onerror=alert(2)>"
 
-# A stroke has no box to click, so find a point on it that nothing else covers.
+# So that the browser itself contacts nothing but the controller.
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+# A stroke has no box to click, so find a point on it.
 _POINT_ON_LINK = """element => {
     const line = element.querySelector(".line");
     const point = line.getPointAtLength(line.getTotalLength() * 0.35).matrixTransform(line.getScreenCTM());
@@ -28,7 +36,10 @@ def chromium(leave_out):
     if not (path := shutil.which("chromium")):
         leave_out("chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as browser:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=path, args=_QUIET) as browser,
+    ):
         yield browser
 
 

@@ -20,14 +20,13 @@ const translate = (point) => `translate(${pair(point)})`;
 
 export class NetworkMap {
   element = byId("map");
-  viewport = new Viewport(this.element, () => this.#drawSoon());
+  viewport = new Viewport(this.element, () => this.#follow());
   #worker = new Worker(new URL("layout-worker.js", import.meta.url), { type: "module" });
   #cabling = "";
   #switches = new Map();
   #links = new Map();
   #spotlight = {};
-  #drawnScale = null;
-  #size = 1;
+  #drawnScale = 1;
   #frame = null;
   #settling = null;
 
@@ -96,7 +95,7 @@ export class NetworkMap {
       drawn.rank =
         dpid === subject ? 3 : lit.has(dpid) ? 2 : Number(state !== "connected" || troubled.has(dpid));
     }
-    this.#drawAll();
+    this.#draw();
   }
 
   /** Brings what is in the spotlight into view. */
@@ -147,28 +146,25 @@ export class NetworkMap {
     byId("map-badges").replaceChildren(...links.map(([, drawn]) => drawn.badge));
   }
 
-  #drawAll() {
-    this.#drawnScale = null;
-    this.#draw();
-  }
-
-  #drawSoon() {
+  /** A large map is too slow to redraw for each frame of a zoom, so it is magnified until that stops. */
+  #follow() {
     this.#frame ??= requestAnimationFrame(() => {
       this.#frame = null;
-      this.#draw(this.#switches.size >= CROWD);
+      const { scale, shift } = this.viewport;
+      const magnified = scale / this.#drawnScale;
+      if (magnified !== 1 && this.#switches.size < CROWD) return this.#draw();
+      setAttributes(byId("map-view"), { transform: `${translate(shift)} scale(${magnified})` });
+      clearTimeout(this.#settling);
+      if (magnified !== 1) this.#settling = setTimeout(() => this.#draw(), SETTLE_MS);
     });
   }
 
-  /** Names and sizes cost most of a frame. `inHaste`, they wait until the zooming has stopped. */
-  #draw(inHaste = false) {
+  #draw() {
     const { scale, shift } = this.viewport;
-    setAttributes(byId("map-view"), { transform: translate(shift) });
-    if (scale === this.#drawnScale) return;
     this.#drawnScale = scale;
-    if (!inHaste) this.#size = Math.round(clamp(0.45 + scale / 170, 0.5, 1.3) * 10) / 10;
-    const size = this.#size;
+    setAttributes(byId("map-view"), { transform: translate(shift) });
+    const size = Math.round(clamp(0.45 + scale / 170, 0.5, 1.3) * 10) / 10;
     this.element.style.setProperty("--size", size);
-    this.element.classList.toggle("zooming", inHaste);
     for (const drawn of this.#switches.values()) {
       drawn.at = { x: drawn.point.x * scale, y: drawn.point.y * scale };
       setAttributes(drawn.element, { transform: translate(drawn.at) });
@@ -186,9 +182,7 @@ export class NetworkMap {
       d: ring && this.#pathOf({ from: ring.switches[0], links: ring.links }),
     });
     setAttributes(byId("map-route"), { d: route && this.#pathOf(route) });
-    clearTimeout(this.#settling);
-    if (inHaste) this.#settling = setTimeout(() => this.#drawAll(), SETTLE_MS);
-    else this.#drawLabels(size, scale);
+    this.#drawLabels(size, scale);
   }
 
   #pathOf({ from, links }) {
