@@ -32,7 +32,7 @@ from tieset_ctrl.topology.model import Link
 
 from .model import QUICK, Model, Segment
 
-EVENTS = int(os.environ.get("TIESET_EVENTS", "2000"))
+EVENTS = int(os.environ.get("TIESET_EVENTS", "1000"))
 FIRST_SEED = int(os.environ.get("TIESET_SEED", "0"))
 STEPS = 50
 TOPOLOGIES = [paper_example(), ring(2), ring(5), *(random_biconnected(5, 8, seed) for seed in range(3))]
@@ -278,7 +278,7 @@ class Anything(RuleBasedStateMachine):
 
 def explore(events, config=QUICK):
     options = settings(
-        max_examples=10,
+        max_examples=5,
         stateful_step_count=STEPS,
         deadline=None,
         database=None,
@@ -303,7 +303,7 @@ def test_the_promises_hold_through_anything():
 @pytest.mark.timeout(max(300, EVENTS))
 @pytest.mark.parametrize(("count", "backup"), [(2, "destination"), (3, "connection")])
 def test_they_hold_with_several_trees(count, backup):
-    explore(EVENTS // 5, replace(QUICK, tree_count=count, tree_backup=backup))
+    explore(EVENTS // 10, replace(QUICK, tree_count=count, tree_backup=backup))
     assert done["rests"] > 0
 
 

@@ -22,7 +22,7 @@ def with_trees(topology, count, backup="destination", **more):
 
 @pytest.fixture(scope="module", params=["destination", "connection"])
 def abandoned_nsfnet(request):
-    model = with_trees(nsfnet(), 4, request.param)
+    model = with_trees(nsfnet(), 4, request.param, probe_interval=5)
     model.trees, model.verified = [tree.wanted for tree in model.fabric.trees], model.faults(failures=3)
     model.kill_controller()
     return model

@@ -2,7 +2,9 @@
 
 import shutil
 import sys
+from contextlib import closing
 from functools import partial
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pytest
@@ -28,15 +30,23 @@ def as_git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.fixture(scope="module")
+def venv(tmp_path_factory):
+    """Shared, so that the dependencies are installed only once."""
+    path = tmp_path_factory.mktemp("venv")
+    run(sys.executable, "-m", "venv", "--without-pip", path)
+    return path
+
+
 @pytest.mark.parametrize("package", [as_wheel, as_git_url])
-def test_an_installed_controller_heals_a_cut(start, package, tmp_path, monkeypatch):
+def test_an_installed_controller_heals_a_cut(start, package, venv, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
-    source, venv = tmp_path / "source", tmp_path / "venv"
+    source = tmp_path / "source"
     litter = shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__", "*.egg-info", "build", "dist")
     shutil.copytree(CHECKOUT, source, ignore=litter)
     with machine_network():
-        run(sys.executable, "-m", "venv", "--without-pip", venv)
         pip = (sys.executable, "-m", "pip", "--python", venv / "bin/python")
+        run(*pip, "uninstall", "--yes", "tieset-ctrl")
         run(*pip, "install", "--no-compile", package(source), timeout=240)
     shutil.rmtree(source)
 
@@ -45,3 +55,7 @@ def test_an_installed_controller_heals_a_cut(start, package, tmp_path, monkeypat
     report = trial(network, controller, streams_across(network, link, 0.004), partial(network.cut, link))
     assert report.duplicates == 0
     assert [event["link"] for event in controller.events("recovery")] == [link.id]
+    for path, expected in (("", b"<html"), ("static/main.js", b"import"), ("openapi.json", b"openapi")):
+        with closing(HTTPConnection(controller.place.api)) as connection:
+            connection.request("GET", f"/{path}")
+            assert expected in connection.getresponse().read()
