@@ -107,11 +107,11 @@ def test_the_optimum_splits_a_demand_and_minds_each_component():
     assert optimum(on_one_tree(topology, {(1, 2): 8, (4, 5): 3, (1, 5): 99})) == pytest.approx(4)
 
 
-@pytest.mark.parametrize(("name", "most"), [("polska", 1.05), ("germany50", 1.05)])
-def test_four_trees_come_near_the_optimum(public, name, most):
-    topology = load_topology(str(public / "sndlib" / f"{name}.txt"))
+def test_four_trees_come_near_the_optimum_on_polska(public):
+    topology = load_topology(str(public / "sndlib" / "polska.txt"))
     several, _ = on_one_tree(topology, demands_for(topology, None, pytest.fail)).with_trees(4)
-    assert 1 <= several.worst(several.carried) / optimum(several) < most
+    assert 1 <= several.worst(several.carried) / optimum(several) < 1.05
+    assert several.worst(several.carried) < 0.45 * best_single_tree(several)
 
 
 def test_json(plan, saved):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Sequence
 from operator import mul
@@ -11,9 +12,9 @@ from tieset_ctrl.multitree.loads import Loads
 from tieset_ctrl.multitree.rooted import Pair, Path, Rooted
 from tieset_ctrl.multitree.steps import Pace, Steps
 
-_RESHAPING_POWERS = (4, 6, 8, 12)
+_RESHAPING_POWERS = (3, 4, 6, 8)
 _SETTLING_POWERS = (8, 12, 16, 24, 24, 24)
-_SWAPS_BETWEEN_PASSES = 30
+_SWAPS_BETWEEN_PASSES = 120
 _TOLERANCE = 0.004  # a swap may at first raise the load by this share, to get out of a rut
 
 
@@ -96,12 +97,21 @@ class Balance:
         for flow in crossing:
             if chosen[flow] == number and self._is_due(self._move(flow, old, range(len(trees)))):
                 yield
-        for flow in crossing:
-            now = chosen[flow]
-            if now != number and self._is_due(self._move(flow, trees[now], (now, number))):
-                yield
+        yield from self._attract(number, [flow for flow in crossing if chosen[flow] != number])
         if self._score() > before + tolerance:
             trees[number], loads.carried, self.chosen = old, carried, chosen
+
+    def _attract(self, number: int, flows: Sequence[int]) -> Steps[None]:
+        """Move to this tree those of the flows that gain by it. The slopes rule out most, cheaply."""
+        slopes = zip(self._loads.slopes(), self._costs, strict=True)
+        price_of = [slope + self._toll * cost for slope, cost in slopes].__getitem__
+        for flow in flows:
+            pair, now = self._flows[flow][0], self.chosen[flow]
+            offered, work = self.trees[number].path(*pair), 4
+            if sum(map(price_of, offered)) < sum(map(price_of, self.trees[now].path(*pair))):
+                work += self._move(flow, self.trees[now], (now, number))
+            if self._is_due(work + len(offered) // 2):
+                yield
 
     def _move(self, flow: int, present: Rooted, choices: Sequence[int]) -> int:
         """Take the flow off its present tree, and put it on the best of these. Gives the work done."""
@@ -109,7 +119,7 @@ class Balance:
         loads, toll, cost_of = self._loads, self._toll * amount, self._costs.__getitem__
         best = present.path(one, other)
         loads.add(best, -amount)
-        least, work = float("inf"), 6
+        least, work = math.inf, 6
         for number in choices:
             path = self.trees[number].path(one, other)
             price = loads.strain_of(path, amount) + toll * sum(map(cost_of, path))
@@ -120,7 +130,7 @@ class Balance:
         return work
 
     def _length(self) -> float:
-        return sum(map(mul, self._loads.carried, self._costs))
+        return math.fsum(map(mul, self._loads.carried, self._costs))
 
     def _score(self) -> float:
         return self._loads.strain() + self._toll * self._length()

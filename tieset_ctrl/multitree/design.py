@@ -21,7 +21,7 @@ from tieset_ctrl.topology.model import Dpid, Link
 _SHORTNESS_WITH_MATRIX, _SHORTNESS_WITHOUT = 0.02, 2.0
 _LEAST_SHARE = 1e-9  # of the dearest cost, or the largest demand
 _MOST_FLOWS_RESHAPING = 3_000
-_MOST_RESHAPING = 6_000_000
+_MOST_RESHAPING = 4_000_000
 _MOST_SETTLING = 12_000_000
 
 

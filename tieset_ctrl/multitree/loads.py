@@ -61,6 +61,14 @@ class Loads:
             total += ((load + amount) * scale) ** power - (load * scale) ** power
         return total
 
+    def slopes(self) -> list[float]:
+        """By link: the strain of each further unit, for a small amount."""
+        power = self._power
+        return [
+            power * scale * (load * scale) ** (power - 1)
+            for load, scale in zip(self.carried, self._scales, strict=True)
+        ]
+
     def fits(self, path: Iterable[int], amount: float, ceiling: float) -> bool:
         carried, narrowness = self.carried, self.narrowness
         return all((carried[index] + amount) * narrowness[index] <= ceiling for index in path)

@@ -42,7 +42,10 @@ def _summary(comparison: Comparison, everything: bool) -> list[str]:
     several, demands = comparison.several, comparison.several.demands
     pairs = Counter(several.working.values())
     uncovered = list(map(Names(several.topology).of_link, comparison.uncovered))
-    matrix = f"{math.fsum(demands.values()):,.6g} Mbit/s between {counted(len(demands), 'pair')}"
+    matrix = (
+        f"{math.fsum(demands.values()):,.10g} Mbit/s between {counted(len(demands), 'pair')}, "
+        f"{max(demands.values(), default=0):,.10g} at most"
+    )
     rows = {
         "Demand": matrix if demands else "uniform: 1 Mbit/s between every two switches",
         "Link load": f"both directions together, {load_unit(several)}",

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, eye, hstack, kron
 from tieset_ctrl.multitree.loads import amount_of
 from tieset_ctrl.planning.several.scheme import Scheme
 
-_COOLINGS = 12
+_COOLINGS = 8
 _MOST_STEPS = 40_000  # in one cooling
 _STEPS_A_SWAP = 20  # for each tree link and cotree link
 _HOT, _COLD = 0.08, 0.002  # as shares of the worst load
@@ -62,14 +62,14 @@ def optimum(scheme: Scheme) -> float | None:
     return float(result.fun) * unit if result.success else None  # as with capacities 1e15 times apart
 
 
-def best_single_tree(scheme: Scheme, seed: int = 0) -> float:
+def best_single_tree(scheme: Scheme) -> float:
     """The least worst load of any one tree that annealing finds, from the scheme's first. It is NP-hard."""
     if not scheme.carried:
         return 0.0
     problem = _Problem.of(scheme)
     tree = _Cuts(scheme, problem)
     steps = min(_MOST_STEPS, _STEPS_A_SWAP * len(tree.members) * len(tree.cotree))
-    dice = random.Random(seed)
+    dice = random.Random(0)
     best = tree.loads.max()
     for step in range(_COOLINGS * steps):
         temperature = _HOT * (_COLD / _HOT) ** (step % steps / steps)

@@ -36,7 +36,8 @@ def figure_of(findings: Findings, comparison: Comparison) -> Figure:
 
     compared = {"One tree": comparison.columns["one_tree"].scheme, counted(comparison.count, "tree"): several}
     scale = max(scheme.worst(scheme.carried) for scheme in compared.values())
-    for (title, scheme), cell in zip(compared.items(), grid[0].subgridspec(1, 2), strict=False):
+    cells = grid[0].subgridspec(1, 2)
+    for side, (title, scheme) in enumerate(compared.items()):
         worst = scheme.worst(scheme.carried)
         loads = {link: scheme.load(link, carried) for link, carried in scheme.carried.items()}
         lines = {
@@ -44,7 +45,11 @@ def figure_of(findings: Findings, comparison: Comparison) -> Figure:
             for link, load in loads.items()
         }
         _draw(
-            figure.add_subplot(cell), f"{title}: worst load {load_text(scheme, worst)}", scheme, lines, places
+            figure.add_subplot(cells[side]),
+            f"{title}: worst load {load_text(scheme, worst)}",
+            scheme,
+            lines,
+            places,
         )
     cells = grid[1].subgridspec(down, across)
     for tree, plan in enumerate(several.plans):

@@ -66,7 +66,8 @@ def _row_entries(rows: list[Row], warn: Callable[[str], None]) -> Iterator[tuple
             raise fault(
                 row.line, f"expected source, target and demand, but found {quoted(' '.join(row.cells))}"
             )
-        yield row.line, Entry(row.line, *map(row.cell, (columns.source, columns.target, column)), unit)
+        source, target = row.cell(columns.source), row.cell(columns.target)
+        yield row.line, Entry(row.line, source, target, row.cell(column), unit)
 
 
 def _amount_column(columns: Columns) -> tuple[int, str]:
