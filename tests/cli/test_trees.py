@@ -1,6 +1,7 @@
 """The commands, the metrics and the API of a controller with several trees."""
 
 import json
+import re
 import urllib.request
 
 import pytest
@@ -73,16 +74,17 @@ def test_the_tables_name_the_trees(tieset, controller):
 
 def test_one_dead_link_is_one_failure(tieset, running, controller):
     network, link = running[0], in_every_tree(controller)
-    spares = [f"({each['cotree_link']}) in tree {each['tree']}" for each in controller.get("tiesets")]
-    (forecast,) = [line for line in tieset("what-if", link).lines if "takes over" in line]
+    spares = [each["cotree_link"] for each in controller.get("tiesets")]
+    forecast = tieset("what-if", link).out
+    assert re.findall(r"tree (\d): .*\((.*)\) takes over", forecast) == list(zip("012", spares, strict=True))
     before, last = scrape(controller), controller.last_event_id()
     network.cut(parse_link(link))
     controller.wait_converged(network)
 
-    status = tieset("status", status=1).lines
-    assert status[0] == "DEGRADED: 1 link down; 3 links unprotected"
-    (down,) = [line for line in status if "took over" in line]
-    assert all(spare in down and spare in forecast for spare in spares)
+    status = tieset("status", status=1).out
+    assert status.startswith("DEGRADED: 1 link down; 3 links unprotected")
+    assert status.count(link) == 1
+    assert re.findall(r"\((\S*)\) took over in tree (\d)", status) == list(zip(spares, "012", strict=True))
     events = controller.events("recovery", last)
     assert [event["tree"] for event in events] == [0, 1, 2]
     assert controller.get(f"events?tree=1&kind=recovery&after={last}") == [events[1]]

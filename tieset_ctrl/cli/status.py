@@ -10,7 +10,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, ends
 from tieset_ctrl.cli.options import add_client_options
 from tieset_ctrl.cli.output import Row, local_time, print_json, print_section, say
-from tieset_ctrl.cli.trees import stand_ins
+from tieset_ctrl.cli.trees import about_link
 from tieset_ctrl.planning.wording import counted, listed
 
 
@@ -99,15 +99,21 @@ def _down(client: Client, network: Inventory, several: bool) -> list[Row]:
         earlier = failures.get(event["link"], [])
         failures[event["link"]] = [*(each for each in earlier if each["time"] == event["time"]), event]
 
-    def story(told: list[Json]) -> Row:
-        failure, opened = told[0], stand_ins(network, told, several)
-        outcome = "it was a spare" if failure["kind"] == "failure" else "there was no way round"
-        return (
-            f"since {local_time(failure['time'])}",
-            f"{opened} took over" if opened else outcome,
-        )
+    def outcome(failure: Json) -> str:
+        if opened := failure.get("opened"):
+            tree = f" in tree {failure.get('tree', 0)}" if several else ""
+            return f"{network.link_name(opened)} took over{tree}"
+        return "it was a spare" if failure["kind"] == "failure" else "there was no way round"
 
-    return [(network.link_name(link), *(story(failures[link]) if link in failures else ())) for link in down]
+    def story(told: list[Json]) -> list[Row]:
+        first, *others = dict.fromkeys(map(outcome, told))
+        return [(f"since {local_time(told[0]['time'])}", first), *(("", other) for other in others)]
+
+    return [
+        row
+        for link in down
+        for row in about_link(network.link_name(link), story(failures[link]) if link in failures else [()])
+    ]
 
 
 def _at_risk(client: Client, network: Inventory) -> list[Row]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from tieset_ctrl.cli.inventory import Inventory, Json
+from tieset_ctrl.cli.output import Row
 
 
 def numbers(trees: Iterable[int]) -> str:
@@ -15,10 +15,6 @@ def in_trees(trees: Sequence[int]) -> str:
     return f"in tree{'s' * (len(trees) > 1)} {numbers(trees)}"
 
 
-def stand_ins(network: Inventory, recoveries: Iterable[Json], several: bool) -> str:
-    """The links that replace one link. Empty if none does."""
-    trees: dict[str, list[int]] = {}
-    for recovery in recoveries:
-        if opened := recovery.get("opened"):
-            trees.setdefault(network.link_name(opened), []).append(recovery.get("tree", 0))
-    return ", ".join(f"{name} {in_trees(each)}" if several else name for name, each in trees.items())
+def about_link(name: str, rows: Sequence[Row]) -> list[Row]:
+    """A row for each tree, with the link's name on the first alone."""
+    return [("" if index else name, *row) for index, row in enumerate(rows)]

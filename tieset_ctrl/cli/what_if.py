@@ -10,7 +10,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import TARGET, add_client_options
 from tieset_ctrl.cli.output import Row, print_json, print_section, say
-from tieset_ctrl.cli.trees import stand_ins
+from tieset_ctrl.cli.trees import about_link
 from tieset_ctrl.planning.wording import counted
 
 
@@ -34,8 +34,7 @@ def execute(options: argparse.Namespace) -> int:
         ]
         print_section("Cut off", [[network.name(dpid)] for dpid in forecast["cut_off"]], "--json")
         several = client.get("status")["trees"] > 1
-        rows = [_recovery(network, each, several) for each in _by_link(forecast["recoveries"], several)]
-        print_section("Recovery", rows, "--json")
+        print_section("Recovery", _recoveries(network, forecast["recoveries"], several), "--json")
         print_section("Newly unprotected", at_risk, "--json")
     return Exit.TROUBLE if forecast["cut_off"] else Exit.OK
 
@@ -49,19 +48,20 @@ def _verdict(forecast: Json) -> str:
     return "the network would stay connected" if forecast["recoveries"] else "the tree would not change"
 
 
-def _by_link(recoveries: list[Json], several: bool) -> list[list[Json]]:
-    groups: dict[object, list[Json]] = {}
-    for index, recovery in enumerate(recoveries):
-        groups.setdefault(recovery["link"] if several else index, []).append(recovery)
-    return list(groups.values())
+def _recoveries(network: Inventory, recoveries: list[Json], several: bool) -> list[Row]:
+    if not several:
+        return [(network.link_name(each["link"]), _outcome(network, each, "needs")) for each in recoveries]
+    rows: dict[str, list[Row]] = {}
+    for each in recoveries:
+        # A backup tree may get through where no wrap does, and the forecast knows only of wraps.
+        rows.setdefault(each["link"], []).append(
+            [f"tree {each['tree']}: {_outcome(network, each, 'may need')}"]
+        )
+    return [row for link, each in rows.items() for row in about_link(network.link_name(link), each)]
 
 
-def _recovery(network: Inventory, recoveries: list[Json], several: bool) -> Row:
-    """Of one link, in each tree that holds it."""
-    name = network.link_name(recoveries[0]["link"])
-    if not (opened := stand_ins(network, recoveries, several)):
-        return name, "no way round"
-    wrapped = all(recovery["wrapped"] for recovery in recoveries)
-    # A backup tree may get through where no wrap does, and the forecast knows only of wraps.
-    unwrapped = "may need the controller" if several else "needs the controller"
-    return name, f"{opened} takes over; {'the switches heal it at once' if wrapped else unwrapped}"
+def _outcome(network: Inventory, recovery: Json, needs: str) -> str:
+    if not recovery["opened"]:
+        return "no way round"
+    healer = "the switches heal it at once" if recovery["wrapped"] else f"{needs} the controller"
+    return f"{network.link_name(recovery['opened'])} takes over; {healer}"

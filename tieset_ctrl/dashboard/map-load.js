@@ -33,7 +33,7 @@ export function drawLoad(links, rates) {
     if (!numbers.some(covers)) numbers.push({ id, rate, x, y });
   }
   const text = ({ id, rate, x, y }) =>
-    svg("text", { "data-key": id, x: x.toFixed(0), y: y.toFixed(0) }, bitRate(rate, ""));
+    svg("text", { "data-key": id, x: x.toFixed(0), y: y.toFixed(0) }, bitRate(rate, "").replace(" ", ""));
   update(byId("map-loads"), numbers.map(text));
   return numbers;
 }
