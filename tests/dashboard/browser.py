@@ -1,5 +1,6 @@
 """Chromium, and the dashboard as a test sees it. The lab's test of the page shares these."""
 
+import os
 import re
 import shutil
 from contextlib import contextmanager
@@ -35,10 +36,13 @@ _PLACES = """() => Object.fromEntries([...document.querySelectorAll("#map .switc
 def chromium(leave_out):
     if not (path := shutil.which("chromium")):
         leave_out("chromium is not installed")
+    can_sandbox = os.geteuid() != 0  # Chromium refuses to as root.
     expect.set_options(timeout=PATIENCE_MS)
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=path, args=_QUIET) as browser,
+        playwright.chromium.launch(
+            executable_path=path, args=_QUIET, chromium_sandbox=can_sandbox
+        ) as browser,
     ):
         yield browser
 
