@@ -67,9 +67,15 @@ _PUT = f"PUT /api/v1/{DRAIN} HTTP/1.1\r\nHost: localhost\r\n".encode()
         (_PUT + b"Authorization Bearer " + ADMIN.encode() + b"\r\n\r\n", 400),
         (_PUT + b"Content-Length: 9000000\r\n\r\n" + bytes(9_000_000), 413),
         (_PUT + b"Transfer-Encoding: chunked\r\n\r\n10001\r\n" + b"x" * 0x10001, 413),
-        (b"GET /api/v1/links?" + b"a" * 9000 + b" HTTP/1.1\r\nHost: localhost\r\n\r\n", 414),
+        (
+            b"GET /api/v1/links?"
+            + b"role=tree&" * 9
+            + b"&" * 17000
+            + b" HTTP/1.1\r\nHost: localhost\r\n\r\n",
+            400,
+        ),
         (_PUT + b"X: " + b"a" * 33000 + b"\r\n\r\n", 431),
-        (_PUT + b"X: " + b"a" * (40961 - len(_PUT) - 3), 431),
+        (_PUT + b"X: " + b"a" * (49153 - len(_PUT) - 3), 431),
     ],
     ids=lambda value: len(value) if isinstance(value, bytes) else value,
 )

@@ -16,7 +16,7 @@ from tieset_ctrl.api.messages import Settings
 
 MAX_BODY_BYTES = 1 << 16
 MAX_HEADER_BYTES = 1 << 15
-MAX_TARGET_BYTES = 1 << 13
+MAX_TARGET_BYTES = 1 << 14  # room for the longest request that the OpenAPI document allows
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -92,7 +92,7 @@ class Guard:
 
 def _check_head(request: Request) -> None:
     if len(request.scope["raw_path"]) + len(request.scope["query_string"]) > MAX_TARGET_BYTES:
-        raise falcon.HTTPUriTooLong(description=f"a path and query may have at most {MAX_TARGET_BYTES} bytes")
+        raise falcon.HTTPBadRequest(description=f"a path and query may have at most {MAX_TARGET_BYTES} bytes")
     if sum(len(name) + len(value) for name, value in request.scope["headers"]) > MAX_HEADER_BYTES:
         raise falcon.HTTPRequestHeaderFieldsTooLarge(
             description=f"the headers may have at most {MAX_HEADER_BYTES} bytes"
