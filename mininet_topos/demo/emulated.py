@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from mininet_topos.demo.story import CONFIG, Story, say
+from mininet_topos.demo.story import CONFIG, Story, announce_dashboard, say
 from mininet_topos.emulated.cables import BROADCAST
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
@@ -31,6 +31,7 @@ def run_emulated_demo(
         "They speak OpenFlow 1.3 over loopback. No real traffic flows, so no loss is timed."
     )
     with EmulatedNetwork(topology) as network, local_controller(launcher, CONFIG) as controller:
+        announce_dashboard(controller.place.api, stay)
         network.connect(controller.place.openflow)
         controller.wait_converged(network, _PATIENCE)
         network.introduce_hosts()

@@ -8,9 +8,10 @@ from functools import partial
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 
-from mininet_topos.demo.story import CONFIG, Story, say
+from mininet_topos.demo.story import CONFIG, Story, announce_dashboard, say
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.forwarding import forwarded
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.reachability import unreachable
 from mininet_topos.lab.traffic import Report
@@ -25,14 +26,19 @@ def run_lab_demo(topology: Topology, launcher: str, cuts: int, bfd_ms: int | Non
         f"Starting {len(topology.names)} switches and {len(topology.links)} links on Open vSwitch "
         f"({kind} datapath), and the controller under {launcher}."
     )
-    with Network(topology) as network, Controller(launcher, CONFIG) as controller:
+    with (
+        Network(topology) as network,
+        Controller(launcher, CONFIG) as controller,
+        forwarded(controller.place.api) as api,
+    ):
+        announce_dashboard(api, prompt)
         if bfd_ms:
             network.enable_bfd(bfd_ms)
         network.connect(OPENFLOW_ADDRESS)
         controller.wait_converged(network, timeout=120)
         _LabStory(topology, network, controller, has_bfd=bool(bfd_ms)).tell(cuts)
         if prompt:
-            _hand_over(network, controller)
+            _hand_over(network, controller, api)
 
 
 class _LabStory(Story):
@@ -88,10 +94,11 @@ class _LabStory(Story):
         )
 
 
-def _hand_over(network: Network, controller: Controller) -> None:
+def _hand_over(network: Network, controller: Controller, api: str) -> None:
     a, b = (switch_name(end.dpid) for end in network.links[0]) if network.links else ("s1", "s2")
     print(
-        f"\nThe network is yours. Try `pingall`, `link {a} {b} down`, `sh tieset verify` or\n"
+        f"\nThe network is yours, and its dashboard is at http://{api}/\n"
+        f"Try `pingall`, `link {a} {b} down`, `sh tieset verify` or\n"
         f"`sh tail {controller.log}`. `exit` removes everything."
     )
     setLogLevel("output")

@@ -95,6 +95,10 @@ class Story(ABC):
         return " ".join(self._names[link_id] for link_id in link_ids)
 
 
+def announce_dashboard(api: str, stays: bool) -> None:
+    print(f"The dashboard is at http://{api}/" + " (with --prompt it stays after the demo)" * (not stays))
+
+
 def say(label: str, text: str) -> None:
     print(f"  {label:9} {text}")
 

@@ -54,6 +54,8 @@ class Delivery:
     #: Each lost frame counts for the time until the next was sent, so a late sender hides nothing.
     lost_ms: float
     duplicates: int
+    #: When each doubled frame was sent, as Unix time, to set beside the controller's log.
+    doubled_at: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,7 @@ class _Receiver:
     def delivery(self, first: int, stop: int) -> Delivery:
         stream, times = self.sender.stream, self.sender.send_times
         lost = [number for number in range(first, stop) if number not in self.arrivals]
+        epoch = time.time() - time.monotonic()
         return Delivery(
             source=stream.source,
             receiver=self.host,
@@ -124,6 +127,7 @@ class _Receiver:
             lost=len(lost),
             lost_ms=1000 * sum(times[number + 1] - times[number] for number in lost),
             duplicates=self.arrivals.total() - len(self.arrivals),
+            doubled_at=tuple(times[number] + epoch for number, copies in self.arrivals.items() if copies > 1),
         )
 
 

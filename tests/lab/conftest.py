@@ -1,5 +1,5 @@
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -7,6 +7,7 @@ import pytest
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.openvswitch import open_vswitch
+from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.topology.generators import from_spec
 
 from .checks import bring_up
@@ -14,7 +15,15 @@ from .checks import bring_up
 
 @pytest.fixture(scope="session")
 def ovs(lab):
-    with open_vswitch():
+    with open_vswitch() as log:
+        # Linux may share the cores out by autogroup first, and then a process's own priority does nothing.
+        pid = (
+            wait_for("ovs-vswitchd", lambda: next(log.parent.glob("ovs-vswitchd.pid"), None))
+            .read_text()
+            .strip()
+        )
+        with suppress(OSError):
+            Path("/proc", pid, "autogroup").write_text("-15")
         yield
 
 

@@ -2,6 +2,7 @@
 
 import random
 import time
+from datetime import datetime
 
 import pytest
 
@@ -84,7 +85,8 @@ def test_no_frame_arrives_twice_and_nobody_is_left_cut_off(start, pytestconfig):
         network.repair(*sorted(network.failed))
         controller.wait_converged(network, timeout=180)  # Links that flapped are held for a while.
         traffic.wait_flowing()
-    assert [each for each in traffic.report.deliveries if each.duplicates] == []
+    doubled = sorted({when for each in traffic.report.deliveries for when in each.doubled_at})
+    assert not doubled, " ".join(datetime.fromtimestamp(when).time().isoformat() for when in doubled)
     assert_partitions_work(network)
     assert controller.get("status")["unprotected_links"] == 0
     controller.verify()

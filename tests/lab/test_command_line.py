@@ -5,8 +5,9 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pytest
@@ -31,8 +32,22 @@ def test_the_demo_heals_cuts_and_hands_over_to_mininets_prompt(lab, tmp_path):
     assert "0% dropped (12/12 received)" in result.stderr
 
 
+def test_the_dashboard_of_the_demo_is_reached_from_outside_its_lab(lab, tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    command, home = [*COMMAND, "demo", "ring,3", "--cuts", "0", "--prompt"], {"HOME": str(tmp_path)}
+    with subprocess.Popen(command, env=os.environ | home, text=True, **pipes) as demo:
+        address = next(line for line in demo.stdout if "network is yours" in line).split("/")[2]
+        with closing(HTTPConnection(address, timeout=30)) as connection:
+            connection.request("GET", "/api/v1/status")
+            assert json.load(connection.getresponse())["switches"] == 3
+        demo.communicate("exit\n", timeout=60)
+    assert demo.returncode == 0
+
+
 def test_the_benchmark_reports_its_samples(lab):
-    result = lab_command("bench", "paper", "--suite", "recovery", "--cuts", "1", "--parts", "cut", "double", "--json")
+    result = lab_command(
+        "bench", "paper", "--suite", "recovery", "--cuts", "1", "--parts", "cut", "double", "--json"
+    )
     assert result.stdout, result.stderr
     figures = {figure["measure"]: figure for figure in json.loads(result.stdout)}
     assert set(figures) == {each.value for each in set(Measure) - {Measure.FIRST_PING, Measure.SILENT}}

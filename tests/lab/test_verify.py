@@ -1,11 +1,11 @@
 """`tieset verify`, and the controller's own audit, against tables changed by hand."""
 
 import pytest
-from tieset_ctrl.pipeline.layout import Table
 
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.openvswitch import ofctl
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.pipeline.layout import Table
 
 from .checks import assert_all_reach, tables
 
