@@ -72,6 +72,7 @@ class Reloader:
         """Sets up the log, and opens the ports and the state."""
         config = self.read()
         logs.set_format(config.log_format)
+        _warn_of(config)
         listen(config)
         service = Service(config)
         threading.Thread(target=self._watch, args=[service], name="tieset-reload", daemon=True).start()
@@ -100,8 +101,14 @@ class Reloader:
         config, late = reconcile(running, wanted)
         service.reload(config)
         logs.set_format(config.log_format)
+        _warn_of(wanted)
         if late:
             log.warning("these need a restart, and keep their old values until then: %s", ", ".join(late))
         if (running.admin_token or running.read_token) and not (config.admin_token or config.read_token):
             log.warning("the API no longer asks for a token")
         log.info("reloaded %s", self._path)
+
+
+def _warn_of(config: Config) -> None:
+    for warning in config.warnings:
+        log.warning("%s", warning)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from mininet_topos.lab.controller import Controller, Network
+from tieset_ctrl.escaping import escaped
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
 # Sooner than the default, so that nobody waits long to see the tree go back.
@@ -17,9 +18,7 @@ class Story(ABC):
     def __init__(self, topology: Topology, network: Network, controller: Controller) -> None:
         self._cabling = network
         self._controller = controller
-        self._switch_names: dict[Dpid, str] = {
-            dpid: _printable(name) for dpid, name in topology.names.items()
-        }
+        self._switch_names: dict[Dpid, str] = {dpid: escaped(name) for dpid, name in topology.names.items()}
         self._names = {
             link.id: "-".join(self._switch_names[end.dpid] for end in link) for link in topology.links
         }
@@ -101,8 +100,3 @@ def announce_dashboard(api: str, stays: bool) -> None:
 
 def say(label: str, text: str) -> None:
     print(f"  {label:9} {text}")
-
-
-def _printable(name: str) -> str:
-    """A name from a file must not be able to drive the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TypeAlias
 
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.escaping import escaped
 
 MAX_BYTES = 16 << 20
 MAX_DEPTH = 32
@@ -31,7 +32,7 @@ def check_size(place: Place, depth: int, items: int) -> None:
 
 def printable(text: str) -> str:
     """On one line, with nothing that a terminal would obey."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in " ".join(text.split()))
+    return escaped(" ".join(text.split()))
 
 
 def quoted(text: str) -> str:
