@@ -19,7 +19,7 @@ from tieset_ctrl.sim.experiment import Experiment, Measure, Observation
 from tieset_ctrl.topology.model import Link, Topology
 
 _COUNTS = (2, 4, 8)
-_SIZES = (10, 20, 30)
+_SIZES = (10, 15, 20)
 _LAST_STAGES = {"restore-once": Stage.RESTORED, "multilink": Stage.RETURNED, "searching": Stage.SEARCHING}
 
 
