@@ -43,11 +43,13 @@ def test_with_no_name_it_lists_the_experiments_and_the_docs_have_them_all(run):
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_json_csv_and_the_table_hold_the_same_rows(run, name):
-    rows = json.loads(run(name, *SMALL, "--json"))
-    assert {row["switches"] for row in rows} == {6, 9}
+    sizes = (3, 4) if name in ("trees", "multilink") else (6, 9)  # eight trees' tables are slow to render
+    small = "--sizes", ",".join(map(str, sizes)), "--runs", 2
+    rows = json.loads(run(name, *small, "--json"))
+    assert {row["switches"] for row in rows} == set(sizes)
     as_text = [{key: "" if value is None else str(value) for key, value in row.items()} for row in rows]
-    assert list(csv.DictReader(io.StringIO(run(name, *SMALL, "--csv")))) == as_text
-    table = run(name, *SMALL).split("\n\n")[0].splitlines()[1:]
+    assert list(csv.DictReader(io.StringIO(run(name, *small, "--csv")))) == as_text
+    table = run(name, *small).split("\n\n")[0].splitlines()[1:]
     assert [line.split()[:2] for line in table] == [list(row.values())[:2] for row in as_text]
 
 
@@ -69,6 +71,13 @@ def test_the_seed_alone_decides_the_rows(run):
 def test_tiesets_switch_once_and_rstp_more_often(run):
     tieset, rstp = json.loads(run("switching-points", "--sizes", 20, "--runs", 2, "--json"))
     assert tieset["mean"] == tieset["worst"] == 1 < rstp["mean"] < rstp["worst"]
+
+
+def test_several_trees_spread_the_load_and_take_more_flows(run):
+    rows = {row["scheme"]: row for row in json.loads(run("trees", "--sizes", 7, "--runs", 1, "--json"))}
+    one, four = rows["one-tree"], rows["4-destination"]
+    assert four["load"] < one["load"] == 1
+    assert one["flows"] < four["flows"] < rows["4-connection"]["flows"]
 
 
 def test_the_interval_is_students():
