@@ -55,8 +55,9 @@ class Experiment:
             links = min(round(switches * degree / 2), switches * (switches - 1) // 2)
             network = random_biconnected(switches, links, rng.getrandbits(64))
             for name, observed in self.observe(network.links, rng).items():
+                samples = values[switches, name]  # a row, even if nothing could be measured
                 for key, value in observed.items():
-                    values[switches, name][key].append(value)
+                    samples[key].append(value)
         return [self._row(switches, name, samples) for (switches, name), samples in values.items()]
 
     def _row(self, switches: int, name: str, samples: Mapping[str, list[float]]) -> Row:
