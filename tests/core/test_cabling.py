@@ -154,3 +154,18 @@ def test_broken_frames_are_ignored(data):
         model.fabric.handle(protocol.FrameIn(end, data), model.now)
     model.run(3)
     assert model.changes[mark:] == []
+
+
+@pytest.mark.parametrize("away", [0.9, 1.0, 1.1, 1.2, 1.3, 1.4])
+def test_a_spare_cable_and_a_returning_one_never_both_forward(away):
+    model = Model(ring(4)).start()
+    hub = model.hosts[min(model.hosts)]
+    hub.swallows_lldp = True
+    model.plug(hub, model.free_end(3))
+    model.run(2)
+    model.reboot(1)
+    model.run(away)
+    model.connect()
+    model.run(3)
+    model.introduce()
+    model.assert_connected()

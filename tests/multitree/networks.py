@@ -7,7 +7,7 @@ import networkx as nx
 from hypothesis import strategies as st
 
 from tieset_ctrl.multitree.design import search_design
-from tieset_ctrl.multitree.steps import finish
+from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Topology
 

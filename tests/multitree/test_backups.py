@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from tests.multitree.networks import design_of, matrices, multigraphs, network
 from tieset_ctrl.multitree.backups import choose_backups
-from tieset_ctrl.multitree.steps import finish
+from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
 
 

@@ -148,7 +148,7 @@ def test_size_limits(read):
         read(gzip.compress(b"x,y\n" * 5_000_000, 1))
     with pytest.raises(UserError, match="the limit is 100,000 links"):
         read("x y\n" * 101_000)
-    with pytest.raises(UserError, match="line 2: too long for an edge list"):
+    with pytest.raises(UserError, match="line 2: too long for a row"):
         read("x y\n" + "z " * 20_000)
     with pytest.raises(UserError, match="line 10000: too many switches"):
         read("".join(f"{number} {number + 1}\n" for number in range(10_000)))

@@ -8,7 +8,7 @@ from core.model import Model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tieset_ctrl.fabric.protection import Wrap
+from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import Flow
 from tieset_ctrl.pipeline.facts import Flood, HostPort, Listen, Open, Profile, Setup, Source
 from tieset_ctrl.pipeline.layout import LABELS

@@ -225,6 +225,9 @@ class Discovery:
                 is_new = rival in self._ports and self._ports[rival].role is Role.LISTENING
                 if port.rounds > ROUNDS + 1 or not is_new:
                     self._report_block(port, rival, now)
+            elif port.rounds > ROUNDS:
+                # In the long wait since its last round, another port may have heard it and taken over.
+                port.rounds = ROUNDS - 1
             else:
                 if port.blocked_by:
                     self._journal.record(now, "port", f"{port.end} forwards again: its loop is gone")

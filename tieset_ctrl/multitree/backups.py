@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 
 from tieset_ctrl.multitree.loads import Loads, amount_of
 from tieset_ctrl.multitree.rooted import Pair, Path, Rooted
-from tieset_ctrl.multitree.steps import Pace, Steps
+from tieset_ctrl.tiesets.steps import Pace, Steps
 from tieset_ctrl.topology.model import Dpid, Link
 
 Strategy: TypeAlias = Literal["destination", "connection"]

@@ -10,7 +10,7 @@ from operator import mul
 from tieset_ctrl.multitree.cover import absences
 from tieset_ctrl.multitree.loads import Loads
 from tieset_ctrl.multitree.rooted import Pair, Path, Rooted
-from tieset_ctrl.multitree.steps import Pace, Steps
+from tieset_ctrl.tiesets.steps import Pace, Steps
 
 _RESHAPING_POWERS = (3, 4, 6, 8)
 _SETTLING_POWERS = (8, 12, 16, 24, 24, 24)

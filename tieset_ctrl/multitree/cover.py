@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 
 from tieset_ctrl.multitree.rooted import Rooted
-from tieset_ctrl.multitree.steps import Pace, Steps
+from tieset_ctrl.tiesets.steps import Pace, Steps
 
 MOST_COUNTED = 32
 

@@ -14,8 +14,8 @@ from tieset_ctrl.multitree.balance import Balance, shortest_of
 from tieset_ctrl.multitree.cover import absences, cover, trees_needed
 from tieset_ctrl.multitree.loads import Loads, amount_of
 from tieset_ctrl.multitree.rooted import Pair, Rooted
-from tieset_ctrl.multitree.steps import Pace, Steps
 from tieset_ctrl.tiesets.search import search_shortest_tree
+from tieset_ctrl.tiesets.steps import Pace, Steps
 from tieset_ctrl.topology.model import Dpid, Link
 
 _SHORTNESS_WITH_MATRIX, _SHORTNESS_WITHOUT = 0.02, 2.0

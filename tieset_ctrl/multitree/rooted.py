@@ -10,7 +10,7 @@ import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from tieset_ctrl.multitree.steps import Pace, Steps
+from tieset_ctrl.tiesets.steps import Pace, Steps
 from tieset_ctrl.topology.model import Dpid, Link
 
 Path: TypeAlias = frozenset[int]  # links, by their place in the network's sorted list

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from tieset_ctrl.fabric.protection import Wrap
+from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import Flow
 from tieset_ctrl.pipeline.facts import Fact, Flood, HostPort, Listen, Open, Profile, Setup, Source
 from tieset_ctrl.pipeline.layout import LABELS

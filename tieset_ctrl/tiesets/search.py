@@ -9,16 +9,12 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Generator, Iterable, Iterator, Mapping
-from typing import TypeAlias, TypeVar
+from collections.abc import Iterable, Iterator, Mapping
 
+from tieset_ctrl.tiesets.steps import WORK_BETWEEN_PAUSES, Pace, Steps
 from tieset_ctrl.topology.model import Dpid, Link
 
-_T = TypeVar("_T")
-Steps: TypeAlias = Generator[None, None, _T]
-
 _COST_STEPS = 1 << 20  # costs become whole numbers, so that sums are exact
-_WORK_BETWEEN_PAUSES = 1_200
 _MOST_WORK = 10_000_000
 _WORK_A_TIESET = 15_000
 _TIESETS_FOR_FULL_WORK = 30  # fewer need less than their share
@@ -33,7 +29,7 @@ def search_shortest_tree(
 
     Neither argument may change until it has finished.
     """
-    pace = _Pace()
+    pace = Pace()
     start = _BreadthFirstTree()
     yield from start.grow(links, pace)
     basis = _Basis()
@@ -46,19 +42,6 @@ def search_shortest_tree(
     return tree
 
 
-class _Pace:
-    def __init__(self) -> None:
-        self._work = 0
-
-    def is_due(self, work: int) -> bool:
-        """Count some work, and say whether it is time to pause."""
-        self._work += work
-        if self._work < _WORK_BETWEEN_PAUSES:
-            return False
-        self._work = 0
-        return True
-
-
 class _BreadthFirstTree:
     """Where the search starts. Unlike networkx's, it can pause."""
 
@@ -68,7 +51,7 @@ class _BreadthFirstTree:
         self.depth: dict[Dpid, int] = {}
         self._up: dict[Dpid, tuple[Dpid, int]] = {}
 
-    def grow(self, links: Iterable[Link], pace: _Pace) -> Steps[None]:
+    def grow(self, links: Iterable[Link], pace: Pace) -> Steps[None]:
         incident: dict[Dpid, set[Link]] = {}
         for link in links:
             for end in link:
@@ -115,7 +98,7 @@ class _Basis:
         self.paths: list[set[int]] = []  # by tie-set
         self.typical_weight = 1
 
-    def build(self, start: _BreadthFirstTree, costs: Mapping[Link, float], pace: _Pace) -> Steps[None]:
+    def build(self, start: _BreadthFirstTree, costs: Mapping[Link, float], pace: Pace) -> Steps[None]:
         weights = yield from _whole_weights(start.links, costs, pace)
         holders: dict[int, int] = {}
         for number, index in enumerate(start.cotree):
@@ -172,7 +155,7 @@ class _Basis:
         return work
 
 
-def _whole_weights(links: list[Link], costs: Mapping[Link, float], pace: _Pace) -> Steps[list[int]]:
+def _whole_weights(links: list[Link], costs: Mapping[Link, float], pace: Pace) -> Steps[list[int]]:
     given = []
     for link in links:
         given.append(costs.get(link, 1.0))
@@ -187,7 +170,7 @@ def _whole_weights(links: list[Link], costs: Mapping[Link, float], pace: _Pace) 
     return weights
 
 
-def _anneal(basis: _Basis, pace: _Pace) -> Steps[list[int]]:
+def _anneal(basis: _Basis, pace: Pace) -> Steps[list[int]]:
     """Heat and cool several times. Gives the cotree series of the best tree met."""
     count = len(basis.cotree)
     if count < 2:
@@ -201,7 +184,7 @@ def _anneal(basis: _Basis, pace: _Pace) -> Steps[list[int]]:
     while spent < budget:
         temperature = basis.typical_weight * _HOT * (_COLD / _HOT) ** (spent % cooling / cooling)
         work = 0
-        while work < _WORK_BETWEEN_PAUSES:
+        while work < WORK_BETWEEN_PAUSES:
             tieset = int(dice() * count)
             path = tuple(paths[tieset])
             work += 6 + len(path) * mask_work

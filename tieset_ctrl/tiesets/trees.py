@@ -8,6 +8,7 @@ from typing import Protocol
 import networkx as nx
 
 from tieset_ctrl.tiesets.search import search_shortest_tree
+from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.model import Dpid, Link
 
 __all__ = ["TREES", "TreeRule", "bfs_tree", "dfs_tree", "search_shortest_tree", "shortest_tree"]
@@ -19,13 +20,7 @@ class TreeRule(Protocol):
 
 def shortest_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]:
     """The tree with the least total cost of tie-sets that the search finds. A missing cost is 1."""
-    search = search_shortest_tree(links, costs)
-    try:
-        while True:
-            next(search)
-    except StopIteration as finished:
-        tree: set[Link] = finished.value
-        return tree
+    return finish(search_shortest_tree(links, costs))
 
 
 def bfs_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]:

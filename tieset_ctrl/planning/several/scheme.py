@@ -14,9 +14,9 @@ from tieset_ctrl.multitree.design import search_design
 from tieset_ctrl.multitree.loads import amount_of, known_capacities
 from tieset_ctrl.multitree.multilink import attempts
 from tieset_ctrl.multitree.rooted import Pair
-from tieset_ctrl.multitree.steps import finish
 from tieset_ctrl.pipeline.tags import Stage, Tag
 from tieset_ctrl.planning.plan import Plan
+from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology
 

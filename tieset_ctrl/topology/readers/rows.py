@@ -53,10 +53,10 @@ def _check_lines(lines: list[str]) -> None:
     filled = 0
     for line, text in enumerate(lines, 1):
         if len(text) > _LONGEST_LINE:
-            raise fault(line, f"too long for an edge list: the limit is {_LONGEST_LINE:,} characters")
+            raise fault(line, f"too long for a row: the limit is {_LONGEST_LINE:,} characters")
         filled += bool(text.strip(_DELIMITERS + BLANK_SPACE)) and not _is_comment(text)
         if filled > _MOST_ROWS:
-            raise fault(line, f"too many rows: the limit is {MAX_LINKS:,} links")
+            raise fault(line, f"too many rows: the limit is {MAX_LINKS:,}")
 
 
 def _is_comment(text: str) -> bool:
