@@ -19,7 +19,8 @@ _FLOW_MOD = struct.Struct("!Q8xBBHHH12xH2x")  # cookie, table, command, idle, ha
 _FLOW_STATS = struct.Struct("!HBx8xHHHH4xQ16x")  # length, table, priority, idle, hard, flags, cookie
 _FLOW_REMOVED = struct.Struct("!QHxB8xH2x16x")  # cookie, priority, table, idle; the reason 0 is idleness
 _ADD, _DELETE, _DELETE_STRICT = 0, 3, 4
-_FAST_FAILOVER = 3
+_SELECT, _FAST_FAILOVER = 1, 3
+_KBPS = 1
 _VERBS: tuple[Literal["add", "replace", "delete"], ...] = ("add", "replace", "delete")
 
 
@@ -58,16 +59,16 @@ def flow_mod(body: bytes) -> FlowMod:
 
 def group_mod(body: bytes, has_fast_failover: bool) -> Change:
     command, kind, number = struct.unpack_from("!HBxI", body)
-    if _VERBS[command] != "delete" and not (kind == _FAST_FAILOVER and has_fast_failover):
+    if _VERBS[command] != "delete" and not (kind in (_SELECT, _FAST_FAILOVER) and has_fast_failover):
         raise Refusal(Error.BAD_GROUP_TYPE)
-    group = Group(number, read_buckets(body[8:]))
+    group = Group(number, read_buckets(body[8:]), select=kind == _SELECT)
     _check(group)
     return Change(_VERBS[command], group)
 
 
 def meter_mod(body: bytes) -> Change:
-    command, number = struct.unpack_from("!H2xI", body)
-    return Change(_VERBS[command], Meter(number, _number(body[12:16])))
+    command, flags, number = struct.unpack_from("!HHI", body)
+    return Change(_VERBS[command], Meter(number, _number(body[12:16]), kilobits=bool(flags & _KBPS)))
 
 
 def packet_out(body: bytes) -> tuple[list[int], Frame, bytes]:

@@ -12,11 +12,12 @@ from dataclasses import dataclass, field, replace
 
 import networkx as nx
 
+from tieset_ctrl.cli.verify import circuit_ends
 from tieset_ctrl.config import Config
 from tieset_ctrl.fabric import protocol, views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.memory import Memory
-from tieset_ctrl.pipeline import verifier
+from tieset_ctrl.pipeline import verifier, walker
 from tieset_ctrl.pipeline.entries import CONTROLLER, Abilities, Change, Flow, Group
 from tieset_ctrl.pipeline.interpreter import Frame, Interpreter
 from tieset_ctrl.pipeline.layout import ETH_TYPE_LLDP, TREE, Table
@@ -440,12 +441,13 @@ class Model:
 
     def faults(self, failures=1):
         ports = self.fabric.ports
-        network = verifier.Network(
+        network = walker.Network(
             {dpid: switch.live.tables.values() for dpid, switch in self.switches.items()},
             self.fabric.mesh.links - self.fabric.mesh.dead,
             ports.host_ports,
             self.fabric.hosts.places,
             [end for end, port in ports.items() if not port.up],
+            [circuit_ends(circuit) for circuit in views.wiring(self.fabric)["circuits"]],
         )
         return list(verifier.verify(network, failures))
 

@@ -60,10 +60,11 @@ def event(**arguments):
 
 class Anything(RuleBasedStateMachine):
     config = QUICK
+    make_model = Model
 
     @initialize(topology=st.sampled_from(TOPOLOGIES), seed=picks, warm=st.booleans())
     def begin(self, topology, seed, warm):
-        self.model = Model(topology, self.config, seed)
+        self.model = self.make_model(topology, self.config, seed)
         self.hubs = []
         if warm:
             self.model.start()
@@ -276,7 +277,7 @@ class Anything(RuleBasedStateMachine):
             )
 
 
-def explore(events, config=QUICK):
+def explore(events, config=QUICK, rules=Anything):
     options = settings(
         max_examples=5,
         stateful_step_count=STEPS,
@@ -286,7 +287,7 @@ def explore(events, config=QUICK):
         suppress_health_check=list(HealthCheck),
     )
     done.clear()
-    machine = type("Anything", (Anything,), {"config": config})
+    machine = type("Anything", (rules,), {"config": config})
 
     for number in itertools.count(FIRST_SEED):
         run_state_machine_as_test(seeded(number)(machine), settings=options)

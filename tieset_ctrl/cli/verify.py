@@ -14,7 +14,8 @@ from tieset_ctrl.config import values
 from tieset_ctrl.errors import NotFound
 from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.pipeline.portable import entry_from_json
-from tieset_ctrl.pipeline.verifier import Fault, Network, verify
+from tieset_ctrl.pipeline.verifier import verify
+from tieset_ctrl.pipeline.walker import CircuitEnds, Fault, Network
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 MAX_FAULTS = 20
@@ -47,6 +48,7 @@ def execute(options: argparse.Namespace) -> int:
     ]
     faults = faults or list(itertools.islice(verify(network, options.failures), MAX_FAULTS))
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
+    counts |= {"circuits": len(network.circuits)} if network.circuits else {}
     if options.json:
         print_json(counts | {"faults": [_fault_json(fault) for fault in faults]})
         return int(bool(faults))
@@ -90,8 +92,14 @@ def _read(client: Client) -> tuple[Network, list[Dpid]]:
         [_end(end) for end in wiring["host_ports"]],
         {parse_mac(host["mac"]): _end(host) for host in wiring["hosts"]},
         [_end(end) for end in wiring["dead_ports"]],
+        [circuit_ends(circuit) for circuit in wiring["circuits"]],
     )
     return network, [dpid for dpid, entries in tables.items() if entries is None]
+
+
+def circuit_ends(circuit: Any) -> CircuitEnds:
+    ends = tuple((_end(circuit[side]), circuit[side].get("vlan")) for side in "ab")
+    return CircuitEnds(circuit["name"], ends, circuit["state"] in ("up", "partial"), circuit["protected"])
 
 
 def _tables(client: Client, dpid: str) -> Any:

@@ -119,7 +119,8 @@ class Audits:
         return due
 
     def _interval(self, switch: Switch) -> float:
-        entries = len(switch.setup.hosts) + len(switch.setup.routes) + 4 * len(switch.setup.facts)
+        setup = switch.setup
+        entries = len(setup.hosts) + len(setup.routes) + len(setup.circuits) + 4 * len(setup.facts)
         return max(self._settings.config.audit_interval, entries * len(self._switches) / ENTRIES_PER_SECOND)
 
 

@@ -11,6 +11,7 @@ from tieset_ctrl.errors import Refusal
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.audits import Audits
 from tieset_ctrl.fabric.backups import Backups
+from tieset_ctrl.fabric.circuits.desk import Desk
 from tieset_ctrl.fabric.discovery import Discovery
 from tieset_ctrl.fabric.hosts import Hosts
 from tieset_ctrl.fabric.islands import Islands
@@ -62,7 +63,8 @@ class Fabric:
         self.mesh = trees[0].mesh  # every tree's agents agree on which links there are, and which are dead
         self.survey = Survey(settings, switches, links, trees, journal)
         self.backups = Backups(settings, switches, links, trees, self.survey)
-        self.maintenance = Maintenance(switches, ports, links, trees, journal)
+        self.circuits = Desk(settings, switches, ports, links, self.labels, journal)
+        self.maintenance = Maintenance(switches, ports, links, trees, self.circuits, journal)
         prober = Prober(memory.key)
         self._discovery = Discovery(
             settings, switches, ports, links, journal, prober, first_nonce, self.hosts.any_on
@@ -112,6 +114,8 @@ class Fabric:
         self._recover(now)
         yield from self._take_frames()
         yield from self._commit(now)
+        self.circuits.step(now)
+        yield from self._take_waves(now)
         if self._plan_ahead(now):
             self._look_again = now
         while self._discovery.suspect_switches:
@@ -138,6 +142,8 @@ class Fabric:
         links = [target] if isinstance(target, Link) else self.ports.links_of(target)
         if not isinstance(target, Link) and self.switches[target].connected:
             raise Refusal(self.journal.with_names(f"{label(target)} is still connected"))
+        if not isinstance(target, Link) and (names := self.circuits.ending_on(target)):
+            raise Refusal(f"the circuit {names[0]} ends on {self.settings.name(target)}: delete it first")
         if alive := sorted(filter(self.links.is_alive, links)):
             raise Refusal(self.journal.with_names(f"{alive[0]} is still up"))
         if isinstance(target, Link):
@@ -149,7 +155,7 @@ class Fabric:
     @property
     def revision(self) -> int:
         """Grows whenever there may be something new to remember."""
-        return self._revision + self.journal.revision
+        return self._revision + self.journal.revision + self.circuits.layer.revision
 
     @property
     def deadline(self) -> float:
@@ -161,6 +167,7 @@ class Fabric:
             self.hosts.deadline,
             self.survey.deadline,
             self.backups.slices.deadline,
+            self.circuits.deadline,
             self._audits.deadline,
             self.islands.deadline,
             *[tree.deadline for tree in self.trees],
@@ -174,6 +181,7 @@ class Fabric:
             and not self.survey.is_outdated
             and all(tree.is_converged(shown) for tree in self.trees)
             and self.backups.are_current
+            and self.circuits.is_converged
             and all(switch.at_rest for switch in self.switches.values() if switch.connected)
             and not any(map(self._discovery.is_deciding, self.ports.values()))
         )
@@ -278,6 +286,7 @@ class Fabric:
         for tree in self.trees:
             tree.resync(switch)
         self.backups.resync(switch)
+        self.circuits.resync(switch, now)
         self.hosts.resync(switch)
 
     def _hear(self, end: End, data: bytes, now: float) -> None:
@@ -299,6 +308,7 @@ class Fabric:
             self.ports.forget(link, now)
         for tree in self.trees:
             tree.forget(dpids)
+        self.circuits.forget(dpids)
         for dpid in dpids:
             for port in self.ports.of(dpid):
                 self.ports.remove(port)

@@ -31,20 +31,23 @@ class Journal:
         self._complaints: dict[str, float] = {}
 
     def record(self, now: float, kind: str, text: str, level: int = logging.INFO, **details: Any) -> Json:
+        return self.record_verbatim(now, kind, self.with_names(text), level, **details)
+
+    def record_verbatim(self, now: float, kind: str, text: str, level: int, **details: Any) -> Json:
         self._last_id += 1
         event = {
             "id": self._last_id,
             "time": round(self.epoch + now, 6),
             "kind": kind,
             "level": logging.getLevelName(level).lower(),
-            "text": self.with_names(text),
+            "text": text,
             **details,
         }
         self.events[self._last_id] = event
         while len(self.events) > self._settings.config.event_history:
             del self.events[next(iter(self.events))]
         self.replace(event)
-        self.say(text, level)
+        self.lines.append((level, text))
         return event
 
     def replace(self, event: Json) -> None:

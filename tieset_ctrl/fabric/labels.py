@@ -1,4 +1,4 @@
-"""The VLAN labels of all trees' wraps. One is not used again while any switch may remember it."""
+"""The VLAN labels of wraps and circuits. One is not used again while any switch may remember it."""
 
 from __future__ import annotations
 
@@ -8,16 +8,21 @@ from tieset_ctrl.fabric.wrap import Placed, Wrap
 from tieset_ctrl.pipeline.facts import Head, Tail, Transit
 from tieset_ctrl.pipeline.layout import LABELS
 
+MOST_LENT = 3000  # the rest are kept for wraps
+
 
 class Labels:
     def __init__(self, switches: Switches) -> None:
         self.last = LABELS[-1]
+        self.lent: set[int] = (
+            set()
+        )  # to circuits, which give one back only when every switch has forgotten it
         self._switches = switches
         self._in_use: dict[int, Wrap] = {}
         self._lifted: dict[int, list[Placed]] = {}
 
     def find_free(self) -> int | None:
-        if len(self._in_use) == len(LABELS):
+        if len(self._in_use) + len(self.lent) >= len(LABELS):
             return None
         start = LABELS.index(self.last) + 1
         for index in range(start, start + len(LABELS)):
@@ -26,9 +31,17 @@ class Labels:
                 dpid in self._switches and self._switches[dpid].may(fact)
                 for dpid, fact in self._lifted.get(label, ())
             )
-            if label not in self._in_use and not any(traces):
+            if label not in self._in_use and label not in self.lent and not any(traces):
                 return label
         return None
+
+    def lend(self) -> int | None:
+        label = self.find_free() if len(self.lent) < MOST_LENT else None
+        if label is not None:
+            self.last = label
+            self._lifted.pop(label, None)
+            self.lent.add(label)
+        return label
 
     def take(self, wrap: Wrap) -> None:
         self.last = wrap.label

@@ -10,6 +10,7 @@ from collections.abc import Sequence, Set
 import networkx as nx
 
 from tieset_ctrl.errors import NotFound, Refusal
+from tieset_ctrl.fabric.circuits.desk import Desk
 from tieset_ctrl.fabric.journal import Journal, Json
 from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.memory import Target
@@ -32,6 +33,7 @@ class Maintenance:
         ports: Ports,
         links: Links,
         trees: Sequence[Tree],
+        circuits: Desk,
         journal: Journal,
     ) -> None:
         self.drained: set[Target] = set()  # what the operator asked for
@@ -39,6 +41,7 @@ class Maintenance:
         self._ports = ports
         self._links = links
         self._trees = trees
+        self._circuits = circuits
         self._known = trees[0].mesh.links
         self._opened = trees[0].commit.unicast.open
         self._journal = journal
@@ -53,6 +56,9 @@ class Maintenance:
         names += f" and {len(cut_off) - MOST_NAMED} more" * (len(cut_off) > MOST_NAMED)
         if cut_off and not force:
             reason = f"draining {label(target)} would split the network, and cut off {names}"
+            raise Refusal(self._journal.with_names(reason))
+        if not force and (mbps := self._circuits.would_lose(self.plan(self.drained | {target})[0])):
+            reason = f"draining {label(target)} would leave circuits {mbps} Mbit/s short"
             raise Refusal(self._journal.with_names(reason))
         self.drained.add(target)
         text = f"draining {label(target)}" + f" by force, which cuts off {names}" * bool(cut_off)
@@ -87,7 +93,9 @@ class Maintenance:
         else:
             return None
         in_use = any(
-            link not in self._links.out_of_service or any(tree.may_use(link) for tree in self._trees)
+            link not in self._links.out_of_service
+            or any(tree.may_use(link) for tree in self._trees)
+            or self._circuits.layer.may_use(link)
             for link in links
         )
         return "draining" if in_use else "drained"

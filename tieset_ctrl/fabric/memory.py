@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+from tieset_ctrl.circuits.ledger import Booking
+from tieset_ctrl.circuits.strands import Strand
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import Mac
@@ -23,6 +25,17 @@ class LinkMemory(NamedTuple):
     flooding: bool
 
 
+class LaneMemory(NamedTuple):
+    strands: tuple[Strand, Strand]  # from end `a`, and from end `b`
+    entered: bool
+
+
+class CircuitMemory(NamedTuple):
+    booking: Booking
+    number: int
+    lanes: tuple[LaneMemory, ...]
+
+
 @dataclass(frozen=True)
 class Memory:
     """A switch's own tables overrule all this once it connects. Until then it is the best guess."""
@@ -35,6 +48,7 @@ class Memory:
     last_label: int | None = None
     drained: frozenset[Target] = frozenset()
     events: Mapping[int, Json] = field(default_factory=dict)
+    circuits: Mapping[str, CircuitMemory] = field(default_factory=dict)
 
     @property
     def network(self) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from tieset_ctrl.fabric.links import LinkState
-from tieset_ctrl.fabric.memory import LinkMemory, Memory
+from tieset_ctrl.fabric.memory import CircuitMemory, LaneMemory, LinkMemory, Memory
 from tieset_ctrl.fabric.ports import PORT_DOWN
 
 if TYPE_CHECKING:
@@ -29,7 +29,17 @@ def remember(fabric: Fabric, key: bytes) -> Memory:
     numbers = {dpid: switch.profile.number for dpid, switch in fabric.switches.items()}
     drained = frozenset(each for each in fabric.maintenance.drained if each in links or each in numbers)
     hosts, events = dict(fabric.hosts.places), dict(fabric.journal.events)
-    return Memory(key, numbers, links, wraps, hosts, fabric.labels.last, drained, events)
+    circuits = {name: _remember_circuit(fabric, name) for name in fabric.circuits.ledger.bookings}
+    return Memory(key, numbers, links, wraps, hosts, fabric.labels.last, drained, events, circuits)
+
+
+def _remember_circuit(fabric: Fabric, name: str) -> CircuitMemory:
+    placement = fabric.circuits.layer.placements[name]
+    lanes = [
+        LaneMemory((lane.tracks[0].strand, lane.tracks[1].strand), lane.entered)
+        for lane in placement.lanes.values()
+    ]
+    return CircuitMemory(fabric.circuits.ledger.bookings[name], placement.number, tuple(lanes))
 
 
 def recall(fabric: Fabric, memory: Memory, now: float) -> None:
@@ -61,3 +71,7 @@ def recall(fabric: Fabric, memory: Memory, now: float) -> None:
     fabric.survey.restore(now)
     for mac, end in memory.hosts.items():
         fabric.hosts.place(mac, end)
+    for name, circuit in sorted(memory.circuits.items(), key=lambda item: item[1].booking.order):
+        fabric.circuits.enter(circuit.booking, circuit.number)
+        for lane in circuit.lanes:
+            fabric.circuits.layer.placements[name].add_lane(*lane)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tieset_ctrl.config import Config
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
@@ -13,6 +13,7 @@ REFERENCE_MBPS = 10_000  # a link of this speed costs 1
 @dataclass
 class Settings:
     config: Config
+    circuit_ports: set[End] = field(default_factory=set)  # as good as pinned to `host`
 
     def name(self, dpid: Dpid) -> str:
         switch = self.config.switches.get(dpid)
@@ -20,7 +21,7 @@ class Settings:
 
     def pinned_role(self, end: End) -> str | None:
         switch = self.config.switches.get(end.dpid)
-        return switch.ports.get(end.port) if switch else None
+        return (switch and switch.ports.get(end.port)) or ("host" if end in self.circuit_ports else None)
 
     def mbps(self, link: Link, reported_mbps: float) -> float:
         given = self.config.links.get(link)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable
 
 from tieset_ctrl.fabric.protocol import Wave
 from tieset_ctrl.pipeline.diff import diff, in_batches
-from tieset_ctrl.pipeline.entries import Change, Tables, tables_of
+from tieset_ctrl.pipeline.entries import Change, Entry, Tables, tables_of
 from tieset_ctrl.pipeline.facts import Fact, HostTable, Listen, Open, Profile, Setup, Source, Transit
 from tieset_ctrl.pipeline.layout import tree_of
 from tieset_ctrl.pipeline.observe import observe
@@ -20,6 +20,7 @@ from tieset_ctrl.topology.model import Dpid, switch_label
 
 _HOSTS = "hosts"
 _STEERING = "steering"
+_CIRCUITS = "circuits"
 
 
 class Switch:
@@ -32,11 +33,12 @@ class Switch:
         self.next_wave = 1
         self.confirmed_wave = 0
         self._settled_wave = 0
-        self._doubts: dict[Hashable, int] = {}  # a fact, a route's key, _HOSTS or _STEERING → its wave
+        self._doubts: dict[Hashable, int] = {}  # a fact, a route's key, or a name from above → its wave
         self._unsent = unsent
         # What the switch had at the last wave, of each thing that has changed since.
         self._had_fact: dict[Transit | Source, bool] = {}
         self._had_route: dict[int, int | None] = {}
+        self._had_circuit_entry: dict[Hashable, Entry | None] = {}
         self._had_hosts: HostTable = {}
         self._had_wiring: Tables = {}
         self._had_steering: Tables = {}
@@ -58,6 +60,9 @@ class Switch:
 
     def may_be_open(self, port: int) -> bool:
         return any(self.may(Open(port, tree)) for tree in range(self.profile.trees))
+
+    def has_settled(self, wave: int) -> bool:
+        return wave <= self._settled_wave and not self.rejecting
 
     def route_is_sure(self, key: int) -> bool:
         return key not in self._doubts
@@ -96,6 +101,14 @@ class Switch:
         if steering != self.setup.steering:
             self.setup.steering = steering
             self._doubt(_STEERING)
+
+    def set_circuit_entry(self, key: Hashable, entry: Entry | None) -> None:
+        self._had_circuit_entry.setdefault(key, self.setup.circuits.get(key))
+        if entry is None:
+            self.setup.circuits.pop(key, None)
+        else:
+            self.setup.circuits[key] = entry
+        self._doubt(_CIRCUITS)
 
     def set_hosts(self, hosts: HostTable) -> None:
         self.setup.hosts = hosts
@@ -146,10 +159,11 @@ class Switch:
         } - self._had_fact.keys()
         facts |= {fact for fact, had in self._had_fact.items() if had}
         routes = {key: port for key, port in (self.setup.routes | self._had_route).items() if port}
-        return (
-            render(self.profile, Setup({*facts}, routes, self._had_hosts, self._had_steering))
-            | self._had_wiring
-        )
+        circuits = {
+            key: entry for key, entry in (self.setup.circuits | self._had_circuit_entry).items() if entry
+        }
+        had = Setup({*facts}, routes, self._had_hosts, self._had_steering, circuits)
+        return render(self.profile, had) | self._had_wiring
 
     def take_wave(self, diff_hosts: Callable[[HostTable, HostTable], list[Change]]) -> Wave:
         """Everything that has changed since the last wave."""
@@ -161,7 +175,7 @@ class Switch:
         wave = Wave(self.dpid, self.next_wave, in_batches(changes), self._wipe)
         self.next_wave += 1
         self._had_fact, self._had_route, self._had_hosts = {}, {}, self.setup.hosts
-        self._had_steering = self.setup.steering
+        self._had_steering, self._had_circuit_entry = self.setup.steering, {}
         self._found, self._rewire, self._wipe = None, False, False
         return wave
 
@@ -171,6 +185,8 @@ class Switch:
         old |= tables_of(route_flow(key, port) for key, port in self._had_route.items() if port)
         new = tables_of(single_flow(self.profile, fact) for fact in self._had_fact if self.holds(fact))
         new |= tables_of(route_flow(key, routes[key]) for key in self._had_route if key in routes)
+        old |= {key: entry for key, entry in self._had_circuit_entry.items() if entry}
+        new |= {key: entry for key in self._had_circuit_entry if (entry := self.setup.circuits.get(key))}
         if self._rewire:
             old |= self._had_wiring
             self._had_wiring = render_wiring(self.profile, self.setup.facts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from tieset_ctrl.fabric.circuits import views as circuit_views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.fabric.maintenance import partitions
@@ -40,6 +41,7 @@ def status(fabric: Fabric) -> Json:
         "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, wanted[0])),
         "unprotected_links": len(bare),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
+        **circuit_views.counts(fabric.circuits),
         "flow_mods": fabric.switches.changes_sent,
         "role": "leader",
         "converged": fabric.converged,
@@ -114,6 +116,7 @@ def wiring(fabric: Fabric) -> Json:
         "host_ports": [end_json(end) for end in sorted(fabric.ports.host_ports)],
         "dead_ports": [end_json(end) for end, port in sorted(fabric.ports.items()) if not port.up],
         "hosts": hosts(fabric),
+        "circuits": circuit_views.circuits(fabric.circuits),
     }
 
 
@@ -145,6 +148,7 @@ def _link(fabric: Fabric, link: Link) -> Json:
         "drain": fabric.maintenance.progress(link),
         "cost": mesh.policy.costs[link],
         "flapping": link in mesh.policy.shunned_links,
+        **circuit_views.capacity(fabric.circuits, link),
     }
 
 

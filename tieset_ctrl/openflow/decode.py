@@ -141,12 +141,12 @@ def _flow(fixed: tuple[int, ...], rest: bytes) -> Flow:
 
 def _group(item: bytes) -> Group:
     kind, number = struct.unpack_from("!2xBxI", item)
-    if kind != ofp.OFPGT_FF:
+    if kind not in (ofp.OFPGT_FF, ofp.OFPGT_SELECT):
         return Group(number, (Bucket(0, (UNKNOWN,)),))
-    return Group(number, structures.read_buckets(item[8:]))
+    return Group(number, structures.read_buckets(item[8:]), select=kind == ofp.OFPGT_SELECT)
 
 
 def _meter(item: bytes) -> Meter:
     flags, number = struct.unpack_from("!2xHI", item)
-    in_packets = flags & ofp.OFPMF_PKTPS and len(item) == _METER_WITH_ONE_BAND
-    return Meter(number, struct.unpack_from("!12xI", item)[0] if in_packets else 0)
+    rate = struct.unpack_from("!12xI", item)[0] if len(item) == _METER_WITH_ONE_BAND else 0
+    return Meter(number, rate, kilobits=not flags & ofp.OFPMF_PKTPS)

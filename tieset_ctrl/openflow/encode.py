@@ -16,6 +16,9 @@ XID_UNHEEDED = 0
 XID_CHANGE = 1
 FIRST_XID = 2
 
+BURST_SECONDS = 0.1  # of a circuit's rate; TCP stalls on much less
+LEAST_BURST_KILOBITS = 128  # ten full-size frames
+
 # cookie, table, command, idle timeout, priority, buffer, out-port, out-group, flags
 _FLOW_MOD = struct.Struct("!Q8xBBH2xHIIIH2x")
 _GROUP_COMMANDS = {"add": ofp.OFPGC_ADD, "replace": ofp.OFPGC_MODIFY, "delete": ofp.OFPGC_DELETE}
@@ -87,15 +90,18 @@ def _flow(command: int, flow: Flow) -> bytes:
 
 
 def _group(verb: str, group: Group, xid: int) -> bytes:
-    body = struct.pack("!HBxI", _GROUP_COMMANDS[verb], ofp.OFPGT_FF, group.id)
+    body = struct.pack(
+        "!HBxI", _GROUP_COMMANDS[verb], ofp.OFPGT_SELECT if group.select else ofp.OFPGT_FF, group.id
+    )
     if verb != "delete":
         body += b"".join(map(structures.write_bucket, group.buckets))
     return message(ofp.OFPT_GROUP_MOD, body, xid)
 
 
 def _meter(verb: str, meter: Meter, xid: int) -> bytes:
-    body = struct.pack("!HHI", _METER_COMMANDS[verb], ofp.OFPMF_PKTPS | ofp.OFPMF_BURST, meter.id)
+    unit = ofp.OFPMF_KBPS if meter.kilobits else ofp.OFPMF_PKTPS
+    body = struct.pack("!HHI", _METER_COMMANDS[verb], unit | ofp.OFPMF_BURST, meter.id)
     if verb != "delete":
-        rate = burst = meter.packets_per_second
-        body += struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, rate, burst)
+        burst = max(int(meter.rate * BURST_SECONDS), LEAST_BURST_KILOBITS) if meter.kilobits else meter.rate
+        body += struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, meter.rate, burst)
     return message(ofp.OFPT_METER_MOD, body, xid)

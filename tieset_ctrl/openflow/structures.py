@@ -20,7 +20,7 @@ REPORTED_BYTES = 128  # of a frame sent to the controller: enough for any probe
 _GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
 _OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD = 0, 17, 18, 22, 25
 _TYPE_AND_LENGTH = struct.Struct("!HH")
-_BUCKET = struct.Struct("!H2xII4x")  # length, watched port, watched group
+_BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
 _OXM = struct.Struct("!HBB")  # class, field and mask bit, length
 _BASIC_CLASS = 0x8000
 # name → number and bytes. Any other field is kept as hex under `oxm_HEADER`, so that its flow can be deleted.
@@ -103,13 +103,17 @@ def write_instructions(flow: Flow) -> bytes:
 
 
 def read_buckets(data: bytes) -> tuple[Bucket, ...]:
-    items = split(data, 0, _BUCKET.size)
-    return tuple(Bucket(_BUCKET.unpack_from(item)[1], read_actions(item[_BUCKET.size :])) for item in items)
+    return tuple(map(_read_bucket, split(data, 0, _BUCKET.size)))
+
+
+def _read_bucket(item: bytes) -> Bucket:
+    _, weight, watch_port, _ = _BUCKET.unpack_from(item)
+    return Bucket(watch_port, read_actions(item[_BUCKET.size :]), weight)
 
 
 def write_bucket(bucket: Bucket) -> bytes:
     actions = write_actions(bucket.actions)
-    return _BUCKET.pack(_BUCKET.size + len(actions), bucket.watch_port, ANY) + actions
+    return _BUCKET.pack(_BUCKET.size + len(actions), bucket.weight, bucket.watch_port, ANY) + actions
 
 
 def read_actions(data: bytes) -> tuple[Action, ...]:

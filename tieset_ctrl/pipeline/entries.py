@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
+NO_PORT = 0xFFFFFFFF
 VLAN_PRESENT = 0x1000
 ETH_TYPE_VLAN = 0x8100
 
@@ -58,13 +59,15 @@ class Flow(NamedTuple):
 class Bucket(NamedTuple):
     watch_port: int
     actions: tuple[Action, ...]
+    weight: int = 0  # in a select group
 
 
 class Group(NamedTuple):
-    """A fast-failover group. One of any other type is read as having an `unknown` action."""
+    """A fast-failover or a select group. One of any other type is read as having an `unknown` action."""
 
     id: int
     buckets: tuple[Bucket, ...]
+    select: bool = False
 
     @property
     def key(self) -> Hashable:
@@ -73,7 +76,8 @@ class Group(NamedTuple):
 
 class Meter(NamedTuple):
     id: int
-    packets_per_second: int
+    rate: int  # a second
+    kilobits: bool = False  # or else packets
 
     @property
     def key(self) -> Hashable:

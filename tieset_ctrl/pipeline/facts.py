@@ -22,6 +22,14 @@ class HostPort:
 
 
 @dataclass(frozen=True, slots=True)
+class Reserved:
+    """A circuit ends on the host port. The shared network sends it nothing, or only untagged frames."""
+
+    port: int
+    whole: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Open:
     """The trunk carries the tree's unicast frames."""
 
@@ -72,7 +80,7 @@ class Source:
 
 
 # The wiring's entries depend on each other. Each other fact is exactly one flow.
-Wiring: TypeAlias = Listen | HostPort | Open | Flood | Head | Tail
+Wiring: TypeAlias = Listen | HostPort | Reserved | Open | Flood | Head | Tail
 Fact: TypeAlias = Wiring | Transit | Source
 
 Routes: TypeAlias = dict[int, int]  # `route_key` of a destination switch's number and a tree → port
@@ -96,3 +104,4 @@ class Setup:
     routes: Routes = field(default_factory=dict)
     hosts: HostTable = field(default_factory=dict)
     steering: Tables = field(default_factory=dict)  # from the multitree package; replaced, never edited
+    circuits: Tables = field(default_factory=dict)  # from the circuits package

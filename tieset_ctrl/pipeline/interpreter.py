@@ -85,6 +85,8 @@ class Interpreter:
                 elif action.kind == "group":
                     group = self.tables.get(Group(action.value, ()).key)
                     buckets = group.buckets if isinstance(group, Group) and depth < MAX_GROUP_DEPTH else ()
+                    if isinstance(group, Group) and group.select and buckets:
+                        buckets = (buckets[frame.eth_src % len(buckets)],)  # a stand-in for the switch's hash
                     if bucket := next((b for b in buckets if b.watch_port not in dead_ports), None):
                         run(bucket.actions, frame, table, depth + 1)
                 else:

@@ -1,11 +1,11 @@
 """The pipeline, declared once. No other module holds a table number or a priority.
 
     PORT ─ HOST ─┬─ ASSIGN ─ ROUTE ─┬─ TRUNK ─ (SOURCE ─ CHOICE ─ BACKUP ─ SEND) ─┐
-                 │                  └─ DELIVER ───────────────────────────────────┼─ LEARN
-                 └─ FLOOD ────────────────────────────────────────────────────────┘
+                 │                  └─ DELIVER ─┬─ (SCREEN) ──────────────────────┴─ LEARN
+                 └─ FLOOD ──────────────────────┘
 
-The tables in brackets are used only with several trees. Learning comes last, so a frame has already left when
-its copy meets the meter.
+The tables in brackets are used only with several trees, or with circuits. A circuit's own frames never go
+past PORT. Learning comes last, so a frame has already left when its copy meets the meter.
 """
 
 from __future__ import annotations
@@ -26,16 +26,19 @@ class Table(IntEnum):
     SEND = 8  # in-port and next port → the port's fast-failover group over its wrap
     DELIVER = 9  # host port → untag and send
     FLOOD = 10  # in-port and logical in-port → every other port of the first tree
-    LEARN = 11  # in-port and source MAC: tell the controller, unless it knows
+    SCREEN = 11  # lets only untagged frames out of a port that has a circuit's VLAN
+    LEARN = 12  # in-port and source MAC: tell the controller, unless it knows
 
 
 class Priority(IntEnum):
     MISS = 0
     ANY_FRAME = 100  # whatever else arrives on a port
     NORMAL = 200
+    CIRCUIT = 210  # apart from the wraps, so that each can tell its own flows
     CONNECTION = 250  # overrules the backup of its destination
     SAME_PORT = 300  # a frame that leaves where it came in needs IN_PORT
     HOST_PORT = 400  # above every tag, so that a host's own tags mean nothing to us
+    CIRCUIT_END = 450  # takes a port, or one of its VLANs, from the shared network
     GUARD = 500  # probes, link-local frames and U-turns go no further
 
 
@@ -68,7 +71,10 @@ MAX_SWITCHES = (1 << DESTINATION.bits) - 1
 MAX_TREES = 1 << TREE.bits
 TREE_VID = 2  # the VLAN ids below the labels are kept for trees
 LABELS = range(128, 4095)
-BACKUP_GROUPS = range(1 << 16, 1 << 31)  # a wrap's groups have the ids below
+# A wrap's groups have the ids below these.
+LABEL_GROUPS = range(1 << 14, 1 << 15)  # of circuits
+SPLIT_GROUPS = range(1 << 15, 1 << 16)
+BACKUP_GROUPS = range(1 << 16, 1 << 31)
 
 ETH_TYPE_LLDP = 0x88CC
 ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
@@ -91,6 +97,14 @@ PACKETS_PER_SECOND = 200  # to the controller, from one port: this for probes, a
 def metadata(*fields: tuple[Field, int]) -> tuple[int, int]:
     """A value and its mask."""
     return sum(value << field.shift for field, value in fields), sum(field.mask for field, _ in fields)
+
+
+def port_meters(max_meter: int) -> range:
+    return range(1, max_meter // 2 + 1)
+
+
+def circuit_meters(max_meter: int) -> range:
+    return range(max_meter // 2 + 1, max_meter + 1)
 
 
 def route_key(number: int, tree: int) -> int:

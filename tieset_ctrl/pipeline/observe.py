@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tieset_ctrl.pipeline.entries import IN_PORT, VLAN_PRESENT, Action, Entry, Flow, Group, Mac, Tables
+from tieset_ctrl.pipeline.entries import IN_PORT, VLAN_PRESENT, Action, Entry, Flow, Group, Mac, Meter, Tables
 from tieset_ctrl.pipeline.facts import (
     Fact,
     Flood,
@@ -17,6 +17,7 @@ from tieset_ctrl.pipeline.facts import (
     Listen,
     Open,
     Profile,
+    Reserved,
     Setup,
     Source,
     Tail,
@@ -25,10 +26,12 @@ from tieset_ctrl.pipeline.facts import (
 from tieset_ctrl.pipeline.layout import (
     BACKUP_GROUPS,
     DESTINATION,
+    LABEL_GROUPS,
     LABELS,
     LOGICAL_IN,
     NEXT_PORT,
     ROUTE_KEY,
+    SPLIT_GROUPS,
     TREE,
     Priority,
     Table,
@@ -59,6 +62,9 @@ def observe(profile: Profile, tables: Tables) -> Setup:
         if profile.trees > 1 and _steers(flow):
             setup.steering[flow.key] = flow
             continue
+        if _serves_circuits(flow):
+            setup.circuits[flow.key] = flow
+            continue
         if not isinstance(flow, Flow):
             continue
         written = flow.metadata[0] if flow.metadata else 0
@@ -74,6 +80,14 @@ def observe(profile: Profile, tables: Tables) -> Setup:
             facts = _testimony(profile, flow, tables, groups)
             setup.facts.update(fact for fact in facts if getattr(fact, "tree", 0) < profile.trees)
     return setup
+
+
+def _serves_circuits(entry: Entry) -> bool:
+    if isinstance(entry, Flow):
+        return entry.table == Table.PORT and entry.priority in (Priority.CIRCUIT, Priority.CIRCUIT_END)
+    return (
+        entry.kilobits if isinstance(entry, Meter) else entry.id in LABEL_GROUPS or entry.id in SPLIT_GROUPS
+    )
 
 
 def _steers(entry: Entry) -> bool:
@@ -96,6 +110,9 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
         trunks = {_port_of(action, in_port, groups) for action in flow.actions[:untag]}
         for port in (trunks | {LOGICAL_IN.read(matched)}) - {0}:
             yield from (Open(port), Flood(port))
+    elif flow.table == Table.DELIVER and (port := NEXT_PORT.read(matched)):
+        if flow.goto == Table.SCREEN or not flow.actions:
+            yield Reserved(port, whole=not flow.actions)
     elif flow.table == Table.LEARN:
         source = Source(in_port, _exact(flow, "eth_src"))
         if flow.key == single_flow(profile, source).key:  # its timeout may be from an earlier configuration

@@ -16,7 +16,8 @@ def entry_from_json(value: Any) -> Entry:
     if kind == "Meter":
         return Meter(*fields)
     if kind == "Group":
-        return Group(fields[0], tuple(Bucket(port, _actions(actions)) for port, actions in fields[1]))
+        buckets = tuple(Bucket(port, _actions(actions), weight) for port, actions, weight in fields[1])
+        return Group(fields[0], buckets, fields[2])
     flow = Flow(*fields)
     return flow._replace(actions=_actions(flow.actions))
 

@@ -30,6 +30,7 @@ from tieset_ctrl.pipeline.facts import (
     Listen,
     Open,
     Profile,
+    Reserved,
     Setup,
     Source,
     Tail,
@@ -76,7 +77,7 @@ def render(profile: Profile, setup: Setup) -> Tables:
     tables |= tables_of(host_flow(mac, *place) for mac, place in setup.hosts.items())
     if profile.by_source:
         tables |= tables_of(source_flow(mac, number) for mac, (number, _) in setup.hosts.items())
-    return tables | setup.steering
+    return tables | setup.steering | setup.circuits
 
 
 def identity_flow(profile: Profile) -> Flow:
@@ -139,18 +140,37 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
 
 def _meters(profile: Profile, port: int) -> tuple[int | None, int | None]:
     """Each port has its own, so that no host can crowd out another port's probes."""
-    return (2 * port - 1, 2 * port) if 2 * port <= profile.abilities.max_meter else (None, None)
+    return (
+        (2 * port - 1, 2 * port)
+        if 2 * port in layout.port_meters(profile.abilities.max_meter)
+        else (None, None)
+    )
 
 
 @lru_cache(maxsize=1 << 12)
-def _host_port_entries(port: int, learn_meter: int | None) -> tuple[Entry, ...]:
+def _host_port_entries(port: int, learn_meter: int | None, reserved: Reserved | None) -> tuple[Entry, ...]:
     tag = (Action("push_vlan", ETH_TYPE_VLAN), SET_TREE_TAG)
     for_here = match(vlan_vid=(VLAN_PRESENT, VLAN_PRESENT), metadata=metadata((NEXT_PORT, port)))
+    deliver = Flow(Table.DELIVER, Priority.NORMAL, for_here, (UNTAG, Action("output", port)), Table.LEARN)
+    if reserved and reserved.whole:
+        deliver = deliver._replace(actions=())
+    elif reserved:
+        deliver = deliver._replace(actions=(UNTAG,), goto=Table.SCREEN)
     return (
         Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), tag, Table.HOST),
-        Flow(Table.DELIVER, Priority.NORMAL, for_here, (UNTAG, Action("output", port)), Table.LEARN),
+        deliver,
         Flow(Table.LEARN, Priority.ANY_FRAME, match(in_port=port), REPORT, meter=learn_meter),
     )
+
+
+def _screen_entries(ports: list[int]) -> Iterator[Flow]:
+    """A shared host's own tag must not pass for a circuit's. Open vSwitch shows one only as a type."""
+    yield Flow(Table.SCREEN, Priority.GUARD, match(eth_type=ETH_TYPE_VLAN), goto=Table.LEARN)
+    yield Flow(Table.SCREEN, Priority.MISS, goto=Table.LEARN)
+    for next_port, outputs in ((0, ports), *((port, [port]) for port in ports)):
+        untagged = match(vlan_vid=0, metadata=metadata((NEXT_PORT, next_port)))
+        actions = tuple(Action("output", port) for port in outputs)
+        yield Flow(Table.SCREEN, Priority.NORMAL, untagged, actions, Table.LEARN)
 
 
 def output(port: int, in_port: int | None) -> Action:
@@ -176,6 +196,7 @@ class _Wiring:
         self.open: set[Open] = set()
         self.heads: dict[Open, Head] = {}
         self.tails: list[Tail] = []
+        self.reserved: dict[int, Reserved] = {}
         for fact in facts:
             if isinstance(fact, Transit | Source):
                 continue
@@ -185,9 +206,15 @@ class _Wiring:
                 self.heads[Open(fact.port, fact.tree)] = fact
             elif isinstance(fact, Tail):
                 self.tails.append(fact)
+            elif isinstance(fact, Reserved):
+                self.reserved[fact.port] = fact
             else:
                 ports[type(fact)].append(fact.port)
         self.listening, self.hosts = ports[Listen], sorted(ports[HostPort])
+        self.screened = [
+            port for port in self.hosts if port in self.reserved and not self.reserved[port].whole
+        ]
+        self.after_flood = Table.SCREEN if self.screened else None
         self.flooding = {
             port: self.heads.get(Open(port)) for port in sorted(ports[Flood]) if Open(port) in self.open
         }
@@ -201,10 +228,13 @@ class _Wiring:
             yield from listen_entries(self.profile, port)
         for port in self.hosts:
             learn_meter = _meters(self.profile, port)[1] if port in self.listening else None
-            yield from _host_port_entries(port, learn_meter)
+            yield from _host_port_entries(port, learn_meter, self.reserved.get(port))
+        if self.screened:
+            yield from _screen_entries(self.screened)
         if self.hosts:
             from_a_host = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0)))
-            yield Flow(Table.FLOOD, Priority.NORMAL, from_a_host, self._flood(None, 0), Table.LEARN)
+            then = self.after_flood or Table.LEARN
+            yield Flow(Table.FLOOD, Priority.NORMAL, from_a_host, self._flood(None, 0), then)
         for trunk in self.open:
             yield from _trunk_entries(trunk, self.heads.get(trunk), self.profile.trees)
             yield from self._flooding_from(trunk.port, trunk)
@@ -216,16 +246,19 @@ class _Wiring:
     def _flooding_from(self, in_port: int, trunk: Open) -> Iterator[Flow]:
         if trunk.tree == 0 and trunk.port in self.flooding:
             arrival = match(in_port=in_port, vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, trunk.port)))
-            yield Flow(Table.FLOOD, Priority.NORMAL, arrival, self._flood(in_port, trunk.port))
+            yield Flow(
+                Table.FLOOD, Priority.NORMAL, arrival, self._flood(in_port, trunk.port), self.after_flood
+            )
         if self.profile.trees > 1:
             # The first switch knew the host and this one does not yet, so the flood starts here.
             stranded = match(in_port=in_port, vlan_vid=VLAN_PRESENT | Tag(Stage.WORKING, trunk.tree).vid)
-            yield Flow(Table.FLOOD, Priority.NORMAL, stranded, (SET_TREE_TAG, *self._flood(in_port, 0)))
+            actions = (SET_TREE_TAG, *self._flood(in_port, 0))
+            yield Flow(Table.FLOOD, Priority.NORMAL, stranded, actions, self.after_flood)
 
     def _flood(self, in_port: int | None, logical_in: int) -> tuple[Action, ...]:
         actions = [_send(port, head, in_port) for port, head in self.flooding.items() if port != logical_in]
         if self.hosts:
-            actions += [UNTAG, *(Action("output", port) for port in self.hosts)]
+            actions += [UNTAG, *(Action("output", port) for port in self.hosts if port not in self.reserved)]
         return tuple(actions)
 
 

@@ -6,10 +6,11 @@ import json
 import math
 from typing import Any, TypeAlias
 
-from tieset_ctrl.fabric.memory import LinkMemory, Memory, Target
+from tieset_ctrl.fabric.memory import CircuitMemory, LinkMemory, Memory, Target
 from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import format_mac, parse_mac
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES, MAX_TREES
+from tieset_ctrl.store.circuit_records import read_circuit, write_circuit
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end
 
 FORMAT_VERSION = 1
@@ -31,6 +32,10 @@ def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None
     found |= {("drain", _target_key(target)): None for target in before.drained - new.drained}
     found |= {("drain", _target_key(target)): {} for target in new.drained - before.drained}
     found |= {("event", str(number)): None for number in before.events.keys() - new.events.keys()}
+    found |= {("circuit", name): None for name in before.circuits.keys() - new.circuits.keys()}
+    for name, circuit in new.circuits.items():
+        if before.circuits.get(name) != circuit:
+            found["circuit", name] = write_circuit(circuit)
     for number, event in new.events.items():
         if before.events.get(number) is not event:
             found["event", str(number)] = event
@@ -60,12 +65,14 @@ def memory_of(records: Records) -> Memory:
     for (kind, key), text in sorted(records.items(), key=lambda record: record[0][0] != "switch"):
         try:
             reader.read(kind, key, json.loads(text))
-        except (ValueError, TypeError, LookupError, RecursionError):
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
             raise ValueError(f"its {kind} record {key!r} makes no sense") from None
     if len(reader.key) != KEY_BYTES:
         raise ValueError("it has no probe key")
     network = reader.switches, reader.links, reader.wraps, reader.hosts
-    return Memory(reader.key, *network, reader.last_label, frozenset(reader.drained), reader.events)
+    return Memory(
+        reader.key, *network, reader.last_label, frozenset(reader.drained), reader.events, reader.circuits
+    )
 
 
 class _Reader:
@@ -78,7 +85,9 @@ class _Reader:
         self.hosts: dict[int, End] = {}
         self.drained: set[Target] = set()
         self.events: dict[int, Any] = {}
+        self.circuits: dict[str, CircuitMemory] = {}
         self._numbers: set[int] = set()
+        self._circuit_numbers: set[int] = set()
         self._trunks: set[End] = set()
 
     def read(self, kind: str, key: str, value: Any) -> None:
@@ -102,6 +111,10 @@ class _Reader:
             self.wraps[wrap] = bool(value["headed"])
         elif kind == "drain":
             self.drained.add(self._link(key) if "-" in key else int(key, 16))
+        elif kind == "circuit":
+            circuit = self.circuits[key] = read_circuit(key, value)
+            _require(circuit.number not in self._circuit_numbers)
+            self._circuit_numbers.add(circuit.number)
         elif kind == "event":
             _require(value["id"] == int(key) and type(value["time"]) is float)
             _require(all(isinstance(value[field], str) for field in ("kind", "level", "text")))

@@ -1,0 +1,1 @@
+"""Circuits: the restoration algorithm, and the fabric against model switches."""

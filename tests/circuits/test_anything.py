@@ -1,0 +1,81 @@
+"""The stateful test of the promises, with circuits coming and going. TIESET_EVENTS makes it longer."""
+
+import itertools
+from contextlib import suppress
+
+import pytest
+from core.test_promises import EVENTS, Anything, done, event, explore, picks
+from hypothesis import strategies as st
+from hypothesis.stateful import precondition
+
+from tieset_ctrl.circuits.flows import max_flow
+from tieset_ctrl.errors import UserError
+
+from .model import NARROW, Customers
+
+orders = st.tuples(picks, picks, st.sampled_from([10, 30, 45, 70, 100]), st.sampled_from([None, 7, 8, 130]))
+
+
+class WithCircuits(Anything):
+    make_model = Customers
+    names = map(str, itertools.count())
+
+    @precondition(lambda self: self.model.fabric)
+    @event(several=st.lists(orders, min_size=1, max_size=4), at_rest=st.booleans())
+    def order(self, several, at_rest):
+        if at_rest:
+            self.rest()
+        for one, other, mbps, vlan in several:
+            with suppress(UserError):
+                vlans = (vlan, vlan and vlan + other % 2)
+                self.model.order(next(self.names), self.dpid(one), self.dpid(other), mbps, vlans, bool(vlan))
+                done["circuits"] += 1
+
+    @precondition(lambda self: self.model.fabric and self.model.fabric.circuits.ledger.bookings)
+    @event(pick=picks, all_of_them=st.sampled_from([False, False, True]))
+    def cancel(self, pick, all_of_them):
+        names = list(self.model.fabric.circuits.ledger.bookings)
+        for name in names if all_of_them else [names[pick % len(names)]]:
+            self.model.delete(name)
+        if all_of_them:
+            self.rest()
+            self.model.assert_nothing_is_left()
+
+    @event(pick=picks, up=st.booleans())
+    def replug_a_customer(self, pick, up):
+        self.model.set_up(self.model.segments[self.model.sockets[self.dpid(pick)][pick % 2]], up)
+
+    @event(pick=picks, drain=st.booleans())
+    def change_by_plan(self, pick, drain):
+        model, link = self.model, self.link(pick)
+        self.rest()
+        model.must_carry = {name for name in model.private if model.shown(name)["state"] == "up"}
+        if drain:
+            with suppress(UserError):
+                model.drain(link)
+        elif self.is_safe_to_join(link):
+            model.repair(link)
+        model.run(1.5)
+        model.converge()
+        model.must_carry = set()
+
+    def rest(self):
+        super().rest()
+        model, desk = self.model, self.model.fabric.circuits
+        spare = {link: desk.ledger.spare(link) for link in desk.ledger.capacity}
+        for name, booking in desk.ledger.bookings.items():
+            state = model.shown(name)["state"]
+            done[state] += 1
+            done["split"] += len(booking.paths) > 1
+            assert state != "pending" and model.carries(booking.circuit) == (state != "down")
+            assert not (booking.lack and max_flow(spare, booking.circuit.pair, 1))
+            if all(cable.up and not cable.deaf for cable in model.cables.values()) and set(
+                booking.home
+            ) <= set(spare):
+                assert booking.paths == booking.at_home
+
+
+@pytest.mark.timeout(max(300, EVENTS))
+def test_no_link_is_overbooked_and_no_circuit_loops_or_leaks_through_anything():
+    explore(EVENTS // 2, NARROW, WithCircuits)
+    assert done["circuits"] > 0 and done["up"] > 0 and done["down"] > 0

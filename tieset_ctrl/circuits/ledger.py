@@ -1,0 +1,163 @@
+"""Who has reserved what. Nothing is ever entered that does not fit."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Set
+from typing import NamedTuple
+
+from tieset_ctrl.circuits.flows import Map, load_of
+from tieset_ctrl.circuits.model import Circuit, Pair, Path, Paths, add_paths
+from tieset_ctrl.circuits.restoration import Outage
+from tieset_ctrl.topology.model import Link
+
+
+class Booking(NamedTuple):
+    circuit: Circuit
+    home: Path  # where it was admitted, and where it goes back to
+    paths: Paths  # from end `a`; replaced, never edited
+    order: int = 0  # older circuits have lower ones
+
+    @property
+    def carried(self) -> int:
+        return sum(self.paths.values())
+
+    @property
+    def lack(self) -> int:
+        return self.circuit.kbps - self.carried
+
+    @property
+    def at_home(self) -> Paths:
+        return {self.home: self.circuit.kbps}
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.bookings: dict[str, Booking] = {}  # oldest first, which is who is served first
+        self.capacity: dict[Link, int] = {}  # of the links that work
+        self.reserved: Counter[Link] = Counter()
+        self.promised: Counter[Link] = Counter()  # reserved, or kept for a circuit that is away from home
+
+    def copy(self) -> Ledger:
+        other = Ledger()
+        other.bookings, other.capacity = self.bookings.copy(), self.capacity
+        other.reserved, other.promised = self.reserved.copy(), self.promised.copy()
+        return other
+
+    def spare(self, link: Link) -> int:
+        return self.capacity.get(link, 0) - self.reserved[link]
+
+    def unpromised(self, link: Link) -> int:
+        return max(0, self.capacity.get(link, 0) - self.promised[link])
+
+    def find_home(self, pair: Pair, kbps: int, network: Map, cost: Callable[[Link], float]) -> Path | None:
+        """One path, because a flow is never split and so could not have its full rate on several."""
+        ways = network.ways_to(pair[1], lambda link, _: cost(link) if self.unpromised(link) >= kbps else None)
+        return ways.path_from(pair[0])
+
+    def widest(self, pair: Pair, network: Map) -> int:
+        """The most that a new circuit between these switches could have."""
+        widths = sorted(set(map(self.unpromised, network.links)))
+        fitting = bisect_left(
+            widths, True, key=lambda kbps: not self.find_home(pair, kbps, network, lambda _: 1)
+        )
+        return widths[fitting - 1] if fitting else 0
+
+    def enter(self, booking: Booking) -> None:
+        if old := self.bookings.get(booking.circuit.name):
+            self._count(old, -1)
+        self.bookings[booking.circuit.name] = booking
+        self._count(booking, 1)
+
+    def remove(self, name: str) -> None:
+        self._count(self.bookings.pop(name), -1)
+
+    def give_up(self, name: str, paths: Iterable[Path]) -> None:
+        booking, lost = self.bookings[name], set(paths)
+        self.enter(
+            booking._replace(paths={p: amount for p, amount in booking.paths.items() if p not in lost})
+        )
+
+    def set_capacity(self, capacity: dict[Link, int]) -> dict[str, Link]:
+        """Gives the circuits that have lost a path, each with a link that is to blame."""
+        self.capacity = capacity
+        short = {link for link in self.reserved if self.spare(link) < 0}
+        hit: dict[str, Link] = {}
+        for name in reversed(list(self.bookings) if short else []):
+            for path in self.bookings[name].paths:
+                if link := next((link for link in path if link in short and self.spare(link) < 0), None):
+                    hit[name] = link
+                    self.give_up(name, [path])
+        return hit
+
+    def outage(self, causes: Mapping[str, Link], open_links: Set[Link]) -> Outage:
+        """Everything that any circuit lacks. Circuits between the same two switches are one commodity."""
+        demands: Counter[Pair] = Counter()
+        dead: dict[Pair, Link] = {}
+        for name, booking in self.bookings.items():
+            if booking.lack:
+                demands[pair := _commodity(booking.circuit)] += booking.lack
+                if name in causes and causes[name] not in self.capacity:
+                    dead[pair] = causes[name]
+        return Outage({link: self.spare(link) for link in sorted(open_links)}, demands, dead)
+
+    def share_out(self, restored: Mapping[Pair, Paths]) -> tuple[set[str], bool]:
+        """Gives the circuits that have gained, and whether every path still had its room."""
+        left = {pair: dict(paths) for pair, paths in restored.items()}
+        gained, fitted = set(), True
+        for name, booking in list(self.bookings.items()):
+            pair = _commodity(booking.circuit)
+            offers = left.get(pair, {})
+            while (lack := self.bookings[name].lack) and offers:
+                # The shortest that takes it all, or else the widest.
+                path = min(offers, key=lambda path: (-min(offers[path], lack), len(path)))
+                room = min(map(self.spare, path))
+                fitted &= room >= min(lack, offers[path])
+                if amount := min(lack, offers[path], room):
+                    paths = dict(self.bookings[name].paths)
+                    add_paths(paths, {path if pair == booking.circuit.pair else path[::-1]: amount})
+                    self.enter(booking._replace(paths=paths))
+                    gained.add(name)
+                offers[path] -= amount
+                if not offers[path] or amount == room:
+                    del offers[path]
+        return gained, fitted
+
+    def send_home(self, is_open: Callable[[Link], bool]) -> set[str]:
+        """All that fit if they move together, for two circuits may each be in the other's place."""
+        movers = [
+            booking
+            for booking in self.bookings.values()
+            if booking.paths != booking.at_home and all(map(is_open, booking.home))
+        ]
+        change: Counter[Link] = Counter()
+        for booking in movers:
+            change.update(load_of(booking.at_home))
+            change.subtract(load_of(booking.paths))
+        while full := {link for link, more in change.items() if more > self.spare(link)}:
+            stays = next(booking for booking in reversed(movers) if not full.isdisjoint(booking.home))
+            movers.remove(stays)
+            change.subtract(load_of(stays.at_home))
+            change.update(load_of(stays.paths))
+        for booking in movers:
+            self.enter(booking._replace(paths=booking.at_home))
+        return {booking.circuit.name for booking in movers}
+
+    def replace_lost_homes(self, known: Set[Link]) -> None:
+        """A circuit whose home has a link that is gone for good stays where it is, once that is one path."""
+        for booking in list(self.bookings.values()):
+            if not known >= set(booking.home) and len(booking.paths) == 1 and not booking.lack:
+                self.enter(booking._replace(home=next(iter(booking.paths))))
+
+    def _count(self, booking: Booking, sign: int) -> None:
+        load = load_of(booking.paths)
+        for totals, amounts in ((self.reserved, load), (self.promised, load | load_of(booking.at_home))):
+            for link, amount in amounts.items():
+                totals[link] += sign * amount
+                if not totals[link]:
+                    del totals[link]
+
+
+def _commodity(circuit: Circuit) -> Pair:
+    return min(circuit.pair), max(circuit.pair)

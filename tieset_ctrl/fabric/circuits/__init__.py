@@ -1,0 +1,1 @@
+"""Circuits on the live switches: `desk` decides where each should be, and `layer` takes it there."""

@@ -1,0 +1,81 @@
+"""Whether a new circuit can be had, and if not, why."""
+
+from __future__ import annotations
+
+from tieset_ctrl.circuits.entries import Entrance
+from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.ledger import Ledger
+from tieset_ctrl.circuits.model import MAX_CIRCUITS, Circuit, Endpoint, Path, to_kbps, to_mbps
+from tieset_ctrl.errors import NotFound, Refusal
+from tieset_ctrl.fabric.links import Links
+from tieset_ctrl.fabric.port import Role
+from tieset_ctrl.fabric.ports import Ports
+from tieset_ctrl.fabric.settings import Settings
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.topology.model import switch_label
+
+
+class Admission:
+    def __init__(
+        self, settings: Settings, switches: Switches, ports: Ports, links: Links, ledger: Ledger
+    ) -> None:
+        self._settings = settings
+        self._switches = switches
+        self._ports = ports
+        self._links = links
+        self._ledger = ledger
+
+    def admit(self, circuit: Circuit, number: int, network: Map) -> Path:
+        """Gives its path, and changes nothing. Raises NotFound or Refusal."""
+        if circuit.name in self._ledger.bookings:
+            raise Refusal(f"there is already a circuit named {circuit.name}")
+        if len(self._ledger.bookings) >= MAX_CIRCUITS:
+            raise Refusal(f"a network may have {MAX_CIRCUITS} circuits")
+        if circuit.a.overlaps(circuit.b):
+            raise Refusal(f"both ends would take the same frames of {circuit.a.end}")
+        for side, endpoint in enumerate((circuit.a, circuit.b)):
+            self._check_switch(endpoint, 2 * number + side)
+            self._check_port(endpoint, circuit)
+        path = self._ledger.find_home(
+            circuit.pair,
+            circuit.kbps,
+            network,
+            lambda link: self._settings.cost(link, self._links[link].mbps),
+        )
+        if path is None:
+            between = " and ".join(map(switch_label, circuit.pair))
+            widest = self._ledger.widest(circuit.pair, network)
+            most = f": the most is {to_mbps(widest)}" if widest else ""
+            raise Refusal(f"no path between {between} has {to_mbps(circuit.kbps)} Mbit/s to spare{most}")
+        return path
+
+    def _check_switch(self, endpoint: Endpoint, slot: int) -> None:
+        switch = self._switches.get(endpoint.end.dpid)
+        if switch is None:
+            raise NotFound(f"there is no switch {switch_label(endpoint.end.dpid)}")
+        if not self._switches.is_responsive(switch.dpid):
+            raise Refusal(f"{switch} is not taking changes at present")
+        if not switch.profile.abilities.fast_failover:
+            raise Refusal(f"{switch} has no fast-failover groups, which a circuit's end needs")
+        if not Entrance(endpoint, slot, switch.profile.abilities.max_meter).has_meter:
+            raise Refusal(f"{switch} has no meter left to police a circuit")
+
+    def _check_port(self, endpoint: Endpoint, circuit: Circuit) -> None:
+        end, port = endpoint.end, self._ports.get(endpoint.end)
+        if port is None or port.info is None:
+            raise NotFound(f"there is no port {end}")
+        if port.link:
+            raise Refusal(f"{end} is a trunk, and a circuit ends on a host port")
+        if (pinned := self._settings.pinned_role(end)) in ("trunk", "disabled"):
+            raise Refusal(f"the configuration pins {end} as {pinned}")
+        if port.up and port.role is Role.LISTENING and not pinned:
+            raise Refusal(f"{end} {'is blocked' if port.blocked_by else 'is not yet known to face hosts'}")
+        taken = circuit.kbps * (2 if circuit.a.end == circuit.b.end else 1)
+        for other in (booking.circuit for booking in self._ledger.bookings.values()):
+            for its in (other.a, other.b):
+                if its.overlaps(endpoint):
+                    raise Refusal(f"{its} belongs to the circuit {other.name}")
+                taken += other.kbps * (its.end == end)
+        if port.info.mbps and taken > to_kbps(port.info.mbps):
+            speed = to_mbps(to_kbps(port.info.mbps))
+            raise Refusal(f"{end} runs at {speed} Mbit/s, and its circuits would need {to_mbps(taken)}")

@@ -1,0 +1,232 @@
+"""Keeps the ledger of circuits true to the network: admits them, restores them, and sends them home."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Set
+
+from tieset_ctrl.circuits.finishing import finishing_pass
+from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.ledger import Booking, Ledger
+from tieset_ctrl.circuits.model import Circuit, switches_on, to_kbps, to_mbps
+from tieset_ctrl.circuits.restoration import restore
+from tieset_ctrl.errors import NotFound, UserError
+from tieset_ctrl.fabric.circuits.admission import Admission
+from tieset_ctrl.fabric.circuits.layer import Layer
+from tieset_ctrl.fabric.circuits.reports import Reports
+from tieset_ctrl.fabric.journal import Journal
+from tieset_ctrl.fabric.labels import Labels
+from tieset_ctrl.fabric.links import Links
+from tieset_ctrl.fabric.ports import Ports
+from tieset_ctrl.fabric.settings import Settings
+from tieset_ctrl.fabric.slices import Slices
+from tieset_ctrl.fabric.switch import Switch
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.timers import Timers
+from tieset_ctrl.pipeline.facts import Reserved
+from tieset_ctrl.tiesets.steps import Steps, finish
+from tieset_ctrl.topology.model import Dpid, End, Link
+
+
+class Desk:
+    def __init__(
+        self,
+        settings: Settings,
+        switches: Switches,
+        ports: Ports,
+        links: Links,
+        labels: Labels,
+        journal: Journal,
+    ) -> None:
+        self.ledger = Ledger()
+        self.layer = Layer(switches, labels)
+        self.restoring: dict[str, Link] = {}  # circuits that have lost a path, and the link to blame
+        self._settings = settings
+        self._switches = switches
+        self._ports = ports
+        self._links = links
+        self._journal = journal
+        self._admission = Admission(settings, switches, ports, links, self.ledger)
+        self._reports = Reports(journal, self.ledger, self.layer)
+        self._slices = Slices()
+        self._seen: object = None  # the network, as the ledger knows it
+        self._serving: set[End] = set()
+        self._resting: Timers[Link] = Timers()  # repaired, until circuits may go back to them
+        self._look_again = False  # capacity may have come free
+        self._unaimed: set[str] = set()
+
+    @property
+    def deadline(self) -> float:
+        if self._slices.work or self._look_again or self._unaimed:
+            return -math.inf
+        return min(self.layer.deadline, self._resting.deadline)
+
+    @property
+    def is_converged(self) -> bool:
+        away = (each.home for each in self.ledger.bookings.values() if each.paths != each.at_home)
+        waits = len(self._resting) and not math.isinf(self._settings.config.revert_after)
+        will_revert = waits and any(link in self._resting for home in away for link in home)
+        return (
+            not (self._slices.work or self._look_again or self._unaimed or will_revert)
+            and self.layer.is_at_rest
+        )
+
+    def add(self, circuit: Circuit, now: float) -> None:
+        self._follow_network(now)
+        number = self.layer.free_number()
+        try:
+            home = self._admission.admit(circuit, number, self.layer.open)
+        except UserError as error:
+            raise type(error)(self._journal.with_names(str(error))) from None
+        order = max((each.order for each in self.ledger.bookings.values()), default=0) + 1
+        self.enter(Booking(circuit, home, {home: circuit.kbps}, order), number)
+        for dpid in set(circuit.pair):
+            self._reserve_ports(self._switches[dpid])
+            self.layer.placements[circuit.name].fence(dpid)
+        self._ports.closed_host_ports.update(each.end for each in (circuit.a, circuit.b) if not each.vlan)
+        self._reports.tell_added(circuit, now)
+
+    def enter(self, booking: Booking, number: int) -> None:
+        circuit = booking.circuit
+        self.ledger.enter(booking)
+        self.layer.add(circuit, number)
+        self._settings.circuit_ports.update((circuit.a.end, circuit.b.end))
+        self._unaimed.add(circuit.name)
+
+    def remove(self, name: str, now: float) -> None:
+        if name not in self.ledger.bookings:
+            raise NotFound(f"there is no circuit named {name}")
+        circuit = self.ledger.bookings[name].circuit
+        self.ledger.remove(name)
+        self.layer.remove(name)
+        self.restoring.pop(name, None)
+        self._unaimed.discard(name)
+        self._settings.circuit_ports = {each.end for other in self._circuits() for each in (other.a, other.b)}
+        for dpid in self._switches.keys() & circuit.pair:
+            self._reserve_ports(self._switches[dpid])
+        self._look_again = True
+        self._reports.tell_removed(circuit, now)
+
+    def ending_on(self, dpid: Dpid) -> list[str]:
+        return [circuit.name for circuit in self._circuits() if dpid in circuit.pair]
+
+    def closed_end(self, circuit: Circuit) -> End | None:
+        """A port of the circuit that is down or blocked."""
+        return next(
+            (each.end for each in (circuit.a, circuit.b) if each.end not in self._ports.host_ports), None
+        )
+
+    def capacity(self, link: Link) -> int:
+        return to_kbps(self._settings.mbps(link, self._links[link].mbps))
+
+    def would_lose(self, links: Set[Link]) -> float:
+        """The Mbit/s that circuits could no longer have without these links."""
+        if links.isdisjoint(self.ledger.reserved):
+            return 0
+        ledger = self.ledger.copy()
+        hit = ledger.set_capacity({link: kbps for link, kbps in ledger.capacity.items() if link not in links})
+        outage = ledger.outage(hit, self.layer.open.links - links)
+        ledger.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
+        lost = (each.carried - ledger.bookings[name].carried for name, each in self.ledger.bookings.items())
+        return to_mbps(sum(max(0, kbps) for kbps in lost))
+
+    def resync(self, switch: Switch, now: float) -> None:
+        self._unaimed |= self.layer.resync(switch, now)
+        self._reserve_ports(switch)
+
+    def forget(self, dpids: Iterable[Dpid]) -> None:
+        for dpid in dpids:
+            self.layer.forget(dpid)
+
+    def step(self, now: float) -> None:
+        if self.ledger.bookings:
+            self._follow_network(now)
+            self._follow_ports()
+        else:
+            self._seen = None
+        self._look_again |= bool(list(self._resting.take_due(now)))
+        if self._look_again and not self._slices.work:
+            self._look_again = False
+            self._slices.work = self._rearrange()
+        self._slices.run(now)
+        for name in sorted(self._unaimed - self.restoring.keys()):
+            booking = self.ledger.bookings[name]
+            self.layer.aim(name, booking.paths, self.closed_end(booking.circuit) is None, now)
+        self._unaimed.clear()
+        self.layer.step(now)
+        self._reports.follow(self.restoring.keys(), now)
+
+    def _circuits(self) -> list[Circuit]:
+        return [booking.circuit for booking in self.ledger.bookings.values()]
+
+    def _reserve_ports(self, switch: Switch) -> None:
+        ends = (each for circuit in self._circuits() for each in (circuit.a, circuit.b))
+        wanted = {Reserved(each.end.port, not each.vlan) for each in ends if each.end.dpid == switch.dpid}
+        for fact in [fact for fact in switch.setup.facts - wanted if isinstance(fact, Reserved)]:
+            switch.drop(fact)
+        for fact in wanted:
+            switch.put(fact)
+
+    def _follow_ports(self) -> None:
+        serving = self._settings.circuit_ports & self._ports.host_ports
+        if changed := serving ^ self._serving:
+            self._unaimed.update(c.name for c in self._circuits() if c.a.end in changed or c.b.end in changed)
+            self._serving = serving
+
+    def _follow_network(self, now: float) -> None:
+        usable, mute = self._links.alive - self._links.out_of_service, self._switches.unresponsive
+        seen = usable, mute, len(self._links), self._settings.config
+        if seen == self._seen:
+            return
+        if self._seen is not None:
+            for link in usable - self.layer.usable:
+                self._resting.set(link, now + self._links[link].hold + self._settings.config.revert_after)
+        self._seen = seen
+        lost, open_before = self.layer.usable - usable, self.layer.open.links
+        self.layer.usable = usable
+        self.layer.open = Map(link for link in usable if link.a.dpid not in mute and link.b.dpid not in mute)
+        hit = self.ledger.set_capacity({link: self.capacity(link) for link in usable}) | self._abandon(mute)
+        for name in hit:
+            self.layer.freeze(name)
+        self._reports.tell_hit(hit, now)
+        self.restoring = hit | self.restoring
+        self._slices.work, self._look_again = None, True
+        self._renew_wraps(lost, bool(self.layer.open.links - open_before), mute)
+
+    def _abandon(self, mute: Set[Dpid]) -> dict[str, Link]:
+        """A path that was still being laid cannot be finished through a switch that does not answer."""
+        hit = {}
+        for name, booking in list(self.ledger.bookings.items()) if mute else ():
+            lanes, (source, _) = self.layer.placements[name].lanes, booking.circuit.pair
+            for path in booking.paths:
+                if not (path in lanes and lanes[path].entered) and mute & {*switches_on(path, source)[1:-1]}:
+                    hit[name] = path[0]
+                    self.ledger.give_up(name, [path])
+        return hit
+
+    def _renew_wraps(self, lost: Set[Link], has_grown: bool, mute: Set[Dpid]) -> None:
+        for name, placement in self.layer.placements.items():
+            if placement.is_protected:
+                stale = bool(lost) and any(
+                    not lost.isdisjoint(each.strand.wrap_links) for each in placement.tracks
+                )
+            else:
+                stale = bool(lost or has_grown or mute)
+            if stale:
+                self._unaimed.add(name)
+
+    def _rearrange(self) -> Steps[None]:
+        """A change of the network starts this again. A new circuit does not, and may take its room."""
+        ledger, open_links = self.ledger, self.layer.open.links
+        ledger.replace_lost_homes(self._links.keys())
+        moved = ledger.send_home(lambda link: link in open_links and link not in self._resting)
+        self._reports.tell_home(moved)
+        self._unaimed |= moved
+        if (outage := ledger.outage(self.restoring, open_links)).demands:
+            gained, fitted = ledger.share_out((yield from restore(outage)))
+            self._reports.tell_gain(gained - self.restoring.keys())
+            self._unaimed |= gained
+            self._look_again |= not fitted or bool(gained)
+        self._unaimed |= self.restoring.keys()
+        self.restoring = {}
+        self.layer.revision += 1

@@ -1,0 +1,187 @@
+"""Every circuit's entries on the switches, and the labels that they use."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Set
+
+from tieset_ctrl.circuits.entries import label_of
+from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.model import Circuit, Paths
+from tieset_ctrl.circuits.strands import Strand
+from tieset_ctrl.fabric.circuits.holding import Holding
+from tieset_ctrl.fabric.circuits.placement import Pause, Placement
+from tieset_ctrl.fabric.circuits.track import Track
+from tieset_ctrl.fabric.labels import Labels
+from tieset_ctrl.fabric.switch import Switch
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.topology.model import Dpid, Link
+
+CIRCUITS_IN_A_TURN = 40
+WRAPS_WAIT = 1.0  # seconds at most, for all circuits to be on their paths
+STRAYS_WAIT = 20.0
+
+
+class Layer:
+    def __init__(self, switches: Switches, labels: Labels) -> None:
+        self.placements: dict[str, Placement] = {}
+        self.usable: Set[Link] = frozenset()
+        self.open = Map(())  # the usable links whose switches answer, over which something new can be laid
+        self.may_protect = False
+        self.deadline = math.inf
+        self.revision = 0
+        self._switches = switches
+        self._labels = labels
+        self._steps: dict[str, Iterator[Pause]] = {}
+        self._tracks: dict[int, Track] = {}
+        self._lifted: dict[int, Track] = {}
+        # Labels that a crash made us forget. Frames may be on them until the entrances have turned.
+        self._strays: dict[int, Holding] = {}
+        self._wraps_wait_until = self._strays_wait_until = -math.inf
+
+    @property
+    def is_at_rest(self) -> bool:
+        """As far as it can be: a switch that does not answer may hold circuits up for ever."""
+        return not self._steps or (bool(self._switches.absent) and self.deadline == math.inf)
+
+    def add(self, circuit: Circuit, number: int) -> Placement:
+        placement = self.placements[circuit.name] = Placement(circuit, number, self._switches, self)
+        return placement
+
+    def free_number(self) -> int:
+        taken = {placement.number for placement in self.placements.values()}
+        return next(number for number in itertools.count() if number not in taken)
+
+    def remove(self, name: str) -> None:
+        placement = self.placements.pop(name)
+        self._steps.pop(name, None)
+        for door in placement.doors:
+            door.set({})
+        for path in list(placement.lanes):
+            placement.lift(path)
+
+    def aim(self, name: str, paths: Paths, is_open: bool, now: float) -> None:
+        self._steps[name] = self.placements[name].aim(paths, is_open)
+        self._wraps_wait_until = now + WRAPS_WAIT
+
+    def freeze(self, name: str) -> None:
+        """Its wraps are carrying it, so nothing may be touched until it has somewhere to go."""
+        self._steps.pop(name, None)
+        self.placements[name].in_force = False
+
+    def may_use(self, link: Link) -> bool:
+        return any(
+            link in track.strand.path or link in track.strand.wrap_links
+            for track in (*self._tracks.values(), *self._lifted.values())
+        )
+
+    def step(self, now: float) -> None:
+        all_in_force = all(placement.in_force for placement in self.placements.values())
+        self.may_protect = all_in_force or now >= self._wraps_wait_until
+        turns = CIRCUITS_IN_A_TURN
+        for name, steps in list(self._steps.items()):
+            was_in_force = self.placements[name].in_force
+            pause = next(steps, None)
+            if pause is None:
+                del self._steps[name]
+            if pause is not Pause.WAITING or was_in_force != self.placements[name].in_force:
+                self.revision += 1
+                turns -= 1
+                if not turns:
+                    break
+        self._sweep(all_in_force or now >= self._strays_wait_until)
+        waits = (
+            self._wraps_wait_until if self._steps else now,
+            self._strays_wait_until if self._strays else now,
+        )
+        later = min((time for time in waits if time > now), default=math.inf)
+        self.deadline = now if turns < CIRCUITS_IN_A_TURN else later
+
+    def resync(self, switch: Switch, now: float) -> set[str]:
+        """Start from what the switch was found to hold. Gives the circuits that must be aimed again."""
+        dpid = switch.dpid
+        for holding in self._holdings():
+            holding.doubt(dpid)
+        doors = [
+            (entrance, placement.doors[side])
+            for placement in self.placements.values()
+            if dpid in placement.circuit.pair
+            for side, entrance in placement.entrances()
+            if entrance.endpoint.end.dpid == dpid
+        ]
+        door_of = {key: door for entrance, door in doors for key in entrance.keys}
+        for key, entry in list(switch.setup.circuits.items()):
+            if (label := label_of(entry)) is None:
+                door_of[key].claim(dpid, entry) if key in door_of else switch.set_circuit_entry(key, None)
+            elif track := self._tracks.get(label) or self._lifted.get(label):
+                track.claim(dpid, entry)
+            else:
+                self._labels.lent.add(label)
+                self._strays.setdefault(label, Holding(self._switches)).claim(dpid, entry)
+                self._strays_wait_until = now + STRAYS_WAIT
+        for track in list(self._lifted.values()):
+            self.lift(track)
+        for placement in self.placements.values():
+            if dpid in placement.circuit.pair:
+                placement.fence(dpid)
+        return {name for name, placement in self.placements.items() if _touches(placement, dpid)}
+
+    def forget(self, dpid: Dpid) -> None:
+        for holding in self._holdings():
+            holding.forget(dpid)
+
+    # For the placements
+
+    def take_labels(self) -> tuple[int, int] | None:
+        one, other = self._labels.lend(), self._labels.lend()
+        if one and other:
+            return one, other
+        self._labels.lent -= {one, other}
+        return None
+
+    def new_track(self, strand: Strand) -> Track:
+        self._labels.lent.add(strand.label)
+        track = self._tracks[strand.label] = Track(self._switches, strand)
+        return track
+
+    def lift(self, track: Track) -> None:
+        self._tracks.pop(track.strand.label, None)
+        self._lifted[track.strand.label] = track
+        track.working.set({})
+        track.wraps.set({})
+
+    def with_sound_wraps(self, strand: Strand) -> Strand:
+        is_sound = strand.wraps and self.usable >= strand.wrap_links
+        if is_sound and strand.is_wrapped_throughout:
+            return strand
+        unable = {d for d in strand.switches if not self._switches[d].profile.abilities.fast_failover}
+        renewed = strand.with_wraps(self.open, unable)
+        return strand if is_sound and renewed.wrapped_hops <= strand.wrapped_hops else renewed
+
+    def _holdings(self) -> Iterator[Holding]:
+        for placement in self.placements.values():
+            yield from placement.doors
+        for track in (*self._tracks.values(), *self._lifted.values()):
+            yield from (track.working, track.wraps)
+        yield from self._strays.values()
+
+    def _sweep(self, strays_too: bool) -> None:
+        """A label is free once no switch may remember it."""
+        for label, track in list(self._lifted.items()):
+            if track.working.is_gone and track.wraps.is_gone:
+                del self._lifted[label]
+                self._labels.lent.discard(label)
+        for label, holding in list(self._strays.items()):
+            if strays_too:
+                holding.set({})
+            if holding.is_gone:
+                del self._strays[label]
+                self._labels.lent.discard(label)
+
+
+def _touches(placement: Placement, dpid: Dpid) -> bool:
+    return dpid in placement.circuit.pair or any(
+        dpid in track.strand.switches or dpid in track.wraps.entries or dpid in dict(track.strand.wraps)
+        for track in placement.tracks
+    )

@@ -1,0 +1,168 @@
+"""Takes one circuit from the paths that it has to those that it should have, make-before-break.
+
+1. Lay each new path, under two new labels.
+2. Once that is sure, turn the two entrances onto it.
+3. Once that is sure, lift the old paths.
+4. Give the new ones their wraps.
+
+The steps change only what differs, and so can start again from the top whenever anything happens.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol
+
+from tieset_ctrl.circuits.entries import Entrance
+from tieset_ctrl.circuits.model import Circuit, Path, Paths
+from tieset_ctrl.circuits.strands import Strand
+from tieset_ctrl.fabric.circuits.holding import Holding
+from tieset_ctrl.fabric.circuits.track import Track
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.pipeline.entries import Group, Tables, tables_of
+from tieset_ctrl.topology.model import Dpid
+
+
+class Stores(Protocol):
+    """What all placements share."""
+
+    @property
+    def may_protect(self) -> bool: ...
+
+    def take_labels(self) -> tuple[int, int] | None: ...
+
+    def new_track(self, strand: Strand) -> Track: ...
+
+    def lift(self, track: Track) -> None: ...
+
+    def with_sound_wraps(self, strand: Strand) -> Strand: ...
+
+
+class Pause(Enum):
+    WAITING = auto()
+    WORKED = auto()
+
+
+@dataclass
+class Lane:
+    """One path, both ways."""
+
+    tracks: tuple[Track, Track]  # from end `a`, and from end `b`
+    entered: bool = False  # an entrance has been turned onto it
+
+
+class Placement:
+    def __init__(self, circuit: Circuit, number: int, switches: Switches, stores: Stores) -> None:
+        self.circuit = circuit
+        self.number = number
+        self.lanes: dict[Path, Lane] = {}
+        self.in_force = False  # the entrances are sure to send as `aim` last said
+        self.doors = Holding(switches), Holding(switches)
+        self._switches = switches
+        self._stores = stores
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [track for lane in self.lanes.values() for track in lane.tracks]
+
+    @property
+    def is_protected(self) -> bool:
+        return self.in_force and all(track.is_protected for track in self.tracks)
+
+    def entrances(self) -> Iterator[tuple[int, Entrance]]:
+        """Each side, if its switch is known."""
+        for side, endpoint in enumerate((self.circuit.a, self.circuit.b)):
+            if switch := self._switches.get(endpoint.end.dpid):
+                yield side, Entrance(endpoint, 2 * self.number + side, switch.profile.abilities.max_meter)
+
+    def fence(self, dpid: Dpid) -> None:
+        """At once, whatever else must wait: no frame of the circuit may reach the shared network."""
+        for side, entrance in self.entrances():
+            held = self.doors[side].entries.get(dpid, {})
+            if entrance.endpoint.end.dpid == dpid and entrance.closed.key not in held:
+                self.doors[side].set_on(dpid, held | tables_of([entrance.closed]))
+
+    def add_lane(self, strands: tuple[Strand, Strand], entered: bool) -> None:
+        one, other = map(self._stores.new_track, strands)
+        self.lanes[strands[0].path] = Lane((one, other), entered)
+
+    def lift(self, path: Path) -> None:
+        for track in self.lanes.pop(path).tracks:
+            self._stores.lift(track)
+
+    def aim(self, paths: Paths, is_open: bool) -> Iterator[Pause]:
+        """While an end's port does not serve hosts, the entrances are closed, for they might make a loop."""
+        self.in_force = False
+        return self._steps(paths, is_open)
+
+    def _steps(self, paths: Paths, is_open: bool) -> Iterator[Pause]:
+        ends = [entrance.endpoint.end.dpid for _, entrance in self.entrances()]
+        while not all(map(self._switches.is_responsive, ends)):
+            yield Pause.WAITING
+        while True:
+            laid = {path: amount for path, amount in paths.items() if self._lay(path)}
+            yield Pause.WORKED
+            while not all(map(self._is_ready, laid)):
+                yield Pause.WAITING
+            yield from self._turn(laid if is_open else {})
+            for path in self.lanes.keys() - paths.keys():
+                self.lift(path)
+            if len(laid) == len(paths):
+                break
+            # Out of labels. The old paths have now given theirs up, and others will.
+            while not all(map(self._lay, paths.keys() - self.lanes.keys())):
+                yield Pause.WAITING
+        self.in_force = True
+        while not self._stores.may_protect:
+            yield Pause.WAITING
+        yield from self._protect()
+
+    def _lay(self, path: Path) -> bool:
+        if path and path not in self.lanes:
+            if (labels := self._stores.take_labels()) is None:
+                return False
+            a, b = self.circuit.a, self.circuit.b
+            strands = Strand(labels[0], a.end.dpid, path, b), Strand(labels[1], b.end.dpid, path[::-1], a)
+            self.add_lane(strands, entered=False)
+        for track in self.lanes[path].tracks if path else ():
+            track.lay()
+        return True
+
+    def _is_ready(self, path: Path) -> bool:
+        lane = self.lanes.get(path)
+        return lane is None or all(
+            track.working.is_sure(self.circuit.pair if lane.entered else None) for track in lane.tracks
+        )
+
+    def _turn(self, paths: Paths) -> Iterator[Pause]:
+        for path in paths.keys() & self.lanes.keys():
+            self.lanes[path].entered = True
+        # A frame that the switch has already hashed may still need the old select group.
+        for keeps_groups in (True, False):
+            for side, entrance in self.entrances():
+                dpid = entrance.endpoint.end.dpid
+                held = self.doors[side].entries.get(dpid, {}) if keeps_groups else {}
+                groups = {key: entry for key, entry in held.items() if isinstance(entry, Group)}
+                self.doors[side].set_on(dpid, groups | self._door(side, entrance, paths))
+            while not all(door.is_sure() for door in self.doors):
+                yield Pause.WAITING
+
+    def _door(self, side: int, entrance: Entrance, paths: Paths) -> Tables:
+        if not paths or not entrance.has_meter:
+            return tables_of([entrance.closed])
+        if () in paths:
+            return entrance.straight_to(self.circuit.a if side else self.circuit.b, paths[()])
+        return entrance.onto(
+            {self.lanes[path].tracks[side].strand.label: each for path, each in paths.items()}
+        )
+
+    def _protect(self) -> Iterator[Pause]:
+        for track in self.tracks:
+            track.strand = self._stores.with_sound_wraps(track.strand)
+        unfinished = [track.protect() for track in self.tracks]
+        pause = Pause.WORKED
+        while unfinished := [steps for steps in unfinished if next(steps, True) is None]:
+            yield pause
+            pause = Pause.WAITING

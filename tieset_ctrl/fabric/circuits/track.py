@@ -1,0 +1,55 @@
+"""One strand on the switches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from tieset_ctrl.circuits.entries import hop_entries
+from tieset_ctrl.circuits.strands import Strand
+from tieset_ctrl.fabric.circuits.holding import Holding
+from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.pipeline.entries import Entry, Flow, Tables
+from tieset_ctrl.topology.model import Dpid
+
+
+class Track:
+    def __init__(self, switches: Switches, strand: Strand) -> None:
+        self.strand = strand
+        self.working = Holding(switches)
+        self.wraps = Holding(switches)
+        self.is_protected = False
+        self._switches = switches
+
+    def claim(self, dpid: Dpid, entry: Entry) -> None:
+        arrivals = {(hop.dpid, hop.in_port) for hop in self.strand.working_hops()}
+        works = not isinstance(entry, Flow) or (dpid, dict(entry.match).get("in_port")) in arrivals
+        (self.working if works else self.wraps).claim(dpid, entry)
+
+    def lay(self, wrapped: bool | None = None) -> None:
+        """With None, each hop keeps its wrap if it has the right one."""
+        wanted: dict[Dpid, Tables] = {}
+        for hop in self.strand.working_hops():
+            held = self.working.entries.get(hop.dpid)
+            keeps = wrapped is None and held and held == hop_entries(self.strand, hop, True)
+            wanted[hop.dpid] = hop_entries(self.strand, hop, bool(wrapped or keeps))
+        self.working.set(wanted)
+
+    def protect(self) -> Iterator[None]:
+        """Yields while it waits. Old and new wraps together could loop, so none changes while in use."""
+        wanted: dict[Dpid, Tables] = {}
+        for hop in self.strand.wrap_hops():
+            wanted.setdefault(hop.dpid, {}).update(hop_entries(self.strand, hop, False))
+        self.is_protected = False
+        while not all(map(self._switches.is_responsive, (*self.strand.switches, *wanted))):
+            yield
+        if self.wraps.entries != wanted:
+            self.lay(wrapped=False)
+            while not self.working.is_sure():
+                yield
+            self.wraps.set(wanted)
+        while not self.wraps.is_sure(wanted):
+            yield
+        self.lay(wrapped=True)
+        while not self.working.is_sure():
+            yield
+        self.is_protected = self.strand.is_wrapped_throughout

@@ -1,0 +1,86 @@
+"""A circuit's record. It may name links and switches that have since been forgotten."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tieset_ctrl.circuits.ledger import Booking
+from tieset_ctrl.circuits.model import MAX_CIRCUITS, MAX_KBPS, NAME, VLANS, Circuit, Endpoint, Path
+from tieset_ctrl.circuits.strands import Strand
+from tieset_ctrl.fabric.memory import CircuitMemory, LaneMemory
+from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT
+from tieset_ctrl.topology.model import format_dpid, parse_end, parse_link
+
+
+def write_circuit(memory: CircuitMemory) -> dict[str, Any]:
+    circuit, home, paths, order = memory.booking
+    return {
+        "a": {"port": str(circuit.a.end), "vlan": circuit.a.vlan},
+        "b": {"port": str(circuit.b.end), "vlan": circuit.b.vlan},
+        "kbps": circuit.kbps,
+        "order": order,
+        "number": memory.number,
+        "home": _ids(home),
+        "paths": [{"links": _ids(path), "kbps": kbps} for path, kbps in paths.items()],
+        "lanes": [
+            {
+                "links": _ids(lane.strands[0].path),
+                "labels": [strand.label for strand in lane.strands],
+                "wraps": [{format_dpid(d): link.id for d, link in strand.wraps} for strand in lane.strands],
+                "entered": lane.entered,
+            }
+            for lane in memory.lanes
+        ],
+    }
+
+
+def read_circuit(name: str, value: Any) -> CircuitMemory:
+    """Raises ValueError, TypeError, LookupError or AttributeError if it makes no sense."""
+    kbps = _whole(value["kbps"], range(1, MAX_KBPS + 1))
+    circuit = Circuit(name, _endpoint(value["a"]), _endpoint(value["b"]), kbps)
+    paths = {
+        _path(circuit, each["links"]): _whole(each["kbps"], range(1, kbps + 1)) for each in value["paths"]
+    }
+    booking = Booking(circuit, _path(circuit, value["home"]), paths, _whole(value["order"], range(1 << 62)))
+    if not NAME.fullmatch(name) or booking.lack < 0:
+        raise ValueError
+    lanes = tuple(_lane(circuit, each) for each in value["lanes"])
+    return CircuitMemory(booking, _whole(value["number"], range(MAX_CIRCUITS)), lanes)
+
+
+def _ids(path: Path) -> list[str]:
+    return [link.id for link in path]
+
+
+def _whole(number: Any, allowed: range) -> int:
+    if type(number) is not int or number not in allowed:
+        raise ValueError
+    return number
+
+
+def _endpoint(value: Any) -> Endpoint:
+    end = parse_end(value["port"])
+    _whole(end.port, range(1, MAX_PORT + 1))
+    return Endpoint(end, None if value["vlan"] is None else _whole(value["vlan"], VLANS))
+
+
+def _path(circuit: Circuit, ids: Any) -> Path:
+    return _sound(Strand(0, circuit.a.end.dpid, tuple(map(parse_link, ids)), circuit.b)).path
+
+
+def _lane(circuit: Circuit, value: Any) -> LaneMemory:
+    path = _path(circuit, value["links"])
+    ways = (circuit.a.end.dpid, path, circuit.b), (circuit.b.end.dpid, path[::-1], circuit.a)
+    one, other = (
+        Strand(
+            _whole(label, LABELS), *way, tuple((int(d, 16), parse_link(link)) for d, link in wraps.items())
+        )
+        for label, way, wraps in zip(value["labels"], ways, value["wraps"], strict=True)
+    )
+    return LaneMemory((_sound(one), _sound(other)), bool(value["entered"]))
+
+
+def _sound(strand: Strand) -> Strand:
+    if not strand.is_sound():
+        raise ValueError
+    return strand
