@@ -21,7 +21,14 @@ from tieset_ctrl.config import Address
 from tieset_ctrl.topology.generators import from_spec
 
 ADMIN, READER = "admin-token-0123456789", "read-token-0123456789"
-S1, S2 = "0000000000000001", "0000000000000002"
+S1, S2, S6 = "0000000000000001", "0000000000000002", "0000000000000006"
+AS_JSON = {"Content-Type": "application/json"}
+
+
+def new_circuit(name, mbps=10, vlan=100):
+    """Between the hosts' ports of s1 and s6 in the paper's network."""
+    a, b = ({"dpid": dpid, "port": 3, "vlan": vlan} for dpid in (S1, S6))
+    return {"name": name, "a": a, "b": b, "mbps": mbps}
 
 
 class Api(Controller):
@@ -68,6 +75,24 @@ class Api(Controller):
             raise LabError(str(error)) from error
         assert response.status == 200, response.body
         return response.json
+
+    def post(self, route, value):
+        return self.ask("POST", route, AS_JSON, json.dumps(value), self.token)
+
+    @contextmanager
+    def circuit(self, name, **changes):
+        """Gives it once it is up, and deletes it afterwards."""
+        response = self.post("circuits", new_circuit(name, **changes))
+        assert response.status == 201, response.body
+        try:
+            yield self.wait_circuit(name, "up")
+        finally:
+            self.ask("DELETE", f"circuits/{name}", token=self.token)
+            self.wait_converged(self.network)
+
+    def wait_circuit(self, name, state):
+        wait_for(f"{name} to be {state}", lambda: self.get(f"circuits/{name}")["state"] == state)
+        return self.get(f"circuits/{name}")
 
     def ask_raw(self, data):
         with socket.create_connection(self.address, timeout=30) as connection:

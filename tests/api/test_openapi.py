@@ -10,8 +10,16 @@ import schemathesis
 
 from .client import ADMIN, READER, running
 
+# A well-formed circuit may still name a port that is not there.
+SETTINGS = """
+[[operations]]
+include-operation-id = "add_circuit"
+checks.positive_data_acceptance.expected-statuses = [201, 401, 403, 409, 422]
+"""
+
 
 def test_schemathesis_finds_no_fault(tmp_path):
+    (tmp_path / "schemathesis.toml").write_text(SETTINGS)
     with running("paper", api={"admin_token": ADMIN, "read_token": READER}, trees=3) as api:
         network = api.network
         dead = api.protected_links(network)[0]
@@ -47,11 +55,13 @@ def test_the_document_is_valid_and_leaves_out_what_is_internal(api):
 def test_the_document_names_every_property_that_is_given(api):
     """The published schemas allow further properties, so schemathesis would not miss one."""
     network, link = api.network, api.protected_links(api.network)[0]
-    with api.stream() as stream:
-        network.cut(link)
-        streamed = next(stream)[1]
-    network.repair(link)
-    api.wait_converged(network)
+    with api.circuit("acme"):
+        with api.stream() as stream:
+            network.cut(link)
+            streamed = next(stream)[1]
+        network.repair(link)
+        api.wait_converged(network)
+        circuits = api.get("circuits")
     schemas = api.get("/openapi.json")["components"]["schemas"]
     for name, values in {
         "Status": [api.get("status")],
@@ -60,6 +70,7 @@ def test_the_document_names_every_property_that_is_given(api):
         "Switch": api.get("switches"),
         "Traffic": api.get("traffic"),
         "Host": api.get("hosts"),
+        "Circuit": circuits,
         "Event": [streamed, *api.get("events")],
         "WhatIf": [api.get(f"what-if?link={link}")],
     }.items():

@@ -35,7 +35,13 @@ DRAIN = "links/s1p1-s2p1/drain"
     ids=str,
 )
 def test_another_sites_page_can_neither_read_nor_drive(api, headers):
-    for method, route in [("GET", "status"), ("GET", "/"), ("PUT", DRAIN), ("OPTIONS", DRAIN)]:
+    for method, route in [
+        ("GET", "status"),
+        ("GET", "/"),
+        ("PUT", DRAIN),
+        ("OPTIONS", DRAIN),
+        ("POST", "circuits"),
+    ]:
         response = api.ask(method, route, headers)
         assert_problem(response, 403)
         assert not any(name.lower().startswith("access-control") for name in response.headers)
@@ -91,7 +97,7 @@ def test_tokens_and_tls_guard_every_route_and_follow_a_reload(launcher, tmp_path
     section = {"admin_token": ADMIN, "read_token": READER, "tls": tls}
     with running("ring,4", launcher, section, trust) as api:
         for operation in OPERATIONS:
-            route = operation.path.format(id="s1p1-s2p1", dpid=S1)
+            route = operation.path.format(id="s1p1-s2p1", dpid=S1, name="acme")
             if operation.right is Right.NONE:
                 assert route in ("/healthz", "/readyz")
                 continue

@@ -12,9 +12,11 @@ from typing import Protocol, TypeVar
 
 from tieset_ctrl.api.aside import Aside
 from tieset_ctrl.api.messages import Answer, Asking, Question
+from tieset_ctrl.circuits.model import Circuit
 from tieset_ctrl.config import Config
 from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.circuits import views as circuit_views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.pipeline.entries import Tables
@@ -52,6 +54,18 @@ class _NotReady(Exception):
     pass
 
 
+class _UnknownEnd(Exception):
+    """A 404 would say that the route is missing."""
+
+
+def _add_circuit(fabric: Fabric, now: float, circuit: Circuit) -> Json:
+    try:
+        fabric.circuits.add(circuit, now)
+    except NotFound as error:
+        raise _UnknownEnd(str(error)) from None
+    return circuit_views.circuit(fabric.circuits, circuit.name)
+
+
 def _one(fabric: Fabric, target: Link | Dpid) -> Json:
     if isinstance(target, Link):
         found, missing = views.link(fabric, target), f"no link has the id {target.id}"
@@ -70,6 +84,8 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "switches": views.switches,
     "switch": _one,
     "hosts": views.hosts,
+    "circuits": lambda fabric: circuit_views.circuits(fabric.circuits),
+    "circuit": lambda fabric, name: circuit_views.circuit(fabric.circuits, name),
     "events": views.events,
     "wiring": views.wiring,
     "health": lambda fabric: {"status": "ok"},
@@ -79,6 +95,8 @@ _CHANGES: dict[str, Callable[..., object]] = {
     "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),
     "undrain": lambda fabric, now, target: fabric.maintenance.undrain(target, now),
     "forget": lambda fabric, now, target: fabric.forget(target, now),
+    "add-circuit": _add_circuit,
+    "delete-circuit": lambda fabric, now, name: fabric.circuits.remove(name, now),
 }
 
 
@@ -90,6 +108,8 @@ def answer(backend: Backend, asking: Asking) -> Answer:
         status, body = HTTPStatus.NOT_FOUND, str(error).encode()
     except Refusal as error:
         status, body = HTTPStatus.CONFLICT, str(error).encode()
+    except _UnknownEnd as error:
+        status, body = HTTPStatus.UNPROCESSABLE_ENTITY, str(error).encode()
     except _NotReady:
         status, body = HTTPStatus.SERVICE_UNAVAILABLE, b"still taking over the switches of the last run"
     except TimeoutError:
@@ -114,8 +134,7 @@ class _Work:
         if topic in _VIEWS:
             return self._look(lambda fabric: _encode(_VIEWS[topic](fabric, *arguments)))
         if topic in _CHANGES:
-            self._backend.change(lambda fabric, now: _CHANGES[topic](fabric, now, *arguments))
-            return b""
+            return self._backend.change(lambda fabric, now: _encode(_CHANGES[topic](fabric, now, *arguments)))
         others: dict[str, Callable[..., bytes]] = {
             "what-if": self._what_if,
             "tables": self._tables,

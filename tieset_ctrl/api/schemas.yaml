@@ -1,5 +1,6 @@
 # The JSON Schemas of the OpenAPI document. A later release may add properties, so none forbids others.
-# Unless `required` says otherwise, every property is required. LinkRole and EventKind are in routes.py.
+# Unless `required` says otherwise, every property is required.
+# LinkRole, CircuitState and EventKind are in routes.py, and a new circuit's body is in circuits.py.
 
 Dpid: {type: string, pattern: "^[0-9a-f]{16}$", examples: ["0000000000000001"]}
 LinkId:
@@ -45,6 +46,8 @@ Status:
     partitions: {<<: *count, description: More than one means that the network is split.}
     unprotected_links: {<<: *count, description: Tree links that the switches could not heal by themselves.}
     hosts: *count
+    circuits: *count
+    circuits_short: {<<: *count, description: Those that are `partial` or `down`.}
     flow_mods: {<<: *count, description: Changes sent to the switches since the controller started.}
     role: {type: string, enum: [leader, standby]}
     converged: {type: boolean, description: "No update, revert or tree move is pending."}
@@ -69,6 +72,9 @@ Link:
     drain: &drain {$ref: "#/components/schemas/Drain"}
     cost: {type: number, minimum: 0}
     flapping: {type: boolean, description: "It failed often of late, so it is a last resort."}
+    mbps: {<<: &rate {type: number, minimum: 0}, description: "Its capacity each way, in Mbit/s."}
+    reserved_mbps: {<<: *rate, description: What circuits hold of it.}
+    spare_mbps: {<<: *rate, description: What is left for new circuits and for restoration.}
 
 TieSet:
   type: object
@@ -141,6 +147,35 @@ Host:
     dpid: *dpid
     port: *count
 
+CircuitEnd:
+  type: object
+  required: [dpid, port]
+  properties:
+    dpid: *dpid
+    port: *count
+    vlan: {type: integer, minimum: 1, maximum: 4094, description: Absent if it takes the whole port.}
+
+Circuit:
+  type: object
+  properties:
+    name: {type: string, examples: [acme]}
+    a: {$ref: "#/components/schemas/CircuitEnd"}
+    b: {$ref: "#/components/schemas/CircuitEnd"}
+    mbps: {<<: *rate, description: "The rate asked for, each way, to the nearest kbit/s."}
+    state: {$ref: "#/components/schemas/CircuitState"}
+    reason: {type: [string, "null"], description: "Why it is not `up`, for people. Its wording may change."}
+    reserved_mbps: {<<: *rate, description: What its paths hold for it now.}
+    paths:
+      type: array
+      description: The widest first.
+      items:
+        type: object
+        properties:
+          links: {<<: *links, description: In order from `a`. Empty if both ends are on one switch.}
+          mbps: *rate
+    at_home: {type: boolean, description: "It is on its home path, where it returns after a repair."}
+    protected: {type: boolean, description: The switches can wrap it round any one link of its paths.}
+
 Event:
   type: object
   description: >-
@@ -155,6 +190,8 @@ Event:
     text: {type: string, description: For people. Its wording may change.}
     link: *link
     switch: *dpid
+    circuits: {type: array, description: The names of those concerned., items: {type: string}}
+    ms: {type: number, description: How long they took to reach their new paths.}
     tree: *tree
     opened: &opened
       description: The link that takes its place; null if there is no way round.

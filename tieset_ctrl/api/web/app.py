@@ -10,8 +10,9 @@ from types import SimpleNamespace
 import falcon
 from falcon.asgi import App, Request, Response
 
+from tieset_ctrl.api.web.bodies import read_body
 from tieset_ctrl.api.web.desk import Desk
-from tieset_ctrl.api.web.guard import Guard
+from tieset_ctrl.api.web.guard import Guard, take_body
 from tieset_ctrl.api.web.handlers import stream
 from tieset_ctrl.api.web.line import Line
 from tieset_ctrl.api.web.openapi import document
@@ -38,9 +39,11 @@ def make_app(line: Line) -> App[Request, Response]:
 
     def responder(operation: Operation) -> Responder:
         async def respond(request: Request, response: Response, **path: str) -> None:
-            await guard.require(request, operation.right)
+            guard.require(request, operation.right)
+            data = await take_body(request)
             values = read_parameters(operation.parameters, request, path)
-            await operation.handle(Call(request, response, operation, values, desk, line.feed, guard))
+            body = read_body(operation.takes, request, data) if operation.takes else None
+            await operation.handle(Call(request, response, operation, values, body, desk, line.feed, guard))
             if operation.gives:
                 response.content_type = operation.media_type
             else:

@@ -64,9 +64,9 @@ class Desk:
             self._unasked[question] = self._enqueue(topic, lambda: self._look(question))
         return await asyncio.shield(self._unasked[question])
 
-    async def change(self, topic: str, *arguments: object) -> None:
+    async def change(self, topic: str, *arguments: object) -> Reply:
         """Changes are made one at a time, in the order of their arrival."""
-        await asyncio.shield(self._enqueue("change", lambda: self._change(Question(topic, arguments))))
+        return await asyncio.shield(self._enqueue("change", lambda: self._change(Question(topic, arguments))))
 
     def _enqueue(self, queue: str, work: Callable[[], Coroutine[Any, Any, Reply]]) -> asyncio.Task[Reply]:
         async def run() -> Reply:

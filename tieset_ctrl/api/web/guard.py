@@ -62,7 +62,7 @@ class Guard:
         is_admin, is_reader = _matches(offered, settings.admin_token), _matches(offered, settings.read_token)
         return Right.CHANGE if is_admin else Right.READ if is_reader else Right.NONE
 
-    async def require(self, request: Request, needed: Right) -> None:
+    def require(self, request: Request, needed: Right) -> None:
         right = self.right_of(request)
         if right < needed and right is Right.NONE:
             offered = request.get_header("Authorization")
@@ -74,9 +74,6 @@ class Guard:
             )
         if right < needed:
             raise falcon.HTTPForbidden(description="this token may only read; changes need the admin token")
-        # No route takes a body, but a change must not be made for a request that is then refused.
-        if len(await request.stream.read(MAX_BODY_BYTES + 1)) > MAX_BODY_BYTES:
-            raise _body_too_large()
 
     def _check_host(self, request: Request) -> None:
         """A page can point a name of its own at us (DNS rebinding), but it cannot own an address."""
@@ -88,6 +85,14 @@ class Guard:
             raise falcon.HTTPForbidden(
                 description="the Host header is not a name of this controller; add the name to api.hosts"
             )
+
+
+async def take_body(request: Request) -> bytes:
+    """Even where a route wants none: a change must not be made for a request that is then refused."""
+    data = await request.stream.read(MAX_BODY_BYTES + 1)
+    if len(data) > MAX_BODY_BYTES:
+        raise _body_too_large()
+    return data
 
 
 def _check_head(request: Request) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Awaitable, Callable
+from http import HTTPStatus
 from typing import Any, TypeAlias
 from urllib.parse import parse_qsl, urlencode
 
@@ -56,6 +57,16 @@ def change(topic: str, then_show: str | None = None) -> Handler:
         await call.desk.change(topic, target, *map(bool, flags))
         if then_show:
             call.response.data = (await call.desk.look(then_show, target)).body
+
+    return handle
+
+
+def create(topic: str) -> Handler:
+    async def handle(call: Call) -> None:
+        reply = await call.desk.change(topic, call.body)
+        call.response.status = HTTPStatus.CREATED
+        call.response.location = f"{call.operation.path}/{reply.value['name']}"
+        call.response.data = reply.body
 
     return handle
 

@@ -11,17 +11,18 @@ from typing import Any, TypeAlias
 import yaml
 
 from tieset_ctrl.api.web import problems
+from tieset_ctrl.api.web.bodies import JSON
 from tieset_ctrl.api.web.guard import MAX_BODY_BYTES, MAX_HEADER_BYTES, MAX_TARGET_BYTES, Right
 from tieset_ctrl.api.web.operation import Operation
 from tieset_ctrl.api.web.parameters import MAX_REPEATS, Parameter
-from tieset_ctrl.api.web.routes import EVENT_KINDS, LINK_ROLES, OPERATIONS
+from tieset_ctrl.api.web.routes import CIRCUIT_STATES, EVENT_KINDS, LINK_ROLES, OPERATIONS
 
 Json: TypeAlias = dict[str, Any]
 
 SCHEMAS = Path(__file__).parents[1] / "schemas.yaml"
 
 _ERRORS = {
-    400: f"A parameter is unknown or wrong, or the path and query have more than {MAX_TARGET_BYTES} bytes.",
+    400: f"A parameter or the body is wrong, or the path and query have more than {MAX_TARGET_BYTES} bytes.",
     401: "A token is needed, or the one given is wrong.",
     403: "The token may only read, or the Host or Origin header is foreign.",
     413: f"The body has more than {MAX_BODY_BYTES} bytes.",
@@ -36,6 +37,7 @@ _PAGE_HEADERS = {
     },
     "Link": {"description": 'The next page, as `<URL>; rel="next"`.', "schema": {"type": "string"}},
 }
+_CREATED_HEADERS = {"Location": {"description": "Its path.", "required": True, "schema": {"type": "string"}}}
 
 
 @cache
@@ -47,6 +49,7 @@ def document(needs_token: bool) -> bytes:
     schemas = _with_required(yaml.safe_load(SCHEMAS.read_bytes()))
     schemas["LinkRole"] = {"type": "string", "enum": LINK_ROLES}
     schemas["EventKind"] = {"type": "string", "enum": EVENT_KINDS}
+    schemas["CircuitState"] = {"type": "string", "enum": CIRCUIT_STATES}
     token = {"type": "http", "scheme": "bearer", "description": "api.admin_token or api.read_token"}
     whole = {
         "openapi": "3.1.0",
@@ -70,12 +73,16 @@ def _operation(operation: Operation) -> Json:
     responses = _success(operation)
     responses |= {str(status): {"$ref": f"#/components/responses/{status}"} for status in _ERRORS}
     responses |= {str(status): _problem(text) for status, text in operation.errors.items()}
-    described = {
+    if operation.takes:
+        responses["415"] = _problem(f"The body's Content-Type is not {JSON}, or it is compressed.")
+    described: Json = {
         "operationId": operation.name,
         "summary": operation.summary,
         "parameters": [_parameter(parameter) for parameter in operation.parameters],
         "responses": dict(sorted(responses.items())),
     }
+    if operation.takes:
+        described["requestBody"] = {"required": True, "content": {JSON: {"schema": operation.takes.schema}}}
     if operation.right is Right.NONE:
         described["security"] = []
     if operation.right is Right.CHANGE:
@@ -90,6 +97,8 @@ def _success(operation: Operation) -> Json:
     if operation.paged:
         schema = {"type": "array", "items": schema}
     content = {operation.media_type.partition(";")[0]: {"schema": schema}}
+    if operation.method == "POST":
+        return {"201": {"description": "Made, and stored.", "content": content, "headers": _CREATED_HEADERS}}
     headers = {"headers": _PAGE_HEADERS} if operation.paged else {}
     return {"200": {"description": "OK.", "content": content, **headers}}
 

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 from falcon.asgi import Request, Response
 
+from tieset_ctrl.api.web.bodies import JSON, Shape
 from tieset_ctrl.api.web.desk import Desk
 from tieset_ctrl.api.web.feed import Feed
 from tieset_ctrl.api.web.guard import Guard, Right
 from tieset_ctrl.api.web.parameters import Parameter
-
-JSON = "application/json"
 
 
 class Call(NamedTuple):
@@ -21,6 +20,7 @@ class Call(NamedTuple):
     response: Response
     operation: Operation
     values: dict[str, Any]  # of the parameters, by name
+    body: Any  # as read, if the route takes one
     desk: Desk
     feed: Feed
     guard: Guard
@@ -37,6 +37,7 @@ class Operation:
     parameters: tuple[Parameter, ...] = ()
     errors: Mapping[int, str] = field(default_factory=dict)  # beside those that any route can give
     right: Right = Right.READ
+    takes: Shape | None = None  # its body
     media_type: str = JSON
     paged: bool = False  # then it gives a list of that schema
     public: bool = True  # in the OpenAPI document

@@ -12,6 +12,7 @@ from urllib.parse import parse_qsl
 import falcon
 from falcon.asgi import Request
 
+from tieset_ctrl.circuits.model import NAME
 from tieset_ctrl.topology.model import Link, parse_end
 
 MAX_REPEATS = 100
@@ -25,6 +26,15 @@ class Form(NamedTuple):
     pattern: str
     convert: Callable[[str], Any]
     schema: dict[str, Any]
+
+    def read(self, text: str, name: str) -> Any:
+        try:
+            if re.fullmatch(self.pattern, text):
+                return self.convert(text)
+        except ValueError:
+            pass
+        # The value is never quoted: it could be a token in the wrong place.
+        raise falcon.HTTPBadRequest(description=f"{name} must be {self.wording}")
 
 
 def _text(wording: str, pattern: str, convert: Callable[[str], Any], example: str) -> Form:
@@ -58,6 +68,12 @@ LINK = _text("a link's id, such as s1p2-s2p1", f"{_END}-{_END}", _link, "s1p1-s2
 MAC = _text(
     "a MAC address with colons", "[0-9a-fA-F]{2}(?::[0-9a-fA-F]{2}){5}", str.lower, "02:00:00:00:00:01"
 )
+CIRCUIT = _text(
+    "1 to 64 letters, digits, dots, dashes or underscores, the first a letter or digit",
+    NAME.pattern,
+    str,
+    "acme",
+)
 FLAG = Form("true or false", "true|false", lambda text: text == "true", {"type": "boolean"})
 
 
@@ -75,17 +91,8 @@ class Parameter:
         if len(texts) > (MAX_REPEATS if self.repeats else 1):
             most = f"at most {MAX_REPEATS} times" if self.repeats else "only once"
             raise falcon.HTTPBadRequest(description=f"{self.name} may be given {most}")
-        values = tuple(map(self._convert, texts))
+        values = tuple(self.form.read(text, self.name) for text in texts)
         return values if self.repeats else next(iter(values), None)
-
-    def _convert(self, text: str) -> Any:
-        try:
-            if re.fullmatch(self.form.pattern, text):
-                return self.form.convert(text)
-        except ValueError:
-            pass
-        # The value is never quoted: it could be a token in the wrong place.
-        raise falcon.HTTPBadRequest(description=f"{self.name} must be {self.form.wording}")
 
 
 def read_parameters(
@@ -94,7 +101,7 @@ def read_parameters(
     query: dict[str, list[str]] = {each.name: [] for each in parameters if each.place == "query"}
     for name, text in parse_qsl(request.scope["query_string"].decode("latin-1"), keep_blank_values=True):
         if name not in query:
-            raise falcon.HTTPBadRequest(description=_unknown(name, list(query)))
+            raise falcon.HTTPBadRequest(description=unknown("parameter", name, list(query), "this route"))
         query[name].append(text)
 
     def texts(parameter: Parameter) -> list[str]:
@@ -108,8 +115,8 @@ def read_parameters(
     return {parameter.name: parameter.read(texts(parameter)) for parameter in parameters}
 
 
-def _unknown(name: str, known: list[str]) -> str:
+def unknown(noun: str, name: str, known: list[str], taker: str, place: str = "") -> str:
     shown = f" {name}" if re.fullmatch(r"[A-Za-z_-]{1,15}", name) else ""  # too short to be a token
     if close := difflib.get_close_matches(name, known, 1):
-        return f"unknown parameter{shown}; did you mean {close[0]}?"
-    return f"unknown parameter{shown}; this route takes {', '.join(known) or 'none'}"
+        return f"unknown {noun}{shown}{place}; did you mean {close[0]}?"
+    return f"unknown {noun}{shown}{place}; {taker} takes {', '.join(known) or 'none'}"

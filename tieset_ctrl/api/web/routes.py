@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from typing import Any
 
+from tieset_ctrl.api.web.circuits import NEW_CIRCUIT
 from tieset_ctrl.api.web.guard import Right
-from tieset_ctrl.api.web.handlers import access, change, listing, stream, view
+from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view
 from tieset_ctrl.api.web.operation import Operation
-from tieset_ctrl.api.web.parameters import DPID, FLAG, LINK, MAC, Form, Parameter, one_of, whole
-from tieset_ctrl.topology.model import format_dpid
+from tieset_ctrl.api.web.parameters import CIRCUIT, DPID, FLAG, LINK, MAC, Form, Parameter, one_of, whole
+from tieset_ctrl.topology.model import Dpid, format_dpid, parse_end
 
 V1 = "/api/v1"
 LINK_ROLES = ("tree", "cotree", "down", "drained")
+CIRCUIT_STATES = ("pending", "up", "partial", "down")
 EVENT_KINDS = (
     *("failure", "recovery", "repair", "revert", "move", "rejoin", "drain", "undrain"),
-    *("link", "switch", "loop", "port", "host", "audit", "limit", "config"),
+    *("link", "switch", "loop", "port", "host", "audit", "limit", "config", "circuit"),
 )
 
 _LINK_ID = Parameter("id", LINK, "The link.", "path")
 _DPID = Parameter("dpid", DPID, "The switch.", "path")
-_FORCE = Parameter("force", FLAG, "Drain it even though that splits the network.")
+_FORCE = Parameter("force", FLAG, "Drain it even though that splits the network, or leaves circuits short.")
+_NAME = Parameter("name", CIRCUIT, "The circuit.", "path")
+_NO_CIRCUIT = {404: "There is no such circuit."}
 _PAGE = (
     Parameter("limit", whole(1), "Give at most this many. The default is all."),
     Parameter("offset", whole(0), "Leave out this many first."),
@@ -79,6 +83,13 @@ def _about(noun: str, path: str, target: Parameter, gone: str) -> list[Operation
     ]
 
 
+def _touches(circuit: Any, dpid: Dpid) -> bool:
+    links = (link for path in circuit["paths"] for link in path["links"])
+    return format_dpid(dpid) in (circuit["a"]["dpid"], circuit["b"]["dpid"]) or any(
+        parse_end(end).dpid == dpid for link in links for end in link.split("-")
+    )
+
+
 def _probe(path: str, topic: str, summary: str) -> Operation:
     return Operation("GET", path, f"get_{topic}", summary, view(topic), "Health", right=Right.NONE)
 
@@ -135,6 +146,54 @@ OPERATIONS = [
             "switch", DPID, "Only hosts on this switch.", lambda host, dpid: host["dpid"] == format_dpid(dpid)
         ),
         _filter("mac", MAC, "Only the host with this address."),
+    ),
+    _list(
+        "circuits",
+        "The circuits, by name",
+        "Circuit",
+        _filter("state", one_of(*CIRCUIT_STATES), "Only circuits in this state."),
+        _filter(
+            "link",
+            LINK,
+            "Only circuits with a path over this link.",
+            lambda circuit, link: any(link.id in path["links"] for path in circuit["paths"]),
+        ),
+        _filter("switch", DPID, "Only circuits that end on this switch, or pass through it.", _touches),
+    ),
+    Operation(
+        "POST",
+        f"{V1}/circuits",
+        "add_circuit",
+        "Reserve a rate between two host ports, or a VLAN on each; it carries traffic once `state` is `up`",
+        create("add-circuit"),
+        "Circuit",
+        errors={
+            409: "It does not fit, or its name or one of its ends is taken. `detail` says why.",
+            422: "An end names a switch or a port that is not in the network.",
+        },
+        right=Right.CHANGE,
+        takes=NEW_CIRCUIT,
+    ),
+    Operation(
+        "GET",
+        f"{V1}/circuits/{{name}}",
+        "get_circuit",
+        "One circuit",
+        view("circuit"),
+        "Circuit",
+        (_NAME,),
+        _NO_CIRCUIT,
+    ),
+    Operation(
+        "DELETE",
+        f"{V1}/circuits/{{name}}",
+        "delete_circuit",
+        "Delete a circuit, and free what it reserved",
+        change("delete-circuit"),
+        None,
+        (_NAME,),
+        _NO_CIRCUIT,
+        Right.CHANGE,
     ),
     _list(
         "events",

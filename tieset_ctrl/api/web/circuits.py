@@ -1,0 +1,33 @@
+"""How a request writes a circuit."""
+
+from __future__ import annotations
+
+from tieset_ctrl.api.web import bodies
+from tieset_ctrl.api.web.parameters import CIRCUIT, DPID
+from tieset_ctrl.circuits.model import MAX_KBPS, VLANS, Circuit, Endpoint, to_kbps, to_mbps
+from tieset_ctrl.topology.model import End
+
+PORTS = range(1, 0xFFFFFF01)  # OpenFlow keeps the rest for itself
+
+_END = bodies.record(
+    lambda dpid, port, vlan=None: Endpoint(End(dpid, port), vlan),
+    {"dpid": bodies.text(DPID), "port": bodies.integer(PORTS)},
+    {"vlan": bodies.integer(VLANS)},
+)
+NEW_CIRCUIT = bodies.record(
+    lambda name, a, b, mbps: Circuit(name, a, b, to_kbps(mbps)),
+    {
+        "name": bodies.text(CIRCUIT),
+        "a": _END,
+        "b": _END,
+        "mbps": bodies.number(to_mbps(1), to_mbps(MAX_KBPS), "Mbit/s"),
+    },
+)
+NEW_CIRCUIT.schema["examples"] = [
+    {
+        "name": "acme",
+        "a": {"dpid": "0000000000000001", "port": 3, "vlan": 100},
+        "b": {"dpid": "0000000000000006", "port": 3, "vlan": 100},
+        "mbps": 50,
+    }
+]
