@@ -20,6 +20,7 @@ from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import isolate
 from mininet_topos.lab.openvswitch import open_vswitch
 from mininet_topos.lab.requirements import missing_requirement
+from tieset_ctrl.circuits.model import MAX_CIRCUITS
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.topology.generators import SPEC_FORMS
@@ -35,6 +36,7 @@ _SUITE_OF_OPTION = {
     "parts": "recovery",
     "trees": "recovery",
     "backup": "recovery",
+    "circuits": "circuits",
     "sizes": "scale",
 }
 _SCRIPTS = Path(sys.executable).parent
@@ -76,8 +78,7 @@ def _bench(options: argparse.Namespace) -> int:
     for option, suite in _SUITE_OF_OPTION.items():
         if getattr(options, option) and options.suite != suite:
             raise UserError(f"--{option} belongs to --suite {suite}")
-    suites = {"rstp": _bench_rstp, "recovery": _bench_recovery, "scale": _bench_scale, "api": _bench_api}
-    return suites[options.suite](options)
+    return _SUITES[options.suite](options)
 
 
 def _bench_rstp(options: argparse.Namespace) -> int:
@@ -116,6 +117,16 @@ def _bench_recovery(options: argparse.Namespace) -> int:
     return _report(summarise(benchmark.samples), options.json)
 
 
+def _bench_circuits(options: argparse.Namespace) -> int:
+    topology = _topology(options.topology)
+    with _lab():
+        from mininet_topos.circuit_bench import CIRCUITS, measure_circuits
+
+        count = options.circuits or CIRCUITS
+        samples = measure_circuits(topology, options.launcher, count, options.cuts, options.seed)
+    return _report(summarise(samples), options.json)
+
+
 def _bench_scale(options: argparse.Namespace) -> int:
     from mininet_topos.scale import SIZES, measure_scale
 
@@ -127,6 +138,15 @@ def _bench_api(options: argparse.Namespace) -> int:
     from mininet_topos.polling import measure_polling
 
     return _report(measure_polling([options.launcher], cuts=options.cuts, seed=options.seed), options.json)
+
+
+_SUITES = {
+    "rstp": _bench_rstp,
+    "recovery": _bench_recovery,
+    "circuits": _bench_circuits,
+    "scale": _bench_scale,
+    "api": _bench_api,
+}
 
 
 def _report(figures: list[Figure], as_json: bool) -> int:
@@ -186,9 +206,9 @@ def _parser() -> argparse.ArgumentParser:
     bench.set_defaults(action=_bench)
     bench.add_argument(
         "--suite",
-        choices=("rstp", "recovery", "scale", "api"),
+        choices=_SUITES,
         default="rstp",
-        help="beside RSTP (default); every kind of failure; or, emulated, large networks or a busy API",
+        help="beside RSTP (default); each kind of failure; circuits; emulated, large networks or a busy API",
     )
     bench.add_argument("--cuts", type=_whole_number(1), default=20, help="failures of each kind (default 20)")
     bench.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
@@ -197,6 +217,9 @@ def _parser() -> argparse.ArgumentParser:
     bench.add_argument("--parts", nargs="+", choices=_RECOVERY_PARTS, help="recovery: only these")
     bench.add_argument("--trees", type=_whole_number(1, MAX_TREES), help="recovery: how many (default 1)")
     bench.add_argument("--backup", choices=("destination", "connection"), help="recovery: with several trees")
+    bench.add_argument(
+        "--circuits", type=_whole_number(2, MAX_CIRCUITS), help="circuits: how many (default 200)"
+    )
     bench.add_argument("--sizes", nargs="+", type=_whole_number(1), help="scale: switches (default 50 500)")
     return parser
 

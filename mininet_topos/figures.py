@@ -19,6 +19,10 @@ class Measure(Enum):
     REPAIR = "repair and revert (ms lost)"
     DOUBLE_CUT = "second cut on the wrap (ms lost)"
     SILENT = "silent failure, BFD at 10 ms (ms lost)"
+    CIRCUIT_FLOOR = "cut under circuits, controller paused (ms lost)"
+    CIRCUIT_CUT = "cut under circuits (ms lost)"
+    CIRCUITS_MOVED = "cut, until all circuits are on new paths (ms)"
+    CIRCUITS_REPAIR = "repair, and circuits sent home (ms lost)"
     DUPLICATES = "duplicates in a trial (frames)"
 
 
@@ -33,6 +37,9 @@ _LIMITS = {
     Measure.REPAIR: 0,
     Measure.DOUBLE_CUT: 150,
     Measure.SILENT: 50,
+    Measure.CIRCUIT_CUT: 50,
+    Measure.CIRCUITS_MOVED: 1000,
+    Measure.CIRCUITS_REPAIR: 0,
     Measure.DUPLICATES: 0,
 }
 

@@ -8,8 +8,9 @@ import signal
 import subprocess
 import sys
 import tempfile
+import urllib.error
 import urllib.request
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -20,7 +21,7 @@ from mininet_topos.lab.commands import run, spawn
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import SCRATCH, require_isolation
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.topology.model import Dpid, Link, format_dpid
+from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid
 
 # The usual addresses are always free in a private network, and need no options at Mininet's prompt.
 OPENFLOW_ADDRESS = "127.0.0.1:6653"
@@ -134,12 +135,17 @@ class Controller:
     def get(self, route: str) -> Any:
         return self.request("GET", route)
 
-    def request(self, method: str, route: str) -> Any:
+    def request(self, method: str, route: str, body: object = None) -> Any:
         """The JSON at /api/v1/`route`, if the reply has any."""
         request = urllib.request.Request(f"http://{self.place.api}/api/v1/{route}", method=method)
+        if body is not None:
+            request.data = json.dumps(body).encode()
+            request.add_header("Content-Type", "application/json")
         try:
             with _WITHOUT_PROXY.open(request, timeout=10) as response:
                 return json.loads(response.read() or "null")
+        except urllib.error.HTTPError as error:
+            raise LabError(f"{method} {route} failed: {error}: {error.read().decode()}") from error
         except OSError as error:
             self.require_running()
             raise LabError(f"{method} {route} failed: {error}") from error
@@ -165,6 +171,15 @@ class Controller:
             return self.get(f"switches/{format_dpid(link.a.dpid)}")["working_trees"][format_dpid(link.b.dpid)]
 
         return [link for link in self.protected_links(network) if working_tree(link) in trees[link.id]]
+
+    def add_circuit(
+        self, name: str, one: End, other: End, mbps: float, vlans: Sequence[int | None] = (None, None)
+    ) -> Any:
+        a, b = (
+            {"dpid": format_dpid(end.dpid), "port": end.port} | ({"vlan": vlan} if vlan else {})
+            for end, vlan in zip((one, other), vlans, strict=True)
+        )
+        return self.request("POST", "circuits", {"name": name, "a": a, "b": b, "mbps": mbps})
 
     def last_event_id(self) -> int:
         return max((event["id"] for event in self.get("events")), default=-1)

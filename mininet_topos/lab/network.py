@@ -158,6 +158,10 @@ class Network:
         self.hosts[number] = Host(node)
         return self.hosts[number]
 
+    def port_of(self, host: Host) -> End:
+        (port,) = _switch_ports(host.node.defaultIntf().link)
+        return End(int(port.node.dpid, 16), port.node.ports[port])
+
     def move_host(self, host: Host, switch: Dpid | str) -> None:
         """Unplug the host, and plug it in elsewhere with the same addresses."""
         self._unplug(host.node.defaultIntf().link)
