@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: The network is in {{ $value }} parts.
 
+      - alert: TiesetCircuitShort
+        expr: tieset_circuit_short == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Circuit {{ $labels.circuit }} has less than its rate. `tieset circuits show` says why.
+
       - alert: TiesetLinkDown
         expr: tieset_link_up == 0 unless tieset_link_drained == 1
         for: 1m

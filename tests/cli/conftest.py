@@ -6,6 +6,15 @@ from emulated.conftest import launcher  # noqa: F401 (a fixture)
 
 from tieset_ctrl.cli import main
 
+from .network import running
+
+
+@pytest.fixture(scope="package")
+def both():
+    """A network and its controller, for tests that change them and put them back."""
+    with running() as found:
+        yield found
+
 
 @pytest.fixture(autouse=True)
 def no_settings_from_outside(monkeypatch):

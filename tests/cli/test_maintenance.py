@@ -11,12 +11,6 @@ from tieset_ctrl.topology.model import parse_link
 from .network import SPUR, running
 
 
-@pytest.fixture(scope="module")
-def both():
-    with running() as found:
-        yield found
-
-
 @pytest.fixture
 def network(no_settings_from_outside, both, monkeypatch):
     network, controller = both

@@ -1,5 +1,6 @@
 """/metrics of a real controller, on emulated switches."""
 
+import json
 import re
 import sys
 import urllib.request
@@ -19,9 +20,12 @@ AWKWARD = 'Zü"rich\\n"} 1 <b>'
 CONFIG = {"recovery": {"revert_after": 0, "settle": 0.001}, "switches": {1: {"name": AWKWARD}}}
 
 
-def request(controller, path, method="GET"):
+def request(controller, path, method="GET", body=None):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     asked = urllib.request.Request(f"http://{controller.place.api}{path}", method=method)
+    if body:
+        asked.data = json.dumps(body).encode()
+        asked.add_header("Content-Type", "application/json")
     with opener.open(asked, timeout=20) as response:
         return response.read().decode()
 
@@ -127,6 +131,28 @@ def test_ports_count_what_crosses_them(network, controller):
         network.send(source, destination)
     wait_for("seven more", lambda: received(8))
     assert Scrape(controller).values("port_receive_errors_total") == []  # these switches do not count them
+
+
+def test_a_circuit_has_series_until_it_is_deleted(network, controller):
+    ends = [network.hosts[network.host_on(dpid)] for dpid in (2, 3)]
+    a, b = ({"dpid": f"{end.dpid:016x}", "port": end.port, "vlan": 7} for end in ends)
+    request(controller, "/api/v1/circuits", "POST", {"name": "acme", "a": a, "b": b, "mbps": 8})
+
+    def figures():
+        controller.wait_converged(network)
+        scrape = Scrape(controller)
+        names = ("wanted_bytes_per_second", "reserved_bytes_per_second", "short")
+        return (
+            [scrape("circuits", state=state) for state in ("up", "down")],
+            [value for name in names for value in scrape.values(f"circuit_{name}", circuit="acme")],
+            sum(scrape.values("link_reserved_bytes_per_second")),
+        )
+
+    assert figures() == ([1, 0], [1e6, 1e6, 0], 1e6)
+    network.cut(*(link for link in network.links if 2 in (link.a.dpid, link.b.dpid)))
+    assert figures() == ([0, 1], [1e6, 0, 1], 0)
+    request(controller, "/api/v1/circuits/acme", "DELETE")
+    assert figures() == ([0, 0], [], 0)
 
 
 def test_a_silent_switch_loses_only_its_own_counters(network, controller):

@@ -25,8 +25,8 @@ class Client:
     def get(self, route: str) -> Any:
         return self.ask("GET", route)
 
-    def ask(self, method: str, route: str) -> Any:
-        with self._response(method, route) as response:
+    def ask(self, method: str, route: str, sent: object = None) -> Any:
+        with self._response(method, route, sent) as response:
             body = response.read(MAX_BYTES)
             return None if response.status == http.client.NO_CONTENT else self._decode(body)
 
@@ -38,12 +38,15 @@ class Client:
                     yield self._decode(line.removeprefix(b"data:"))
 
     @contextmanager
-    def _response(self, method: str, route: str) -> Iterator[http.client.HTTPResponse]:
+    def _response(self, method: str, route: str, sent: object = None) -> Iterator[http.client.HTTPResponse]:
         endpoint = self._endpoint
         headers = {"Authorization": f"Bearer {endpoint.token}"} if endpoint.token else {}
+        body = None if sent is None else json.dumps(sent)
+        if body:
+            headers["Content-Type"] = "application/json"
         try:
             with closing(self._connection()) as connection:
-                connection.request(method, f"{endpoint.prefix}/api/v1/{route}", headers=headers)
+                connection.request(method, f"{endpoint.prefix}/api/v1/{route}", body, headers)
                 with connection.getresponse() as response:
                     self._check(response)
                     yield response

@@ -8,9 +8,8 @@ import time
 from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, Target
-from tieset_ctrl.cli.options import add_client_options, add_target, checked
+from tieset_ctrl.cli.options import add_client_options, add_target, add_timeout
 from tieset_ctrl.cli.output import print_json, print_section, say, warn
-from tieset_ctrl.config import values
 from tieset_ctrl.errors import Refusal
 from tieset_ctrl.planning.wording import counted
 
@@ -20,14 +19,10 @@ SETTLE_SECONDS = 5.0  # for new wraps, before we say what has none
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
-    parser.add_argument("--force", action="store_true", help="even if that splits the network")
     parser.add_argument(
-        "--timeout",
-        type=checked(values.number(0, 86400, "seconds")),
-        default=30.0,
-        metavar="SECONDS",
-        help="how long to wait until it is safe to unplug (%(default)g)",
+        "--force", action="store_true", help="even if that splits the network, or leaves circuits short"
     )
+    add_timeout(parser, 30, "it is safe to unplug")
     add_client_options(parser)
 
 
@@ -52,7 +47,7 @@ def execute(options: argparse.Namespace) -> int:
     elif subject["drain"] == "drained":
         _wait_until_converged(client, min(give_up, time.monotonic() + SETTLE_SECONDS))
         _report(client, target, before)
-    return {"drained": Exit.OK, "draining": Exit.STILL_DRAINING}.get(subject["drain"], Exit.TROUBLE)
+    return {"drained": Exit.OK, "draining": Exit.NOT_YET}.get(subject["drain"], Exit.TROUBLE)
 
 
 def _wait_until_drained(client: Client, target: Target, subject: Json, give_up: float) -> Json:

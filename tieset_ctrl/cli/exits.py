@@ -8,7 +8,7 @@ class Exit(IntEnum):
     TROUBLE = 1
     MISTAKE = 2
     NO_CONTROLLER = 3
-    STILL_DRAINING = 4
+    NOT_YET = 4
 
 
 class NoController(Exception):

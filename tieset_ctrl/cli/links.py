@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 
+from tieset_ctrl.cli.circuit_words import rate
 from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, is_unprotected
@@ -33,6 +34,11 @@ def execute(options: argparse.Namespace) -> int:
             heads.insert(3, "TREES")
             for row, link in zip(rows, links, strict=True):
                 row.insert(3, numbers(link["trees"]))
+        if any(link["reserved_mbps"] for link in network.links.values()):
+            heads += ["RESERVED", "SPARE"]
+            for row, link in zip(rows, links, strict=True):
+                is_usable = link["up"] and not link["drain"]
+                row += [rate(link["reserved_mbps"]), rate(link["spare_mbps"]) if is_usable else "-"]
         print_table(heads, rows, "no links")
     return Exit.OK
 

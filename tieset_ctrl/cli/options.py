@@ -7,6 +7,8 @@ import os
 from collections.abc import Callable
 from typing import TypeVar
 
+from tieset_ctrl.config import values
+
 T = TypeVar("T")
 
 TARGET = "a switch (name, s1a or dpid) or a link (id, or its two switches as A,B)"
@@ -28,7 +30,7 @@ def add_config_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         metavar="FILE",
-        default=os.environ.get("TIESET_CONFIG"),
+        default=_default(parser, "TIESET_CONFIG"),
         help="the controller's YAML settings ($TIESET_CONFIG)",
     )
 
@@ -38,7 +40,7 @@ def add_client_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--api",
         metavar="ADDRESS",
-        default=os.environ.get("TIESET_API"),
+        default=_default(parser, "TIESET_API"),
         help="HOST:PORT or an http(s) URL ($TIESET_API, else the configuration's, else 127.0.0.1:8080)",
     )
     parser.add_argument(
@@ -53,6 +55,21 @@ def add_target(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     parser.add_argument(
         "target", nargs="*" if optional else "+", metavar="WHAT", help="only for " * optional + TARGET
     )
+
+
+def add_timeout(parser: argparse.ArgumentParser, seconds: float, until: str) -> None:
+    parser.add_argument(
+        "--timeout",
+        type=checked(values.number(0, 86400, "seconds")),
+        default=seconds,
+        metavar="SECONDS",
+        help=f"how long to wait until {until} (%(default)g)",
+    )
+
+
+def _default(parser: argparse.ArgumentParser, variable: str) -> str | None:
+    """An action's parser suppresses its defaults, or they would undo the options given before the action."""
+    return parser.argument_default or os.environ.get(variable)
 
 
 class _NoToken(argparse.Action):

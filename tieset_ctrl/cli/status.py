@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 
+from tieset_ctrl.cli.circuit_words import SHORT, rate
 from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, ends
@@ -30,6 +31,8 @@ def execute(options: argparse.Namespace) -> int:
         counts = [("switches", "switch"), ("links", "link"), ("tiesets", "tie-set"), ("hosts", "host")]
         if several:
             counts.insert(2, ("trees", "tree"))
+        if status["circuits"]:
+            counts.append(("circuits", "circuit"))
         settling = "" if status["converged"] else "; the network is still changing"
         say(", ".join(counted(status[key], noun) for key, noun in counts) + settling)
         if several and status["trees_needed"] > status["trees"]:
@@ -40,6 +43,7 @@ def execute(options: argparse.Namespace) -> int:
         print_section("Cut off from the rest", _cut_off(status, network), "tieset switches")
         print_section("Disconnected switches", _disconnected(network), "tieset switches")
         print_section("Links down", _down(client, network, several), "tieset links")
+        print_section("Circuits short", _short(client, status), "tieset circuits")
         print_section("At risk", _at_risk(client, network), "tieset links")
         print_section("Drained", list(_drained(network)), "tieset links")
         print_section("Worth a look", list(_oddities(network)), "tieset events")
@@ -56,6 +60,8 @@ def _faults(status: Json, network: Inventory) -> Iterator[str]:
         yield f"{counted(len(absent), 'switch')} disconnected"
     if status["links_down"]:
         yield f"{counted(status['links_down'], 'link')} down"
+    if status["circuits_short"]:
+        yield f"{counted(status['circuits_short'], 'circuit')} short"
 
 
 def _headline(status: Json, faults: list[str]) -> str:
@@ -114,6 +120,16 @@ def _down(client: Client, network: Inventory, several: bool) -> list[Row]:
         for link in down
         for row in about_link(network.link_name(link), story(failures[link]) if link in failures else [()])
     ]
+
+
+def _short(client: Client, status: Json) -> list[Row]:
+    def row(circuit: Json) -> Row:
+        carried = circuit["reserved_mbps"] if circuit["state"] == "partial" else 0
+        share = f"{rate(carried)} of {rate(circuit['mbps'])} Mbit/s"
+        return circuit["name"], circuit["state"].upper(), share, circuit["reason"]
+
+    circuits = client.get("circuits") if status["circuits_short"] else []
+    return [row(circuit) for circuit in circuits if circuit["state"] in SHORT]
 
 
 def _at_risk(client: Client, network: Inventory) -> list[Row]:

@@ -19,6 +19,11 @@ class Row(NamedTuple):
     values: Sequence[float | None]  # None gives no series
 
 
+def bytes_per_second(mbps: float) -> int:
+    """Prometheus's unit, in which a rate compares with those of the ports' counters."""
+    return round(mbps * 1_000_000 / 8)
+
+
 def families(kind: str, columns: Mapping[str, str], rows: Sequence[Row]) -> Iterator[Metric]:
     """`columns` are the metrics' names and descriptions."""
     for column, (name, text) in enumerate(columns.items()):

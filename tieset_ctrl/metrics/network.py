@@ -9,8 +9,9 @@ from functools import partial
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.circuits.views import capacity
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.metrics.families import Row, families
+from tieset_ctrl.metrics.families import Row, bytes_per_second, families
 from tieset_ctrl.metrics.source import Source, batches
 from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
@@ -35,6 +36,8 @@ _OF_A_LINK = {
     "tieset_link_up": "1 when the link works.",
     "tieset_link_drained": "1 when the link is out of service by a drain.",
     "tieset_link_unprotected": "1 for a tree link that the switches cannot go round by themselves.",
+    "tieset_link_capacity_bytes_per_second": "The most that circuits may reserve of the link, each way.",
+    "tieset_link_reserved_bytes_per_second": "What circuits have reserved of the link.",
 }
 
 
@@ -105,9 +108,11 @@ def _links(links: Sequence[Link], fabric: Fabric) -> list[Row]:
 
     def row(link: Link) -> Row:
         unprotected = any(tree.leaves_bare(link) for tree in fabric.trees)
+        room = capacity(fabric.circuits, link)
+        rates = bytes_per_second(room["mbps"]), bytes_per_second(room["reserved_mbps"])
         return Row(
             {"link": link.id, "a": name(link.a.dpid), "b": name(link.b.dpid)},
-            (fabric.links.is_alive(link), link in fabric.links.out_of_service, unprotected),
+            (fabric.links.is_alive(link), link in fabric.links.out_of_service, unprotected, *rates),
         )
 
     return [row(link) for link in links if link in fabric.links]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics, generate_latest
 
+from tieset_ctrl.metrics.circuits import Circuits
 from tieset_ctrl.metrics.history import History
 from tieset_ctrl.metrics.network import Network
 from tieset_ctrl.metrics.source import Source
@@ -15,6 +16,7 @@ class Page:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
         self._registry.register(Network(source))
+        self._registry.register(Circuits(source))
         source.subscribe(History(self._registry).note)
         self.traffic = Traffic(source)
         self._registry.register(self.traffic)

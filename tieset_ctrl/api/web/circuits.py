@@ -5,13 +5,12 @@ from __future__ import annotations
 from tieset_ctrl.api.web import bodies
 from tieset_ctrl.api.web.parameters import CIRCUIT, DPID
 from tieset_ctrl.circuits.model import MAX_KBPS, VLANS, Circuit, Endpoint, to_kbps, to_mbps
+from tieset_ctrl.config.values import MAX_PORT
 from tieset_ctrl.topology.model import End
-
-PORTS = range(1, 0xFFFFFF01)  # OpenFlow keeps the rest for itself
 
 _END = bodies.record(
     lambda dpid, port, vlan=None: Endpoint(End(dpid, port), vlan),
-    {"dpid": bodies.text(DPID), "port": bodies.integer(PORTS)},
+    {"dpid": bodies.text(DPID), "port": bodies.integer(range(1, MAX_PORT + 1))},
     {"vlan": bodies.integer(VLANS)},
 )
 NEW_CIRCUIT = bodies.record(

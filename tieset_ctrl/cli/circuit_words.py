@@ -1,0 +1,68 @@
+"""How the commands read and write a circuit's ends, paths and rates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tieset_ctrl.circuits.model import NAME, VLANS, switches_on
+from tieset_ctrl.cli.inventory import Inventory, Json
+from tieset_ctrl.config import values
+from tieset_ctrl.topology.model import format_dpid, parse_link
+
+SHORT = ("partial", "down")
+
+_END = re.compile(r"(?:s(?P<dpid>[0-9a-f]{1,16})p|(?P<switch>.+):)(?P<port>[0-9]+)(?:\.(?P<vlan>[0-9]+))?")
+
+
+class WrittenEnd(NamedTuple):
+    switch: str
+    port: int
+    vlan: int | None
+
+    def resolve(self, network: Inventory) -> Json:
+        return {"dpid": network.find_switch(self.switch).id, "port": self.port, "vlan": self.vlan}
+
+
+def read_end(text: str) -> WrittenEnd:
+    if not (found := _END.fullmatch(text)):
+        raise ValueError("is not an end: write SWITCH:PORT or SWITCH:PORT.VLAN, such as Tokyo:3.100 or s1p3")
+    return WrittenEnd(
+        found["switch"] or format_dpid(int(found["dpid"], 16)),  # a port's id never holds a name
+        _part("port", values.whole(1, values.MAX_PORT), found["port"]),
+        _part("VLAN", values.whole(VLANS[0], VLANS[-1]), found["vlan"]) if found["vlan"] else None,
+    )
+
+
+def _part(noun: str, check: Callable[[str], int], text: str) -> int:
+    try:
+        return check(text)
+    except ValueError as error:
+        raise ValueError(f"has a wrong {noun}: it {error}") from None
+
+
+def read_name(text: str) -> str:
+    if not NAME.fullmatch(text):
+        raise ValueError(
+            "must be 1 to 64 letters, digits, dots, dashes or underscores, the first a letter or digit"
+        )
+    return text
+
+
+def end_name(network: Inventory, end: Json) -> str:
+    """As `read_end` takes it."""
+    return f"{network.name(end['dpid'])}:{end['port']}" + (f".{end['vlan']}" if "vlan" in end else "")
+
+
+def route(network: Inventory, circuit: Json, path: Json) -> str:
+    dpids = switches_on(tuple(map(parse_link, path["links"])), int(circuit["a"]["dpid"], 16))
+    return " - ".join(network.name(format_dpid(dpid)) for dpid in dpids)
+
+
+def rate(mbps: float) -> str:
+    return f"{mbps:,.3f}".rstrip("0").removesuffix(".")
+
+
+def state(circuit: Json) -> str:
+    return str(circuit["state"].upper() if circuit["state"] in SHORT else circuit["state"])
