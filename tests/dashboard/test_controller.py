@@ -85,6 +85,7 @@ def test_a_token_is_asked_for_and_decides_what_is_offered(resources, visit):
     page.reload()
     board.click_link(network.links[0])
     expect(page.get_by_text("Read-only")).to_be_visible()
+    expect(board.button("Add circuit")).to_be_hidden()
     expect(board.details).to_contain_text("If it failed")
     expect(board.button("Drain")).to_have_count(0)
 

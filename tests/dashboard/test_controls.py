@@ -30,7 +30,7 @@ def test_search_finds_names_dpids_links_and_hosts(paper, board):
         expect(found).to_have_attribute("aria-pressed", "true")
         expect(board.details).to_be_focused()
     board.search.fill("(nowhere")
-    expect(board.page.get_by_role("option")).to_have_text("No switch, link or host matches.")
+    expect(board.page.get_by_role("option")).to_have_text("No switch, link, circuit or host matches.")
 
 
 def test_keys_and_mouse_move_about_the_map(board):

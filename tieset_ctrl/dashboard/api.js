@@ -21,7 +21,8 @@ export const dropToken = () => sessionStorage.removeItem(TOKEN);
 export const get = async (route) =>
   (await request("GET", route, AbortSignal.timeout(READ_PATIENCE_MS))).json();
 
-export const change = (method, route) => request(method, route, AbortSignal.timeout(WRITE_PATIENCE_MS));
+export const change = (method, route, value) =>
+  request(method, route, AbortSignal.timeout(WRITE_PATIENCE_MS), value && JSON.stringify(value));
 
 /** Calls `notify` when there are events after `id`, until the stream ends. EventSource can send no header. */
 export async function watchEvents(id, signal, notify) {
@@ -32,13 +33,13 @@ export async function watchEvents(id, signal, notify) {
   }
 }
 
-async function request(method, route, signal) {
+async function request(method, route, signal, body) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
-  const response = await fetch(`api/v1/${route}`, { method, headers, signal, cache: "no-store" }).catch(
-    () => {
-      throw new Error("no answer");
-    },
-  );
+  if (body) headers["Content-Type"] = "application/json";
+  const options = { method, headers, body, signal, cache: "no-store" };
+  const response = await fetch(`api/v1/${route}`, options).catch(() => {
+    throw new Error("no answer");
+  });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   throw new Problem(response.status, problem.detail ?? problem.title ?? `HTTP status ${response.status}`);

@@ -1,10 +1,12 @@
 // An event's details. One that changed the tree is replayed on the map, step by step.
 
+import { circuitReference } from "./circuit-words.js";
 import { html } from "./dom.js";
 import { heading, missing, paragraph, ringOf, section, tag } from "./panel.js";
 import { told } from "./timeline.js";
 import { clock, counted, listed, milliseconds, reference, withLinkNames } from "./words.js";
 
+const MOST_CIRCUITS = 50;
 const LEFT_AS = { recovery: "down", rejoin: "down", drain: "drained" };
 
 export function eventPanel(network, id, { replay }) {
@@ -19,8 +21,10 @@ export function eventPanel(network, id, { replay }) {
   const others = event.parts.filter((part) => part.id !== event.id);
   const record = section("In the log", paragraph(withLinkNames(network, event.text)));
   if (!event.tieset) {
+    const circuits =
+      event.circuits && listed(event.circuits, (name) => circuitReference(network, name), MOST_CIRCUITS);
     return {
-      content: [top, record],
+      content: [top, circuits && section("Circuits", paragraph(circuits)), record],
       spotlight: { subject: event.link ?? event.switch, links: event.link && [event.link] },
     };
   }

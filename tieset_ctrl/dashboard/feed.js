@@ -60,11 +60,12 @@ export class Feed {
     this.#outdated = false;
     const status = await get("status");
     if (!outdated && JSON.stringify(status) === JSON.stringify(this.#snapshot?.status)) return;
-    const [links, switches, tiesets, access, events] = await Promise.all([
+    const [links, switches, tiesets, access, circuits, events] = await Promise.all([
       ...["links", "switches", "tiesets", "access"].map(get),
+      status.circuits ? get("circuits") : [],
       this.#readEvents(),
     ]);
-    this.#snapshot = { status, links, switches, tiesets, events, mayChange: access.may_change };
+    this.#snapshot = { status, links, switches, tiesets, circuits, events, mayChange: access.may_change };
     this.#readAt = Date.now();
   }
 

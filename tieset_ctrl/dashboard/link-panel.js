@@ -1,5 +1,7 @@
 // A link's details, and a tie-set's.
 
+import { capacitySection } from "./circuit-panel.js";
+import { megabits } from "./circuit-words.js";
 import { html } from "./dom.js";
 import { endsOf } from "./network.js";
 import {
@@ -55,7 +57,8 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         inUse &&
         paragraph(link.trees.length ? `It is in ${treeNames(link.trees)}.` : "No tree holds it."),
       rates && section("Load", loadTable(network, link, rates.get(id))),
-      inUse && forecastSection(network, forecast, ({ recoveries }) => healing(network, recoveries)),
+      capacitySection(network, link),
+      inUse && forecastSection(network, forecast, ({ recoveries }) => healing(network, link, recoveries)),
       ring &&
         section(
           inUse
@@ -64,7 +67,12 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
           ringOf(network, ring),
         ),
       holding.length > 1 && folded("Tie-sets that hold it", holding.length, tiesetTable(network, holding)),
-      folded("Ends", ends.length, table(["Switch", "Port"], ends), paragraph(`Its cost is ${link.cost}.`)),
+      folded(
+        "Ends",
+        ends.length,
+        table(["Switch", "Port"], ends),
+        paragraph(`Its capacity is ${megabits(link.mbps)}, and its cost is ${link.cost}.`),
+      ),
       maintenance.section(network, {
         route: `links/${id}`,
         noun: "link",
@@ -114,6 +122,7 @@ function explain(network, link) {
     case "cotree":
       if (link.trees.length)
         return `It is a spare of tree ${network.tree}, and carries other trees' traffic.`;
+      if (link.reserved_mbps) return "It carries circuits. For the shared network it is a blocked spare.";
       return "It is a spare: blocked, until a link of its tie-set fails.";
     case "down":
       return [outage ? `It has been down since ${clock(outage.time)}.` : "It is down.", cover];
@@ -134,9 +143,9 @@ function loadTable(network, { a, b }, rates = [null, null]) {
   return table(["From", "To", "Rate"], [row(a, b, rates[0]), row(b, a, rates[1])]);
 }
 
-function healing(network, recoveries) {
+function healing(network, link, recoveries) {
   const [recovery] = recoveries;
-  if (!recovery) return "No traffic would have to move.";
+  if (!recovery) return `${link.reserved_mbps ? "Only its circuits" : "No traffic"} would have to move.`;
   if (!recovery.opened)
     return "Its traffic would stop until the controller gave the drained switch another link.";
   if (network.hasSeveralTrees) return recoveries.map((each) => healingIn(network, each));

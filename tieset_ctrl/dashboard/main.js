@@ -1,5 +1,9 @@
 // Joins the parts. Everything on the page is drawn from the latest reading and the selection.
 
+import { CircuitDeletion } from "./circuit-deletion.js";
+import { CircuitForm } from "./circuit-form.js";
+import { showCircuits } from "./circuit-list.js";
+import { circuitPanel } from "./circuit-panel.js";
 import { byId, onPress, update } from "./dom.js";
 import { eventPanel } from "./event-panel.js";
 import { Feed } from "./feed.js";
@@ -20,10 +24,17 @@ import { switchPanel } from "./switch-panel.js";
 import { Timeline } from "./timeline.js";
 import { chosenTree } from "./trees.js";
 
-const PANELS = { link: linkPanel, switch: switchPanel, tieset: tiesetPanel, event: eventPanel };
+const PANELS = {
+  link: linkPanel,
+  switch: switchPanel,
+  tieset: tiesetPanel,
+  event: eventPanel,
+  circuit: circuitPanel,
+};
 
 let network = null; // as the chosen tree sees it
 let heardAt = null;
+let justAdded = null; // the circuit to select, once a reading has it
 
 const map = new NetworkMap();
 const timeline = new Timeline(draw);
@@ -35,24 +46,37 @@ const maintenance = new Maintenance(draw, (action) => {
   if (action === "forget") deselect();
   feed.refresh();
 });
+const deletion = new CircuitDeletion(draw, () => {
+  deselect();
+  feed.refresh();
+});
+const circuitForm = new CircuitForm((name) => {
+  justAdded = name;
+  feed.refresh();
+});
 const feed = new Feed({
   async changed(snapshot) {
     const [next, isFirst] = [new Network(snapshot), !network];
     await map.arrange(next);
     network = next.seenFrom(chosenTree(next.status.trees));
-    maintenance.isOffline = false;
+    maintenance.isOffline = deletion.isOffline = false;
     search.use(next);
+    circuitForm.use(next);
     showAccess(next.mayChange);
     showLive(next);
     showSituation(next);
     draw();
     if (isFirst) map.reveal();
+    if (next.circuits.has(justAdded)) {
+      select("circuit", justAdded);
+      justAdded = null;
+    }
   },
   alive() {
     heardAt = Date.now() / 1000;
   },
   lost(reason) {
-    maintenance.isOffline = true;
+    maintenance.isOffline = deletion.isOffline = true;
     showLost(heardAt, reason);
     draw();
   },
@@ -65,7 +89,8 @@ const feed = new Feed({
 function draw() {
   if (!network) return;
   const selection = selected();
-  const tools = { maintenance, replay, rates: load.rates, ask: (route) => questions.ask(route, network) };
+  const ask = (route) => questions.ask(route, network);
+  const tools = { maintenance, deletion, replay, rates: load.rates, ask };
   const {
     content,
     spotlight = {},
@@ -76,6 +101,7 @@ function draw() {
   update(byId("details"), content);
   update(byId("map-banner"), banner);
   map.show(network, spotlight, load.rates);
+  showCircuits(network, selection);
   timeline.show(network, selection);
 }
 
@@ -84,7 +110,7 @@ function followSelection() {
   const details = byId("details");
   const fromMap = map.element.contains(document.activeElement);
   const fromDetails = details.contains(document.activeElement);
-  for (const part of [replay, questions, maintenance]) part.reset();
+  for (const part of [replay, questions, maintenance, deletion]) part.reset();
   details.replaceChildren();
   draw();
   if (selected())

@@ -1,9 +1,9 @@
 // Drain, undrain and forget. Force is offered only once the controller has refused, and said why.
 
-import { change, Problem } from "./api.js";
+import { change } from "./api.js";
 import { byId, html, onPress } from "./dom.js";
 import { paragraph } from "./panel.js";
-import { switchReference, withLinkNames } from "./words.js";
+import { failureText, switchReference, withLinkNames } from "./words.js";
 
 const REQUESTS = {
   drain: ["PUT", "/drain"],
@@ -87,7 +87,7 @@ export class Maintenance {
         html(
           "div",
           { class: "refusal", role: "alert" },
-          paragraph(reasonFor(network, error)),
+          paragraph(failureText(error, (text) => withLinkNames(network, text))),
           error.status === 409 && attempt.action === "drain" && button("force", "Drain anyway", "danger"),
         ),
     );
@@ -108,10 +108,4 @@ export class Maintenance {
     }
     this.#redraw();
   }
-}
-
-function reasonFor(network, error) {
-  if (!(error instanceof Problem))
-    return "The controller did not answer, so this may or may not have been done.";
-  return `${error.status === 409 ? "Refused" : "Failed"}: ${withLinkNames(network, error.message)}.`;
 }

@@ -9,6 +9,12 @@ const ROOM = { x: 34, y: 14 }; // that a number takes
 const BELOW_BADGE = 17;
 const MOST_NUMBERS = 150;
 
+/** Where a link's number goes. */
+export const belowBadge = ({ middle, hasBadge }) => ({
+  x: middle.x,
+  y: middle.y + (hasBadge ? BELOW_BADGE : 0),
+});
+
 /** `links` are the map's, by id; `rates` may be null. Gives the places of the numbers, which the busiest get first. */
 export function drawLoad(links, rates) {
   const measured = [...(rates ?? [])]
@@ -27,8 +33,7 @@ export function drawLoad(links, rates) {
 
   const numbers = [];
   for (const { id, rate } of measured.slice(0, MOST_NUMBERS)) {
-    const { middle, hasBadge } = links.get(id);
-    const [x, y] = [middle.x, middle.y + (hasBadge ? BELOW_BADGE : 0)];
+    const { x, y } = belowBadge(links.get(id));
     const covers = (other) => Math.abs(other.x - x) < ROOM.x && Math.abs(other.y - y) < ROOM.y;
     if (!numbers.some(covers)) numbers.push({ id, rate, x, y });
   }

@@ -6,6 +6,7 @@ import { between, bow, clamp, distance } from "./geometry.js";
 import { neighbourLists } from "./graph.js";
 import { directionsFrom, placeLabels, shortened, widthOf } from "./labels.js";
 import { drawLoad } from "./map-load.js";
+import { drawPaths } from "./map-paths.js";
 import { endsOf } from "./network.js";
 import { Viewport } from "./viewport.js";
 import { LINK_STATES } from "./words.js";
@@ -51,17 +52,18 @@ export class NetworkMap {
   /**
    * The spotlight's fields are all optional: `subject`, the id of the selected link or switch; `ring`, a
    * tie-set; `links`, further ids to light; `cutOff`, dpids to mark; `states`, link states to show in
-   * place of the present ones; `route`, {from, links}, the way of a message. `rates` are the load's.
+   * place of the present ones; `route`, {from, links}, the way of a message; `paths`, a circuit's, each
+   * {from, links, mbps}; `ends`, its dpids. `rates` are the load's, which give way to a circuit's.
    */
   show(network, spotlight, rates) {
-    this.#rates = rates;
+    this.#rates = spotlight.paths ? null : rates;
     this.#spotlight = spotlight;
-    const { subject, ring, links = [], cutOff = [], states = {} } = spotlight;
+    const { subject, ring, links = [], cutOff = [], ends = [], states = {} } = spotlight;
     const litLinks = new Set([...(ring?.links ?? []), ...links]);
     const litEnds = [...litLinks]
       .filter((id) => network.links.has(id))
       .flatMap((id) => endsOf(network.links.get(id)));
-    const lit = new Set([subject, ...litLinks, ...litEnds, ...cutOff]);
+    const lit = new Set([subject, ...litLinks, ...litEnds, ...cutOff, ...ends]);
     const troubled = new Set(
       [...network.linksThatAre("down"), ...network.linksThatAre("drained")].flatMap(endsOf),
     );
@@ -88,7 +90,11 @@ export class NetworkMap {
         ? "connected"
         : switchState(each, network.cutOff.has(dpid) || cutOff.includes(dpid));
       const label = `Switch ${each.name}: ${state.replace("-", " ")}`;
-      setAttributes(drawn.element, { ...common(dpid, label), "data-state": state });
+      setAttributes(drawn.element, {
+        ...common(dpid, label),
+        "data-state": state,
+        "data-end": ends.includes(dpid),
+      });
       setAttributes(drawn.shape, { href: `#switch-${state}` });
       update(drawn.title, label);
       if (drawn.name !== each.name) {
@@ -188,6 +194,12 @@ export class NetworkMap {
     this.#drawLabels(size, scale);
   }
 
+  /** A new cabling may be drawn before the spotlight has followed it. */
+  #drawablePaths() {
+    const isDrawn = ({ from, links }) => this.#switches.has(from) && links.every((id) => this.#links.has(id));
+    return this.#spotlight.paths?.filter(isDrawn) ?? [];
+  }
+
   #pathOf({ from, links }) {
     if (!links.every((id) => this.#links.has(id))) return null;
     let here = this.#switches.get(from);
@@ -206,9 +218,13 @@ export class NetworkMap {
     const all = [...this.#switches.values()].sort((a, b) => b.rank - a.rank);
     const named = all.filter((drawn) => drawn.rank > 0 || scale >= NAMELESS_BELOW || all.length < CROWD);
     const badges = [...this.#links.values()].filter((drawn) => drawn.hasBadge).map((drawn) => drawn.middle);
+    const numbers = [
+      ...drawLoad(this.#links, this.#rates),
+      ...drawPaths(this.#links, this.#drawablePaths(), (path) => this.#pathOf(path)),
+    ];
     const offsets = placeLabels(
       named,
-      [...all.map((drawn) => drawn.at), ...badges, ...drawLoad(this.#links, this.#rates)],
+      [...all.map((drawn) => drawn.at), ...badges, ...numbers],
       9 * size,
       fontSize,
       this.viewport.edges(),

@@ -7,13 +7,14 @@ import { clock, counted, countedSwitches } from "./words.js";
 const MARKS = { good: "up", warning: "unprotected", bad: "down", unknown: "note", lost: "down" };
 
 export function showLive(network) {
-  const { switches, links, trees, tiesets, hosts, converged } = network.status;
+  const { switches, links, trees, tiesets, hosts, circuits, converged } = network.status;
   const counts = [
     countedSwitches(switches),
     counted(links, "link"),
     trees > 1 && counted(trees, "tree"),
     counted(tiesets, "tie-set"),
     counted(hosts, "host"),
+    circuits > 0 && counted(circuits, "circuit"),
   ];
   update(byId("counts"), counts.filter(Boolean).join(" · "));
   show("live", converged ? "Live" : "Live, settling", ...verdictOn(network));

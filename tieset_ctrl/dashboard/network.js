@@ -35,6 +35,7 @@ export class Network {
     const drawable = links.filter((link) => endsOf(link).every((dpid) => this.switches.has(dpid)));
     this.links = new Map(drawable.map((link) => [link.id, link]));
     this.tiesets = new Map(tiesets.filter((each) => this.hasAllOf(each)).map((each) => [each.id, each]));
+    this.circuits = new Map(reading.circuits.map((each) => [each.name, each]));
 
     this.#onRings = new Set(tiesets.flatMap((tieset) => tieset.links));
 
@@ -56,6 +57,11 @@ export class Network {
     this.standIns = new Set(drawable.flatMap((link) => this.standInsFor(link).map((swap) => swap.opened)));
   }
 
+  /** What the trees carry, in words. Circuits use any link, and are told of apart. */
+  get treeTraffic() {
+    return this.circuits.size ? "shared traffic" : "traffic";
+  }
+
   seenFrom(tree) {
     return tree === this.tree ? this : new Network(this.#reading, tree);
   }
@@ -68,8 +74,8 @@ export class Network {
     return parts && { ...parts.find((part) => part.id === id), parts };
   }
 
-  hasAllOf(tieset) {
-    return tieset.links.every((id) => this.links.has(id));
+  hasAllOf({ links }) {
+    return links.every((id) => this.links.has(id));
   }
 
   /** One of tree, unprotected, cotree, down and drained. */

@@ -1,6 +1,8 @@
-// The search box: switches by name or dpid, links by id or by their switches' names, hosts by MAC.
+// The search box: switches by name or dpid, links by id or by their switches' names, circuits by name,
+// hosts by MAC.
 
 import { get } from "./api.js";
+import { endsName, share } from "./circuit-words.js";
 import { byId, html, setAttributes, update } from "./dom.js";
 
 const MOST_RESULTS = 8;
@@ -87,7 +89,7 @@ export class Search {
         : html(
             "li",
             { role: "option", class: "quiet", "aria-disabled": "true" },
-            "No switch, link or host matches.",
+            "No switch, link, circuit or host matches.",
           ),
     );
     this.#list.hidden = !isOpen;
@@ -98,7 +100,7 @@ export class Search {
   }
 }
 
-/** Whole matches first; among equals, switches, then links, then hosts. */
+/** Whole matches first; among equals, switches, then circuits, links and hosts. */
 function matches(network, hosts, query) {
   const switches = [...network.switches.values()].map(({ dpid, name }) => {
     const digits = dpid.replace(/^0+(?=.)/, "");
@@ -114,8 +116,15 @@ function matches(network, hosts, query) {
     const text = network.linkName(id);
     return { kind: "link", id, text, note: `link ${id}`, keys: [id, ...text.toLowerCase().split(" – ")] };
   });
+  const circuits = [...network.circuits.values()].map((circuit) => ({
+    kind: "circuit",
+    id: circuit.name,
+    text: circuit.name,
+    note: `circuit ${endsName(network, circuit)}, ${share(circuit)}`,
+    keys: [circuit.name.toLowerCase()],
+  }));
   const words = query.split(/[\s–-]+/).filter(Boolean);
-  const named = [...switches, ...links].filter(
+  const named = [...switches, ...circuits, ...links].filter(
     ({ keys }) => words.length && words.every((word) => keys.some((key) => key.includes(word))),
   );
   const rank = ({ kind, keys }) =>

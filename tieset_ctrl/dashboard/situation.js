@@ -1,5 +1,6 @@
 // The top of the page, in words: what broke, what the network did, and what is at risk.
 
+import { CIRCUIT_STATES, circuitReference, share } from "./circuit-words.js";
 import { byId, html, icon, update } from "./dom.js";
 import {
   clock,
@@ -7,22 +8,35 @@ import {
   countedSwitches,
   linkList,
   linkReference,
+  listed,
   openedList,
   reference,
   switchList,
 } from "./words.js";
 
 const MOST_NAMED = 12;
+const MOST_SHORT_LINES = 3;
 
 const are = (count) => (count === 1 ? "is" : "are");
 const links = (count) => `${counted(count, "link")} ${are(count)}`;
 const switches = (count) => `${countedSwitches(count)} ${are(count)}`;
+const circuits = (count) => `${counted(count, "circuit")} ${are(count)}`;
 const ids = (list) => list.map((link) => link.id);
 const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, content));
 
-/** One sentence, and how bad it is: good, warning, bad or unknown. */
+/** A few words, and how bad it is: good, warning, bad or unknown. */
 export function verdictOn(network) {
-  const { down, drained, unprotected, absent, resting } = survey(network);
+  const found = survey(network);
+  const [level, verdict] = verdictOnLinks(network, found);
+  const { short, down, absent } = found;
+  if (!short.length) return [level, verdict];
+  const lack = `${circuits(short.length)} short of ${short.length > 1 ? "their" : "its"} rate.`;
+  const isBad = level === "bad" || short.some((circuit) => circuit.state === "down");
+  const hasMore = level === "bad" || down.length || absent.length;
+  return [isBad ? "bad" : "warning", hasMore ? `${lack} ${verdict}` : lack];
+}
+
+function verdictOnLinks(network, { down, drained, unprotected, absent, resting }) {
   if (network.switches.size === 0) return ["unknown", "Waiting for the first switch."];
   const atRisk = unprotected.length ? ` ${links(unprotected.length)} unprotected.` : "";
   if (network.cutOff.size) return ["bad", `The network is split: ${switches(network.cutOff.size)} cut off.`];
@@ -55,7 +69,12 @@ function fillCard(id, lines, otherwise) {
 function survey(network) {
   const all = [...network.switches.values()];
   const newestFirst = (a, b) => (network.outageOf(b)?.id ?? 0) - (network.outageOf(a)?.id ?? 0);
+  const inState = (state) => [...network.circuits.values()].filter((each) => each.state === state);
   return {
+    short: [...inState("down"), ...inState("partial")],
+    moved: [...inState("partial"), ...inState("up")].filter((circuit) => !circuit.at_home),
+    // Wraps follow their paths, so one that is missing says nothing until the network has settled.
+    bare: inState("up").filter((circuit) => network.status.converged && !circuit.protected),
     down: network.linksThatAre("down").sort(newestFirst),
     drained: network.linksThatAre("drained").sort(newestFirst),
     unprotected: network.linksThatAre("unprotected"),
@@ -85,10 +104,12 @@ function whatBroke(network, { down, absent }) {
   ];
 }
 
-function whatItDid(network, { down, drained, resting, blocked }) {
+function whatItDid(network, { down, drained, resting, blocked, moved }) {
   const onResting = (link) => resting.some((each) => each.incident_links.includes(link.id));
   return [
     ...down.map((link) => answerTo(network, link)),
+    moved.length &&
+      line("circuit", `Moved ${counted(moved.length, "circuit")}: `, circuitList(network, moved), "."),
     ...resting.map((each) => line("switch-drained", switchList(network, [each.dpid]), ` is ${each.drain}.`)),
     ...drained
       .filter((link) => !onResting(link))
@@ -107,20 +128,37 @@ function whatItDid(network, { down, drained, resting, blocked }) {
   ];
 }
 
+const circuitList = (network, list) =>
+  listed(list, ({ name }) => circuitReference(network, name), MOST_NAMED);
+
+function shortages(network, short) {
+  if (short.length > MOST_SHORT_LINES)
+    return [line("unprotected", `${circuits(short.length)} short: `, circuitList(network, short), ".")];
+  return short.map((circuit) =>
+    line(
+      CIRCUIT_STATES[circuit.state].mark,
+      "Circuit ",
+      circuitReference(network, circuit.name),
+      ` has ${share(circuit)}.`,
+    ),
+  );
+}
+
 function answerTo(network, link) {
   const outage = network.outageOf(link);
   const name = network.linkName(link.id);
   if (network.cutOff.has(link.a.dpid) !== network.cutOff.has(link.b.dpid)) {
     return line("note", `Found no way round ${name}.`);
   }
-  if (outage?.kind === "failure") return line("note", `${name} was a spare, so no traffic had to move.`);
+  if (outage?.kind === "failure")
+    return line("note", `${name} was a spare, so no ${network.treeTraffic} had to move.`);
   if (!outage?.opened) return line("note", `The tree does without ${name}.`);
 
   const replay = reference("event", outage.id, "Replay");
   return line("stand-in", "Opened ", openedList(network, outage.parts), ` in place of ${name}. `, replay);
 }
 
-function whatIsAtRisk(network, { unprotected, absent }) {
+function whatIsAtRisk(network, { unprotected, absent, short, bare }) {
   const bridges = ids(unprotected.filter((link) => !network.hasWayRound(link)));
   const unwrapped = ids(unprotected.filter((link) => network.hasWayRound(link)));
   const { trees, trees_needed: needed } = network.status;
@@ -128,12 +166,15 @@ function whatIsAtRisk(network, { unprotected, absent }) {
   const risk = (mark, list, claim) =>
     list.length && line(mark, claim, linkList(network, list, MOST_NAMED), ".");
   return [
+    ...shortages(network, short),
     risk(
       "unprotected",
       bridges,
       `Losing ${bridges.length > 1 ? `any of ${bridges.length} links` : "this link"} would split the network: `,
     ),
     risk("unprotected", unwrapped, `Only the controller could heal ${counted(unwrapped.length, "link")}: `),
+    bare.length &&
+      line("unprotected", `${circuits(bare.length)} unprotected: `, circuitList(network, bare), "."),
     absent.length &&
       line("note", "No recovery can change the tables of ", switchList(network, absent, MOST_NAMED), "."),
     needed > trees &&

@@ -1,5 +1,6 @@
 // A switch's details: its ports, its agent's state and its hosts.
 
+import { circuitsEndingOn } from "./circuit-panel.js";
 import { hasHostPorts } from "./network.js";
 import {
   code,
@@ -49,6 +50,7 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
         table(["Port", "Leads to", "State"], portRows(network, own, links, hosts)),
       ),
       !isGone && forecastSection(network, ask(`what-if?switch=${dpid}`), healing),
+      circuitsEndingOn(network, dpid),
       folded("Tie-sets", tiesets.length, tiesetTable(network, tiesets)),
       folded(
         "Hosts",

@@ -14,6 +14,7 @@ const MARKS = {
   revert: "swap",
   rejoin: "swap",
   move: "swap",
+  circuit: "circuit",
 };
 
 const isRoutine = ({ kind, level }) => level === "info" && (kind === "move" || !(kind in MARKS));
@@ -25,18 +26,31 @@ export function told(network, event) {
   const standIns = openedList(network, event.parts, (id) => network.linkName(id))
     .flat(Infinity)
     .join("");
+  if (event.kind === "circuit") return toldOfCircuits(withLinkNames(network, event.text));
   if (event.kind === "recovery") {
     return [
       `${link} went down`,
       event.opened ? `${standIns} took its place` : "No way round: the network split",
     ];
   }
-  if (event.kind === "failure") return [`${link} went down`, "A spare link, so no traffic moved"];
+  if (event.kind === "failure")
+    return [`${link} went down`, `A spare link, so no ${network.treeTraffic} moved`];
   if (event.kind === "revert") return [`${opened} is back in ${tree}`, `${link} is a spare again`];
   if (event.parts.length > 1) return [`${link} left the trees`, `${standIns} took its place`];
   if (event.opened) return [`${opened} entered ${tree}`, `In place of ${link}`];
   // Any other first word may be a name, whose case must stay.
   return [withLinkNames(network, event.text).replace(/^(draining|forgot|found|the) /, capitalised)];
+}
+
+/** The controller puts the figures last, after a colon or as ", in 12 ms". */
+function toldOfCircuits(text) {
+  const [, headline, figures] = /^(.*?)(?:(?:: |, (?=in \d+ ms$))(.*))?$/s.exec(text);
+  return [capitalised(headline), figures && capitalised(figures)];
+}
+
+function markOf({ kind, level }) {
+  if (kind === "circuit" && level !== "info") return "unprotected";
+  return MARKS[kind] ?? (level === "info" ? "note" : "unprotected");
 }
 
 export class Timeline {
@@ -94,7 +108,7 @@ function row(network, event, isCurrent) {
     took !== undefined && `committed in ${milliseconds(took)}`,
   ].filter(Boolean);
   const content = [
-    icon(MARKS[event.kind] ?? (event.level === "info" ? "note" : "unprotected")),
+    icon(markOf(event)),
     html("span", { class: "headline" }, headline),
     html("time", { datetime: new Date(event.time * 1000).toISOString() }, clock(event.time)),
     more && html("span", { class: "more" }, more),

@@ -1,5 +1,6 @@
 // Phrases, and references to links and switches that select them.
 
+import { Problem } from "./api.js";
 import { html } from "./dom.js";
 import { endsOf } from "./network.js";
 import { addressOf } from "./selection.js";
@@ -63,6 +64,13 @@ export function openedList(network, swaps, show = (id) => linkReference(network,
 
 export const switchList = (network, dpids, most) =>
   listed(dpids, (dpid) => switchReference(network, dpid), most);
+
+/** Why a change was not made. */
+export function failureText(error, reworded = (text) => text) {
+  if (!(error instanceof Problem))
+    return "The controller did not answer, so this may or may not have been done.";
+  return `${error.status === 409 ? "Refused" : "Failed"}: ${reworded(error.message)}.`;
+}
 
 /** The controller's own words, which call a link "ID" or "ID (A to B)", with the page's names for links. */
 export function withLinkNames(network, text) {

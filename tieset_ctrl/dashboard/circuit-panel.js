@@ -1,0 +1,78 @@
+// A circuit's details, and what a link's and a switch's say of circuits.
+
+import { CIRCUIT_STATES, circuitReference, figure, megabits, share } from "./circuit-words.js";
+import { html } from "./dom.js";
+import { endsOf } from "./network.js";
+import { folded, heading, missing, paragraph, section, table, tag } from "./panel.js";
+import { switchReference, withLinkNames } from "./words.js";
+
+const MOST_UNFOLDED = 4;
+
+const stateTag = ({ state }) => tag(CIRCUIT_STATES[state].tone, CIRCUIT_STATES[state].word);
+
+export function circuitPanel(network, name, { deletion }) {
+  const circuit = network.circuits.get(name);
+  if (!circuit) return missing("circuit");
+  const paths = circuit.paths
+    .filter((path) => network.hasAllOf(path))
+    .map((path) => ({ ...path, from: circuit.a.dpid }));
+  const endRow = ({ dpid, port, vlan }) => [switchReference(network, dpid), port, vlan ?? "Whole port"];
+  const pathRow = (path) => [html("span", { class: "ring" }, wayOf(network, path)), figure(path.mbps)];
+  return {
+    content: [
+      heading(name, stateTag(circuit), `Circuit of ${megabits(circuit.mbps)} each way`),
+      paragraph(explain(network, circuit)),
+      paths.length > 0 && table(["Path", "Mbit/s"], paths.map(pathRow)),
+      table(["End", "Port", "VLAN"], [circuit.a, circuit.b].map(endRow)),
+      network.mayChange && deletion.section(name),
+    ],
+    spotlight: { paths, links: paths.flatMap((path) => path.links), ends: endsOf(circuit) },
+    banner: `${name}: ${share(circuit)}`,
+  };
+}
+
+/** Nothing, in a network that has no circuits. */
+export function capacitySection(network, link) {
+  if (!network.circuits.size) return null;
+  const taken = ({ paths }) =>
+    paths.reduce((sum, path) => sum + (path.links.includes(link.id) ? path.mbps : 0), 0);
+  const rows = [...network.circuits.values()]
+    .filter(taken)
+    .map((each) => [circuitReference(network, each.name), stateTag(each), figure(taken(each))]);
+  const circuits = table(["Circuit", "State", "Mbit/s here"], rows);
+  const spare = link.up && !link.drain ? `${figure(link.spare_mbps)} spare` : "none usable";
+  return section(
+    `Capacity: ${megabits(link.mbps)}`,
+    html("meter", { max: link.mbps, value: link.reserved_mbps, "aria-label": "Reserved capacity" }),
+    paragraph(`${figure(link.reserved_mbps)} reserved, ${spare}.`),
+    rows.length > MOST_UNFOLDED ? folded("Circuits", rows.length, circuits) : rows.length > 0 && circuits,
+  );
+}
+
+export function circuitsEndingOn(network, dpid) {
+  const rows = [...network.circuits.values()]
+    .filter((each) => endsOf(each).includes(dpid))
+    .map((each) => [circuitReference(network, each.name), stateTag(each), figure(each.mbps)]);
+  return (
+    rows.length > 0 &&
+    folded("Circuits that end here", rows.length, table(["Circuit", "State", "Mbit/s"], rows))
+  );
+}
+
+function explain(network, { state, reason, paths, at_home: isAtHome, protected: isProtected }) {
+  const why = reason && `It is ${state}: ${withLinkNames(network, reason)}.`;
+  if (state === "down" || state === "pending") return why;
+  const unprotected = " Some of its links have no way round ready.";
+  return [
+    why ?? "It has its whole rate.",
+    !isAtHome && " It is away from its home path.",
+    paths.some((path) => path.links.length) &&
+      (isProtected ? " Each of its links has a way round ready." : unprotected),
+  ];
+}
+
+function wayOf(network, { from, links }) {
+  const dpids = [from];
+  for (const id of links) dpids.push(endsOf(network.links.get(id)).find((dpid) => dpid !== dpids.at(-1)));
+  return dpids.map((dpid, index) => [index > 0 && " → ", switchReference(network, dpid)]);
+}
