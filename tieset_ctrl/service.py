@@ -15,6 +15,7 @@ from concurrent import futures
 from typing import Any, TypeVar
 
 from tieset_ctrl.api.server import serve
+from tieset_ctrl.circuits.finishing import load_solver
 from tieset_ctrl.config import Config
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.fabric import Fabric
@@ -54,6 +55,7 @@ class Service:
         self._next_save = -math.inf
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
+        self._solver_loader = threading.Thread(target=load_solver, name="tieset-solver", daemon=True)
         self.ready = False  # and once it is, it stays so
         self._wait_for_absent_until = now + ABSENT_SECONDS
         self._metrics = Page(self)
@@ -198,6 +200,8 @@ class Service:
                 listener(event)
         while self._after_acting:
             self._after_acting.pop()()
+        if self._fabric.circuits.ledger.bookings and self._solver_loader.ident is None:
+            self._solver_loader.start()
         if self._fabric.revision != self._saved_revision and time.monotonic() >= self._next_save:
             self._save()
 

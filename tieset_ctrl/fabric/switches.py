@@ -26,6 +26,7 @@ class Switches(dict[Dpid, Switch]):
         self.faulty: set[Dpid] = set()  # refusing changes
         self.absent: set[Dpid] = set()  # with no control connection
         self.changes_sent = 0
+        self.settlements = 0  # grows whenever something may have become sure
         self._settings = settings
         trees = settings.config.tree_count
         by_source = trees > 1 and settings.config.tree_backup == "connection"
@@ -77,6 +78,7 @@ class Switches(dict[Dpid, Switch]):
         while self._settling and self._settling[0][0] <= now:
             _, switch, wave = self._settling.popleft()
             switch.settle(wave)
+            self.settlements += 1
         stalled = []
         while self._awaited:
             deadline, switch, wave = self._awaited[0]

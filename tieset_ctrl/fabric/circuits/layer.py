@@ -11,15 +11,18 @@ from tieset_ctrl.circuits.flows import Map
 from tieset_ctrl.circuits.model import Circuit, Paths
 from tieset_ctrl.circuits.strands import Strand
 from tieset_ctrl.fabric.circuits.holding import Holding
-from tieset_ctrl.fabric.circuits.placement import Pause, Placement
-from tieset_ctrl.fabric.circuits.track import Track
+from tieset_ctrl.fabric.circuits.placement import Placement
+from tieset_ctrl.fabric.circuits.track import Pause, Track
 from tieset_ctrl.fabric.labels import Labels
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.topology.model import Dpid, Link
 
-CIRCUITS_IN_A_TURN = 40
-WRAPS_WAIT = 1.0  # seconds at most, for all circuits to be on their paths
+# Work is paced, so that it holds up neither a recovery here nor, on a software switch, the frames.
+TURN_SECONDS = 0.01
+MOVES_IN_A_TURN = 20
+CHORES_IN_A_TURN = 5  # once a circuit is in force
+CHORES_WAIT = 1.0  # seconds at most, for all circuits to be on their paths
 STRAYS_WAIT = 20.0
 
 
@@ -28,7 +31,7 @@ class Layer:
         self.placements: dict[str, Placement] = {}
         self.usable: Set[Link] = frozenset()
         self.open = Map(())  # the usable links whose switches answer, over which something new can be laid
-        self.may_protect = False
+        self.may_tidy = False
         self.deadline = math.inf
         self.revision = 0
         self._switches = switches
@@ -38,12 +41,15 @@ class Layer:
         self._lifted: dict[int, Track] = {}
         # Labels that a crash made us forget. Frames may be on them until the entrances have turned.
         self._strays: dict[int, Holding] = {}
-        self._wraps_wait_until = self._strays_wait_until = -math.inf
+        self._chores_wait_until = self._strays_wait_until = self._next_turn = -math.inf
+        self._awaited: object = None  # all that a waiting step may be waiting for, as last seen
+        self._is_due = False
 
     @property
     def is_at_rest(self) -> bool:
         """As far as it can be: a switch that does not answer may hold circuits up for ever."""
-        return not self._steps or (bool(self._switches.absent) and self.deadline == math.inf)
+        held_up = bool(self._switches.absent) and self.deadline == math.inf
+        return held_up or not (self._steps or self._lifted or self._strays)
 
     def add(self, circuit: Circuit, number: int) -> Placement:
         placement = self.placements[circuit.name] = Placement(circuit, number, self._switches, self)
@@ -63,7 +69,8 @@ class Layer:
 
     def aim(self, name: str, paths: Paths, is_open: bool, now: float) -> None:
         self._steps[name] = self.placements[name].aim(paths, is_open)
-        self._wraps_wait_until = now + WRAPS_WAIT
+        self._chores_wait_until = now + CHORES_WAIT
+        self._is_due = True
 
     def freeze(self, name: str) -> None:
         """Its wraps are carrying it, so nothing may be touched until it has somewhere to go."""
@@ -77,26 +84,34 @@ class Layer:
         )
 
     def step(self, now: float) -> None:
+        if self._steps or self._lifted or self._strays:
+            waits = self._chores_wait_until, self._strays_wait_until
+            awaited = self._switches.settlements, self._switches.unresponsive, [now < time for time in waits]
+            self._is_due |= awaited != self._awaited
+            self._awaited = awaited
+            if self._is_due and now >= self._next_turn:
+                self._next_turn = now + TURN_SECONDS
+                self._is_due = self._take_turn(now)
+            self.deadline = (
+                self._next_turn if self._is_due else min([*(t for t in waits if t > now), math.inf])
+            )
+        else:
+            self.deadline, self._is_due = math.inf, False
+
+    def _take_turn(self, now: float) -> bool:
+        """True if anything has moved on."""
         all_in_force = all(placement.in_force for placement in self.placements.values())
-        self.may_protect = all_in_force or now >= self._wraps_wait_until
-        turns = CIRCUITS_IN_A_TURN
+        self.may_tidy = all_in_force or now >= self._chores_wait_until
+        before, allowance = self.revision, {False: MOVES_IN_A_TURN, True: CHORES_IN_A_TURN}
         for name, steps in list(self._steps.items()):
-            was_in_force = self.placements[name].in_force
-            pause = next(steps, None)
-            if pause is None:
-                del self._steps[name]
-            if pause is not Pause.WAITING or was_in_force != self.placements[name].in_force:
-                self.revision += 1
-                turns -= 1
-                if not turns:
-                    break
+            in_force = self.placements[name].in_force
+            if allowance[in_force]:
+                if (pause := next(steps, None)) is None:
+                    del self._steps[name]
+                allowance[in_force] -= pause is Pause.WORKED
+                self.revision += pause is not Pause.WAITING or in_force != self.placements[name].in_force
         self._sweep(all_in_force or now >= self._strays_wait_until)
-        waits = (
-            self._wraps_wait_until if self._steps else now,
-            self._strays_wait_until if self._strays else now,
-        )
-        later = min((time for time in waits if time > now), default=math.inf)
-        self.deadline = now if turns < CIRCUITS_IN_A_TURN else later
+        return self.revision != before
 
     def resync(self, switch: Switch, now: float) -> set[str]:
         """Start from what the switch was found to hold. Gives the circuits that must be aimed again."""

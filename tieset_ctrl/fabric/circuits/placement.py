@@ -2,7 +2,7 @@
 
 1. Lay each new path, under two new labels.
 2. Once that is sure, turn the two entrances onto it.
-3. Once that is sure, lift the old paths.
+3. Once that is sure, and other circuits have got as far, lift the old paths.
 4. Give the new ones their wraps.
 
 The steps change only what differs, and so can start again from the top whenever anything happens.
@@ -12,14 +12,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum, auto
+from itertools import zip_longest
 from typing import Protocol
 
 from tieset_ctrl.circuits.entries import Entrance
 from tieset_ctrl.circuits.model import Circuit, Path, Paths
 from tieset_ctrl.circuits.strands import Strand
 from tieset_ctrl.fabric.circuits.holding import Holding
-from tieset_ctrl.fabric.circuits.track import Track
+from tieset_ctrl.fabric.circuits.track import Pause, Track
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.pipeline.entries import Group, Tables, tables_of
 from tieset_ctrl.topology.model import Dpid
@@ -29,7 +29,7 @@ class Stores(Protocol):
     """What all placements share."""
 
     @property
-    def may_protect(self) -> bool: ...
+    def may_tidy(self) -> bool: ...
 
     def take_labels(self) -> tuple[int, int] | None: ...
 
@@ -38,11 +38,6 @@ class Stores(Protocol):
     def lift(self, track: Track) -> None: ...
 
     def with_sound_wraps(self, strand: Strand) -> Strand: ...
-
-
-class Pause(Enum):
-    WAITING = auto()
-    WORKED = auto()
 
 
 @dataclass
@@ -107,17 +102,20 @@ class Placement:
             while not all(map(self._is_ready, laid)):
                 yield Pause.WAITING
             yield from self._turn(laid if is_open else {})
-            for path in self.lanes.keys() - paths.keys():
-                self.lift(path)
             if len(laid) == len(paths):
                 break
-            # Out of labels. The old paths have now given theirs up, and others will.
+            self._lift_all_but(paths)  # for their labels, as there are no others
             while not all(map(self._lay, paths.keys() - self.lanes.keys())):
                 yield Pause.WAITING
         self.in_force = True
-        while not self._stores.may_protect:
+        while not self._stores.may_tidy:
             yield Pause.WAITING
+        self._lift_all_but(paths)
         yield from self._protect()
+
+    def _lift_all_but(self, paths: Paths) -> None:
+        for path in self.lanes.keys() - paths.keys():
+            self.lift(path)
 
     def _lay(self, path: Path) -> bool:
         if path and path not in self.lanes:
@@ -161,8 +159,6 @@ class Placement:
     def _protect(self) -> Iterator[Pause]:
         for track in self.tracks:
             track.strand = self._stores.with_sound_wraps(track.strand)
-        unfinished = [track.protect() for track in self.tracks]
-        pause = Pause.WORKED
-        while unfinished := [steps for steps in unfinished if next(steps, True) is None]:
-            yield pause
-            pause = Pause.WAITING
+        yield Pause.WORKED
+        for pauses in zip_longest(*(track.protect() for track in self.tracks)):
+            yield Pause.WORKED if Pause.WORKED in pauses else Pause.WAITING

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field
 
 from tieset_ctrl.circuits.ledger import Ledger
-from tieset_ctrl.circuits.model import Circuit, to_mbps
+from tieset_ctrl.circuits.model import Circuit, Endpoint, to_mbps
 from tieset_ctrl.fabric.circuits.layer import Layer
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.topology.model import Link
@@ -30,7 +30,7 @@ class Reports:
         self._moves = {what: _Move() for what in ("restored", "widened", "back home")}
 
     def tell_added(self, circuit: Circuit, now: float) -> None:
-        text = f"{to_mbps(circuit.kbps)} Mbit/s between {circuit.a.end} and {circuit.b.end}"
+        text = f"{to_mbps(circuit.kbps)} Mbit/s between {_place(circuit.a)} and {_place(circuit.b)}"
         self._record(now, f"added {{}}: {text}", [circuit.name])
 
     def tell_removed(self, circuit: Circuit, now: float) -> None:
@@ -81,3 +81,7 @@ class Reports:
         subject = f"circuit{'s' * (len(names) > 1)} {', '.join(names)}" if few else f"{len(names)} circuits"
         text = self._journal.with_names(text).replace("{}", subject, 1)
         self._journal.record_verbatim(now, "circuit", text, level, circuits=list(names), **details)
+
+
+def _place(endpoint: Endpoint) -> str:
+    return f"VLAN {endpoint.vlan} of {endpoint.end}" if endpoint.vlan else str(endpoint.end)

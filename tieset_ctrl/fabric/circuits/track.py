@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from enum import Enum, auto
 
 from tieset_ctrl.circuits.entries import hop_entries
 from tieset_ctrl.circuits.strands import Strand
@@ -10,6 +11,11 @@ from tieset_ctrl.fabric.circuits.holding import Holding
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.pipeline.entries import Entry, Flow, Tables
 from tieset_ctrl.topology.model import Dpid
+
+
+class Pause(Enum):
+    WAITING = auto()  # for switches
+    WORKED = auto()
 
 
 class Track:
@@ -34,22 +40,24 @@ class Track:
             wanted[hop.dpid] = hop_entries(self.strand, hop, bool(wrapped or keeps))
         self.working.set(wanted)
 
-    def protect(self) -> Iterator[None]:
-        """Yields while it waits. Old and new wraps together could loop, so none changes while in use."""
+    def protect(self) -> Iterator[Pause]:
+        """Old and new wraps together could loop, so none changes while in use."""
         wanted: dict[Dpid, Tables] = {}
         for hop in self.strand.wrap_hops():
             wanted.setdefault(hop.dpid, {}).update(hop_entries(self.strand, hop, False))
         self.is_protected = False
         while not all(map(self._switches.is_responsive, (*self.strand.switches, *wanted))):
-            yield
+            yield Pause.WAITING
         if self.wraps.entries != wanted:
             self.lay(wrapped=False)
             while not self.working.is_sure():
-                yield
+                yield Pause.WAITING
             self.wraps.set(wanted)
+            yield Pause.WORKED
         while not self.wraps.is_sure(wanted):
-            yield
+            yield Pause.WAITING
         self.lay(wrapped=True)
+        yield Pause.WORKED
         while not self.working.is_sure():
-            yield
+            yield Pause.WAITING
         self.is_protected = self.strand.is_wrapped_throughout
