@@ -30,6 +30,9 @@ from tieset_ctrl.circuits.model import Pair, Paths, add_paths
 from tieset_ctrl.topology.model import Dpid, Link
 
 FIRST_HOPS = 2
+# A link with less than this part of a request counts as full. Shares are rounded down, so crumbs remain,
+# and a request that arrives first by such a link would hide every longer way to the same switch.
+CRUMB = 0.001
 
 
 class Agent:
@@ -144,6 +147,7 @@ class Agent:
                     for each in explores
                     if minhops.get(each.pair[1], math.inf) < each.hops
                     and link not in self._came_on[each.pair]
+                    and spare >= CRUMB * each.amount
                 )
                 if hopeful:
                     self._contenders[link] |= {each.pair: each.amount for each in hopeful}
