@@ -11,10 +11,10 @@ import pytest
 
 from tests.multitree.networks import graph_of, network
 from tieset_ctrl.pipeline.tags import Stage
+from tieset_ctrl.planning.matrix import demands_for
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.planning.several.bounds import best_single_tree, optimum
 from tieset_ctrl.planning.several.failures import Failures
-from tieset_ctrl.planning.several.matrix import demands_for
 from tieset_ctrl.planning.several.scheme import Scheme
 from tieset_ctrl.topology.generators import from_spec, random_biconnected
 from tieset_ctrl.topology.sources import load_topology
@@ -109,7 +109,7 @@ def test_the_optimum_splits_a_demand_and_minds_each_component():
 
 def test_four_trees_come_near_the_optimum_on_polska(public):
     topology = load_topology(str(public / "sndlib" / "polska.txt"))
-    several, _ = on_one_tree(topology, demands_for(topology, None, pytest.fail)).with_trees(4)
+    several, _ = on_one_tree(topology, demands_for(topology, pytest.fail)).with_trees(4)
     assert 1 <= several.worst(several.carried) / optimum(several) < 1.05
     assert several.worst(several.carried) < 0.45 * best_single_tree(several)
 

@@ -15,6 +15,7 @@ from tieset_ctrl.planning.as_json import as_json
 from tieset_ctrl.planning.as_text import as_text
 from tieset_ctrl.planning.failures import fail
 from tieset_ctrl.planning.findings import Findings
+from tieset_ctrl.planning.matrix import demands_for, read_matrix
 from tieset_ctrl.planning.naming import Names
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.tiesets.policy import Criterion
@@ -25,6 +26,7 @@ from tieset_ctrl.topology.readers.faults import printable
 from tieset_ctrl.topology.sources import load_topology, print_warning
 
 if TYPE_CHECKING:
+    from tieset_ctrl.planning.circuits.study import Study
     from tieset_ctrl.planning.several.comparison import Comparison
 
 
@@ -54,7 +56,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"compare one tree with N, from 1 to {MAX_TREES}",
     )
     parser.add_argument(
-        "--demands", type=Path, metavar="FILE", help="for --trees: a CSV or SNDlib matrix (the network's own)"
+        "--circuits",
+        action="store_true",
+        help="carry the demands as circuits: the failures not fully restored, and the spare to add",
+    )
+    parser.add_argument(
+        "--demands",
+        type=Path,
+        metavar="FILE",
+        help="for --trees or --circuits: a CSV or SNDlib matrix (the network's own)",
     )
     parser.add_argument(
         "--bounds", action="store_true", help="for --trees: also find the best single tree and the optimum"
@@ -67,9 +77,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    if not options.trees and (options.demands or options.bounds):
-        raise UserError(f"{'--demands' if options.demands else '--bounds'} needs --trees N")
+    if options.bounds and not options.trees:
+        raise UserError("--bounds needs --trees N")
+    if options.demands and not (options.trees or options.circuits):
+        raise UserError("--demands needs --trees N or --circuits")
     topology = load_topology(options.topology)
+    if options.demands:
+        topology.demands = read_matrix(topology, options.demands, print_warning)
+    examine = _examiner(topology) if options.circuits else None
     compare = _comparer(topology, options) if options.trees else None
     plan = Plan.of(topology, options.tree, options.criterion)
     outcome = (
@@ -81,7 +96,12 @@ def execute(options: argparse.Namespace) -> int:
     comparison = compare(plan) if compare else None
     if options.picture:
         _draw(findings, comparison, options.picture)
-    text = _json_text(findings, comparison) if options.json else _text(findings, comparison, options.all)
+    study = examine() if examine else None
+    text = (
+        _json_text(findings, comparison, study)
+        if options.json
+        else _text(findings, comparison, study, options.all)
+    )
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0
@@ -90,12 +110,11 @@ def execute(options: argparse.Namespace) -> int:
 def _comparer(topology: Topology, options: argparse.Namespace) -> Callable[[Plan], Comparison]:
     """Refuses at once whatever it would refuse later. A plan of one tree loads none of this."""
     from tieset_ctrl.planning.several.comparison import MOST_DESIGNED, MOST_STUDIED, Comparison
-    from tieset_ctrl.planning.several.matrix import demands_for
 
     MOST_DESIGNED.check(topology, "--trees")
     if options.bounds:
         MOST_STUDIED.check(topology, "--bounds")
-    demands = demands_for(topology, options.demands, print_warning)
+    demands = demands_for(topology, print_warning)
 
     def compare(plan: Plan) -> Comparison:
         comparison = Comparison.of(plan, options.trees, demands, options.bounds)
@@ -103,6 +122,21 @@ def _comparer(topology: Topology, options: argparse.Namespace) -> Callable[[Plan
         return comparison
 
     return compare
+
+
+def _examiner(topology: Topology) -> Callable[[], Study]:
+    """Likewise for circuits, whose solver alone takes half as long to load as a plan takes."""
+    from tieset_ctrl.circuits.model import MAX_CIRCUITS
+    from tieset_ctrl.planning.circuits.admission import check, rates_of
+
+    if not (rates := rates_of(topology.demands)):
+        raise UserError("--circuits needs demands, and this network has none: give them with --demands FILE")
+    check(topology, rates, "--circuits")
+    if len(rates) > MAX_CIRCUITS:
+        print_warning(f"these are {len(rates):,} circuits, and one controller takes {MAX_CIRCUITS:,}")
+    from tieset_ctrl.planning.circuits.study import Study
+
+    return lambda: Study.of(topology, rates)
 
 
 def _picture_path(text: str) -> Path:
@@ -127,20 +161,30 @@ def _draw(findings: Findings, comparison: Comparison | None, path: Path) -> None
         raise UserError(f"{printable(str(path))}: cannot be written: {error.strerror}") from None
 
 
-def _text(findings: Findings, comparison: Comparison | None, everything: bool) -> str:
+def _text(findings: Findings, comparison: Comparison | None, study: Study | None, everything: bool) -> str:
     text = as_text(findings, everything)
     if comparison:
         from tieset_ctrl.planning.several.as_text import as_text as compared
 
         text += "\n\n" + compared(comparison, findings.outcome, everything)
+    if study:
+        from tieset_ctrl.planning.circuits.as_text import as_text as studied
+
+        text += "\n\n" + studied(study, everything)
+    elif findings.plan.topology.demands:
+        text += "\n\n--circuits tells which failures its demands survive, and what spare capacity they need."
     return text
 
 
-def _json_text(findings: Findings, comparison: Comparison | None) -> str:
+def _json_text(findings: Findings, comparison: Comparison | None, study: Study | None) -> str:
     """One key a line."""
     document = as_json(findings)
     if comparison:
         from tieset_ctrl.planning.several.as_json import as_json as compared
 
         document["trees"] = compared(comparison, findings.outcome)
+    if study:
+        from tieset_ctrl.planning.circuits.as_json import as_json as studied
+
+        document["circuits"] = studied(study)
     return "{\n" + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in document.items()) + "\n}"

@@ -9,7 +9,6 @@ from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple, get_args
 
-from tieset_ctrl.errors import UserError
 from tieset_ctrl.multitree.backups import Strategy
 from tieset_ctrl.multitree.cover import MOST_COUNTED
 from tieset_ctrl.multitree.rooted import Pair
@@ -20,25 +19,9 @@ from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.planning.several.failures import Failures
 from tieset_ctrl.planning.several.scheme import Scheme
 from tieset_ctrl.planning.several.tables import tables_of
+from tieset_ctrl.planning.size import Size
 from tieset_ctrl.planning.wording import counted
-from tieset_ctrl.topology.model import Link, Topology
-
-
-class Size(NamedTuple):
-    switches: int
-    links: int
-
-    def holds(self, topology: Topology) -> bool:
-        return len(topology.names) <= self.switches and len(topology.links) <= self.links
-
-    def check(self, topology: Topology, option: str) -> None:
-        if not self.holds(topology):
-            found = Size(len(topology.names), len(topology.links))
-            raise UserError(f"{option} takes at most {self}, and this network has {found}")
-
-    def __str__(self) -> str:
-        return f"{counted(self.switches, 'switch')} and {counted(self.links, 'link')}"
-
+from tieset_ctrl.topology.model import Link
 
 MOST_DESIGNED = Size(500, 2_000)
 MOST_STUDIED = Size(100, 400)
