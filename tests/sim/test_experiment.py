@@ -43,7 +43,7 @@ def test_with_no_name_it_lists_the_experiments_and_the_docs_have_them_all(run):
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_json_csv_and_the_table_hold_the_same_rows(run, name):
-    sizes = (3, 4) if name in ("trees", "multilink") else (6, 9)  # eight trees' tables are slow to render
+    sizes = (3, 4) if name in ("trees", "multilink", "restoration") else (6, 9)  # the slow ones
     small = "--sizes", ",".join(map(str, sizes)), "--runs", 2
     rows = json.loads(run(name, *small, "--json"))
     assert {row["switches"] for row in rows} == set(sizes)
@@ -118,6 +118,10 @@ def test_the_rows_outlive_a_plot_that_cannot_be_written(tmp_path, capsys):
         ("messages --sizes 10,101", "at most 100 switches"),
         ("hops --plot hops.pdf", ".svg or .png"),
         ("hops --plot missing/hops.svg", "no such directory"),
+        ("hops --spare 0", "only for the experiment restoration"),
+        ("restoration --spare -1", "from 0 to 10"),
+        ("restoration --network polska.txt --runs 3", "cannot go with --network"),
+        ("restoration --network missing.txt", "missing.txt"),
         ("--plot hops.svg", "name of an experiment"),
     ],
 )

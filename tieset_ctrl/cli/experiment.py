@@ -13,6 +13,7 @@ from tieset_ctrl.sim.catalogue import EXPERIMENTS
 from tieset_ctrl.sim.experiment import Row
 from tieset_ctrl.sim.pictures import check_picture_path
 from tieset_ctrl.sim.report import as_csv, as_table, plot
+from tieset_ctrl.sim.restoration.experiment import USUAL_SPARE, on_files, restoration
 
 Number = TypeVar("Number", int, float)
 
@@ -23,11 +24,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="chooses the networks (1)")
     parser.add_argument(
-        "--runs", type=_between(1, 1000), default=10, metavar="N", help="random networks of each size (10)"
+        "--runs", type=_between(1, 1000), metavar="N", help="random networks of each size (10)"
     )
     parser.add_argument("--sizes", type=_sizes, metavar="N,N,...", help="switches in a network")
+    parser.add_argument("--degree", type=_between(2.0, 8.0), metavar="D", help="mean links at a switch (4)")
     parser.add_argument(
-        "--degree", type=_between(2.0, 8.0), default=4, metavar="D", help="mean links at a switch (4)"
+        "--network",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="for restoration: an SNDlib file in place of random networks; repeat it for several",
+    )
+    parser.add_argument(
+        "--spare",
+        type=_between(0.0, 10.0),
+        metavar="F",
+        help=f"for restoration: spare capacity, as a multiple of the least that suffices ({USUAL_SPARE})",
     )
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print a JSON list of rows")
@@ -36,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
+    _check_combination(options)
     if options.name is None:
         if options.plot:
             raise UserError("--plot needs the name of an experiment")
@@ -44,12 +57,26 @@ def execute(options: argparse.Namespace) -> int:
         return 0
     if options.plot:
         check_picture_path(options.plot)
-    experiment = EXPERIMENTS[options.name]
-    rows = experiment.run(options.sizes or experiment.sizes, options.runs, options.degree, options.seed)
+    spare = USUAL_SPARE if options.spare is None else options.spare
+    experiment = restoration(spare) if options.name == "restoration" else EXPERIMENTS[options.name]
+    if options.network:
+        rows = on_files(options.network, spare, options.seed)
+    else:
+        sizes = options.sizes or experiment.sizes
+        rows = experiment.run(sizes, options.runs or 10, options.degree or 4, options.seed)
     _print(rows, as_table(experiment, rows), options)
     if options.plot:
         plot(experiment, rows, options.plot)
     return 0
+
+
+def _check_combination(options: argparse.Namespace) -> None:
+    for option in ("network", "spare"):
+        if getattr(options, option) is not None and options.name != "restoration":
+            raise UserError(f"--{option} is only for the experiment restoration")
+    for option in ("sizes", "runs", "degree"):
+        if getattr(options, option) and options.network:
+            raise UserError(f"--{option} is for random networks, and cannot go with --network")
 
 
 def _print(rows: list[Row], table: str, options: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """Every experiment, by the name that `tieset experiment` takes."""
 
 from tieset_ctrl.sim import against_rstp, double_failures, several_trees, upkeep
+from tieset_ctrl.sim.restoration.experiment import restoration
 
 EXPERIMENTS = {
     "switching-points": against_rstp.SWITCHING_POINTS,
@@ -12,4 +13,5 @@ EXPERIMENTS = {
     "double-failures": double_failures.DOUBLE_FAILURES,
     "trees": several_trees.TREES,
     "multilink": several_trees.MULTILINK,
+    "restoration": restoration(),
 }

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any, TypeAlias
 
@@ -43,28 +44,42 @@ class Experiment:
     measures: tuple[Measure, ...]
     sizes: tuple[int, ...] = (20, 40, 60, 80, 100)
     most_switches: int = 200
+    #: In place of each measure against size.
+    own_plot: Callable[[list[Row], Path], None] | None = None
 
     def run(self, sizes: Sequence[int], runs: int, degree: float, seed: int) -> list[Row]:
         """A row for each size and each thing compared. A run's network does not depend on the other runs."""
         if max(sizes) > self.most_switches:
             raise UserError(f"this experiment takes at most {self.most_switches} switches, not {max(sizes)}")
-        values: dict[tuple[int, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+        observed: dict[int, list[Observation]] = defaultdict(list)
         rounds = list(product(range(runs), sorted(set(sizes))))
         for number, switches in tqdm(rounds, unit="network", leave=False, disable=None):
             rng = random.Random(f"{seed}/{switches}/{number}")
             links = min(round(switches * degree / 2), switches * (switches - 1) // 2)
             network = random_biconnected(switches, links, rng.getrandbits(64))
-            for name, observed in self.observe(network.links, rng).items():
-                samples = values[switches, name]  # a row, even if nothing could be measured
-                for key, value in observed.items():
-                    samples[key].append(value)
-        return [self._row(switches, name, samples) for (switches, name), samples in values.items()]
+            observed[switches].append(self.observe(network.links, rng))
+        return [
+            self.row({"switches": switches}, name, samples)
+            for switches, observations in observed.items()
+            for name, samples in samples_of(observations).items()
+        ]
 
-    def _row(self, switches: int, name: str, samples: Mapping[str, list[float]]) -> Row:
-        row: Row = {"switches": switches, self.compares: name}
+    def row(self, heading: Row, name: str, samples: Mapping[str, list[float]]) -> Row:
+        row: Row = heading | {self.compares: name}
         for measure in self.measures:
             row[measure.key], row[measure.interval_key] = mean_and_interval(samples[measure.key])
         return row
+
+
+def samples_of(observations: Iterable[Observation]) -> dict[str, dict[str, list[float]]]:
+    """Each thing compared is there, even if nothing of it could be measured."""
+    values: dict[str, dict[str, list[float]]] = {}
+    for observation in observations:
+        for name, observed in observation.items():
+            samples = values.setdefault(name, defaultdict(list))
+            for key, value in observed.items():
+                samples[key].append(value)
+    return values
 
 
 def mean_and_interval(samples: Sequence[float]) -> tuple[float | None, float | None]:

@@ -13,14 +13,17 @@ from tieset_ctrl.sim.pictures import COLOURS, picture
 
 
 def as_table(experiment: Experiment, rows: list[Row]) -> str:
+    heading, align, samples = (
+        ("network", "<", "failures") if "network" in rows[0] else ("switches", ">", "random networks")
+    )
     columns = [
-        _column("switches", [str(row["switches"]) for row in rows]),
+        _column(heading, [str(row[heading]) for row in rows], align),
         _column(experiment.compares, [row[experiment.compares] for row in rows], align="<"),
         *(_column(measure.key, _cells(measure, rows)) for measure in experiment.measures),
     ]
     lines = ["   ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     legend = [f"{each.key}: {each.title}" for each in experiment.measures if each.key != each.title]
-    return "\n".join([*lines, "", *legend, "+/-: 95% confidence interval over the random networks"])
+    return "\n".join([*lines, "", *legend, f"+/-: 95% confidence interval over the {samples}"])
 
 
 def as_csv(rows: list[Row]) -> str:
@@ -33,6 +36,9 @@ def as_csv(rows: list[Row]) -> str:
 
 def plot(experiment: Experiment, rows: list[Row], path: Path) -> None:
     """A panel for each measure, with a line and its 95% interval for each thing compared."""
+    if experiment.own_plot:
+        experiment.own_plot(rows, path)
+        return
     names = list(dict.fromkeys(row[experiment.compares] for row in rows))
     count = len(experiment.measures)
     with picture(path, max(9, 2.4 * count), 3) as figure:
@@ -70,7 +76,10 @@ def _cells(measure: Measure, rows: list[Row]) -> list[str]:
         for key in (measure.key, measure.interval_key)
     )
     width = max(map(len, intervals))
-    return [f"{mean} +/- {interval:>{width}}" for mean, interval in zip(means, intervals, strict=True)]
+    return [
+        mean + " " * (width + 5) if mean == "-" else f"{mean} +/- {interval:>{width}}"
+        for mean, interval in zip(means, intervals, strict=True)
+    ]
 
 
 def _column(heading: str, cells: list[str], align: str = ">") -> list[str]:
