@@ -109,7 +109,7 @@ class Customers(Model):
     def circuit_entries(self):
         def is_one(entry):
             if isinstance(entry, Flow):
-                return entry.priority in (Priority.CIRCUIT, Priority.CIRCUIT_END)
+                return entry.priority in (Priority.CIRCUIT, Priority.CIRCUIT_END, Priority.RESERVED)
             return (
                 entry.kilobits
                 if isinstance(entry, Meter)

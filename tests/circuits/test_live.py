@@ -264,6 +264,6 @@ def test_the_verifier_finds_a_circuit_that_leaks_or_has_lost_its_wrap(model):
     model.edit_by_hand(1, Change("replace", group._replace(buckets=group.buckets[:1])))
     (fault,) = model.faults()
     assert (fault.kind, fault.failed_link) == ("lost", links_of(model, "c")[0])
-    entrance = Flow(0, Priority.CIRCUIT_END, match(in_port=circuit.a.end.port))
-    model.edit_by_hand(1, Change("delete", entrance))
+    for priority in (Priority.CIRCUIT_END, Priority.RESERVED):
+        model.edit_by_hand(1, Change("delete", Flow(0, priority, match(in_port=circuit.a.end.port))))
     assert [fault.kind for fault in model.faults()] == ["stray"]

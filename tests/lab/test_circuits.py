@@ -1,5 +1,6 @@
 """Circuits on Open vSwitch."""
 
+import re
 import socket
 import time
 from contextlib import ExitStack, suppress
@@ -26,7 +27,7 @@ def links_of(network, controller, name):
 def circuit_entries(network):
     flows = [flow for dpid in network.switches for flow in network.flows(dpid)]
     groups = [group for dpid in network.switches for group in network.groups(dpid)]
-    return [flow for flow in flows if "priority=210," in flow or "priority=450," in flow] + [
+    return [flow for flow in flows if re.search("priority=(210|440|450),", flow)] + [
         group for group in groups if int(group.partition(",")[0].removeprefix("group_id=")) >= 1 << 14
     ]
 

@@ -21,8 +21,9 @@ from tieset_ctrl.pipeline.entries import (
     match,
     tables_of,
 )
+from tieset_ctrl.pipeline.facts import Reserved
 from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority, Table, circuit_meters
-from tieset_ctrl.pipeline.render import UNTAG, output
+from tieset_ctrl.pipeline.render import UNTAG, output, reserved_flow
 
 TOTAL_WEIGHT = 1000
 
@@ -63,15 +64,13 @@ class Entrance(NamedTuple):
         return self.slot < len(circuit_meters(self.max_meter))
 
     @property
-    def closed(self) -> Flow:
-        """Drops the frames, which must not fall through to the shared network."""
-        end, vlan = self.endpoint
-        tag = {"vlan_vid": VLAN_PRESENT | vlan} if vlan else {}
-        return Flow(Table.PORT, Priority.CIRCUIT_END, match(in_port=end.port, **tag))
+    def _flow(self) -> Flow:
+        taken = reserved_flow(Reserved(self.endpoint.end.port, self.endpoint.vlan))
+        return taken._replace(priority=Priority.CIRCUIT_END)
 
     @property
     def keys(self) -> tuple[Hashable, ...]:
-        return self.closed.key, self._meter(0).key, self._split(()).key
+        return self._flow.key, self._meter(0).key, self._split(()).key
 
     def onto(self, shares: Mapping[int, int]) -> Tables:
         """`shares` has each label's rate. A select group hashes each flow to one, which keeps it in order."""
@@ -96,7 +95,7 @@ class Entrance(NamedTuple):
 
     def _open(self, kbps: int, actions: tuple[Action, ...]) -> Tables:
         meter = self._meter(kbps)
-        return tables_of([meter, self.closed._replace(actions=actions, meter=meter.id)])
+        return tables_of([meter, self._flow._replace(actions=actions, meter=meter.id)])
 
     def _meter(self, kbps: int) -> Meter:
         return Meter(circuit_meters(self.max_meter).start + self.slot, kbps, kilobits=True)

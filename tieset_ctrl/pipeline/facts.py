@@ -23,10 +23,13 @@ class HostPort:
 
 @dataclass(frozen=True, slots=True)
 class Reserved:
-    """A circuit ends on the host port. The shared network sends it nothing, or only untagged frames."""
+    """The port, or one VLAN of it, is kept for circuits. Frames that no circuit takes are dropped.
+
+    The shared network sends a whole port nothing, and any other only untagged frames.
+    """
 
     port: int
-    whole: bool
+    vlan: int | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -38,7 +38,8 @@ class Priority(IntEnum):
     CONNECTION = 250  # overrules the backup of its destination
     SAME_PORT = 300  # a frame that leaves where it came in needs IN_PORT
     HOST_PORT = 400  # above every tag, so that a host's own tags mean nothing to us
-    CIRCUIT_END = 450  # takes a port, or one of its VLANs, from the shared network
+    RESERVED = 440  # takes a port, or one of its VLANs, from the shared network
+    CIRCUIT_END = 450
     GUARD = 500  # probes, link-local frames and U-turns go no further
 
 

@@ -110,9 +110,6 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
         trunks = {_port_of(action, in_port, groups) for action in flow.actions[:untag]}
         for port in (trunks | {LOGICAL_IN.read(matched)}) - {0}:
             yield from (Open(port), Flood(port))
-    elif flow.table == Table.DELIVER and (port := NEXT_PORT.read(matched)):
-        if flow.goto == Table.SCREEN or not flow.actions:
-            yield Reserved(port, whole=not flow.actions)
     elif flow.table == Table.LEARN:
         source = Source(in_port, _exact(flow, "eth_src"))
         if flow.key == single_flow(profile, source).key:  # its timeout may be from an earlier configuration
@@ -127,6 +124,8 @@ def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) 
             yield Listen(in_port)
     elif flow.priority == Priority.HOST_PORT and flow.goto == Table.HOST:
         yield HostPort(in_port)
+    elif flow.priority == Priority.RESERVED:
+        yield Reserved(in_port, label or None)
     elif tag == TREE_TAG and flow.goto == Table.HOST:
         yield Open(in_port)
     elif label in TAG_OF_VID and flow.goto == Table.HOST:

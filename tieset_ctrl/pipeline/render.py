@@ -148,19 +148,27 @@ def _meters(profile: Profile, port: int) -> tuple[int | None, int | None]:
 
 
 @lru_cache(maxsize=1 << 12)
-def _host_port_entries(port: int, learn_meter: int | None, reserved: Reserved | None) -> tuple[Entry, ...]:
+def _host_port_entries(
+    port: int, learn_meter: int | None, is_shared: bool, is_screened: bool
+) -> tuple[Entry, ...]:
     tag = (Action("push_vlan", ETH_TYPE_VLAN), SET_TREE_TAG)
     for_here = match(vlan_vid=(VLAN_PRESENT, VLAN_PRESENT), metadata=metadata((NEXT_PORT, port)))
     deliver = Flow(Table.DELIVER, Priority.NORMAL, for_here, (UNTAG, Action("output", port)), Table.LEARN)
-    if reserved and reserved.whole:
-        deliver = deliver._replace(actions=())
-    elif reserved:
+    if is_screened:
         deliver = deliver._replace(actions=(UNTAG,), goto=Table.SCREEN)
+    elif not is_shared:
+        deliver = deliver._replace(actions=())
     return (
         Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), tag, Table.HOST),
         deliver,
         Flow(Table.LEARN, Priority.ANY_FRAME, match(in_port=port), REPORT, meter=learn_meter),
     )
+
+
+@lru_cache(maxsize=1 << 12)
+def reserved_flow(reserved: Reserved) -> Flow:
+    tag = {"vlan_vid": VLAN_PRESENT | reserved.vlan} if reserved.vlan else {}
+    return Flow(Table.PORT, Priority.RESERVED, match(in_port=reserved.port, **tag))
 
 
 def _screen_entries(ports: list[int]) -> Iterator[Flow]:
@@ -196,7 +204,7 @@ class _Wiring:
         self.open: set[Open] = set()
         self.heads: dict[Open, Head] = {}
         self.tails: list[Tail] = []
-        self.reserved: dict[int, Reserved] = {}
+        self.reserved: list[Reserved] = []
         for fact in facts:
             if isinstance(fact, Transit | Source):
                 continue
@@ -207,13 +215,14 @@ class _Wiring:
             elif isinstance(fact, Tail):
                 self.tails.append(fact)
             elif isinstance(fact, Reserved):
-                self.reserved[fact.port] = fact
+                self.reserved.append(fact)
             else:
                 ports[type(fact)].append(fact.port)
         self.listening, self.hosts = ports[Listen], sorted(ports[HostPort])
-        self.screened = [
-            port for port in self.hosts if port in self.reserved and not self.reserved[port].whole
-        ]
+        touched = {each.port for each in self.reserved}
+        whole = {each.port for each in self.reserved if not each.vlan}
+        self.shared = [port for port in self.hosts if port not in touched]
+        self.screened = [port for port in self.hosts if port in touched and port not in whole]
         self.after_flood = Table.SCREEN if self.screened else None
         self.flooding = {
             port: self.heads.get(Open(port)) for port in sorted(ports[Flood]) if Open(port) in self.open
@@ -228,7 +237,8 @@ class _Wiring:
             yield from listen_entries(self.profile, port)
         for port in self.hosts:
             learn_meter = _meters(self.profile, port)[1] if port in self.listening else None
-            yield from _host_port_entries(port, learn_meter, self.reserved.get(port))
+            yield from _host_port_entries(port, learn_meter, port in self.shared, port in self.screened)
+        yield from map(reserved_flow, self.reserved)
         if self.screened:
             yield from _screen_entries(self.screened)
         if self.hosts:
@@ -258,7 +268,7 @@ class _Wiring:
     def _flood(self, in_port: int | None, logical_in: int) -> tuple[Action, ...]:
         actions = [_send(port, head, in_port) for port, head in self.flooding.items() if port != logical_in]
         if self.hosts:
-            actions += [UNTAG, *(Action("output", port) for port in self.hosts if port not in self.reserved)]
+            actions += [UNTAG, *(Action("output", port) for port in self.shared)]
         return tuple(actions)
 
 

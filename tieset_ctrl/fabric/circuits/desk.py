@@ -82,7 +82,6 @@ class Desk:
         self.enter(Booking(circuit, home, {home: circuit.kbps}, order), number)
         for dpid in set(circuit.pair):
             self._reserve_ports(self._switches[dpid])
-            self.layer.placements[circuit.name].fence(dpid)
         self._ports.closed_host_ports.update(each.end for each in (circuit.a, circuit.b) if not each.vlan)
         self._reports.tell_added(circuit, now)
 
@@ -161,7 +160,7 @@ class Desk:
 
     def _reserve_ports(self, switch: Switch) -> None:
         ends = (each for circuit in self._circuits() for each in (circuit.a, circuit.b))
-        wanted = {Reserved(each.end.port, not each.vlan) for each in ends if each.end.dpid == switch.dpid}
+        wanted = {Reserved(each.end.port, each.vlan) for each in ends if each.end.dpid == switch.dpid}
         for fact in [fact for fact in switch.setup.facts - wanted if isinstance(fact, Reserved)]:
             switch.drop(fact)
         for fact in wanted:

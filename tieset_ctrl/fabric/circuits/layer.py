@@ -137,9 +137,6 @@ class Layer:
                 self._strays_wait_until = now + STRAYS_WAIT
         for track in list(self._lifted.values()):
             self.lift(track)
-        for placement in self.placements.values():
-            if dpid in placement.circuit.pair:
-                placement.fence(dpid)
         return {name for name, placement in self.placements.items() if _touches(placement, dpid)}
 
     def forget(self, dpid: Dpid) -> None:

@@ -21,8 +21,7 @@ from tieset_ctrl.circuits.strands import Strand
 from tieset_ctrl.fabric.circuits.holding import Holding
 from tieset_ctrl.fabric.circuits.track import Pause, Track
 from tieset_ctrl.fabric.switches import Switches
-from tieset_ctrl.pipeline.entries import Group, Tables, tables_of
-from tieset_ctrl.topology.model import Dpid
+from tieset_ctrl.pipeline.entries import Group, Tables
 
 
 class Stores(Protocol):
@@ -71,13 +70,6 @@ class Placement:
         for side, endpoint in enumerate((self.circuit.a, self.circuit.b)):
             if switch := self._switches.get(endpoint.end.dpid):
                 yield side, Entrance(endpoint, 2 * self.number + side, switch.profile.abilities.max_meter)
-
-    def fence(self, dpid: Dpid) -> None:
-        """At once, whatever else must wait: no frame of the circuit may reach the shared network."""
-        for side, entrance in self.entrances():
-            held = self.doors[side].entries.get(dpid, {})
-            if entrance.endpoint.end.dpid == dpid and entrance.closed.key not in held:
-                self.doors[side].set_on(dpid, held | tables_of([entrance.closed]))
 
     def add_lane(self, strands: tuple[Strand, Strand], entered: bool) -> None:
         one, other = map(self._stores.new_track, strands)
@@ -149,7 +141,7 @@ class Placement:
 
     def _door(self, side: int, entrance: Entrance, paths: Paths) -> Tables:
         if not paths or not entrance.has_meter:
-            return tables_of([entrance.closed])
+            return {}
         if () in paths:
             return entrance.straight_to(self.circuit.a if side else self.circuit.b, paths[()])
         return entrance.onto(
