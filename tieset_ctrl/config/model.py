@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+from tieset_ctrl.domains.model import Policy
 from tieset_ctrl.tiesets.policy import Criterion
-from tieset_ctrl.topology.model import Dpid, Link
+from tieset_ctrl.topology.model import Dpid, End, Link
 
 PortRole: TypeAlias = Literal["host", "trunk", "disabled"]
 
@@ -52,6 +53,25 @@ class LinkConfig:
 
 
 @dataclass(frozen=True)
+class Peer:
+    """A neighbouring domain."""
+
+    url: str  # of its controller's API
+    secret: str = field(repr=False)
+    borders: Mapping[str, End]  # our port on each cable; both domains give a cable the same name
+    mbps: float | None = None  # of each cable
+    ca: str | None = None
+
+
+@dataclass(frozen=True)
+class DomainConfig:
+    name: str = ""  # empty where there is only one
+    policy: Policy = Policy()  # noqa: RUF009 (a tuple)
+    peers: Mapping[str, Peer] = field(default_factory=dict)
+    offers: frozenset[End] = frozenset()  # the ports on which other domains' circuits may end
+
+
+@dataclass(frozen=True)
 class Config:
     criterion: Criterion = "hops"
     revert_after: float = 5.0  # infinite for `never`
@@ -77,4 +97,5 @@ class Config:
     log_format: Literal["text", "json"] = "text"
     event_history: int = 1000
     state: str | None = None
+    domain: DomainConfig = DomainConfig()
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names

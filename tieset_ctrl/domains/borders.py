@@ -1,0 +1,44 @@
+"""A domain's own border links. Both domains keep count of each, and neither lets it be overbooked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from tieset_ctrl.domains.model import Key, Room
+
+VLANS = 2046  # for each of the two domains: one issues the even ids from 2, the other the odd ones
+
+
+@dataclass
+class Border:
+    link: str
+    peer: str
+    capacity: int
+    up: bool = True
+    reserved: int = 0
+    users: dict[int, Key] = field(default_factory=dict)  # by VLAN
+    last_issued: int = 0
+
+    @property
+    def room(self) -> Room:
+        return Room(self.capacity - self.reserved, self.capacity)
+
+    def is_peers(self, vlan: int) -> bool:
+        return vlan % 2 == self.link.startswith(f"{self.peer}~")
+
+    def issue_vlan(self) -> int | None:
+        """In turn, so that the peer has long forgotten the last circuit that had it."""
+        for _ in range(VLANS):
+            self.last_issued = self.last_issued % VLANS + 1
+            vlan = 2 * self.last_issued + (not self.link.startswith(f"{self.peer}~"))
+            if vlan not in self.users:
+                return vlan
+        return None
+
+    def take(self, vlan: int, key: Key, kbps: int) -> None:
+        self.users[vlan] = key
+        self.reserved += kbps
+
+    def give_back(self, vlan: int, kbps: int) -> None:
+        del self.users[vlan]
+        self.reserved -= kbps

@@ -1,0 +1,223 @@
+"""One domain: the circuits that start in it, and its dealings with its peers.
+
+Call `hear` for each message and `tick` a few times a second, and take what is in `outbox` and `outcomes`.
+Where nothing is ever lost, as in the simulator, `advertise` can stand in for `tick`.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from tieset_ctrl.domains.adverts import abstraction, is_news
+from tieset_ctrl.domains.atlas import Atlas
+from tieset_ctrl.domains.borders import Border
+from tieset_ctrl.domains.legs import Leg, Stage
+from tieset_ctrl.domains.messages import (
+    Advert,
+    Message,
+    Path,
+    PathErr,
+    PathTear,
+    Refresh,
+    Request,
+    Resv,
+    ResvConf,
+)
+from tieset_ctrl.domains.model import Cause, Failure, Interior, Key, Policy, across
+from tieset_ctrl.domains.signalling import Signalling
+
+REFRESH_SECONDS = 1.0
+SILENT_AFTER = 3.5
+FIRST_RETRY, LAST_RETRY = 0.1, 10.0
+
+
+class Order(NamedTuple):
+    """A circuit from a port of this domain to one of another."""
+
+    name: str
+    entry: str
+    target: str
+    exit: str
+    kbps: int
+
+
+@dataclass(slots=True)
+class Progress:
+    order: Order
+    failure: Failure | None = None  # why it does not work, if it has tried
+    broke_at: float | None = None  # while it is being restored
+    excluded: frozenset[str] = frozenset()
+    retry_at: float = math.inf
+    wait: float = FIRST_RETRY
+
+
+class Outcome(NamedTuple):
+    kind: Literal["works", "broken", "failed"]
+    name: str
+    failure: Failure | None
+    broke_at: float | None  # None for its first set-up
+
+
+class Domain:
+    def __init__(
+        self, name: str, policy: Policy, interior: Interior, first_ticket: int, atlas: Atlas | None = None
+    ) -> None:
+        """`first_ticket` must exceed every ticket that the domain has issued before."""
+        self.name = name
+        self.atlas = atlas or Atlas()
+        self.signalling = Signalling(name, policy, interior, self.atlas, self, first_ticket)
+        self.outbox = self.signalling.outbox
+        self.borders = self.signalling.borders
+        self.orders: dict[str, Progress] = {}
+        self.outcomes: list[Outcome] = []
+        self.heard_at: dict[str, float] = {}  # of every peer
+        self._interior = interior
+        self._told: Advert | None = None
+        self._next_advert = self._next_refresh = -math.inf
+
+    def leg_of(self, name: str) -> Leg | None:
+        return self.signalling.legs.get((self.name, name))
+
+    def order(self, order: Order, now: float) -> None:
+        progress = self.orders[order.name] = Progress(order)
+        if self.leg_of(order.name) is None:
+            self._set_up(progress, (), now)
+
+    def cancel(self, name: str) -> None:
+        del self.orders[name]
+        if leg := self.leg_of(name):
+            self.signalling.take_down(leg)
+
+    def set_borders(self, borders: Mapping[str, tuple[int, bool]], now: float) -> None:
+        """Every border link, with its capacity and whether it works."""
+        for link in self.borders.keys() | borders.keys():
+            capacity, up = borders.get(link, (0, False))
+            border = self.borders.setdefault(link, Border(link, across(link, self.name), capacity))
+            border.capacity, border.up = capacity, up
+        for link, border in sorted(self.borders.items()):
+            failure = Failure(Cause.BORDER_FULL if border.up else Cause.BORDER_DOWN, self.name, link)
+            for vlan in reversed(list(border.users)):
+                if vlan in border.users and (not border.up or border.reserved > border.capacity):
+                    self.signalling.fail(self.signalling.legs[border.users[vlan]], failure, now)
+        for link in self.borders.keys() - borders.keys():
+            del self.borders[link]
+        self.heard_at = {each.peer: self.heard_at.get(each.peer, -math.inf) for each in self.borders.values()}
+
+    def lose_segment(self, key: Key, cause: Cause, now: float) -> None:
+        """The domain could not heal it inside."""
+        if leg := self.signalling.legs.get(key):
+            crossing = (leg.outlet or leg.inlet) if leg.inlet else None
+            self.signalling.fail(
+                leg, Failure(cause, self.name, crossing.gate.link if crossing else None), now
+            )
+
+    def hear(self, peer: str, message: Message, now: float) -> None:
+        signalling = self.signalling
+        if peer not in self.heard_at:
+            return
+        self.heard_at[peer] = now
+        if peer in signalling.silent:
+            signalling.silent.remove(peer)
+            self._next_refresh = now
+        if isinstance(message, Path):
+            signalling.hear_path(peer, message, now)
+        elif isinstance(message, Resv):
+            signalling.hear_resv(peer, message, now)
+        elif isinstance(message, ResvConf):
+            signalling.hear_resv_conf(peer, message.ticket)
+        elif isinstance(message, PathTear):
+            signalling.hear_path_tear(peer, message.ticket)
+        elif isinstance(message, PathErr):
+            signalling.hear_path_err(peer, message, now)
+        elif isinstance(message, Refresh):
+            signalling.hear_refresh(peer, message)
+            self._compare_adverts(peer, dict(message.serials))
+        elif message.domain != self.name and self.atlas.learn(message):
+            self.outbox += [(other, message) for other in self.heard_at if other != peer]
+
+    def tick(self, now: float) -> None:
+        signalling = self.signalling
+        signalling.silent = {peer for peer, time in self.heard_at.items() if now - time > SILENT_AFTER}
+        signalling.keep_time(now)
+        if advert := self.advertise(now):
+            self.atlas.learn(advert)
+            self.outbox += [(peer, advert) for peer in self.heard_at]
+        if now >= self._next_refresh:
+            self._next_refresh = now + REFRESH_SECONDS
+            serials = tuple((name, advert.serial) for name, advert in self.atlas.adverts.items())
+            self.outbox += [
+                (peer, Refresh(*signalling.tickets_with(peer), serials)) for peer in self.heard_at
+            ]
+        for progress in [each for each in self.orders.values() if each.retry_at <= now]:
+            self._set_up(progress, (), now)
+
+    def advertise(self, now: float) -> Advert | None:
+        """A new advert to flood, if the hold-off has passed and there is news."""
+        if now < self._next_advert:
+            return None
+        policy = self.signalling.policy
+        advert = abstraction(self.name, policy, self.signalling.open_borders(), self._interior)
+        if self._told and not is_news(advert, self._told):
+            return None
+        self._next_advert = now + policy.hold_off
+        self._told = advert._replace(serial=next(self.signalling.tickets))
+        return self._told
+
+    def leg_works(self, leg: Leg, now: float) -> None:
+        progress = self.orders[leg.request.name]
+        self.outcomes.append(Outcome("works", leg.request.name, None, progress.broke_at))
+        self.orders[leg.request.name] = Progress(progress.order)
+
+    def leg_failed(self, leg: Leg, failure: Failure, now: float) -> None:
+        progress = self.orders[leg.request.name]
+        blamed = frozenset([failure.link] if failure.link else [])
+        if leg.stage is Stage.WORKING:
+            progress.failure, progress.broke_at, progress.excluded = failure, now, blamed
+            self.outcomes.append(Outcome("broken", leg.request.name, failure, now))
+            keeps = self.signalling.policy.scheme == "crankback-im" and failure.link in leg.links
+            self._set_up(progress, leg.links[: leg.links.index(failure.link)] if keeps else (), now)
+        else:
+            # A loose route would otherwise be the same next time. Crankback has tried the others already.
+            progress.excluded = progress.excluded | blamed if leg.request.tries == 0 else frozenset()
+            self._put_off(progress, failure, now)
+
+    def _set_up(self, progress: Progress, kept: tuple[str, ...], now: float) -> None:
+        name, entry, target, exit, kbps = progress.order
+        policy, excluded = self.signalling.policy, progress.excluded
+        progress.retry_at = math.inf
+        route: tuple[str, ...] | None = kept
+        if policy.is_hierarchical:
+            borders = (each for each in self.signalling.open_borders() if each.room.spare >= kbps)
+            exits = {
+                each.link: each.room for each in borders if self._interior.can_reach(entry, each.link, kbps)
+            }
+            route = self.atlas.loose_route(self.name, exits, target, kbps, excluded, policy.metric)
+        if route is None:
+            progress.excluded = frozenset()
+            self._put_off(
+                progress, (excluded and progress.failure) or Failure(Cause.NO_ROUTE, self.name), now
+            )
+            return
+        counters = (0, 0) if policy.is_hierarchical else (policy.tries, policy.crankbacks)
+        generation = next(self.signalling.tickets)
+        request = Request(self.name, name, generation, target, exit, kbps, *counters, route, excluded)
+        self.signalling.begin(request, entry, now)
+
+    def _put_off(self, progress: Progress, failure: Failure, now: float) -> None:
+        # Two set-ups that have refused each other must not try again in step.
+        jitter = zlib.crc32(f"{self.name} {progress.order.name} {now}".encode()) / 2**33
+        progress.failure, progress.retry_at = failure, now + progress.wait * (1 - jitter)
+        progress.wait = min(2 * progress.wait, LAST_RETRY)
+        self.outcomes.append(Outcome("failed", progress.order.name, failure, progress.broke_at))
+
+    def _compare_adverts(self, peer: str, serials: Mapping[str, int]) -> None:
+        if self._told and serials.get(self.name, 0) > self._told.serial:  # our clock has been set back
+            ahead = max(serials[self.name] + 1, next(self.signalling.tickets))
+            self.signalling.tickets, self._told = itertools.count(ahead), None
+        adverts = self.atlas.adverts.values()
+        self.outbox += [(peer, each) for each in adverts if each.serial > serials.get(each.domain, -1)]

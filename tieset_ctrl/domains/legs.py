@@ -1,0 +1,38 @@
+"""What one domain holds for one circuit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+from tieset_ctrl.domains.messages import Request
+from tieset_ctrl.domains.model import Failure, Gate, Place
+
+
+class Stage(IntEnum):
+    ASKING = 0  # the next domain has not answered
+    LAYING = 1  # everything further on is ready, but our own switches are not
+    RESERVED = 2  # we have answered
+    WORKING = 3  # the source has confirmed it. Only this stage never times out
+
+
+class Crossing(NamedTuple):
+    peer: str
+    ticket: int
+    gate: Gate
+
+
+@dataclass(eq=False, slots=True)
+class Leg:
+    request: Request  # as it came, but for what crankback has since learned
+    entry: Place
+    inlet: Crossing | None  # None at the source
+    began: float
+    outlet: Crossing | None = None
+    stage: Stage = Stage.ASKING
+    links: tuple[str, ...] = ()  # the borders from here on, once they are known
+    has_segment: bool = False
+    asked_at: float = 0.0
+    choices: list[str] = field(default_factory=list)  # egresses not yet tried
+    failure: Failure | None = None  # of the last try

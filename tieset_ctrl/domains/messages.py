@@ -1,0 +1,82 @@
+"""What neighbouring domains say. Any of it may be lost, repeated or overtaken.
+
+The names are RSVP-TE's. A *ticket* names one crossing of one border. The upstream domain issues it, and its
+numbers only grow.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+from tieset_ctrl.domains.model import Failure, Gate, Key, Room
+
+
+class Request(NamedTuple):
+    source: str
+    name: str
+    generation: int  # a later set-up of the same circuit replaces an earlier one
+    target: str
+    exit: str  # the customer's port in the target domain
+    kbps: int
+    tries: int  # H1. With 0, `route` is the only way
+    crankbacks: int  # h2: how many are left
+    route: tuple[str, ...] = ()  # the border links to follow from here, as far as they go
+    excluded: frozenset[str] = frozenset()  # X
+    crossed: tuple[str, ...] = ()  # the domains behind it
+
+    @property
+    def key(self) -> Key:
+        return self.source, self.name
+
+
+class Path(NamedTuple):
+    ticket: int
+    gate: Gate
+    request: Request
+
+
+class Resv(NamedTuple):
+    """Upstream: everything from here on is reserved and laid."""
+
+    ticket: int
+    links: tuple[str, ...]  # the borders further on
+
+
+class ResvConf(NamedTuple):
+    """Downstream: the circuit works, so keep it even if its controllers fall silent."""
+
+    ticket: int
+
+
+class PathErr(NamedTuple):
+    """Upstream: everything from here on is released, whether it was being set up or was working."""
+
+    ticket: int
+    failure: Failure
+    crankbacks: int = -1  # below 0, only the source may try again
+    excluded: frozenset[str] = frozenset()
+
+
+class PathTear(NamedTuple):
+    ticket: int
+
+
+class Advert(NamedTuple):
+    """All that a domain tells others of itself. It is flooded."""
+
+    domain: str
+    serial: int
+    borders: tuple[tuple[str, Room | None], ...]  # its working border links. Crankback keeps their room back
+    mesh: tuple[tuple[str, str, Room], ...] = ()  # full-mesh: between border links on different switches
+
+
+class Refresh(NamedTuple):
+    """Sent every second. It makes up for whatever was lost."""
+
+    wanted: tuple[int, ...]  # the sender's tickets, of working circuits
+    held: tuple[int, ...]  # the receiver's tickets, for which the sender holds anything
+    serials: tuple[tuple[str, int], ...]  # of the adverts that the sender has
+
+
+Message: TypeAlias = Path | Resv | ResvConf | PathErr | PathTear | Advert | Refresh
+Outbox: TypeAlias = list[tuple[str, Message]]  # each with the peer that it is for

@@ -1,0 +1,101 @@
+"""The words that domains share, and what a domain asks of its own inside."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from enum import Enum
+from typing import Literal, NamedTuple, Protocol, TypeAlias
+
+Scheme: TypeAlias = Literal["simple-node", "full-mesh", "crankback-e2e", "crankback-im"]
+Metric: TypeAlias = Literal["hops", "relative-distance"]
+SCHEMES: tuple[Scheme, ...] = ("simple-node", "full-mesh", "crankback-e2e", "crankback-im")
+METRICS: tuple[Metric, ...] = ("hops", "relative-distance")
+
+DOMAIN_NAME = re.compile(r"[a-z0-9][a-z0-9-]{0,31}")  # of a cable between two domains too
+MAX_DOMAINS = 256
+MAX_BORDERS = 32  # of one domain
+
+Key: TypeAlias = tuple[str, str]  # a circuit's source domain, and its name there
+
+
+class Policy(NamedTuple):
+    scheme: Scheme = "crankback-e2e"
+    metric: Metric = "hops"
+    hold_off: float = 1.0  # seconds between a domain's adverts
+    next_hops: int = 5  # K
+    tries: int = 3  # H1: egresses that one domain may try
+    crankbacks: int = 3  # H2: times that a set-up may fall back to an earlier domain
+
+    @property
+    def is_hierarchical(self) -> bool:
+        return self.scheme in ("simple-node", "full-mesh")
+
+
+def border_id(one: str, other: str, cable: str) -> str:
+    return "~".join([*sorted((one, other)), cable])
+
+
+def across(link: str, domain: str) -> str:
+    one, other, _ = link.split("~")
+    return other if domain == one else one
+
+
+def domains_along(source: str, links: Iterable[str]) -> list[str]:
+    domains = [source]
+    for link in links:
+        domains.append(across(link, domains[-1]))
+    return domains
+
+
+class Room(NamedTuple):
+    spare: int
+    capacity: int
+
+
+class Gate(NamedTuple):
+    """Where a circuit crosses a border."""
+
+    link: str
+    vlan: int
+
+
+Place: TypeAlias = Gate | str  # text names a customer's port, and only its own domain reads it
+
+
+class Cause(Enum):
+    """A peer learns one of these, and nothing more of what went wrong inside."""
+
+    NO_ROUTE = "{domain} knows no way on with room for it"
+    NO_ROOM = "{domain} has no room for it inside"
+    BORDER_FULL = "the border link {link} is full"
+    BORDER_DOWN = "the border link {link} is down"
+    BROKEN_INSIDE = "a failure inside {domain} could not be healed there"
+    PORT_REFUSED = "the port in {domain} is not offered, is taken, or is down"
+    NO_ANSWER = "{domain} got no answer over {link}"
+    FORGOTTEN = "{domain} no longer holds it"
+    BUSY = "{domain} still holds an earlier try"
+
+
+class Failure(NamedTuple):
+    cause: Cause
+    domain: str
+    link: str | None = None  # a border link to do without next time
+
+    def __str__(self) -> str:
+        return self.cause.value.format(domain=self.domain, link=self.link)
+
+
+class Interior(Protocol):
+    """The links and switches of one domain. It holds at most one segment of a circuit."""
+
+    def reserve(self, key: Key, entry: Place, exit: Place, kbps: int) -> Cause | None: ...
+
+    def release(self, key: Key) -> None: ...
+
+    def is_laid(self, key: Key) -> bool: ...
+
+    def can_reach(self, entry: str, link: str, kbps: int) -> bool: ...
+
+    def room_between(self, one: str, other: str) -> Room | None:
+        """On the widest path between two border links. None if they end on the same switch."""

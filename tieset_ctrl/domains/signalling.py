@@ -1,0 +1,273 @@
+"""Sets up, cranks back and takes down the legs of circuits in one domain.
+
+A leg reserves its way in, its segment and its way out as the request passes. A loose route is the case of
+one choice and no crankback. A message about a ticket that is not held changes nothing here, and is answered
+so that the sender lets go too: that is why nothing leaks.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import Protocol
+
+from tieset_ctrl.domains.atlas import Atlas
+from tieset_ctrl.domains.borders import Border
+from tieset_ctrl.domains.legs import Crossing, Leg, Stage
+from tieset_ctrl.domains.messages import Outbox, Path, PathErr, PathTear, Refresh, Request, Resv, ResvConf
+from tieset_ctrl.domains.model import Cause, Failure, Gate, Interior, Key, Policy
+
+RESEND_SECONDS = 0.5
+SETUP_SECONDS = 10.0  # a leg that is not working by then is given up
+
+
+class Source(Protocol):
+    def leg_works(self, leg: Leg, now: float) -> None: ...
+
+    def leg_failed(self, leg: Leg, failure: Failure, now: float) -> None: ...
+
+
+class Signalling:
+    def __init__(
+        self, name: str, policy: Policy, interior: Interior, atlas: Atlas, source: Source, first_ticket: int
+    ) -> None:
+        self.name = name
+        self.policy = policy
+        self.legs: dict[Key, Leg] = {}
+        self.borders: dict[str, Border] = {}
+        self.silent: set[str] = set()  # peers, which are asked for nothing new
+        self.outbox: Outbox = []
+        self.tickets = itertools.count(first_ticket)
+        self.laying: dict[Key, Leg] = {}
+        self._interior = interior
+        self._atlas = atlas
+        self._source = source
+        self._inlets: dict[tuple[str, int], Leg] = {}
+        self._outlets: dict[tuple[str, int], Leg] = {}
+
+    def open_borders(self) -> list[Border]:
+        return [border for border in self.borders.values() if border.up and border.peer not in self.silent]
+
+    def begin(self, request: Request, entry: str, now: float) -> None:
+        self._start(Leg(request, entry, None, now), now)
+
+    def adopt(self, leg: Leg) -> None:
+        """One that was stored, with its segment."""
+        self._hold(leg)
+        if leg.outlet:
+            self._cross(leg, leg.outlet)
+        if leg.stage is Stage.LAYING:
+            self.laying[leg.request.key] = leg
+
+    def hear_path(self, peer: str, path: Path, now: float) -> None:
+        ticket, gate, request = path
+        if leg := self._inlets.get((peer, ticket)):
+            if leg.stage >= Stage.RESERVED:
+                self.outbox.append((peer, Resv(ticket, leg.links)))
+        elif cause := self._make_way(peer, path, now):
+            failure = Failure(cause, self.name, gate.link)
+            self.outbox.append((peer, PathErr(ticket, failure, request.crankbacks - 1)))
+        else:
+            self._start(Leg(request, gate, Crossing(peer, ticket, gate), now), now)
+
+    def hear_resv(self, peer: str, resv: Resv, now: float) -> None:
+        leg = self._outlets.get((peer, resv.ticket))
+        if leg is None or leg.outlet is None:
+            self.outbox.append((peer, PathTear(resv.ticket)))
+        elif leg.stage is Stage.ASKING:
+            leg.links = (leg.outlet.gate.link, *resv.links)
+            self._answer_once_laid(leg, now)
+
+    def hear_resv_conf(self, peer: str, ticket: int) -> None:
+        leg = self._inlets.get((peer, ticket))
+        if leg is None:
+            self.outbox.append((peer, PathErr(ticket, Failure(Cause.FORGOTTEN, self.name))))
+        elif leg.stage is not Stage.WORKING and (leg.links or leg.outlet is None):
+            self._confirm(leg)
+
+    def hear_path_err(self, peer: str, error: PathErr, now: float) -> None:
+        leg = self._outlets.get((peer, error.ticket))
+        if leg is None or leg.outlet is None:
+            return
+        excluded = leg.request.excluded | error.excluded | {leg.outlet.gate.link}
+        self._retreat(leg, tear=False)
+        if (
+            leg.stage is Stage.ASKING
+            and error.crankbacks >= 0
+            and error.failure.cause is not Cause.PORT_REFUSED
+        ):
+            crankbacks = min(error.crankbacks, leg.request.crankbacks)
+            leg.request = leg.request._replace(crankbacks=crankbacks, excluded=excluded)
+            leg.failure = error.failure
+            self._try_on(leg, now)
+        else:
+            self.fail(leg, error.failure, now)
+
+    def hear_path_tear(self, peer: str, ticket: int) -> None:
+        if leg := self._inlets.get((peer, ticket)):
+            self.take_down(leg)
+
+    def hear_refresh(self, peer: str, refresh: Refresh) -> None:
+        for ticket in refresh.wanted:
+            self.hear_resv_conf(peer, ticket)
+        self.outbox += [(peer, PathTear(each)) for each in refresh.held if (peer, each) not in self._outlets]
+
+    def tickets_with(self, peer: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Those wanted, and those held."""
+        working = (crossing for crossing, leg in self._outlets.items() if leg.stage is Stage.WORKING)
+        wanted, held = (
+            tuple(ticket for to, ticket in each if to == peer) for each in (working, self._inlets)
+        )
+        return wanted, held
+
+    def answer_what_is_laid(self, now: float) -> None:
+        for leg in list(self.laying.values()):
+            self._answer_once_laid(leg, now)
+
+    def keep_time(self, now: float) -> None:
+        for leg in list(self.legs.values()):
+            if leg.stage is Stage.WORKING or self.legs.get(leg.request.key) is not leg:
+                continue
+            crossing = leg.outlet or leg.inlet
+            failure = Failure(Cause.NO_ANSWER, self.name, crossing.gate.link if crossing else None)
+            if now - leg.began > SETUP_SECONDS:
+                self.fail(leg, failure, now)
+            elif leg.stage is Stage.ASKING and leg.outlet and leg.outlet.peer in self.silent:
+                self._retreat(leg, tear=True)
+                leg.failure = failure
+                self._try_on(leg, now)
+            elif leg.stage is Stage.ASKING and now - leg.asked_at >= RESEND_SECONDS:
+                self._ask(leg, now)
+
+    def fail(self, leg: Leg, failure: Failure, now: float, crankbacks: int = -1) -> None:
+        self.take_down(leg)
+        if leg.inlet:
+            error = PathErr(leg.inlet.ticket, failure, crankbacks, leg.request.excluded)
+            self.outbox.append((leg.inlet.peer, error))
+        else:
+            self._source.leg_failed(leg, failure, now)
+
+    def take_down(self, leg: Leg) -> None:
+        self._retreat(leg, tear=True)
+        if leg.inlet:
+            del self._inlets[leg.inlet[:2]]
+            self.borders[leg.inlet.gate.link].give_back(leg.inlet.gate.vlan, leg.request.kbps)
+        del self.legs[leg.request.key]
+        self.laying.pop(leg.request.key, None)
+
+    def _make_way(self, peer: str, path: Path, now: float) -> Cause | None:
+        """An older leg of the circuit, or an older user of the VLAN, has evidently been given up."""
+        ticket, gate, request = path
+        border = self.borders.get(gate.link)
+        if border is None or border.peer != peer or not border.up:
+            return Cause.BORDER_DOWN
+        if self.name in (request.source, *request.crossed) or not border.is_peers(gate.vlan):
+            return Cause.NO_ROUTE
+        if old := self.legs.get(request.key):
+            if old.request.generation >= request.generation:
+                return Cause.BUSY
+            self.fail(old, Failure(Cause.FORGOTTEN, self.name), now)
+        if gate.vlan in border.users:
+            old = self.legs[border.users[gate.vlan]]
+            if old.inlet is None or old.inlet.ticket > ticket:
+                return Cause.BUSY
+            self.fail(old, Failure(Cause.FORGOTTEN, self.name), now)
+        return Cause.BORDER_FULL if border.room.spare < request.kbps else None
+
+    def _hold(self, leg: Leg) -> None:
+        self.legs[leg.request.key] = leg
+        if leg.inlet:
+            self._inlets[leg.inlet[:2]] = leg
+            self.borders[leg.inlet.gate.link].take(leg.inlet.gate.vlan, leg.request.key, leg.request.kbps)
+
+    def _start(self, leg: Leg, now: float) -> None:
+        self._hold(leg)
+        request = leg.request
+        if request.target != self.name:
+            leg.choices = list(request.route[:1])
+            if request.tries:
+                links = [border.link for border in self.open_borders()]
+                table = self._atlas.next_hops(self.name, links, request.target, self.policy.next_hops)
+                leg.choices += [link for link in table if link not in leg.choices]
+            self._try_on(leg, now)
+        elif cause := self._interior.reserve(request.key, leg.entry, request.exit, request.kbps):
+            link = leg.inlet.gate.link if leg.inlet else None
+            self.fail(leg, Failure(cause, self.name, link), now, request.crankbacks - 1)
+        else:
+            leg.has_segment = True
+            self._answer_once_laid(leg, now)
+
+    def _try_on(self, leg: Leg, now: float) -> None:
+        """Intra-domain crankback: up to H1 egresses, and then back to the domain before."""
+        tries = max(leg.request.tries, 1)
+        while tries and leg.choices:
+            link = leg.choices.pop(0)
+            border = self.borders.get(link)
+            if link in leg.request.excluded or (border and border.peer in leg.request.crossed):
+                continue
+            tries -= 1
+            if (cause := self._go_out(leg, border, now)) is None:
+                return
+            leg.failure = Failure(cause, self.name, link)
+            if cause is not Cause.NO_ROOM:
+                leg.request = leg.request._replace(excluded=leg.request.excluded | {link})
+        link_in = leg.inlet.gate.link if leg.inlet else None
+        self.fail(
+            leg, leg.failure or Failure(Cause.NO_ROUTE, self.name, link_in), now, leg.request.crankbacks - 1
+        )
+
+    def _go_out(self, leg: Leg, border: Border | None, now: float) -> Cause | None:
+        if border is None or not border.up:
+            return Cause.BORDER_DOWN
+        if border.peer in self.silent:
+            return Cause.NO_ANSWER
+        if border.capacity - border.reserved < leg.request.kbps or (vlan := border.issue_vlan()) is None:
+            return Cause.BORDER_FULL
+        gate = Gate(border.link, vlan)
+        if cause := self._interior.reserve(leg.request.key, leg.entry, gate, leg.request.kbps):
+            return cause
+        leg.has_segment = True
+        self._cross(leg, Crossing(border.peer, next(self.tickets), gate))
+        self._ask(leg, now)
+        return None
+
+    def _cross(self, leg: Leg, outlet: Crossing) -> None:
+        leg.outlet = outlet
+        self._outlets[outlet[:2]] = leg
+        self.borders[outlet.gate.link].take(outlet.gate.vlan, leg.request.key, leg.request.kbps)
+
+    def _ask(self, leg: Leg, now: float) -> None:
+        if leg.outlet:
+            leg.asked_at = now
+            request, (peer, ticket, gate) = leg.request, leg.outlet
+            route = request.route[1:] if request.route[:1] == (gate.link,) else ()  # once left, it is no use
+            onward = request._replace(route=route, crossed=(*request.crossed, self.name))
+            self.outbox.append((peer, Path(ticket, gate, onward)))
+
+    def _retreat(self, leg: Leg, tear: bool) -> None:
+        if leg.has_segment:
+            leg.has_segment = False
+            self._interior.release(leg.request.key)
+        if outlet := leg.outlet:
+            leg.outlet = None
+            del self._outlets[outlet[:2]]
+            self.borders[outlet.gate.link].give_back(outlet.gate.vlan, leg.request.kbps)
+            if tear:
+                self.outbox.append((outlet.peer, PathTear(outlet.ticket)))
+
+    def _answer_once_laid(self, leg: Leg, now: float) -> None:
+        key = leg.request.key
+        if not self._interior.is_laid(key):
+            leg.stage, self.laying[key] = Stage.LAYING, leg
+        elif leg.inlet:
+            leg.stage = Stage.RESERVED
+            self.laying.pop(key, None)
+            self.outbox.append((leg.inlet.peer, Resv(leg.inlet.ticket, leg.links)))
+        else:
+            self._confirm(leg)
+            self._source.leg_works(leg, now)
+
+    def _confirm(self, leg: Leg) -> None:
+        leg.stage = Stage.WORKING
+        self.laying.pop(leg.request.key, None)
+        if leg.outlet:
+            self.outbox.append((leg.outlet.peer, ResvConf(leg.outlet.ticket)))
