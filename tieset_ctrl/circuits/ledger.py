@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from tieset_ctrl.circuits.flows import Map, load_of
 from tieset_ctrl.circuits.model import Circuit, Pair, Path, Paths, add_paths
 from tieset_ctrl.circuits.restoration import Outage
+from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Link
 
 
@@ -56,13 +56,13 @@ class Ledger:
         ways = network.ways_to(pair[1], lambda link, _: cost(link) if self.unpromised(link) >= kbps else None)
         return ways.path_from(pair[0])
 
-    def widest(self, pair: Pair, network: Map) -> int:
-        """The most that a new circuit between these switches could have."""
-        widths = sorted(set(map(self.unpromised, network.links)))
-        fitting = bisect_left(
-            widths, True, key=lambda kbps: not self.find_home(pair, kbps, network, lambda _: 1)
-        )
-        return widths[fitting - 1] if fitting else 0
+    def widest_tree(self, network: Map) -> Forest:
+        """Its path between any two switches has the most that a new circuit there could have."""
+        forest = Forest()
+        for link in sorted(network.links, key=lambda link: (-self.unpromised(link), link)):
+            if forest.way_round(link) is None:
+                forest.add(link)
+        return forest
 
     def enter(self, booking: Booking) -> None:
         if old := self.bookings.get(booking.circuit.name):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple, TypeAlias
 
-from tieset_ctrl.topology.model import Dpid, End, Link
+from tieset_ctrl.topology.model import Dpid, End, Link, parse_end
 
 MAX_CIRCUITS = 1000
 MAX_KBPS = 4_000_000_000  # a meter's rate has 32 bits
@@ -26,6 +26,14 @@ class Endpoint(NamedTuple):
 
     def overlaps(self, other: Endpoint) -> bool:
         return self.end == other.end and (self.vlan == other.vlan or None in (self.vlan, other.vlan))
+
+
+def parse_endpoint(text: str) -> Endpoint:
+    """The reverse of `str(endpoint)`. Raises ValueError."""
+    port, dot, vlan = text.partition(".")
+    if dot and not (re.fullmatch("[0-9]{1,4}", vlan) and int(vlan) in VLANS):
+        raise ValueError(f"a VLAN is a number from {VLANS[0]} to {VLANS[-1]}")
+    return Endpoint(parse_end(port), int(vlan) if dot else None)
 
 
 class Circuit(NamedTuple):

@@ -3,6 +3,7 @@
 - Two ports that hear each other's LLDP are a link.
 - A SYN is answered by the far switch's own tables, so an ACK proves a link even when that switch has lost its
   controller. Any other ACK shows two of our ports on one segment, and only one of them may forward.
+- A border sends only SYN, which the other domain's switch answers. It works while any ACK comes back.
 - A port that neither hears nor is answered for three rounds faces hosts.
 
 A round counts only once its switch has confirmed it, so no delay in the controller or on the control network
@@ -37,6 +38,7 @@ LINK_BUDGET = 400
 HOST_BUDGET = 100
 SWITCHES_ON_A_BEAT = 32
 MOVE_MEMORY = 5.0
+NEVER_TRUNKS = ("host", "disabled", "border")
 SILENT = "no answer to probes"
 
 
@@ -64,7 +66,7 @@ class Discovery:
         self._has_hosts = has_hosts
 
     def is_deciding(self, port: Port) -> bool:
-        if not port.up or not self._switches[port.end.dpid].connected:
+        if not port.up or not self._switches[port.end.dpid].connected or self._is_border(port):
             return False
         if port.link:
             if self._links.is_alive(port.link):
@@ -77,14 +79,17 @@ class Discovery:
     def apply_pins(self, now: float, ports: Iterable[Port]) -> None:
         """Take from each port a role that the configuration no longer allows it."""
         for port in ports:
-            if port.link and self._settings.pinned_role(port.end) in ("host", "disabled"):
+            if port.link and self._settings.pinned_role(port.end) in NEVER_TRUNKS:
                 self._ports.forget(port.link, now)
             elif port.role is Role.HOST and self._may_not_serve_hosts(port):
                 self._ports.set_role(port, Role.LISTENING)
                 self._ports.due.set(port.end, now)
 
     def _may_not_serve_hosts(self, port: Port) -> bool:
-        return self._settings.pinned_role(port.end) in ("trunk", "disabled")
+        return self._settings.pinned_role(port.end) in ("trunk", "disabled", "border")
+
+    def _is_border(self, port: Port) -> bool:
+        return self._settings.pinned_role(port.end) == "border"
 
     def tick(self, now: float) -> None:
         for end in self._ports.due.take_due(now):
@@ -103,7 +108,9 @@ class Discovery:
         sender = self._ports.get(probe.sender) if probe else None
         if not (probe and sender and port.up and probe.nonce in sender.nonces):
             return
-        if header.is_lldp and sender is not port:
+        if self._is_border(port):
+            port.rounds = 0 if header.is_ack and sender is port else port.rounds
+        elif header.is_lldp and sender is not port:
             self._hear_lldp(port, sender, probe.nonce, now)
         elif header.is_ack and sender is port:
             self._hear_ack(port, header, probe.nonce, now)
@@ -128,7 +135,7 @@ class Discovery:
         for port, peer in ((one, other), (other, one)):
             if port.link and port.peer != peer.end and self._links.is_alive(port.link):
                 return False
-            if port.on_shared_segment or self._settings.pinned_role(port.end) in ("host", "disabled"):
+            if port.on_shared_segment or self._settings.pinned_role(port.end) in NEVER_TRUNKS:
                 return False
             # Hosts would be cut off, and it may be they who carry the probes across.
             if self._has_hosts(port.end) and not peer.on_blank_switch:
@@ -174,6 +181,9 @@ class Discovery:
             return RETRY_INTERVAL if self._switches.is_responsive(switch.dpid) else BLOCKED_INTERVAL
         if port.link and alive:
             return self._check_link(port, port.link, now)
+        if self._is_border(port):
+            self._start_round(port, now, self._prober.syn)
+            return self._on_beat(port, self._settings.config.probe_interval, now)
         if port.rounds >= ROUNDS:
             self._classify(port, now)
         self._start_round(port, now, self._prober.syn, self._prober.lldp)

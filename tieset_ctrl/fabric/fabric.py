@@ -20,6 +20,7 @@ from tieset_ctrl.fabric.labels import Labels
 from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.maintenance import Maintenance, label
 from tieset_ctrl.fabric.memory import Memory, Target
+from tieset_ctrl.fabric.peering.peering import Peering
 from tieset_ctrl.fabric.port import Role
 from tieset_ctrl.fabric.ports import Ports
 from tieset_ctrl.fabric.probes import Prober, read_header
@@ -64,6 +65,7 @@ class Fabric:
         self.survey = Survey(settings, switches, links, trees, journal)
         self.backups = Backups(settings, switches, links, trees, self.survey)
         self.circuits = Desk(settings, switches, ports, links, self.labels, journal)
+        self.peering = Peering(settings, switches, ports, self.circuits, journal, first_nonce)
         self.maintenance = Maintenance(switches, ports, links, trees, self.circuits, journal)
         prober = Prober(memory.key)
         self._discovery = Discovery(
@@ -115,6 +117,7 @@ class Fabric:
         yield from self._take_frames()
         yield from self._commit(now)
         self.circuits.step(now)
+        self.peering.step(now)
         yield from self._take_waves(now)
         if self._plan_ahead(now):
             self._look_again = now
@@ -125,8 +128,9 @@ class Fabric:
     def reconfigure(self, config: Config, now: float) -> None:
         if config == self.settings.config:
             return
-        self.settings.config = config
+        self.settings.take(config)
         self.journal.record(now, "config", "the configuration has changed")
+        self.peering.reconfigure(now)
         self._discovery.apply_pins(now, self.ports.values())
         self.survey.reconsider(now)
         for tree in self.trees:
@@ -155,7 +159,7 @@ class Fabric:
     @property
     def revision(self) -> int:
         """Grows whenever there may be something new to remember."""
-        return self._revision + self.journal.revision + self.circuits.layer.revision
+        return self._revision + self.journal.revision + self.circuits.layer.revision + self.peering.revision
 
     @property
     def deadline(self) -> float:
@@ -168,6 +172,7 @@ class Fabric:
             self.survey.deadline,
             self.backups.slices.deadline,
             self.circuits.deadline,
+            self.peering.deadline,
             self._audits.deadline,
             self.islands.deadline,
             *[tree.deadline for tree in self.trees],
@@ -182,6 +187,7 @@ class Fabric:
             and all(tree.is_converged(shown) for tree in self.trees)
             and self.backups.are_current
             and self.circuits.is_converged
+            and self.peering.is_converged
             and all(switch.at_rest for switch in self.switches.values() if switch.connected)
             and not any(map(self._discovery.is_deciding, self.ports.values()))
         )

@@ -130,7 +130,7 @@ class Maintenance:
 
     def _serves_hosts(self, dpid: Dpid) -> bool:
         if self._switches[dpid].connected:
-            return any(port.end in self._ports.host_ports for port in self._ports.of(dpid))
+            return any(self._circuits.is_open(port.end) for port in self._ports.of(dpid))
         # After a restart its ports are unknown until it connects, and what it has must not change meanwhile.
         return not self._opened.isdisjoint(self._ports.links_of(dpid))
 

@@ -9,6 +9,10 @@ from typing import NamedTuple, TypeAlias
 
 from tieset_ctrl.circuits.ledger import Booking
 from tieset_ctrl.circuits.strands import Strand
+from tieset_ctrl.domains.domain import Order
+from tieset_ctrl.domains.legs import Crossing, Leg, Stage
+from tieset_ctrl.domains.messages import Request
+from tieset_ctrl.domains.model import Key
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import Mac
@@ -36,6 +40,19 @@ class CircuitMemory(NamedTuple):
     lanes: tuple[LaneMemory, ...]
 
 
+class LegMemory(NamedTuple):
+    request: Request
+    inlet: Crossing | None
+    outlet: Crossing | None
+    stage: Stage
+    links: tuple[str, ...]
+
+    @classmethod
+    def of(cls, leg: Leg) -> LegMemory:
+        request = leg.request._replace(tries=0, crankbacks=0, route=(), excluded=frozenset())
+        return cls(request, leg.inlet, leg.outlet, leg.stage, leg.links)
+
+
 @dataclass(frozen=True)
 class Memory:
     """A switch's own tables overrule all this once it connects. Until then it is the best guess."""
@@ -49,6 +66,8 @@ class Memory:
     drained: frozenset[Target] = frozenset()
     events: Mapping[int, Json] = field(default_factory=dict)
     circuits: Mapping[str, CircuitMemory] = field(default_factory=dict)
+    orders: Mapping[str, Order] = field(default_factory=dict)
+    legs: Mapping[Key, LegMemory] = field(default_factory=dict)
 
     @property
     def network(self) -> int:

@@ -30,7 +30,18 @@ def remember(fabric: Fabric, key: bytes) -> Memory:
     drained = frozenset(each for each in fabric.maintenance.drained if each in links or each in numbers)
     hosts, events = dict(fabric.hosts.places), dict(fabric.journal.events)
     circuits = {name: _remember_circuit(fabric, name) for name in fabric.circuits.ledger.bookings}
-    return Memory(key, numbers, links, wraps, hosts, fabric.labels.last, drained, events, circuits)
+    return Memory(
+        key,
+        numbers,
+        links,
+        wraps,
+        hosts,
+        fabric.labels.last,
+        drained,
+        events,
+        circuits,
+        *fabric.peering.remember(),
+    )
 
 
 def _remember_circuit(fabric: Fabric, name: str) -> CircuitMemory:
@@ -75,3 +86,4 @@ def recall(fabric: Fabric, memory: Memory, now: float) -> None:
         fabric.circuits.enter(circuit.booking, circuit.number)
         for lane in circuit.lanes:
             fabric.circuits.layer.placements[name].add_lane(*lane)
+    fabric.peering.recall(memory.orders, memory.legs, now)

@@ -2,30 +2,50 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tieset_ctrl.config import Config
+from tieset_ctrl.domains.model import border_id
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 REFERENCE_MBPS = 10_000  # a link of this speed costs 1
 
 
-@dataclass
+class BorderPort(NamedTuple):
+    end: End
+    mbps: float | None
+
+
 class Settings:
-    config: Config
-    circuit_ports: set[End] = field(default_factory=set)  # as good as pinned to `host`
+    def __init__(self, config: Config) -> None:
+        self.circuit_ports: set[End] = set()  # as good as pinned to `host`
+        self.take(config)
+
+    def take(self, config: Config) -> None:
+        self.config = config
+        self.borders = {
+            border_id(config.domain.name, name, cable): BorderPort(end, peer.mbps)
+            for name, peer in config.domain.peers.items()
+            for cable, end in peer.borders.items()
+        }
+        self._border_ports = {border.end for border in self.borders.values()}
 
     def name(self, dpid: Dpid) -> str:
         switch = self.config.switches.get(dpid)
         return (switch and switch.name) or switch_label(dpid)
 
     def pinned_role(self, end: End) -> str | None:
+        if end in self._border_ports:
+            return "border"
         switch = self.config.switches.get(end.dpid)
         return (switch and switch.ports.get(end.port)) or ("host" if end in self.circuit_ports else None)
 
     def mbps(self, link: Link, reported_mbps: float) -> float:
         given = self.config.links.get(link)
-        return (given and given.mbps) or self.config.default_mbps or reported_mbps or REFERENCE_MBPS
+        return (given and given.mbps) or self.port_mbps(reported_mbps)
+
+    def port_mbps(self, reported_mbps: float) -> float:
+        return self.config.default_mbps or reported_mbps or REFERENCE_MBPS
 
     def cost(self, link: Link, reported_mbps: float) -> float:
         given = self.config.links.get(link)

@@ -8,6 +8,7 @@ from tieset_ctrl.fabric.circuits import views as circuit_views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.fabric.maintenance import partitions
+from tieset_ctrl.fabric.peering import views as peering_views
 from tieset_ctrl.fabric.port import Port, Role
 from tieset_ctrl.fabric.shapes import end_json, swap_json, tieset_id, tieset_json
 from tieset_ctrl.fabric.what_if import forecast
@@ -41,7 +42,7 @@ def status(fabric: Fabric) -> Json:
         "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, wanted[0])),
         "unprotected_links": len(bare),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
-        **circuit_views.counts(fabric.circuits),
+        **peering_views.counts(fabric),
         "flow_mods": fabric.switches.changes_sent,
         "role": "leader",
         "converged": fabric.converged,
@@ -181,4 +182,6 @@ def _port_role(fabric: Fabric, port: Port) -> str:
         return "disabled"
     if not port.up:
         return "down"
+    if fabric.settings.pinned_role(port.end) == "border":
+        return "border"
     return "blocked" if port.role is Role.LISTENING and port.blocked_by else port.role.name.lower()

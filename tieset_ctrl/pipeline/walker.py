@@ -87,6 +87,7 @@ class Walker:
             end for each in network.circuits for end, vlan in each.ends if not vlan
         }
         self.hosts = {mac: end for mac, end in network.hosts.items() if end in self.host_ports}
+        self.exits |= {end for each in self.circuits for end, _ in each.ends}
         self.dead_ports: dict[Dpid, set[int]] = {dpid: set() for dpid in self.switches}
         for end in network.dead_ports:
             self.dead_ports.get(end.dpid, set()).add(end.port)

@@ -9,6 +9,7 @@ from tieset_ctrl.circuits.model import MAX_CIRCUITS, MAX_KBPS, NAME, VLANS, Circ
 from tieset_ctrl.circuits.strands import Strand
 from tieset_ctrl.fabric.memory import CircuitMemory, LaneMemory
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT
+from tieset_ctrl.store.checks import whole
 from tieset_ctrl.topology.model import format_dpid, parse_end, parse_link
 
 
@@ -36,32 +37,26 @@ def write_circuit(memory: CircuitMemory) -> dict[str, Any]:
 
 def read_circuit(name: str, value: Any) -> CircuitMemory:
     """Raises ValueError, TypeError, LookupError or AttributeError if it makes no sense."""
-    kbps = _whole(value["kbps"], range(1, MAX_KBPS + 1))
+    kbps = whole(value["kbps"], range(1, MAX_KBPS + 1))
     circuit = Circuit(name, _endpoint(value["a"]), _endpoint(value["b"]), kbps)
     paths = {
-        _path(circuit, each["links"]): _whole(each["kbps"], range(1, kbps + 1)) for each in value["paths"]
+        _path(circuit, each["links"]): whole(each["kbps"], range(1, kbps + 1)) for each in value["paths"]
     }
-    booking = Booking(circuit, _path(circuit, value["home"]), paths, _whole(value["order"], range(1 << 62)))
-    if not NAME.fullmatch(name) or booking.lack < 0:
+    booking = Booking(circuit, _path(circuit, value["home"]), paths, whole(value["order"], range(1 << 62)))
+    if not all(map(NAME.fullmatch, name.split("~", 1))) or booking.lack < 0:
         raise ValueError
     lanes = tuple(_lane(circuit, each) for each in value["lanes"])
-    return CircuitMemory(booking, _whole(value["number"], range(MAX_CIRCUITS)), lanes)
+    return CircuitMemory(booking, whole(value["number"], range(MAX_CIRCUITS)), lanes)
 
 
 def _ids(path: Path) -> list[str]:
     return [link.id for link in path]
 
 
-def _whole(number: Any, allowed: range) -> int:
-    if type(number) is not int or number not in allowed:
-        raise ValueError
-    return number
-
-
 def _endpoint(value: Any) -> Endpoint:
     end = parse_end(value["port"])
-    _whole(end.port, range(1, MAX_PORT + 1))
-    return Endpoint(end, None if value["vlan"] is None else _whole(value["vlan"], VLANS))
+    whole(end.port, range(1, MAX_PORT + 1))
+    return Endpoint(end, None if value["vlan"] is None else whole(value["vlan"], VLANS))
 
 
 def _path(circuit: Circuit, ids: Any) -> Path:
@@ -72,9 +67,7 @@ def _lane(circuit: Circuit, value: Any) -> LaneMemory:
     path = _path(circuit, value["links"])
     ways = (circuit.a.end.dpid, path, circuit.b), (circuit.b.end.dpid, path[::-1], circuit.a)
     one, other = (
-        Strand(
-            _whole(label, LABELS), *way, tuple((int(d, 16), parse_link(link)) for d, link in wraps.items())
-        )
+        Strand(whole(label, LABELS), *way, tuple((int(d, 16), parse_link(link)) for d, link in wraps.items()))
         for label, way, wraps in zip(value["labels"], ways, value["wraps"], strict=True)
     )
     return LaneMemory((_sound(one), _sound(other)), bool(value["entered"]))

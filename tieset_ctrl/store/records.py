@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import json
 import math
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
 
-from tieset_ctrl.fabric.memory import CircuitMemory, LinkMemory, Memory, Target
+from tieset_ctrl.domains.domain import Order
+from tieset_ctrl.domains.model import Key
+from tieset_ctrl.fabric.memory import CircuitMemory, LegMemory, LinkMemory, Memory, Target
 from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import format_mac, parse_mac
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES, MAX_TREES
 from tieset_ctrl.store.circuit_records import read_circuit, write_circuit
+from tieset_ctrl.store.domain_records import read_leg, read_order, write_leg, write_order
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end
 
 FORMAT_VERSION = 1
 KEY_BYTES = 32
 
+K = TypeVar("K")
+V = TypeVar("V")
 Records: TypeAlias = dict[tuple[str, str], str]
 
 
@@ -32,10 +38,9 @@ def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None
     found |= {("drain", _target_key(target)): None for target in before.drained - new.drained}
     found |= {("drain", _target_key(target)): {} for target in new.drained - before.drained}
     found |= {("event", str(number)): None for number in before.events.keys() - new.events.keys()}
-    found |= {("circuit", name): None for name in before.circuits.keys() - new.circuits.keys()}
-    for name, circuit in new.circuits.items():
-        if before.circuits.get(name) != circuit:
-            found["circuit", name] = write_circuit(circuit)
+    found |= _changed("circuit", before.circuits, new.circuits, str, write_circuit)
+    found |= _changed("order", before.orders, new.orders, str, write_order)
+    found |= _changed("leg", before.legs, new.legs, "~".join, write_leg)
     for number, event in new.events.items():
         if before.events.get(number) is not event:
             found["event", str(number)] = event
@@ -55,6 +60,13 @@ def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None
     return {key: None if value is None else json.dumps(value) for key, value in found.items()}
 
 
+def _changed(
+    kind: str, old: Mapping[K, V], new: Mapping[K, V], spell: Callable[[K], str], write: Callable[[V], object]
+) -> dict[tuple[str, str], object]:
+    gone = {(kind, spell(key)): None for key in old.keys() - new.keys()}
+    return gone | {(kind, spell(key)): write(value) for key, value in new.items() if old.get(key) != value}
+
+
 def _target_key(target: Target) -> str:
     return target.id if isinstance(target, Link) else format_dpid(target)
 
@@ -70,8 +82,9 @@ def memory_of(records: Records) -> Memory:
     if len(reader.key) != KEY_BYTES:
         raise ValueError("it has no probe key")
     network = reader.switches, reader.links, reader.wraps, reader.hosts
+    circuits = reader.circuits, reader.orders, reader.legs
     return Memory(
-        reader.key, *network, reader.last_label, frozenset(reader.drained), reader.events, reader.circuits
+        reader.key, *network, reader.last_label, frozenset(reader.drained), reader.events, *circuits
     )
 
 
@@ -86,6 +99,8 @@ class _Reader:
         self.drained: set[Target] = set()
         self.events: dict[int, Any] = {}
         self.circuits: dict[str, CircuitMemory] = {}
+        self.orders: dict[str, Order] = {}
+        self.legs: dict[Key, LegMemory] = {}
         self._numbers: set[int] = set()
         self._circuit_numbers: set[int] = set()
         self._trunks: set[End] = set()
@@ -115,6 +130,11 @@ class _Reader:
             circuit = self.circuits[key] = read_circuit(key, value)
             _require(circuit.number not in self._circuit_numbers)
             self._circuit_numbers.add(circuit.number)
+        elif kind == "order":
+            self.orders[key] = read_order(key, value)
+        elif kind == "leg":
+            leg = read_leg(key, value)
+            self.legs[leg.request.key] = leg
         elif kind == "event":
             _require(value["id"] == int(key) and type(value["time"]) is float)
             _require(all(isinstance(value[field], str) for field in ("kind", "level", "text")))

@@ -15,6 +15,10 @@ from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.topology.model import switch_label
 
 
+class NoRoom(Refusal):
+    """Its ends are in order, but not what lies between them."""
+
+
 class Admission:
     def __init__(
         self, settings: Settings, switches: Switches, ports: Ports, links: Links, ledger: Ledger
@@ -27,15 +31,11 @@ class Admission:
 
     def admit(self, circuit: Circuit, number: int, network: Map) -> Path:
         """Gives its path, and changes nothing. Raises NotFound or Refusal."""
-        if circuit.name in self._ledger.bookings:
-            raise Refusal(f"there is already a circuit named {circuit.name}")
-        if len(self._ledger.bookings) >= MAX_CIRCUITS:
-            raise Refusal(f"a network may have {MAX_CIRCUITS} circuits")
+        self.check_first_end(circuit, number)
         if circuit.a.overlaps(circuit.b):
             raise Refusal(f"both ends would take the same frames of {circuit.a.end}")
-        for side, endpoint in enumerate((circuit.a, circuit.b)):
-            self._check_switch(endpoint, 2 * number + side)
-            self._check_port(endpoint, circuit)
+        self._check_switch(circuit.b, 2 * number + 1)
+        self._check_port(circuit.b, circuit.kbps * (2 if circuit.a.end == circuit.b.end else 1))
         path = self._ledger.find_home(
             circuit.pair,
             circuit.kbps,
@@ -44,10 +44,26 @@ class Admission:
         )
         if path is None:
             between = " and ".join(map(switch_label, circuit.pair))
-            widest = self._ledger.widest(circuit.pair, network)
+            widest = min(
+                map(self._ledger.unpromised, self._ledger.widest_tree(network).path(*circuit.pair) or ()),
+                default=0,
+            )
             most = f": the most is {to_mbps(widest)}" if widest else ""
-            raise Refusal(f"no path between {between} has {to_mbps(circuit.kbps)} Mbit/s to spare{most}")
+            raise NoRoom(f"no path between {between} has {to_mbps(circuit.kbps)} Mbit/s to spare{most}")
         return path
+
+    def check_first_end(self, circuit: Circuit, number: int) -> None:
+        if circuit.name in self._ledger.bookings:
+            raise Refusal(f"there is already a circuit named {circuit.name}")
+        if len(self._ledger.bookings) >= MAX_CIRCUITS:
+            raise NoRoom(f"a network may have {MAX_CIRCUITS} circuits")
+        self._check_switch(circuit.a, 2 * number)
+        self._check_port(circuit.a, circuit.kbps)
+
+    def refuse_borders(self, *endpoints: Endpoint) -> None:
+        for end, _ in endpoints:
+            if self._settings.pinned_role(end) == "border":
+                raise Refusal(f"{end} is a border, and a circuit ends on a host port")
 
     def _check_switch(self, endpoint: Endpoint, slot: int) -> None:
         switch = self._switches.get(endpoint.end.dpid)
@@ -60,7 +76,7 @@ class Admission:
         if not Entrance(endpoint, slot, switch.profile.abilities.max_meter).has_meter:
             raise Refusal(f"{switch} has no meter left to police a circuit")
 
-    def _check_port(self, endpoint: Endpoint, circuit: Circuit) -> None:
+    def _check_port(self, endpoint: Endpoint, taken: int) -> None:
         end, port = endpoint.end, self._ports.get(endpoint.end)
         if port is None or port.info is None:
             raise NotFound(f"there is no port {end}")
@@ -70,12 +86,11 @@ class Admission:
             raise Refusal(f"the configuration pins {end} as {pinned}")
         if port.up and port.role is Role.LISTENING and not pinned:
             raise Refusal(f"{end} {'is blocked' if port.blocked_by else 'is not yet known to face hosts'}")
-        taken = circuit.kbps * (2 if circuit.a.end == circuit.b.end else 1)
         for other in (booking.circuit for booking in self._ledger.bookings.values()):
             for its in (other.a, other.b):
                 if its.overlaps(endpoint):
                     raise Refusal(f"{its} belongs to the circuit {other.name}")
                 taken += other.kbps * (its.end == end)
-        if port.info.mbps and taken > to_kbps(port.info.mbps):
+        if pinned != "border" and port.info.mbps and taken > to_kbps(port.info.mbps):
             speed = to_mbps(to_kbps(port.info.mbps))
             raise Refusal(f"{end} runs at {speed} Mbit/s, and its circuits would need {to_mbps(taken)}")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
+from contextlib import contextmanager
 
 from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.circuits.flows import Map
@@ -12,6 +13,7 @@ from tieset_ctrl.circuits.model import Circuit, switches_on, to_kbps, to_mbps
 from tieset_ctrl.circuits.restoration import restore
 from tieset_ctrl.errors import NotFound, UserError
 from tieset_ctrl.fabric.circuits.admission import Admission
+from tieset_ctrl.fabric.circuits.claims import Claims
 from tieset_ctrl.fabric.circuits.layer import Layer
 from tieset_ctrl.fabric.circuits.reports import Reports
 from tieset_ctrl.fabric.journal import Journal
@@ -23,7 +25,6 @@ from tieset_ctrl.fabric.slices import Slices
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.fabric.timers import Timers
-from tieset_ctrl.pipeline.facts import Reserved
 from tieset_ctrl.tiesets.steps import Steps, finish
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -40,6 +41,7 @@ class Desk:
     ) -> None:
         self.ledger = Ledger()
         self.layer = Layer(switches, labels)
+        self.claims = Claims(settings, switches, ports)
         self.restoring: dict[str, Link] = {}  # circuits that have lost a path, and the link to blame
         self._settings = settings
         self._switches = switches
@@ -72,48 +74,56 @@ class Desk:
         )
 
     def add(self, circuit: Circuit, now: float) -> None:
+        """An operator's circuit within this domain. Raises NotFound or Refusal."""
+        with self._naming_switches():
+            self._admission.refuse_borders(circuit.a, circuit.b)
+            self.book(circuit, now)
+        self._reports.tell_added(circuit, now)
+
+    def check_first_end(self, circuit: Circuit) -> None:
+        with self._naming_switches():
+            self._admission.refuse_borders(circuit.a)
+            self._admission.check_first_end(circuit, self.layer.free_number())
+
+    def book(self, circuit: Circuit, now: float) -> None:
         self._follow_network(now)
         number = self.layer.free_number()
-        try:
-            home = self._admission.admit(circuit, number, self.layer.open)
-        except UserError as error:
-            raise type(error)(self._journal.with_names(str(error))) from None
+        home = self._admission.admit(circuit, number, self.layer.open)
         order = max((each.order for each in self.ledger.bookings.values()), default=0) + 1
         self.enter(Booking(circuit, home, {home: circuit.kbps}, order), number)
-        for dpid in set(circuit.pair):
-            self._reserve_ports(self._switches[dpid])
-        self._ports.closed_host_ports.update(each.end for each in (circuit.a, circuit.b) if not each.vlan)
-        self._reports.tell_added(circuit, now)
 
     def enter(self, booking: Booking, number: int) -> None:
         circuit = booking.circuit
         self.ledger.enter(booking)
         self.layer.add(circuit, number)
-        self._settings.circuit_ports.update((circuit.a.end, circuit.b.end))
+        self.claims.take(circuit.a, circuit.b)
         self._unaimed.add(circuit.name)
 
     def remove(self, name: str, now: float) -> None:
         if name not in self.ledger.bookings:
             raise NotFound(f"there is no circuit named {name}")
+        self._reports.tell_removed(self.ledger.bookings[name].circuit, now)
+        self.cancel(name)
+
+    def cancel(self, name: str) -> None:
         circuit = self.ledger.bookings[name].circuit
         self.ledger.remove(name)
         self.layer.remove(name)
+        self.claims.give_back(circuit.a, circuit.b)
         self.restoring.pop(name, None)
         self._unaimed.discard(name)
-        self._settings.circuit_ports = {each.end for other in self._circuits() for each in (other.a, other.b)}
-        for dpid in self._switches.keys() & circuit.pair:
-            self._reserve_ports(self._switches[dpid])
         self._look_again = True
-        self._reports.tell_removed(circuit, now)
 
     def ending_on(self, dpid: Dpid) -> list[str]:
         return [circuit.name for circuit in self._circuits() if dpid in circuit.pair]
 
+    def is_open(self, end: End) -> bool:
+        """A border that fails is the signalling's concern."""
+        return end in self._ports.host_ports or self._settings.pinned_role(end) == "border"
+
     def closed_end(self, circuit: Circuit) -> End | None:
         """A port of the circuit that is down or blocked."""
-        return next(
-            (each.end for each in (circuit.a, circuit.b) if each.end not in self._ports.host_ports), None
-        )
+        return next((each.end for each in (circuit.a, circuit.b) if not self.is_open(each.end)), None)
 
     def capacity(self, link: Link) -> int:
         return to_kbps(self._settings.mbps(link, self._links[link].mbps))
@@ -131,14 +141,14 @@ class Desk:
 
     def resync(self, switch: Switch, now: float) -> None:
         self._unaimed |= self.layer.resync(switch, now)
-        self._reserve_ports(switch)
+        self.claims.resync(switch)
 
     def forget(self, dpids: Iterable[Dpid]) -> None:
         for dpid in dpids:
             self.layer.forget(dpid)
 
     def step(self, now: float) -> None:
-        if self.ledger.bookings:
+        if self.ledger.bookings or self._settings.borders:
             self._follow_network(now)
             self._follow_ports()
         else:
@@ -158,13 +168,12 @@ class Desk:
     def _circuits(self) -> list[Circuit]:
         return [booking.circuit for booking in self.ledger.bookings.values()]
 
-    def _reserve_ports(self, switch: Switch) -> None:
-        ends = (each for circuit in self._circuits() for each in (circuit.a, circuit.b))
-        wanted = {Reserved(each.end.port, each.vlan) for each in ends if each.end.dpid == switch.dpid}
-        for fact in [fact for fact in switch.setup.facts - wanted if isinstance(fact, Reserved)]:
-            switch.drop(fact)
-        for fact in wanted:
-            switch.put(fact)
+    @contextmanager
+    def _naming_switches(self) -> Iterator[None]:
+        try:
+            yield
+        except UserError as error:
+            raise type(error)(self._journal.with_names(str(error))) from None
 
     def _follow_ports(self) -> None:
         serving = self._settings.circuit_ports & self._ports.host_ports

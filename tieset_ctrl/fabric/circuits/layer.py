@@ -62,6 +62,7 @@ class Layer:
     def remove(self, name: str) -> None:
         placement = self.placements.pop(name)
         self._steps.pop(name, None)
+        self.revision += 1
         for door in placement.doors:
             door.set({})
         for path in list(placement.lanes):

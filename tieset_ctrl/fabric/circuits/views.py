@@ -23,11 +23,6 @@ def circuit(desk: Desk, name: str) -> Json:
     return _circuit(desk, desk.ledger.bookings[name])
 
 
-def counts(desk: Desk) -> Json:
-    states = [_state(desk, booking)[0] for booking in desk.ledger.bookings.values()]
-    return {"circuits": len(states), "circuits_short": states.count("partial") + states.count("down")}
-
-
 def capacity(desk: Desk, link: Link) -> Json:
     whole, reserved = desk.capacity(link), desk.ledger.reserved[link]
     return {
@@ -43,14 +38,14 @@ def endpoint_json(endpoint: Endpoint) -> Json:
 
 def _circuit(desk: Desk, booking: Booking) -> Json:
     name, a, b, kbps = booking.circuit
-    state, reason = _state(desk, booking)
+    shown, reason = state(desk, name)
     paths = sorted(booking.paths.items(), key=lambda item: (-item[1], item[0]))
     return {
         "name": name,
         "a": endpoint_json(a),
         "b": endpoint_json(b),
         "mbps": to_mbps(kbps),
-        "state": state,
+        "state": shown,
         "reason": reason,
         "reserved_mbps": to_mbps(booking.carried),
         "paths": [{"links": [link.id for link in path], "mbps": to_mbps(amount)} for path, amount in paths],
@@ -59,8 +54,9 @@ def _circuit(desk: Desk, booking: Booking) -> Json:
     }
 
 
-def _state(desk: Desk, booking: Booking) -> tuple[str, str | None]:
-    name = booking.circuit.name
+def state(desk: Desk, name: str) -> tuple[str, str | None]:
+    """And the reason, unless it is up."""
+    booking = desk.ledger.bookings[name]
     if end := desk.closed_end(booking.circuit):
         return "down", f"{end} is down or blocked"
     if name in desk.restoring:

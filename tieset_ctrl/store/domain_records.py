@@ -1,0 +1,77 @@
+"""The records of circuits across domains: the orders that start here, and every leg that is held here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tieset_ctrl.circuits.model import MAX_KBPS, NAME, VLANS, parse_endpoint
+from tieset_ctrl.domains.domain import Order
+from tieset_ctrl.domains.legs import Crossing, Stage
+from tieset_ctrl.domains.messages import Request
+from tieset_ctrl.domains.model import DOMAIN_NAME, Gate
+from tieset_ctrl.fabric.memory import LegMemory
+from tieset_ctrl.store.checks import matching, whole
+
+_TICKETS = range(1 << 64)
+_KBPS = range(1, MAX_KBPS + 1)
+
+
+def write_order(order: Order) -> dict[str, Any]:
+    return {"a": order.entry, "domain": order.target, "b": order.exit, "kbps": order.kbps}
+
+
+def read_order(name: str, value: Any) -> Order:
+    entry, exit = (str(parse_endpoint(value[side])) for side in "ab")
+    return Order(matching(NAME, name), entry, _domain(value["domain"]), exit, whole(value["kbps"], _KBPS))
+
+
+def write_leg(leg: LegMemory) -> dict[str, Any]:
+    return {
+        "generation": leg.request.generation,
+        "domain": leg.request.target,
+        "b": leg.request.exit,
+        "kbps": leg.request.kbps,
+        "behind": leg.request.crossed,
+        "ahead": leg.links,
+        "in": _write_crossing(leg.inlet),
+        "out": _write_crossing(leg.outlet),
+        "working": leg.stage is Stage.WORKING,
+    }
+
+
+def read_leg(key: str, value: Any) -> LegMemory:
+    source, name = key.split("~")
+    request = Request(
+        _domain(source),
+        matching(NAME, name),
+        whole(value["generation"], _TICKETS),
+        _domain(value["domain"]),
+        str(value["b"]),
+        whole(value["kbps"], _KBPS),
+        tries=0,
+        crankbacks=0,
+        crossed=tuple(map(_domain, value["behind"])),
+    )
+    stage = Stage.WORKING if value["working"] else Stage.RESERVED
+    crossings = _read_crossing(value["in"]), _read_crossing(value["out"])
+    return LegMemory(request, *crossings, stage, tuple(map(_border, value["ahead"])))
+
+
+def _write_crossing(crossing: Crossing | None) -> dict[str, Any] | None:
+    return crossing and {"peer": crossing.peer, "ticket": crossing.ticket, **crossing.gate._asdict()}
+
+
+def _read_crossing(value: Any) -> Crossing | None:
+    if value is None:
+        return None
+    gate = Gate(_border(value["link"]), whole(value["vlan"], VLANS))
+    return Crossing(_domain(value["peer"]), whole(value["ticket"], _TICKETS), gate)
+
+
+def _domain(text: Any) -> str:
+    return matching(DOMAIN_NAME, text)
+
+
+def _border(text: Any) -> str:
+    one, other, cable = map(_domain, text.split("~"))
+    return f"{one}~{other}~{cable}"
