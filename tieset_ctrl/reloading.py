@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from tieset_ctrl import logs
+from tieset_ctrl.api.peers import check_peers
 from tieset_ctrl.api.server import check_api
 from tieset_ctrl.config import Config, load_config
 from tieset_ctrl.errors import UserError
@@ -72,7 +73,7 @@ class Reloader:
         """Sets up the log, and opens the ports and the state."""
         config = self.read()
         logs.set_format(config.log_format)
-        _warn_of(config)
+        _warn_of(*config.warnings)
         listen(config)
         service = Service(config)
         threading.Thread(target=self._watch, args=[service], name="tieset-reload", daemon=True).start()
@@ -98,10 +99,11 @@ class Reloader:
             raise UserError(f"{self._path} is not a regular file, so it cannot be read twice")
         running, wanted = service.config, self.read()
         check(wanted)
+        peer_warnings = check_peers(wanted.domain)
         config, late = reconcile(running, wanted)
         service.reload(config)
         logs.set_format(config.log_format)
-        _warn_of(wanted)
+        _warn_of(*wanted.warnings, *peer_warnings)
         if late:
             log.warning("these need a restart, and keep their old values until then: %s", ", ".join(late))
         if (running.admin_token or running.read_token) and not (config.admin_token or config.read_token):
@@ -109,6 +111,6 @@ class Reloader:
         log.info("reloaded %s", self._path)
 
 
-def _warn_of(config: Config) -> None:
-    for warning in config.warnings:
+def _warn_of(*warnings: str) -> None:
+    for warning in warnings:
         log.warning("%s", warning)

@@ -14,9 +14,11 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import Any, TypeVar
 
+from tieset_ctrl.api.mailbox import Mailbox
 from tieset_ctrl.api.server import serve
 from tieset_ctrl.circuits.finishing import load_solver
 from tieset_ctrl.config import Config
+from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
@@ -48,6 +50,7 @@ class Service:
         self._sessions = Sessions(self._handle)
         self._inbox: queue.Queue[Any] = queue.Queue()  # a framework's event, or None to wake
         self._errands: queue.Queue[Callable[[], None]] = queue.Queue()
+        self._mailbox = Mailbox()
         self._subscribers: list[Callable[[Json], None]] = []
         self._after_acting: list[Callable[[], None]] = []
         self._saved_revision = 0
@@ -72,6 +75,10 @@ class Service:
 
     def deliver(self, event: Any) -> None:
         self._inbox.put(event)
+
+    def hear(self, peer: str, messages: list[Message]) -> None:
+        self._mailbox.put(peer, messages)
+        self.deliver(None)
 
     def stop(self) -> None:
         """The switches keep their tables, and go on forwarding."""
@@ -163,7 +170,7 @@ class Service:
         save_at = self._next_save if self._fabric.revision != self._saved_revision else math.inf
         wait = min(self._fabric.deadline, self._sessions.deadline(now), save_at) - now
         with contextlib.suppress(queue.Empty):
-            if wait > 0 and self._errands.empty() and not self._after_acting:
+            if wait > 0 and self._errands.empty() and not self._after_acting and not self._mailbox:
                 self._receive(self._inbox.get(timeout=wait))
             else:
                 time.sleep(0)  # green threads run only when we let them
@@ -180,11 +187,15 @@ class Service:
     def _act(self) -> None:
         self._fabric.journal.epoch = time.time() - time.monotonic()  # the wall clock may have been set
         self._sessions.tick(time.monotonic())
+        for peer, messages in self._mailbox.take_turn():
+            self._fabric.peering.hear(peer, messages, time.monotonic())
         for command in self._fabric.advance(time.monotonic()):
             self._sessions.send(command)
             if isinstance(command, protocol.Wave) and command.batches:
                 os.sched_yield()  # a switch on this machine is woken on our core, and would wait for the rest
         self._sessions.flush()
+        for peer, messages in self._fabric.peering.take_outbox().items():
+            self._api.signal(peer, messages)
 
     def _keep_records(self) -> None:
         if (stamp := (self._fabric.revision, self._fabric.switches.changes_sent)) != self._announced:

@@ -14,11 +14,12 @@ from tieset_ctrl.api.aside import Aside
 from tieset_ctrl.api.messages import Answer, Asking, Question
 from tieset_ctrl.circuits.model import Circuit
 from tieset_ctrl.config import Config
+from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.fabric import views
-from tieset_ctrl.fabric.circuits import views as circuit_views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.fabric.peering import views as peering_views
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.pipeline.portable import entry_to_json
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
@@ -43,6 +44,8 @@ class Backend(Protocol):
 
     def subscribe(self, callback: Callable[[Json], None]) -> None: ...
 
+    def hear(self, peer: str, messages: list[Message]) -> None: ...
+
     def read_tables(self, dpid: Dpid) -> Tables | None: ...
 
     def metrics(self) -> bytes: ...
@@ -58,12 +61,14 @@ class _UnknownEnd(Exception):
     """A 404 would say that the route is missing."""
 
 
-def _add_circuit(fabric: Fabric, now: float, circuit: Circuit) -> Json:
+def _add_circuit(
+    fabric: Fabric, now: float, circuit: Circuit, domains: tuple[str | None, str | None]
+) -> Json:
     try:
-        fabric.circuits.add(circuit, now)
+        fabric.peering.add(circuit, now, domains)
     except NotFound as error:
         raise _UnknownEnd(str(error)) from None
-    return circuit_views.circuit(fabric.circuits, circuit.name)
+    return peering_views.circuit(fabric, circuit.name)
 
 
 def _one(fabric: Fabric, target: Link | Dpid) -> Json:
@@ -84,8 +89,9 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "switches": views.switches,
     "switch": _one,
     "hosts": views.hosts,
-    "circuits": lambda fabric: circuit_views.circuits(fabric.circuits),
-    "circuit": lambda fabric, name: circuit_views.circuit(fabric.circuits, name),
+    "circuits": peering_views.circuits,
+    "circuit": peering_views.circuit,
+    "peers": peering_views.peers,
     "events": views.events,
     "wiring": views.wiring,
     "health": lambda fabric: {"status": "ok"},
@@ -96,7 +102,7 @@ _CHANGES: dict[str, Callable[..., object]] = {
     "undrain": lambda fabric, now, target: fabric.maintenance.undrain(target, now),
     "forget": lambda fabric, now, target: fabric.forget(target, now),
     "add-circuit": _add_circuit,
-    "delete-circuit": lambda fabric, now, name: fabric.circuits.remove(name, now),
+    "delete-circuit": lambda fabric, now, name: fabric.peering.remove(name, now),
 }
 
 

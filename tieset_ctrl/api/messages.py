@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import pickle
 import struct
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+from tieset_ctrl.config.model import Peer
+from tieset_ctrl.domains.messages import Message
 
 LENGTH = struct.Struct("!I")
 
@@ -16,6 +20,8 @@ class Settings(NamedTuple):
     read_token: str | None
     hosts: tuple[str, ...]
     tls: tuple[str, str] | None  # the paths of the certificate and of its key
+    domain: str
+    peers: Mapping[str, Peer]
 
 
 class Question(NamedTuple):
@@ -41,6 +47,13 @@ class News(NamedTuple):
 
 class Changed(NamedTuple):
     """No answer to a question asked so far may be used again."""
+
+
+class Signals(NamedTuple):
+    """For a peer, or from one."""
+
+    peer: str
+    messages: list[Message]
 
 
 class LogLine(NamedTuple):

@@ -13,8 +13,9 @@ import threading
 import time
 
 from tieset_ctrl.api.answers import Backend, answer
-from tieset_ctrl.api.messages import LENGTH, Asking, Changed, LogLine, News, Settings, pack, unpack
+from tieset_ctrl.api.messages import LENGTH, Asking, Changed, LogLine, News, Settings, Signals, pack, unpack
 from tieset_ctrl.config import Config
+from tieset_ctrl.domains.messages import Message
 
 RESTART_SECONDS = 1.0
 MAX_UNSENT = 50_000  # messages; a web process that is so far behind has hung
@@ -42,6 +43,9 @@ class Relay:
         if self._asked_since_change:
             self._asked_since_change = False
             self._send(Changed())
+
+    def signal(self, peer: str, messages: list[Message]) -> None:
+        self._send(Signals(peer, messages))
 
     def _start(self) -> None:
         line, far_end = socket.socketpair()
@@ -82,6 +86,8 @@ class Relay:
                 message = unpack(data)
                 if isinstance(message, LogLine):
                     log.log(message.level, "%s", message.text)
+                elif isinstance(message, Signals):
+                    self._backend.hear(*message)
                 elif isinstance(message, Asking):  # there is at most one of each topic at a time
                     self._asked_since_change = True
                     threading.Thread(target=self._answer, args=(message, self._outbox), daemon=True).start()
@@ -107,6 +113,8 @@ class Relay:
 
 
 def _settings(config: Config) -> Settings:
-    tls = config.api_tls
+    tls = (config.api_tls.certificate, config.api_tls.key) if config.api_tls else None
     hosts = (config.api.host.lower(), *config.api_hosts)
-    return Settings(config.admin_token, config.read_token, hosts, (tls.certificate, tls.key) if tls else None)
+    return Settings(
+        config.admin_token, config.read_token, hosts, tls, config.domain.name, config.domain.peers
+    )

@@ -14,6 +14,12 @@ TieSetId:
   pattern: "^L-"
   examples: [L-s1p1-s2p1]
 Tree: {type: integer, minimum: 0, description: "A spanning tree's number, from 0."}
+Domain: {type: string, pattern: "^[a-z0-9][a-z0-9-]{0,31}$", examples: [east]}
+BorderId:
+  type: string
+  description: Its two domains in alphabetical order, and the cable's name. The same in both.
+  pattern: "^[a-z0-9-]+~[a-z0-9-]+~[a-z0-9-]+$"
+  examples: [east~west~north]
 Drain:
   type: [string, "null"]
   description: Null in service, then `draining`, then `drained` once it is safe to unplug.
@@ -48,6 +54,13 @@ Status:
     hosts: *count
     circuits: *count
     circuits_short: {<<: *count, description: Those that are `partial` or `down`.}
+    domain:
+      description: This domain's name. Null unless one is configured.
+      anyOf: [&domain {$ref: "#/components/schemas/Domain"}, {type: "null"}]
+    domains: {type: array, items: *domain, description: "Those that have advertised themselves, this one too."}
+    peers: *count
+    peers_silent: *count
+    borders_down: *count
     flow_mods: {<<: *count, description: Changes sent to the switches since the controller started.}
     role: {type: string, enum: [leader, standby]}
     converged: {type: boolean, description: "No update, revert or tree move is pending."}
@@ -107,7 +120,7 @@ Switch:
         type: object
         properties:
           port: *count
-          role: {type: string, enum: [trunk, host, listening, blocked, down, disabled]}
+          role: {type: string, enum: [trunk, host, border, listening, blocked, down, disabled]}
 
 SwitchDetail:
   allOf:
@@ -154,6 +167,7 @@ CircuitEnd:
     dpid: *dpid
     port: *count
     vlan: {type: integer, minimum: 1, maximum: 4094, description: Absent if it takes the whole port.}
+    domain: {<<: *domain, description: Absent if it is in this domain.}
 
 Circuit:
   type: object
@@ -167,7 +181,7 @@ Circuit:
     reserved_mbps: {<<: *rate, description: What its paths hold for it now.}
     paths:
       type: array
-      description: The widest first.
+      description: Inside this domain. The widest first.
       items:
         type: object
         properties:
@@ -175,6 +189,39 @@ Circuit:
           mbps: *rate
     at_home: {type: boolean, description: "It is on its home path, where it returns after a repair."}
     protected: {type: boolean, description: The switches can wrap it round any one link of its paths.}
+    domains:
+      type: array
+      description: Those that it crosses, from its source on. Empty if it is local, or has no route.
+      items: *domain
+    borders:
+      type: array
+      description: The border links that it crosses. Of another domain's circuit, only this domain's.
+      items: &border {$ref: "#/components/schemas/BorderId"}
+    source:
+      description: >-
+        Null unless it belongs to another domain. Then its name is `SOURCE~NAME`,
+        and `a` and `b` are where it enters and leaves this one.
+      anyOf: [*domain, *none]
+
+Peer:
+  type: object
+  properties:
+    name: *domain
+    url: {type: string, description: Of its controller's API.}
+    state: {type: string, enum: [up, silent], description: Whether its controller has been heard of late.}
+    error: {type: [string, "null"], description: "Why our last messages did not reach it, for people."}
+    circuits: {<<: *count, description: On its border links.}
+    borders:
+      type: array
+      items:
+        type: object
+        properties:
+          id: *border
+          end: {$ref: "#/components/schemas/End"}
+          up: {type: boolean}
+          mbps: *rate
+          reserved_mbps: *rate
+          spare_mbps: *rate
 
 Event:
   type: object

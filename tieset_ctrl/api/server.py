@@ -6,6 +6,7 @@ import logging
 from dataclasses import replace
 
 from tieset_ctrl.api.answers import Backend
+from tieset_ctrl.api.peers import check_peers
 from tieset_ctrl.api.relay import Relay
 from tieset_ctrl.config import Address, Config
 from tieset_ctrl.errors import UserError
@@ -24,6 +25,10 @@ def serve(backend: Backend, address: Address) -> Relay:
 
 def check_api(config: Config) -> list[str]:
     """Raises the UserError that start-up would, and gives its warnings. Opens no port."""
+    return _check_port(config) + check_peers(config.domain)
+
+
+def _check_port(config: Config) -> list[str]:
     if config.api_tls:
         server_context("api.tls", config.api_tls.certificate, config.api_tls.key)
     if is_loopback(config.api.host):

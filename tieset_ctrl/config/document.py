@@ -14,6 +14,7 @@ from typing import TypeVar
 
 import yaml
 
+from tieset_ctrl.config import values
 from tieset_ctrl.errors import UserError
 
 T = TypeVar("T")
@@ -48,10 +49,16 @@ class Entry:
             raise self.mistake(str(error)) from None
 
     def read_list(self, check: Callable[[str], T]) -> tuple[T, ...]:
+        return tuple(item.read(check) for item in self.items())
+
+    def read_path(self) -> str:
+        return self.read(lambda text: values.path(text, Path(self.path).absolute().parent))
+
+    def items(self) -> list[Entry]:
         """A lone value is a list of one."""
         if not isinstance(self.node, yaml.SequenceNode):
-            return () if self._is_empty() else (self.read(check),)
-        return tuple(Entry(self.path, self.key, _line(node), node).read(check) for node in self.node.value)
+            return [] if self._is_empty() else [self]
+        return [Entry(self.path, self.key, _line(node), node) for node in self.node.value]
 
     def section(self, known: Collection[str], *, secret: bool = False) -> dict[str, Entry]:
         """Where there are secrets, a stray word may be one, so it is not repeated."""
@@ -64,14 +71,15 @@ class Entry:
             found[name] = entry
         return found
 
-    def table(self, what: str, parse_key: Callable[[str], T]) -> dict[T, Entry]:
+    def table(self, what: str, parse_key: Callable[[str], T], *, secret: bool = False) -> dict[T, Entry]:
         """A section whose keys the user chooses."""
         found: dict[T, Entry] = {}
         for name, entry in self._children(f"{what} as keys"):
             try:
                 key = parse_key(name)
             except ValueError as error:
-                raise entry._error(f"the key {name[:MAX_SHOWN]!r} in {self.key} {error}") from None
+                shown = "a key" if secret else f"the key {name[:MAX_SHOWN]!r}"
+                raise entry._error(f"{shown} in {self.key} {error}") from None
             if key in found:
                 raise entry.mistake(f"is given twice, first on line {found[key].line}")
             found[key] = entry

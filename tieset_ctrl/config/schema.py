@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import unicodedata
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry, read_document
+from tieset_ctrl.config.domain import read_domain
 from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
@@ -18,8 +19,7 @@ from tieset_ctrl.topology.model import Dpid
 Settings = dict[str, Any]  # fields of Config
 Reader = Callable[[Entry], Settings]
 
-_MBPS = values.number(0.001, 1e8, "Mbit/s")
-_LINK_KEYS = {"cost": values.number(1e-6, 1e9), "mbps": _MBPS}
+_LINK_KEYS = {"cost": values.number(1e-6, 1e9), "mbps": values.MBPS}
 _POSITION_KEYS = {
     "x": values.number(-1e9, 1e9),
     "y": values.number(-1e9, 1e9),
@@ -30,19 +30,21 @@ _PORT_ROLES: tuple[PortRole, ...] = ("host", "trunk", "disabled")
 
 
 def load_config(path: str | None, *, as_client: bool = False) -> Config:
-    """A client goes without the demands, and without a token whose file it may not read."""
+    """A client goes without the demands, and without a token or a secret whose file it may not read."""
     if not path:
         return Config()
     settings = _file(as_client)(read_document(path))
     if (entry := settings.pop("demands", None)) and not as_client:
         settings |= _demands(entry, settings.get("switches", {}))
-    return Config(**settings)
+    domain = settings.pop("domain", None)
+    config = Config(**settings)
+    return replace(config, domain=read_domain(domain, config, as_client)) if domain else config
 
 
 def _demands(entry: Entry, switches: Mapping[Dpid, SwitchConfig]) -> Settings:
     from tieset_ctrl.config.demands import load_demands  # its readers would slow every command's start
 
-    path = _path(entry)
+    path = entry.read_path()
     warnings: list[str] = []
     try:
         return {"demands": load_demands(path, switches, warnings.append), "warnings": tuple(warnings)}
@@ -73,20 +75,16 @@ def _record(section: Entry, checks: Mapping[str, Callable[[str], float]]) -> dic
     return {name: entry.read(checks[name]) for name, entry in section.section(checks).items()}
 
 
-def _path(entry: Entry) -> str:
-    return entry.read(lambda text: values.path(text, Path(entry.path).absolute().parent))
-
-
 def _state(entry: Entry) -> Settings:
     scheme, is_url, _ = entry.read(str).partition("://")
     if is_url:
         raise entry.mistake(f"must be the path of a file: {scheme}:// is not supported")
-    return {"state": _path(entry)}
+    return {"state": entry.read_path()}
 
 
 def _token_file(field: str, optional: bool) -> Reader:
     def read(entry: Entry) -> Settings:
-        path = _path(entry)
+        path = entry.read_path()
         if optional and not os.access(path, os.R_OK):
             return {}
         return {field: entry.read(lambda _: values.token_in(path))}
@@ -96,7 +94,9 @@ def _token_file(field: str, optional: bool) -> Reader:
 
 def _tls(field: str) -> Reader:
     def read(section: Entry) -> Settings:
-        paths = {name: _path(entry) for name, entry in section.section(("certificate", "key", "ca")).items()}
+        paths = {
+            name: entry.read_path() for name, entry in section.section(("certificate", "key", "ca")).items()
+        }
         if not {"certificate", "key"} <= paths.keys():
             raise section.mistake("needs both certificate and key")
         return {field: Tls(**paths)}
@@ -106,7 +106,7 @@ def _tls(field: str) -> Reader:
 
 def _links(section: Entry) -> Settings:
     entries = section.table("default, or links' ids,", values.link_or_default)
-    default = _record(entries[None], {"mbps": _MBPS}) if None in entries else {}
+    default = _record(entries[None], {"mbps": values.MBPS}) if None in entries else {}
     links = {link: LinkConfig(**_record(entry, _LINK_KEYS)) for link, entry in entries.items() if link}
     return {"links": links, "default_mbps": default.get("mbps")}
 
@@ -172,4 +172,5 @@ def _file(as_client: bool) -> Reader:
         log=_section(format=_plain("log_format", values.one_of("text", "json"))),
         events=_section(keep=_plain("event_history", values.whole(1, values.MAX_EVENTS))),
         state=_state,
+        domain=lambda entry: {"domain": entry},  # read last, since its ports must have no other use
     )

@@ -32,6 +32,9 @@ def number(low: float, high: float, unit: str = "") -> Callable[[str], float]:
     return check
 
 
+MBPS = number(0.001, 1e8, "Mbit/s")
+
+
 def whole(low: int, high: int) -> Callable[[str], int]:
     def check(text: str) -> int:
         if not re.fullmatch(r"\d{1,20}(_\d{3}){0,5}", text) or not low <= int(text) <= high:

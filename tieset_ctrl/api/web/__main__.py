@@ -20,6 +20,7 @@ NICENESS = 5  # when cores are short, recoveries come first
 async def _serve(listener: socket.socket, to_controller: socket.socket) -> NoReturn:
     line = Line(*await asyncio.open_connection(sock=to_controller))
     logging.basicConfig(handlers=[line.log_handler()], format="API: %(message)s")
+    logging.getLogger("tieset_ctrl").setLevel(logging.INFO)
     # Clients' mistakes are told to the clients. In the log they could drown the network's news.
     for name in ("uvicorn.error", "asyncio"):
         logging.getLogger(name).setLevel(logging.ERROR)

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import falcon
 from falcon.asgi import App, Request, Response
 
+from tieset_ctrl.api import peers
 from tieset_ctrl.api.web.bodies import read_body
 from tieset_ctrl.api.web.desk import Desk
 from tieset_ctrl.api.web.guard import Guard, take_body
@@ -20,6 +21,7 @@ from tieset_ctrl.api.web.operation import Call, Operation
 from tieset_ctrl.api.web.parameters import read_parameters
 from tieset_ctrl.api.web.problems import write_problem
 from tieset_ctrl.api.web.routes import OPERATIONS
+from tieset_ctrl.api.web.signalling import Signalling
 
 DASHBOARD = Path(__file__).parents[2] / "dashboard"
 MEDIA_TYPES = {
@@ -43,7 +45,9 @@ def make_app(line: Line) -> App[Request, Response]:
             data = await take_body(request)
             values = read_parameters(operation.parameters, request, path)
             body = read_body(operation.takes, request, data) if operation.takes else None
-            await operation.handle(Call(request, response, operation, values, body, desk, line.feed, guard))
+            await operation.handle(
+                Call(request, response, operation, values, body, desk, line.feed, guard, line.couriers)
+            )
             if operation.gives:
                 response.content_type = operation.media_type
             else:
@@ -68,6 +72,7 @@ def make_app(line: Line) -> App[Request, Response]:
     app.set_error_serializer(write_problem)
     for path, responders in routes.items():
         app.add_route(path, SimpleNamespace(**responders))
+    app.add_route(peers.ROUTE, Signalling(line))
     return app
 
 

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from tieset_ctrl.api.web import bodies
-from tieset_ctrl.api.web.parameters import CIRCUIT, DPID
+from tieset_ctrl.api.web.parameters import CIRCUIT, DOMAIN, DPID
 from tieset_ctrl.circuits.model import MAX_KBPS, VLANS, Circuit, Endpoint, to_kbps, to_mbps
 from tieset_ctrl.config.values import MAX_PORT
 from tieset_ctrl.topology.model import End
 
+
+class _Place(NamedTuple):
+    endpoint: Endpoint
+    domain: str | None
+
+
 _END = bodies.record(
-    lambda dpid, port, vlan=None: Endpoint(End(dpid, port), vlan),
+    lambda dpid, port, vlan=None, domain=None: _Place(Endpoint(End(dpid, port), vlan), domain),
     {"dpid": bodies.text(DPID), "port": bodies.integer(range(1, MAX_PORT + 1))},
-    {"vlan": bodies.integer(VLANS)},
+    {"vlan": bodies.integer(VLANS), "domain": bodies.text(DOMAIN)},
 )
 NEW_CIRCUIT = bodies.record(
-    lambda name, a, b, mbps: Circuit(name, a, b, to_kbps(mbps)),
+    lambda name, a, b, mbps: (Circuit(name, a.endpoint, b.endpoint, to_kbps(mbps)), (a.domain, b.domain)),
     {
         "name": bodies.text(CIRCUIT),
         "a": _END,

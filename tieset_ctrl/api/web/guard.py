@@ -12,7 +12,9 @@ from enum import IntEnum
 import falcon
 from falcon.asgi import Request, Response
 
+from tieset_ctrl.api import peers
 from tieset_ctrl.api.messages import Settings
+from tieset_ctrl.domains import wire
 
 MAX_BODY_BYTES = 1 << 16
 MAX_HEADER_BYTES = 1 << 15
@@ -46,7 +48,8 @@ class Guard:
         """Falcon calls this before it looks for the route."""
         response.set_headers(_HEADERS)
         _check_head(request)
-        self._check_host(request)
+        if request.path != peers.ROUTE:  # a peer may know us by any name, and no page can sign as one
+            self._check_host(request)
         _check_origin(request)
 
     @property
@@ -89,9 +92,8 @@ class Guard:
 
 async def take_body(request: Request) -> bytes:
     """Even where a route wants none: a change must not be made for a request that is then refused."""
-    data = await request.stream.read(MAX_BODY_BYTES + 1)
-    if len(data) > MAX_BODY_BYTES:
-        raise _body_too_large()
+    data = await request.stream.read(_body_limit(request) + 1)
+    _check_length(request, len(data))
     return data
 
 
@@ -102,8 +104,7 @@ def _check_head(request: Request) -> None:
         raise falcon.HTTPRequestHeaderFieldsTooLarge(
             description=f"the headers may have at most {MAX_HEADER_BYTES} bytes"
         )
-    if (request.content_length or 0) > MAX_BODY_BYTES:
-        raise _body_too_large()
+    _check_length(request, request.content_length or 0)
 
 
 def _check_origin(request: Request) -> None:
@@ -118,8 +119,13 @@ def _check_origin(request: Request) -> None:
         raise falcon.HTTPForbidden(description="requests from another site's pages are refused")
 
 
-def _body_too_large() -> falcon.HTTPError:
-    return falcon.HTTPContentTooLarge(description=f"a body may have at most {MAX_BODY_BYTES} bytes")
+def _body_limit(request: Request) -> int:
+    return wire.MAX_BYTES if request.path == peers.ROUTE else MAX_BODY_BYTES
+
+
+def _check_length(request: Request, length: int) -> None:
+    if length > (limit := _body_limit(request)):
+        raise falcon.HTTPContentTooLarge(description=f"a body may have at most {limit} bytes")
 
 
 def _matches(offered: bytes, token: str | None) -> bool:

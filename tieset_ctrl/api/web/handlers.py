@@ -22,12 +22,14 @@ def view(topic: str) -> Handler:
     return handle
 
 
-def listing(topic: str) -> Handler:
+def listing(topic: str, amend: Callable[[Call, Any], Any] | None = None) -> Handler:
     async def handle(call: Call) -> None:
         reply = await call.desk.look(topic)
         items = _filtered(call, reply.value)
         if call.values.get("order") == "newest":
             items = items[::-1]
+        if amend:
+            items = [amend(call, item) for item in items]
         start = call.values["offset"] or 0
         end = start + (call.values["limit"] or len(items))
         call.response.set_header("X-Total-Count", str(len(items)))
@@ -39,6 +41,11 @@ def listing(topic: str) -> Handler:
         call.response.data = reply.body if whole else json.dumps(items[start:end]).encode()
 
     return handle
+
+
+def with_error(call: Call, peer: Any) -> Any:
+    """This process does the sending, so only it knows."""
+    return {**peer, "error": call.couriers.errors.get(peer["name"])}
 
 
 def _filtered(call: Call, items: list[Any]) -> list[Any]:
@@ -63,7 +70,7 @@ def change(topic: str, then_show: str | None = None) -> Handler:
 
 def create(topic: str) -> Handler:
     async def handle(call: Call) -> None:
-        reply = await call.desk.change(topic, call.body)
+        reply = await call.desk.change(topic, *call.body)
         call.response.status = HTTPStatus.CREATED
         call.response.location = f"{call.operation.path}/{reply.value['name']}"
         call.response.data = reply.body

@@ -15,10 +15,15 @@ from tieset_ctrl.api.messages import (
     News,
     Question,
     Settings,
+    Signals,
     pack,
     unpack,
 )
+from tieset_ctrl.api.web.couriers import Couriers
 from tieset_ctrl.api.web.feed import Feed
+from tieset_ctrl.domains.messages import Message
+
+MAX_UNREAD_BYTES = 1 << 22  # beyond this, peers are turned away
 
 
 class Line:
@@ -30,19 +35,22 @@ class Line:
         self._numbers = itertools.count()
         self._awaited: dict[int, asyncio.Future[Answer]] = {}
         self.feed = Feed()
+        self.couriers = Couriers()
         self.changes = 0
 
     async def open(self) -> None:
         settings = await self._read()
         assert isinstance(settings, Settings)
-        self.settings = settings
+        self._configure(settings)
 
     async def listen(self) -> None:
         """Raises EOFError or ConnectionError when the controller ends."""
         while True:
             message = await self._read()
             if isinstance(message, Settings):
-                self.settings = message
+                self._configure(message)
+            elif isinstance(message, Signals):
+                self.couriers.send(*message)
             elif isinstance(message, Changed):
                 self.changes += 1
             elif isinstance(message, News):
@@ -61,6 +69,13 @@ class Line:
         finally:
             del self._awaited[number]
 
+    def pass_on(self, peer: str, messages: list[Message]) -> bool:
+        """False if the controller has stopped reading."""
+        if self._writer.transport.get_write_buffer_size() > MAX_UNREAD_BYTES:
+            return False
+        self._writer.write(pack(Signals(peer, messages)))
+        return True
+
     def log_handler(self) -> logging.Handler:
         """Writes to the controller's log, in whatever format that has."""
         writer = self._writer
@@ -70,6 +85,10 @@ class Line:
                 writer.write(pack(LogLine(record.levelno, self.format(record))))
 
         return Forward()
+
+    def _configure(self, settings: Settings) -> None:
+        self.settings = settings
+        self.couriers.configure(settings.domain, settings.peers)
 
     async def _read(self) -> object:
         (size,) = LENGTH.unpack(await self._reader.readexactly(LENGTH.size))

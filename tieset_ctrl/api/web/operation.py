@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from falcon.asgi import Request, Response
 
 from tieset_ctrl.api.web.bodies import JSON, Shape
+from tieset_ctrl.api.web.couriers import Couriers
 from tieset_ctrl.api.web.desk import Desk
 from tieset_ctrl.api.web.feed import Feed
 from tieset_ctrl.api.web.guard import Guard, Right
@@ -24,6 +25,7 @@ class Call(NamedTuple):
     desk: Desk
     feed: Feed
     guard: Guard
+    couriers: Couriers
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import falcon
 from falcon.asgi import Request
 
 from tieset_ctrl.circuits.model import NAME
+from tieset_ctrl.domains.model import DOMAIN_NAME
 from tieset_ctrl.topology.model import Link, parse_end
 
 MAX_REPEATS = 100
@@ -74,6 +75,13 @@ CIRCUIT = _text(
     str,
     "acme",
 )
+ANY_CIRCUIT = _text(
+    f"{CIRCUIT.wording}; for another domain's circuit, after that domain's name and a tilde",
+    f"(?:{DOMAIN_NAME.pattern}~)?{NAME.pattern}",
+    str,
+    "acme",
+)
+DOMAIN = _text("a domain's name: 1 to 32 small letters, digits or dashes", DOMAIN_NAME.pattern, str, "east")
 FLAG = Form("true or false", "true|false", lambda text: text == "true", {"type": "boolean"})
 
 

@@ -6,9 +6,20 @@ from typing import Any
 
 from tieset_ctrl.api.web.circuits import NEW_CIRCUIT
 from tieset_ctrl.api.web.guard import Right
-from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view
+from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view, with_error
 from tieset_ctrl.api.web.operation import Operation
-from tieset_ctrl.api.web.parameters import CIRCUIT, DPID, FLAG, LINK, MAC, Form, Parameter, one_of, whole
+from tieset_ctrl.api.web.parameters import (
+    ANY_CIRCUIT,
+    DOMAIN,
+    DPID,
+    FLAG,
+    LINK,
+    MAC,
+    Form,
+    Parameter,
+    one_of,
+    whole,
+)
 from tieset_ctrl.topology.model import Dpid, format_dpid, parse_end
 
 V1 = "/api/v1"
@@ -16,13 +27,13 @@ LINK_ROLES = ("tree", "cotree", "down", "drained")
 CIRCUIT_STATES = ("pending", "up", "partial", "down")
 EVENT_KINDS = (
     *("failure", "recovery", "repair", "revert", "move", "rejoin", "drain", "undrain"),
-    *("link", "switch", "loop", "port", "host", "audit", "limit", "config", "circuit"),
+    *("link", "switch", "loop", "port", "host", "audit", "limit", "config", "circuit", "peer"),
 )
 
 _LINK_ID = Parameter("id", LINK, "The link.", "path")
 _DPID = Parameter("dpid", DPID, "The switch.", "path")
 _FORCE = Parameter("force", FLAG, "Drain it even though that splits the network, or leaves circuits short.")
-_NAME = Parameter("name", CIRCUIT, "The circuit.", "path")
+_NAME = Parameter("name", ANY_CIRCUIT, "The circuit.", "path")
 _NO_CIRCUIT = {404: "There is no such circuit."}
 _PAGE = (
     Parameter("limit", whole(1), "Give at most this many. The default is all."),
@@ -85,7 +96,8 @@ def _about(noun: str, path: str, target: Parameter, gone: str) -> list[Operation
 
 def _touches(circuit: Any, dpid: Dpid) -> bool:
     links = (link for path in circuit["paths"] for link in path["links"])
-    return format_dpid(dpid) in (circuit["a"]["dpid"], circuit["b"]["dpid"]) or any(
+    ends = (end["dpid"] for end in (circuit["a"], circuit["b"]) if "domain" not in end)
+    return format_dpid(dpid) in ends or any(
         parse_end(end).dpid == dpid for link in links for end in link.split("-")
     )
 
@@ -159,6 +171,12 @@ OPERATIONS = [
             lambda circuit, link: any(link.id in path["links"] for path in circuit["paths"]),
         ),
         _filter("switch", DPID, "Only circuits that end on this switch, or pass through it.", _touches),
+        _filter(
+            "domain",
+            DOMAIN,
+            "Only circuits that cross this domain, or are meant to end in it.",
+            lambda circuit, domain: domain in (*circuit["domains"], circuit["b"].get("domain")),
+        ),
     ),
     Operation(
         "POST",
@@ -169,7 +187,7 @@ OPERATIONS = [
         "Circuit",
         errors={
             409: "It does not fit, or its name or one of its ends is taken. `detail` says why.",
-            422: "An end names a switch or a port that is not in the network.",
+            422: "An end names an unknown switch, port or domain, or `a` is not in this domain.",
         },
         right=Right.CHANGE,
         takes=NEW_CIRCUIT,
@@ -192,8 +210,18 @@ OPERATIONS = [
         change("delete-circuit"),
         None,
         (_NAME,),
-        _NO_CIRCUIT,
+        _NO_CIRCUIT | {409: "It belongs to another domain."},
         Right.CHANGE,
+    ),
+    Operation(
+        "GET",
+        f"{V1}/peers",
+        "list_peers",
+        "The neighbouring domains, and the border links to each",
+        listing("peers", with_error),
+        "Peer",
+        _PAGE,
+        paged=True,
     ),
     _list(
         "events",

@@ -1,0 +1,49 @@
+"""The route by which peers' controllers speak. Only what is signed and well formed goes any further."""
+
+from __future__ import annotations
+
+import hmac
+import logging
+
+import falcon
+from falcon.asgi import Request, Response
+
+from tieset_ctrl.api.peers import SENDER, SIGNATURE, sign
+from tieset_ctrl.api.web.guard import take_body
+from tieset_ctrl.api.web.line import Line
+from tieset_ctrl.domains import wire
+
+log = logging.getLogger(__name__)
+
+
+class Signalling:
+    def __init__(self, line: Line) -> None:
+        self._line = line
+        self._complained_of: set[str] = set()
+
+    async def on_post(self, request: Request, response: Response) -> None:
+        body = await take_body(request)
+        sender = self._signer(request, body)
+        try:
+            messages, faults = wire.decode(body)
+        except wire.Malformed as fault:
+            messages, faults = [], [str(fault)]
+        if messages and not self._line.pass_on(sender, messages):
+            raise falcon.HTTPServiceUnavailable(description="the controller is not keeping up")
+        if faults:
+            if sender not in self._complained_of:
+                self._complained_of.add(sender)
+                log.warning("dropping what %s sends amiss: %s", sender, faults[0])
+            raise falcon.HTTPBadRequest(description=faults[0])
+        response.status = falcon.HTTP_NO_CONTENT
+
+    def _signer(self, request: Request, body: bytes) -> str:
+        """A stranger gets the same work and the same answer as a wrong secret, and so learns no names."""
+        settings, sender = self._line.settings, request.get_header(SENDER) or ""
+        peer = settings.peers.get(sender)
+        expected = sign(peer.secret if peer else "", sender, settings.domain, body)
+        if not (
+            hmac.compare_digest(expected.encode(), (request.get_header(SIGNATURE) or "").encode()) and peer
+        ):
+            raise falcon.HTTPForbidden(description="this is not signed by a peer of this domain")
+        return sender
