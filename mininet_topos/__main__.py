@@ -30,6 +30,7 @@ from tieset_ctrl.topology.sources import load_topology
 #: One ovs-vswitchd carries every bridge, and each node costs a shell.
 _MOST_SWITCHES = 200
 _MOST_LINKS = 600
+_DOMAINS = "multi-domain"
 _RECOVERY_PARTS = ("start", "cut", "double", "silent")
 _SUITE_OF_OPTION = {
     "plot": "rstp",
@@ -62,6 +63,8 @@ def main() -> int:
 def _demo(options: argparse.Namespace) -> int:
     from mininet_topos.demo import run_demo, run_emulated_demo
 
+    if options.topology == _DOMAINS:
+        return _demo_domains(options)
     topology = _topology(options.topology)
     reason = None if options.emulate else missing_requirement()
     if options.emulate or reason:
@@ -71,6 +74,16 @@ def _demo(options: argparse.Namespace) -> int:
     else:
         with _lab():
             run_demo(topology, options.launcher, options.cuts, options.bfd, options.prompt)
+    return 0
+
+
+def _demo_domains(options: argparse.Namespace) -> int:
+    if options.emulate or options.bfd:
+        raise UserError(f"the {_DOMAINS} demo has no --emulate and no --bfd")
+    with _lab():
+        from mininet_topos.demo.domains import run_domains_demo
+
+        run_domains_demo(options.launcher, options.prompt)
     return 0
 
 
@@ -127,6 +140,14 @@ def _bench_circuits(options: argparse.Namespace) -> int:
     return _report(summarise(samples), options.json)
 
 
+def _bench_domains(options: argparse.Namespace) -> int:
+    with _lab():
+        from mininet_topos.domain_bench import measure_domains
+
+        figures = measure_domains(options.launcher, options.cuts)
+    return _report(figures, options.json)
+
+
 def _bench_scale(options: argparse.Namespace) -> int:
     from mininet_topos.scale import SIZES, measure_scale
 
@@ -144,6 +165,7 @@ _SUITES = {
     "rstp": _bench_rstp,
     "recovery": _bench_recovery,
     "circuits": _bench_circuits,
+    _DOMAINS: _bench_domains,
     "scale": _bench_scale,
     "api": _bench_api,
 }
@@ -177,16 +199,16 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="./run")
     commands = parser.add_subparsers(required=True, metavar="{demo,bench}")
 
-    def command(name: str, summary: str, topology: str) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, topology: str, *scenarios: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary)
-        forms = "  ".join(SPEC_FORMS.values())
+        forms = "  ".join([*SPEC_FORMS.values(), *scenarios])
         added.add_argument(
             "topology", nargs="?", default=topology, help=f"a file, or {forms} (default {topology})"
         )
         added.add_argument("--launcher", choices=("tieset", "ryu-manager"), default="tieset")
         return added
 
-    demo = command("demo", "Cut links under traffic, and show how they heal.", "paper")
+    demo = command("demo", "Cut links under traffic, and show how they heal.", "paper", _DOMAINS)
     demo.set_defaults(action=_demo)
     demo.add_argument("--cuts", type=_whole_number(0), default=3, help="tree links to cut (default 3)")
     demo.add_argument(
@@ -208,7 +230,7 @@ def _parser() -> argparse.ArgumentParser:
         "--suite",
         choices=_SUITES,
         default="rstp",
-        help="beside RSTP (default); each kind of failure; circuits; emulated, large networks or a busy API",
+        help="rstp (default) runs beside RSTP; scale and api use emulated switches",
     )
     bench.add_argument("--cuts", type=_whole_number(1), default=20, help="failures of each kind (default 20)")
     bench.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from statistics import median
 from typing import TypeAlias
@@ -59,22 +59,26 @@ def summarise(samples: Samples) -> list[Figure]:
 
 
 def as_table(figures: list[Figure]) -> str:
-    width = max(len(figure.measure) for figure in figures)
+    width = max(len(each.measure) for each in figures)
     lines = [f"{'':{width}}  samples  median   worst  target"]
-    for figure in figures:
-        verdict = f"  {figure.target}: {'met' if figure.met else 'MISSED'}" if figure.target else ""
-        numbers = f"{len(figure.samples):7}  {figure.median:6.1f}  {figure.worst:6.1f}"
-        lines.append(f"{figure.measure:{width}}  {numbers}{verdict}")
+    for each in figures:
+        verdict = f"  {each.target}: {'met' if each.met else 'MISSED'}" if each.target else ""
+        numbers = f"{len(each.samples):7}  {each.median:6.1f}  {each.worst:6.1f}"
+        lines.append(f"{each.measure:{width}}  {numbers}{verdict}")
     return "\n".join(lines)
 
 
-def _figure(measure: Measure, samples: Samples) -> Figure:
-    values = samples[measure]
-    target, met = None, None
-    if measure in _LIMITS:
-        target, met = f"worst <= {_LIMITS[measure]}", max(values) <= _LIMITS[measure]
-    if measure is Measure.CUT:
-        target = f"{target}, median <= {_MOST_TIMES_THE_FLOOR} x the floor's"
-        met = met and median(values) <= _MOST_TIMES_THE_FLOOR * median(samples[Measure.FLOOR])
+def figure(measure: str, values: list[float], limit: float | None = None) -> Figure:
+    """`limit` is what the worst sample may be."""
     rounded = [round(value, 1) for value in values]
-    return Figure(measure.value, rounded, round(median(values), 1), max(rounded), target, met)
+    target, met = (None, None) if limit is None else (f"worst <= {limit}", max(values) <= limit)
+    return Figure(measure, rounded, round(median(values), 1), max(rounded), target, met)
+
+
+def _figure(measure: Measure, samples: Samples) -> Figure:
+    found = figure(measure.value, samples[measure], _LIMITS.get(measure))
+    if measure is not Measure.CUT:
+        return found
+    near_the_floor = median(samples[measure]) <= _MOST_TIMES_THE_FLOOR * median(samples[Measure.FLOOR])
+    target = f"{found.target}, median <= {_MOST_TIMES_THE_FLOOR} x the floor's"
+    return replace(found, target=target, met=found.met and near_the_floor)

@@ -21,6 +21,7 @@ from mininet_topos.lab.commands import run, spawn
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import SCRATCH, require_isolation
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.config import Address
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid
 
 # The usual addresses are always free in a private network, and need no options at Mininet's prompt.
@@ -43,6 +44,14 @@ class Place(NamedTuple):
             host, port = self.openflow.split(":")
             return ["--ofp-listen-host", host, "--ofp-tcp-listen-port", port, "tieset_ctrl.app"]
         return ["run", "--listen", self.openflow]
+
+
+def place_in_lab(number: int = 0) -> Place:
+    """Each number has its own ports. Those of 0 are the usual ones."""
+    require_isolation()
+    addresses = (Address.parse(text) for text in (OPENFLOW_ADDRESS, API_ADDRESS))
+    openflow, api = (f"{host}:{port + number}" for host, port in addresses)
+    return Place(Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH)), openflow, api)
 
 
 class Network(Protocol):
@@ -72,16 +81,22 @@ class Controller:
         scripts: Path | None = None,
         place: Place | None = None,
     ) -> None:
-        if place is None:
-            require_isolation()
-            place = Place(Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH)))
-        self.place = place
+        self.place = place = place or place_in_lab()
         self._launcher = launcher
         self._scripts = scripts or Path(sys.executable).parent
         self.log = place.directory / "log"
         self._config = place.directory / "config.yaml"
-        own = {"api": {"listen": place.api}, "state": str(place.directory / "state.db")}
-        self._config.write_text(yaml.safe_dump({**own, **(config or {})}))
+        self._write_config(config or {})
+
+    def _write_config(self, config: Mapping[str, Any]) -> None:
+        own = {"api": {"listen": self.place.api}, "state": str(self.place.directory / "state.db")}
+        self._config.write_text(yaml.safe_dump({**own, **config}))
+
+    def reload(self, config: Mapping[str, Any]) -> None:
+        before = self.log.read_text().count("reloaded ")
+        self._write_config(config)
+        self._process.send_signal(signal.SIGHUP)
+        wait_for("the reload", lambda: self.log.read_text().count("reloaded ") > before)
 
     def __enter__(self) -> Controller:
         self.start()
@@ -173,12 +188,20 @@ class Controller:
         return [link for link in self.protected_links(network) if working_tree(link) in trees[link.id]]
 
     def add_circuit(
-        self, name: str, one: End, other: End, mbps: float, vlans: Sequence[int | None] = (None, None)
+        self,
+        name: str,
+        one: End,
+        other: End,
+        mbps: float,
+        vlans: Sequence[int | None] = (None, None),
+        domain: str | None = None,
     ) -> Any:
+        """`domain` is that of the other end, if it is not this controller's."""
         a, b = (
             {"dpid": format_dpid(end.dpid), "port": end.port} | ({"vlan": vlan} if vlan else {})
             for end, vlan in zip((one, other), vlans, strict=True)
         )
+        b |= {"domain": domain} if domain else {}
         return self.request("POST", "circuits", {"name": name, "a": a, "b": b, "mbps": mbps})
 
     def last_event_id(self) -> int:

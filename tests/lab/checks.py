@@ -1,5 +1,7 @@
 """Steps and assertions that the lab's tests share."""
 
+import re
+
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS
 from mininet_topos.lab.reachability import all_pairs, unreachable
 from mininet_topos.lab.traffic import broadcast, unicast
@@ -33,3 +35,11 @@ def streams_everywhere(hosts):
 
 def tables(network):
     return {dpid: (network.flows(dpid), network.groups(dpid)) for dpid in network.switches}
+
+
+def circuit_entries(network):
+    flows = [flow for dpid in network.switches for flow in network.flows(dpid)]
+    groups = [group for dpid in network.switches for group in network.groups(dpid)]
+    return [flow for flow in flows if re.search("priority=(210|440|450),", flow)] + [
+        group for group in groups if int(group.partition(",")[0].removeprefix("group_id=")) >= 1 << 14
+    ]

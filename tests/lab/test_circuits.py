@@ -1,6 +1,5 @@
 """Circuits on Open vSwitch."""
 
-import re
 import socket
 import time
 from contextlib import ExitStack, suppress
@@ -13,6 +12,7 @@ from mininet_topos.lab.reachability import all_pairs, unreachable
 from mininet_topos.lab.traffic import Traffic, unicast
 from mininet_topos.lab.waiting import wait_for
 
+from .checks import circuit_entries
 from .frames import BROADCAST, PLAIN, Tap, frame
 
 NARROW = {"default": {"mbps": 10}}
@@ -22,14 +22,6 @@ IPV4 = 0x0800
 def links_of(network, controller, name):
     paths = controller.get(f"circuits/{name}")["paths"]
     return [[link for link in network.links if link.id in path["links"]] for path in paths]
-
-
-def circuit_entries(network):
-    flows = [flow for dpid in network.switches for flow in network.flows(dpid)]
-    groups = [group for dpid in network.switches for group in network.groups(dpid)]
-    return [flow for flow in flows if re.search("priority=(210|440|450),", flow)] + [
-        group for group in groups if int(group.partition(",")[0].removeprefix("group_id=")) >= 1 << 14
-    ]
 
 
 def blast(sender, receiver, seconds=1.5, size=1000):

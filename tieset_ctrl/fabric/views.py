@@ -111,10 +111,11 @@ def what_if(fabric: Fabric, failed: Iterable[Link], dpids: Iterable[Dpid]) -> Js
 def wiring(fabric: Fabric) -> Json:
     """What the verifier needs beside the tables."""
     shown = fabric.islands.shown_switches()
+    shared = fabric.ports.host_ports - fabric.settings.config.domain.offers
     return {
         "switches": [format_dpid(dpid) for dpid in sorted(shown)],
         "links": [[end_json(end) for end in link] for link in sorted(_links(fabric) - fabric.mesh.dead)],
-        "host_ports": [end_json(end) for end in sorted(fabric.ports.host_ports)],
+        "host_ports": [end_json(end) for end in sorted(shared)],
         "dead_ports": [end_json(end) for end, port in sorted(fabric.ports.items()) if not port.up],
         "hosts": hosts(fabric),
         "circuits": circuit_views.circuits(fabric.circuits),
