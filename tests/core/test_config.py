@@ -8,8 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tieset_ctrl.config import Address, Config, LinkConfig, SwitchConfig, Tls, document, load_config
+from tieset_ctrl.config.model import DomainConfig, Peer
+from tieset_ctrl.domains.model import Policy
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.topology.model import parse_link
+from tieset_ctrl.reloading import check
+from tieset_ctrl.topology.model import End, parse_link
 
 TOKEN = "0123456789-secret"
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
@@ -168,7 +171,85 @@ def test_the_manual_s_example_is_valid(tmp_path):
     assert load(tmp_path, re.search(r"```yaml\n(.*?)```", manual, re.S)[1]).switches[1].name == "Tokyo"
 
 
+DOMAIN = f"""
+domain:
+  name: west
+  scheme: full-mesh
+  crankback: {{k: 4, h1: 2, h2: 0}}
+  offers: [s1p3]
+  peers:
+    east:
+      url: http://127.0.0.1:8081/
+      secret: {TOKEN}
+      borders: {{north: s3p4}}
+"""
+SOUTH = "    south: {url: 'https://south.example', borders: {1: s3p5}, mbps: 10, "
+
+
+def test_a_domain_is_read(tmp_path):
+    (tmp_path / "south.key").write_text(TOKEN[::-1])
+    config = load(tmp_path, DOMAIN + SOUTH + "secret_file: south.key, ca: ca.pem}")
+    east = Peer("http://127.0.0.1:8081", TOKEN, {"north": End(3, 4)})
+    south = Peer("https://south.example", TOKEN[::-1], {"1": End(3, 5)}, 10, str(tmp_path / "ca.pem"))
+    policy = Policy("full-mesh", next_hops=4, tries=2, crankbacks=0)
+    assert config.domain == DomainConfig("west", policy, {"east": east, "south": south}, {End(1, 3)})
+    assert TOKEN not in repr(config)
+    with pytest.raises(UserError, match=r"cannot read domain\.peers\.south\.ca"):
+        check(config)
+
+    (tmp_path / "south.key").unlink()
+    assert load_config(str(tmp_path / "tieset.yaml"), as_client=True).domain.peers["south"].secret == ""
+    with pytest.raises(UserError, match="secret_file cannot be read"):
+        load_config(str(tmp_path / "tieset.yaml"))
+
+
+def test_plain_http_to_a_distant_peer_gets_a_warning(tmp_path):
+    assert check(load(tmp_path, DOMAIN)) == []
+    (warning,) = check(load(tmp_path, DOMAIN.replace("127.0.0.1", "east.example")))
+    assert "domain.peers.east.url is plain http" in warning
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("  name: west\n", "", "line 2: domain needs a name"),
+        ("name: west", "name: West", "line 3: domain.name must be 1 to 32 small letters"),
+        ("scheme:", "schema:", "did you mean domain.scheme?"),
+        ("h1: 2", "h1: 0", "domain.crankback.h1 must be a whole number from 1"),
+        ("east:", "west:", "line 8: domain.peers.west has this domain's own name"),
+        ("{north: s3p4}", "{}", "needs borders"),
+        ("s3p4", "s3p0", "must be a port such as s3p4"),
+        ("s3p4", "s3p4, b: s3p4", "borders.b repeats s3p4, which is domain.peers.east.borders.north"),
+        ("s3p4", "s1p3", "line 6: domain.offers repeats s1p3"),
+        ("s3p4", "s3p4" + "".join(f", {n}: s9p{n}" for n in range(1, 33)), "may have 32 borders"),
+        ("domain:", "switches: {s3: {ports: {4: host}}}\ndomain:", "pins to the role host"),
+        ("domain:", "switches: {s1: {ports: {3: trunk}}}\ndomain:", "pins to the role trunk"),
+        ("domain:", "links: {s3p4-s4p1: {cost: 1}}\ndomain:", "an end of links.s3p4-s4p1"),
+        ("domain:", f"api: {{read_token: {TOKEN}}}\ndomain:", "must differ from api.read_token"),
+        ("s3p4}", f"s3p4}}\n{SOUTH}secret: {TOKEN}}}", "must differ from domain.peers.east.secret"),
+        ("s3p4}", f"s3p4, secret={TOKEN}}}", "a key in domain.peers.east.borders must be"),
+        ("s3p4}", "s3p4}\n      ca: east.pem", "unless the url begins with https"),
+        ("secret:", f"{TOKEN}:", "unknown key in domain.peers.east"),
+        ("secret:", "secret_file:", "cannot be read"),
+        ("secret:", "mbps:", "needs either secret or secret_file"),
+        ("http://", f"http://me:{TOKEN}@", "no user or password"),
+        ("8081/", f"8081/?{TOKEN}", "must be like http://HOST:PORT"),
+        ("8081/", "99999", "must be like http://HOST:PORT"),
+        ("127.0.0.1", "a..b", "must be like http://HOST:PORT"),
+        ("http:", "ftp:", "must be like http://HOST:PORT"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_domain_that_cannot_work_is_refused(tmp_path, old, new, message):
+    with pytest.raises(UserError, match=re.escape(message)) as error:
+        load(tmp_path, DOMAIN.replace(old, new))
+    assert TOKEN not in str(error.value)
+
+
 KEYS = [
+    "domain",
+    "peers",
+    "offers",
     "switches",
     "links",
     "api",

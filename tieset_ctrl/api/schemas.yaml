@@ -57,7 +57,6 @@ Status:
     domain:
       description: This domain's name. Null unless one is configured.
       anyOf: [&domain {$ref: "#/components/schemas/Domain"}, {type: "null"}]
-    domains: {type: array, items: *domain, description: "Those that have advertised themselves, this one too."}
     peers: *count
     peers_silent: *count
     borders_down: *count
