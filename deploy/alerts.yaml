@@ -30,6 +30,20 @@ groups:
         annotations:
           summary: Link {{ $labels.link }}, from {{ $labels.a }} to {{ $labels.b }}, is down.
 
+      - alert: TiesetBorderDown
+        expr: tieset_border_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The border link {{ $labels.border }} to {{ $labels.peer }} is down.
+
+      - alert: TiesetPeerSilent
+        expr: tieset_peer_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The controller of {{ $labels.peer }} is silent, so no circuit can be set up or restored through it.
+
       - alert: TiesetLinksUnprotected
         expr: tieset_unprotected_links > 0
         for: 5m

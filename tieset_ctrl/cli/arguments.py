@@ -24,6 +24,7 @@ COMMANDS = {
     "switches": "list the switches, or show one",
     "hosts": "list the hosts, and where they are",
     "circuits": "list, show, add or delete circuits with a reserved rate",
+    "peers": "list the neighbouring domains, and the border links to them",
     "events": "show what has happened, or follow it",
     "what-if": "say what would happen if links or switches failed",
     "drain": "take a link or a switch out of service, losing no traffic",

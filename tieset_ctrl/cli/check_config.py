@@ -35,6 +35,9 @@ def execute(options: argparse.Namespace) -> int:
     say(f"  API       {'https' if config.api_tls else 'http'}://{config.api}, {access}")
     say(f"  OpenFlow  {config.openflow}, {'mutual TLS' if config.openflow_tls else 'no TLS'}")
     say(f"  Settings  for {counted(len(config.switches), 'switch')} and {counted(len(config.links), 'link')}")
+    if config.domain.name:
+        peers = counted(len(config.domain.peers), "peer")
+        say(f"  Domain    {config.domain.name}, {peers}, {config.domain.policy.scheme}")
     if config.tree_count > 1:
         demands = (
             f"demands for {counted(len(config.demands), 'pair')}" if config.demands else "uniform demand"

@@ -9,29 +9,39 @@ from typing import NamedTuple
 from tieset_ctrl.circuits.model import NAME, VLANS, switches_on
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.config import values
-from tieset_ctrl.topology.model import format_dpid, parse_link
+from tieset_ctrl.domains.model import DOMAIN_NAME
+from tieset_ctrl.topology.model import End, format_dpid, parse_link
 
 SHORT = ("partial", "down")
 
-_END = re.compile(r"(?:s(?P<dpid>[0-9a-f]{1,16})p|(?P<switch>.+):)(?P<port>[0-9]+)(?:\.(?P<vlan>[0-9]+))?")
+_END = re.compile(
+    rf"(?:(?:(?P<domain>{DOMAIN_NAME.pattern})/)?s(?P<dpid>[0-9a-f]{{1,16}})p|(?P<switch>.+):)"
+    r"(?P<port>[0-9]+)(?:\.(?P<vlan>[0-9]+))?"
+)
 
 
 class WrittenEnd(NamedTuple):
     switch: str
     port: int
     vlan: int | None
+    domain: str | None  # then `switch` is a dpid, since a domain keeps its switches' names to itself
 
     def resolve(self, network: Inventory) -> Json:
-        return {"dpid": network.find_switch(self.switch).id, "port": self.port, "vlan": self.vlan}
+        dpid = self.switch if self.domain else network.find_switch(self.switch).id
+        return {"dpid": dpid, "port": self.port, "vlan": self.vlan, "domain": self.domain}
 
 
 def read_end(text: str) -> WrittenEnd:
     if not (found := _END.fullmatch(text)):
-        raise ValueError("is not an end: write SWITCH:PORT or SWITCH:PORT.VLAN, such as Tokyo:3.100 or s1p3")
+        raise ValueError(
+            "is not an end: write SWITCH:PORT or SWITCH:PORT.VLAN, such as Tokyo:3.100 or s1p3; "
+            "or for another domain, the likes of east/s1p3.100"
+        )
     return WrittenEnd(
         found["switch"] or format_dpid(int(found["dpid"], 16)),  # a port's id never holds a name
         _part("port", values.whole(1, values.MAX_PORT), found["port"]),
         _part("VLAN", values.whole(VLANS[0], VLANS[-1]), found["vlan"]) if found["vlan"] else None,
+        found["domain"],
     )
 
 
@@ -50,9 +60,19 @@ def read_name(text: str) -> str:
     return text
 
 
+def read_any_name(text: str) -> str:
+    """Another domain's circuit is SOURCE~NAME."""
+    source, tilde, name = text.partition("~")
+    read_name(name if tilde and DOMAIN_NAME.fullmatch(source) else text)
+    return text
+
+
 def end_name(network: Inventory, end: Json) -> str:
     """As `read_end` takes it."""
-    return f"{network.name(end['dpid'])}:{end['port']}" + (f".{end['vlan']}" if "vlan" in end else "")
+    vlan = f".{end['vlan']}" if "vlan" in end else ""
+    if "domain" in end:
+        return f"{end['domain']}/{End(int(end['dpid'], 16), end['port'])}{vlan}"
+    return f"{network.name(end['dpid'])}:{end['port']}{vlan}"
 
 
 def route(network: Inventory, circuit: Json, path: Json) -> str:

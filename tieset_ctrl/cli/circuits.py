@@ -7,7 +7,16 @@ import time
 from collections.abc import Callable
 
 from tieset_ctrl.circuits.model import MAX_KBPS, to_mbps
-from tieset_ctrl.cli.circuit_words import SHORT, end_name, rate, read_end, read_name, route, state
+from tieset_ctrl.cli.circuit_words import (
+    SHORT,
+    end_name,
+    rate,
+    read_any_name,
+    read_end,
+    read_name,
+    route,
+    state,
+)
 from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
@@ -31,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
         added.set_defaults(act=act)
         if act is not _list:
-            added.add_argument("name", type=checked(read_name), metavar="NAME", help="the circuit's name")
+            read = read_name if act is _add else read_any_name
+            added.add_argument("name", type=checked(read), metavar="NAME", help="the circuit's name")
         add_client_options(added)
         return added
 
@@ -44,7 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="END",
         help="SWITCH:PORT or SWITCH:PORT.VLAN, such as Tokyo:3.100",
     )
-    add.add_argument("b", type=checked(read_end), metavar="END", help="the other end")
+    add.add_argument(
+        "b",
+        type=checked(read_end),
+        metavar="END",
+        help="the other end; in another domain, like east/s3p4.100",
+    )
     mbps = values.number(to_mbps(1), to_mbps(MAX_KBPS), "Mbit/s")
     add.add_argument("mbps", type=checked(mbps), metavar="MBPS", help="its rate each way, in Mbit/s")
     add_timeout(add, 10, "the switches carry it")
@@ -62,11 +77,11 @@ def _list(options: argparse.Namespace) -> int:
         print_json(circuits)
     else:
         network = Inventory(client)
-        print_table(
-            ("NAME", "FROM", "TO", "MBIT/S", "RESERVED", "STATE", "PATH"),
-            [_row(network, circuit) for circuit in circuits],
-            "no circuits; `tieset circuits add` makes one",
-        )
+        heads = ["NAME", "FROM", "TO", "MBIT/S", "RESERVED", "STATE", "PATH"]
+        if any(circuit["domains"] for circuit in circuits):
+            heads.append("DOMAINS")
+        rows = [_row(network, circuit)[: len(heads)] for circuit in circuits]
+        print_table(heads, rows, "no circuits; `tieset circuits add` makes one")
     return Exit.OK
 
 
@@ -130,6 +145,7 @@ def _row(network: Inventory, circuit: Json) -> Row:
         rate(circuit["reserved_mbps"]),
         state(circuit),
         way if paths else "-",
+        " > ".join(circuit["domains"]) or "-",
     )
 
 
@@ -138,6 +154,7 @@ def _describe(network: Inventory, circuit: Json) -> None:
     say(f"The circuit {circuit['name']} is {state(circuit)}: {rate(circuit['mbps'])} Mbit/s between {ends}.")
     if circuit["reason"]:
         say(f"It is {'short' if circuit['state'] in SHORT else 'waiting'} because {circuit['reason']}.")
+    _describe_crossing(circuit)
     if not circuit["paths"]:
         return
     if not circuit["at_home"]:
@@ -149,4 +166,13 @@ def _describe(network: Inventory, circuit: Json) -> None:
         (rate(path["mbps"]), route(network, circuit, path), " ".join(path["links"]) or "-")
         for path in circuit["paths"]
     ]
-    print_table(("MBIT/S", "PATH", "LINKS"), rows, "no path")
+    print_table(("MBIT/S", "PATH HERE" if circuit["domains"] else "PATH", "LINKS"), rows, "no path")
+
+
+def _describe_crossing(circuit: Json) -> None:
+    if circuit["source"]:
+        say(f"It belongs to the domain {circuit['source']}, and enters and leaves this one there.")
+    if circuit["domains"]:
+        say(f"It crosses {' > '.join(circuit['domains'])}, by {', '.join(circuit['borders'])}.")
+    elif "domain" in circuit["b"] and circuit["state"] == "down":
+        say("The controller keeps trying to set it up.")

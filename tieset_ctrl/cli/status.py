@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 
-from tieset_ctrl.cli.circuit_words import SHORT, rate
+from tieset_ctrl.cli.circuit_words import SHORT, end_name, rate
 from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, ends
@@ -33,6 +33,8 @@ def execute(options: argparse.Namespace) -> int:
             counts.insert(2, ("trees", "tree"))
         if status["circuits"]:
             counts.append(("circuits", "circuit"))
+        if status["peers"]:
+            counts.append(("peers", "peer"))
         settling = "" if status["converged"] else "; the network is still changing"
         say(", ".join(counted(status[key], noun) for key, noun in counts) + settling)
         if several and status["trees_needed"] > status["trees"]:
@@ -43,6 +45,9 @@ def execute(options: argparse.Namespace) -> int:
         print_section("Cut off from the rest", _cut_off(status, network), "tieset switches")
         print_section("Disconnected switches", _disconnected(network), "tieset switches")
         print_section("Links down", _down(client, network, several), "tieset links")
+        peers = client.get("peers") if status["peers"] else []
+        print_section("Borders down", _dead_borders(network, peers), "tieset peers")
+        print_section("Peers out of touch", _out_of_touch(peers), "tieset peers")
         print_section("Circuits short", _short(client, status), "tieset circuits")
         print_section("At risk", _at_risk(client, network), "tieset links")
         print_section("Drained", list(_drained(network)), "tieset links")
@@ -60,6 +65,10 @@ def _faults(status: Json, network: Inventory) -> Iterator[str]:
         yield f"{counted(len(absent), 'switch')} disconnected"
     if status["links_down"]:
         yield f"{counted(status['links_down'], 'link')} down"
+    if status["borders_down"]:
+        yield f"{counted(status['borders_down'], 'border')} down"
+    if status["peers_silent"]:
+        yield f"{counted(status['peers_silent'], 'peer')} silent"
     if status["circuits_short"]:
         yield f"{counted(status['circuits_short'], 'circuit')} short"
 
@@ -119,6 +128,27 @@ def _down(client: Client, network: Inventory, several: bool) -> list[Row]:
         row
         for link in down
         for row in about_link(network.link_name(link), story(failures[link]) if link in failures else [()])
+    ]
+
+
+def _dead_borders(network: Inventory, peers: list[Json]) -> list[Row]:
+    return [
+        (border["id"], f"from {end_name(network, border['end'])} to {peer['name']}")
+        for peer in peers
+        for border in peer["borders"]
+        if not border["up"]
+    ]
+
+
+def _out_of_touch(peers: list[Json]) -> list[Row]:
+    return [
+        (
+            peer["name"],
+            "SILENT" if peer["state"] == "silent" else "unreachable",
+            peer["error"] or "it takes our messages, but sends none",
+        )
+        for peer in peers
+        if peer["state"] == "silent" or peer["error"]
     ]
 
 

@@ -37,7 +37,7 @@ def execute(options: argparse.Namespace) -> int:
     if chosen:
         trees = client.get("status")["trees"]
         say()
-        ports = _ports(network, chosen, hosts, trees > 1)
+        ports = _ports(network, chosen, hosts, client.get("peers"), trees > 1)
         print_table(("PORT", "ROLE", "LEADS TO"), ports, "its ports are unknown")
         if trees > 1:
             say()
@@ -59,12 +59,18 @@ def _working(network: Inventory, working_trees: dict[str, int]) -> list[Row]:
     ]
 
 
-def _ports(network: Inventory, switch: Target, hosts: list[Json], several: bool) -> list[Row]:
+def _ports(
+    network: Inventory, switch: Target, hosts: list[Json], peers: list[Json], several: bool
+) -> list[Row]:
     beyond: dict[int, list[str]] = {}
     for link in network.links_of(switch):
         near, far = (link["a"], link["b"]) if link["a"]["dpid"] == switch.id else (link["b"], link["a"])
         role = in_trees(link["trees"]) if several and link["role"] == "tree" else link["role"]
         beyond[near["port"]] = [f"{network.name(far['dpid'])} port {far['port']} ({link['id']}, {role})"]
+    for peer in peers:
+        for border in peer["borders"]:
+            if border["end"]["dpid"] == switch.id:
+                beyond[border["end"]["port"]] = [f"the domain {peer['name']} ({border['id']})"]
     for host in hosts:
         if host["dpid"] == switch.id:
             beyond.setdefault(host["port"], []).append(host["mac"])

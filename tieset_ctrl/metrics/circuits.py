@@ -12,6 +12,7 @@ from prometheus_client.core import Metric
 from tieset_ctrl.fabric.circuits import views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.fabric.peering import views as peering_views
 from tieset_ctrl.metrics.families import Row, bytes_per_second, families
 from tieset_ctrl.metrics.source import Source, batches
 
@@ -32,7 +33,7 @@ class Circuits:
     source: Source
 
     def collect(self) -> Iterator[Metric]:
-        names = self.source.look(lambda fabric: sorted(fabric.circuits.ledger.bookings))
+        names = self.source.look(lambda fabric: sorted(_names(fabric)))
         circuits = [
             each for part in batches(names, BATCH) for each in self.source.look(partial(_circuits, part))
         ]
@@ -43,9 +44,14 @@ class Circuits:
         yield from families("gauge", _OF_A_CIRCUIT, [_row(circuit) for circuit in circuits])
 
 
+def _names(fabric: Fabric) -> set[str]:
+    """A circuit to another domain has no booking while it has no route."""
+    return fabric.circuits.ledger.bookings.keys() | fabric.peering.entries.keys()
+
+
 def _circuits(names: Sequence[str], fabric: Fabric) -> list[Json]:
-    desk = fabric.circuits
-    return [views.circuit(desk, name) for name in names if name in desk.ledger.bookings]
+    present = _names(fabric)
+    return [peering_views.circuit(fabric, name) for name in names if name in present]
 
 
 def _row(circuit: Json) -> Row:

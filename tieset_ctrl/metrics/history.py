@@ -14,7 +14,7 @@ REMEMBERED = 10_000  # failures
 SECONDS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1, 2.5, 5, 10)
 # A counter that first appears at 1 shows no increase, so these start at 0.
 FAILURE_CLASSES = (*get_args(FailureClass), "cotree")
-WARNING_KINDS = ("audit", "circuit", "failure", "host", "limit", "loop", "port", "recovery", "switch")
+WARNING_KINDS = ("audit", "circuit", "failure", "host", "limit", "loop", "peer", "port", "recovery", "switch")
 
 
 class History:

@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from tieset_ctrl.metrics.circuits import Circuits
 from tieset_ctrl.metrics.history import History
 from tieset_ctrl.metrics.network import Network
+from tieset_ctrl.metrics.peers import Peers
 from tieset_ctrl.metrics.source import Source
 from tieset_ctrl.metrics.traffic import Traffic
 
@@ -17,6 +18,7 @@ class Page:
         self._registry = CollectorRegistry()
         self._registry.register(Network(source))
         self._registry.register(Circuits(source))
+        self._registry.register(Peers(source))
         source.subscribe(History(self._registry).note)
         self.traffic = Traffic(source)
         self._registry.register(self.traffic)

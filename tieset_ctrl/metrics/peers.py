@@ -1,0 +1,42 @@
+"""The neighbouring domains, and the border links to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from prometheus_client.core import Metric
+
+from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.fabric.peering import views
+from tieset_ctrl.metrics.families import Row, bytes_per_second, families
+from tieset_ctrl.metrics.source import Source
+
+_OF_A_PEER = {
+    "tieset_peer_up": "1 when the peer's controller has been heard of late.",
+    "tieset_peer_circuits": "Circuits on the border links to the peer.",
+}
+_OF_A_BORDER = {
+    "tieset_border_up": "1 when the border link works.",
+    "tieset_border_capacity_bytes_per_second": "The most that circuits may reserve, each way.",
+    "tieset_border_reserved_bytes_per_second": "What circuits have reserved.",
+}
+
+
+@dataclass(eq=False)
+class Peers:
+    """A collector."""
+
+    source: Source
+
+    def collect(self) -> Iterator[Metric]:
+        peers = self.source.look(views.peers)
+        rows = [Row({"peer": peer["name"]}, (peer["state"] == "up", peer["circuits"])) for peer in peers]
+        yield from families("gauge", _OF_A_PEER, rows)
+        rows = [_border_row(peer, border) for peer in peers for border in peer["borders"]]
+        yield from families("gauge", _OF_A_BORDER, rows)
+
+
+def _border_row(peer: Json, border: Json) -> Row:
+    capacity, reserved = bytes_per_second(border["mbps"]), bytes_per_second(border["reserved_mbps"])
+    return Row({"border": border["id"], "peer": peer["name"]}, (border["up"], capacity, reserved))
