@@ -96,4 +96,4 @@ def test_each_state_of_a_link_differs_by_more_than_colour(board):
         """keys => keys.map(key => getComputedStyle(key.firstChild).strokeDasharray
             + key.querySelector("use")?.getAttribute("href"))"""
     )
-    assert len(set(looks)) == len(looks) == 6
+    assert len(set(looks)) == len(looks) == 7

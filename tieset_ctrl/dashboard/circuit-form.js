@@ -25,6 +25,7 @@ export class CircuitForm {
     });
     for (const side of SIDES)
       this.#field(side, "dpid").addEventListener("change", () => this.#offerPorts(side));
+    this.#field("b", "domain").addEventListener("input", () => this.#followDomain());
   }
 
   use(network) {
@@ -47,6 +48,11 @@ export class CircuitForm {
       );
       this.#offerPorts(side);
     }
+    update(
+      byId("peer-names"),
+      [...this.#network.peers.keys()].map((name) => option(name, name)),
+    );
+    this.#followDomain();
     this.#tell(switches.length ? null : "No switch has a host port on which a circuit could end.");
     this.#dialog.showModal();
   }
@@ -60,9 +66,28 @@ export class CircuitForm {
     );
   }
 
+  /** Null if the far end is in this domain. */
+  get #farDomain() {
+    const [own, { value }] = [this.#network.status.domain, this.#field("b", "domain")];
+    return own && value && value !== own ? value : null;
+  }
+
+  /** Another domain does not tell its switches, so its port is typed. */
+  #followDomain() {
+    const isFar = this.#farDomain !== null;
+    const shown = { domain: this.#network.status.domain, dpid: !isFar, port: !isFar, offer: isFar };
+    for (const [name, isShown] of Object.entries(shown)) {
+      const field = this.#field("b", name);
+      field.disabled = field.closest("label").hidden = !isShown;
+    }
+  }
+
   #end(side) {
     const [dpid, port, vlan] = ["dpid", "port", "vlan"].map((name) => this.#field(side, name).value);
-    return { dpid, port: Number(port), vlan: vlan ? Number(vlan) : null };
+    const end = { dpid, port: Number(port), vlan: vlan ? Number(vlan) : null };
+    if (side === "a" || !this.#farDomain) return end;
+    const [digits, number] = this.#field(side, "offer").value.slice(1).split("p");
+    return { ...end, dpid: digits.padStart(16, "0"), port: Number(number), domain: this.#farDomain };
   }
 
   #tell(reason) {

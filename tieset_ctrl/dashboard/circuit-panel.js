@@ -1,8 +1,8 @@
 // A circuit's details, and what a link's and a switch's say of circuits.
 
-import { CIRCUIT_STATES, circuitReference, figure, megabits, share } from "./circuit-words.js";
+import { CIRCUIT_STATES, circuitReference, figure, megabits, peerReference, share } from "./circuit-words.js";
 import { html } from "./dom.js";
-import { endsOf } from "./network.js";
+import { endsOf, ownEndsOf, switchLabel } from "./network.js";
 import { folded, heading, missing, paragraph, section, table, tag } from "./panel.js";
 import { switchReference, withLinkNames } from "./words.js";
 
@@ -16,17 +16,27 @@ export function circuitPanel(network, name, { deletion }) {
   const paths = circuit.paths
     .filter((path) => network.hasAllOf(path))
     .map((path) => ({ ...path, from: circuit.a.dpid }));
-  const endRow = ({ dpid, port, vlan }) => [switchReference(network, dpid), port, vlan ?? "Whole port"];
+  const endRow = ({ dpid, port, vlan, domain }) => [
+    domain ? [`${switchLabel(dpid)} in `, peerReference(network, domain)] : switchReference(network, dpid),
+    port,
+    vlan ?? "Whole port",
+  ];
   const pathRow = (path) => [html("span", { class: "ring" }, wayOf(network, path)), figure(path.mbps)];
   return {
     content: [
       heading(name, stateTag(circuit), `Circuit of ${megabits(circuit.mbps)} each way`),
       paragraph(explain(network, circuit)),
-      paths.length > 0 && table(["Path", "Mbit/s"], paths.map(pathRow)),
+      crossing(network, circuit),
+      paths.length > 0 && table([circuit.domains.length ? "Path in this domain" : "Path", "Mbit/s"], paths.map(pathRow)),
       table(["End", "Port", "VLAN"], [circuit.a, circuit.b].map(endRow)),
-      network.mayChange && deletion.section(name),
+      network.mayChange && !circuit.source && deletion.section(name),
     ],
-    spotlight: { paths, links: paths.flatMap((path) => path.links), ends: endsOf(circuit) },
+    spotlight: {
+      paths,
+      links: paths.flatMap((path) => path.links),
+      ends: ownEndsOf(circuit),
+      borders: circuit.borders,
+    },
     banner: `${name}: ${share(circuit)}`,
   };
 }
@@ -51,7 +61,7 @@ export function capacitySection(network, link) {
 
 export function circuitsEndingOn(network, dpid) {
   const rows = [...network.circuits.values()]
-    .filter((each) => endsOf(each).includes(dpid))
+    .filter((each) => ownEndsOf(each).includes(dpid))
     .map((each) => [circuitReference(network, each.name), stateTag(each), figure(each.mbps)]);
   return (
     rows.length > 0 &&
@@ -59,16 +69,26 @@ export function circuitsEndingOn(network, dpid) {
   );
 }
 
-function explain(network, { state, reason, paths, at_home: isAtHome, protected: isProtected }) {
+function explain(network, { state, reason, paths, domains, at_home: isAtHome, protected: isProtected }) {
+  const here = domains.length ? " in this domain" : "";
   const why = reason && `It is ${state}: ${withLinkNames(network, reason)}.`;
   if (state === "down" || state === "pending") return why;
-  const unprotected = " Some of its links have no way round ready.";
+  const unprotected = ` Some of its links${here} have no way round ready.`;
   return [
     why ?? "It has its whole rate.",
     !isAtHome && " It is away from its home path.",
     paths.some((path) => path.links.length) &&
-      (isProtected ? " Each of its links has a way round ready." : unprotected),
+      (isProtected ? ` Each of its links${here} has a way round ready.` : unprotected),
   ];
+}
+
+function crossing(network, { b, state, domains, source }) {
+  const way = domains.map((name, index) => [index > 0 && " → ", peerReference(network, name)]);
+  if (!way.length) return b.domain && state === "down" && paragraph("The controller keeps trying.");
+  return paragraph(
+    ["It crosses ", way, "."],
+    source && ` Only ${source} can delete it. Its ends below are where it enters and leaves this domain.`,
+  );
 }
 
 function wayOf(network, { from, links }) {

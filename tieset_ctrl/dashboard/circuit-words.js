@@ -26,4 +26,10 @@ export const circuitMark = ({ state }) => icon(CIRCUIT_STATES[state].mark);
 export const circuitReference = (network, name) =>
   network.circuits.has(name) ? reference("circuit", name, name) : name;
 
-export const endsName = (network, { a, b }) => [a, b].map((end) => network.switchName(end.dpid)).join(" – ");
+export const peerReference = (network, name) =>
+  network.peers.has(name) ? reference("peer", name, name) : name;
+
+export const endsName = (network, { a, b, domains }) =>
+  domains.length
+    ? domains.join(" → ")
+    : [a, b].map((end) => end.domain ?? network.switchName(end.dpid)).join(" – ");

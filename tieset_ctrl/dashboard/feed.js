@@ -60,12 +60,14 @@ export class Feed {
     this.#outdated = false;
     const status = await get("status");
     if (!outdated && JSON.stringify(status) === JSON.stringify(this.#snapshot?.status)) return;
-    const [links, switches, tiesets, access, circuits, events] = await Promise.all([
+    const [links, switches, tiesets, access, circuits, peers, events] = await Promise.all([
       ...["links", "switches", "tiesets", "access"].map(get),
       status.circuits ? get("circuits") : [],
+      status.peers ? get("peers") : [],
       this.#readEvents(),
     ]);
-    this.#snapshot = { status, links, switches, tiesets, circuits, events, mayChange: access.may_change };
+    const mayChange = access.may_change;
+    this.#snapshot = { status, links, switches, tiesets, circuits, peers, events, mayChange };
     this.#readAt = Date.now();
   }
 

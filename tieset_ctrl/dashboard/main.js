@@ -14,6 +14,8 @@ import { controlMap } from "./map-controls.js";
 import { NetworkMap } from "./map.js";
 import { showLive, showLocked, showLost } from "./masthead.js";
 import { Network } from "./network.js";
+import { showPeers } from "./peer-list.js";
+import { peerPanel } from "./peer-panel.js";
 import { Questions } from "./questions.js";
 import { Replay } from "./replay.js";
 import { Search } from "./search.js";
@@ -30,6 +32,7 @@ const PANELS = {
   tieset: tiesetPanel,
   event: eventPanel,
   circuit: circuitPanel,
+  peer: peerPanel,
 };
 
 let network = null; // as the chosen tree sees it
@@ -101,6 +104,7 @@ function draw() {
   update(byId("details"), content);
   update(byId("map-banner"), banner);
   map.show(network, spotlight, load.rates);
+  showPeers(network, selection);
   showCircuits(network, selection);
   timeline.show(network, selection);
 }

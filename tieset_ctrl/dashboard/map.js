@@ -5,6 +5,7 @@ import { byId, setAttributes, svg, update } from "./dom.js";
 import { between, bow, clamp, distance } from "./geometry.js";
 import { neighbourLists } from "./graph.js";
 import { directionsFrom, placeLabels, shortened, widthOf } from "./labels.js";
+import { drawBorders, STUB_REACH } from "./map-borders.js";
 import { drawLoad } from "./map-load.js";
 import { drawPaths } from "./map-paths.js";
 import { endsOf } from "./network.js";
@@ -27,6 +28,7 @@ export class NetworkMap {
   #cabling = "";
   #switches = new Map();
   #links = new Map();
+  #borders = [];
   #spotlight = {};
   #rates = null;
   #drawnScale = 1;
@@ -36,7 +38,8 @@ export class NetworkMap {
   /** Must have finished for a network before `show` is given it. */
   async arrange(network) {
     const positions = [...network.switches.values()].map((each) => each.position);
-    const cabling = JSON.stringify([[...network.switches.keys()], [...network.links.keys()], positions]);
+    const ids = [[...network.switches.keys()], [...network.links.keys()], network.borders.map(({ id }) => id)];
+    const cabling = JSON.stringify([ids, positions]);
     if (cabling === this.#cabling) return;
     const { points, lanes, isTangled } = await new Promise((resolve, reject) => {
       this.#worker.onmessage = ({ data }) => resolve(data);
@@ -46,6 +49,7 @@ export class NetworkMap {
     this.#cabling = cabling;
     this.element.classList.toggle("tangled", isTangled);
     this.#build(network, points, lanes);
+    this.viewport.reach = network.borders.length ? STUB_REACH : 0;
     this.viewport.setWorld(points);
   }
 
@@ -53,11 +57,13 @@ export class NetworkMap {
    * The spotlight's fields are all optional: `subject`, the id of the selected link or switch; `ring`, a
    * tie-set; `links`, further ids to light; `cutOff`, dpids to mark; `states`, link states to show in
    * place of the present ones; `route`, {from, links}, the way of a message; `paths`, a circuit's, each
-   * {from, links, mbps}; `ends`, its dpids. `rates` are the load's, which give way to a circuit's.
+   * {from, links, mbps}; `ends`, its dpids; `borders`, the ids of border links to light. `rates` are the
+   * load's, which give way to a circuit's.
    */
   show(network, spotlight, rates) {
     this.#rates = spotlight.paths ? null : rates;
     this.#spotlight = spotlight;
+    this.#borders = network.borders;
     const { subject, ring, links = [], cutOff = [], ends = [], states = {} } = spotlight;
     const litLinks = new Set([...(ring?.links ?? []), ...links]);
     const litEnds = [...litLinks]
@@ -222,9 +228,10 @@ export class NetworkMap {
       ...drawLoad(this.#links, this.#rates),
       ...drawPaths(this.#links, this.#drawablePaths(), (path) => this.#pathOf(path)),
     ];
+    const stubs = drawBorders(this.#switches, this.#borders, this.#spotlight);
     const offsets = placeLabels(
       named,
-      [...all.map((drawn) => drawn.at), ...badges, ...numbers],
+      [...all.map((drawn) => drawn.at), ...badges, ...numbers, ...stubs],
       9 * size,
       fontSize,
       this.viewport.edges(),

@@ -7,8 +7,9 @@ import { clock, counted, countedSwitches } from "./words.js";
 const MARKS = { good: "up", warning: "unprotected", bad: "down", unknown: "note", lost: "down" };
 
 export function showLive(network) {
-  const { switches, links, trees, tiesets, hosts, circuits, converged } = network.status;
+  const { switches, links, trees, tiesets, hosts, circuits, domain, converged } = network.status;
   const counts = [
+    domain && `Domain ${domain}`,
     countedSwitches(switches),
     counted(links, "link"),
     trees > 1 && counted(trees, "tree"),

@@ -10,7 +10,12 @@ export const hasHostPorts = ({ ports }) => ports.some((port) => port.role === "h
 /** Drained, and with no hosts: nobody misses it. */
 const isIdle = (each) => each.drain && !hasHostPorts(each);
 
+export const switchLabel = (dpid) => `s${dpid.replace(/^0+(?=.)/, "")}`;
+
 export const endsOf = (link) => [link.a.dpid, link.b.dpid];
+
+/** Another domain's dpid may be the same as one of ours. */
+export const ownEndsOf = ({ a, b }) => [a, b].filter((end) => !end.domain).map((end) => end.dpid);
 
 export class Network {
   #bundleSizes = new Map();
@@ -36,6 +41,10 @@ export class Network {
     this.links = new Map(drawable.map((link) => [link.id, link]));
     this.tiesets = new Map(tiesets.filter((each) => this.hasAllOf(each)).map((each) => [each.id, each]));
     this.circuits = new Map(reading.circuits.map((each) => [each.name, each]));
+    this.peers = new Map(reading.peers.map((each) => [each.name, each]));
+    this.borders = reading.peers.flatMap(({ name, borders }) =>
+      borders.map((border) => ({ ...border, peer: name })),
+    );
 
     this.#onRings = new Set(tiesets.flatMap((tieset) => tieset.links));
 
@@ -112,7 +121,7 @@ export class Network {
   }
 
   switchName(dpid) {
-    return this.switches.get(dpid)?.name ?? `s${dpid.replace(/^0+(?=.)/, "")}`;
+    return this.switches.get(dpid)?.name ?? switchLabel(dpid);
   }
 
   /** Its switches' names; with the ports, where those alone would not tell it from a parallel link. */

@@ -1,6 +1,6 @@
 // The top of the page, in words: what broke, what the network did, and what is at risk.
 
-import { CIRCUIT_STATES, circuitReference, share } from "./circuit-words.js";
+import { CIRCUIT_STATES, circuitReference, peerReference, share } from "./circuit-words.js";
 import { byId, html, icon, update } from "./dom.js";
 import {
   clock,
@@ -21,6 +21,8 @@ const are = (count) => (count === 1 ? "is" : "are");
 const links = (count) => `${counted(count, "link")} ${are(count)}`;
 const switches = (count) => `${countedSwitches(count)} ${are(count)}`;
 const circuits = (count) => `${counted(count, "circuit")} ${are(count)}`;
+const borders = (count) => `${counted(count, "border link")} ${are(count)}`;
+const peers = (count) => `${counted(count, "peer")} ${are(count)}`;
 const ids = (list) => list.map((link) => link.id);
 const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, content));
 
@@ -28,15 +30,15 @@ const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, c
 export function verdictOn(network) {
   const found = survey(network);
   const [level, verdict] = verdictOnLinks(network, found);
-  const { short, down, absent } = found;
+  const { short, down, absent, deadBorders, silent } = found;
   if (!short.length) return [level, verdict];
   const lack = `${circuits(short.length)} short of ${short.length > 1 ? "their" : "its"} rate.`;
   const isBad = level === "bad" || short.some((circuit) => circuit.state === "down");
-  const hasMore = level === "bad" || down.length || absent.length;
+  const hasMore = level === "bad" || [down, absent, deadBorders, silent].some((list) => list.length);
   return [isBad ? "bad" : "warning", hasMore ? `${lack} ${verdict}` : lack];
 }
 
-function verdictOnLinks(network, { down, drained, unprotected, absent, resting }) {
+function verdictOnLinks(network, { down, drained, unprotected, absent, resting, deadBorders, silent }) {
   if (network.switches.size === 0) return ["unknown", "Waiting for the first switch."];
   const atRisk = unprotected.length ? ` ${links(unprotected.length)} unprotected.` : "";
   if (network.cutOff.size) return ["bad", `The network is split: ${switches(network.cutOff.size)} cut off.`];
@@ -44,6 +46,8 @@ function verdictOnLinks(network, { down, drained, unprotected, absent, resting }
     return ["warning", `${links(down.length)} down. Every switch can still be reached.${atRisk}`];
   if (absent.length)
     return ["warning", `${switches(absent.length)} out of touch with the controller.${atRisk}`];
+  if (deadBorders.length) return ["warning", `${borders(deadBorders.length)} down.${atRisk}`];
+  if (silent.length) return ["warning", `${peers(silent.length)} out of touch.${atRisk}`];
   if (unprotected.length) return ["warning", `Nothing is broken.${atRisk}`];
   if (resting.length) return ["good", `Nothing is broken. ${switches(resting.length)} drained.`];
   if (drained.length) return ["good", `Nothing is broken. ${links(drained.length)} drained.`];
@@ -79,6 +83,8 @@ function survey(network) {
     drained: network.linksThatAre("drained").sort(newestFirst),
     unprotected: network.linksThatAre("unprotected"),
     absent: all.filter((each) => !each.connected && !each.drain).map((each) => each.dpid),
+    deadBorders: network.borders.filter((border) => !border.up),
+    silent: [...network.peers.values()].filter((peer) => peer.state === "silent" || peer.error),
     resting: all.filter((each) => each.drain),
     blocked: all
       .filter((each) => each.ports.some((port) => port.role === "blocked"))
@@ -86,7 +92,7 @@ function survey(network) {
   };
 }
 
-function whatBroke(network, { down, absent }) {
+function whatBroke(network, { down, absent, deadBorders, silent }) {
   const cutOff = [...network.cutOff];
   return [
     cutOff.length &&
@@ -101,13 +107,25 @@ function whatBroke(network, { down, absent }) {
         outage ? ` failed at ${clock(outage.time)}.` : " is down.",
       );
     }),
+    ...deadBorders.map(({ peer, end }) =>
+      line(
+        "down",
+        ["The border from ", switchList(network, [end.dpid]), ` port ${end.port}`],
+        [" to ", peerReference(network, peer), " is down."],
+      ),
+    ),
+    ...silent.map(({ name, error }) =>
+      line("unprotected", peerReference(network, name), ` is out of touch${error ? `: ${error}` : ""}.`),
+    ),
   ];
 }
 
-function whatItDid(network, { down, drained, resting, blocked, moved }) {
+function whatItDid(network, { down, drained, resting, blocked, moved, deadBorders }) {
   const onResting = (link) => resting.some((each) => each.incident_links.includes(link.id));
   return [
     ...down.map((link) => answerTo(network, link)),
+    deadBorders.length &&
+      line("note", `Routes circuits without ${counted(deadBorders.length, "border link")}, where it can.`),
     moved.length &&
       line("circuit", `Moved ${counted(moved.length, "circuit")}: `, circuitList(network, moved), "."),
     ...resting.map((each) => line("switch-drained", switchList(network, [each.dpid]), ` is ${each.drain}.`)),

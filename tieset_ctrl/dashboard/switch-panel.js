@@ -102,6 +102,10 @@ function portRows(network, own, links, hosts) {
       tag(state, LINK_STATES[state]),
     ]);
   }
+  for (const { end, peer, up } of network.borders.filter(({ end }) => end.dpid === own.dpid)) {
+    const state = up ? tag("border", "Border") : tag("down", "Border down");
+    rows.set(end.port, [end.port, reference("peer", peer, peer), state]);
+  }
   return [...rows.values()].sort((a, b) => a[0] - b[0]);
 }
 

@@ -15,6 +15,7 @@ const MARKS = {
   rejoin: "swap",
   move: "swap",
   circuit: "circuit",
+  peer: "up",
 };
 
 const isRoutine = ({ kind, level }) => level === "info" && (kind === "move" || !(kind in MARKS));
@@ -49,7 +50,7 @@ function toldOfCircuits(text) {
 }
 
 function markOf({ kind, level }) {
-  if (kind === "circuit" && level !== "info") return "unprotected";
+  if (["circuit", "peer"].includes(kind) && level !== "info") return "unprotected";
   return MARKS[kind] ?? (level === "info" ? "note" : "unprotected");
 }
 

@@ -10,6 +10,7 @@ const MOST_ZOOM = 200;
 export class Viewport {
   scale = 1; // pixels between a typical switch and the nearest other
   shift = { x: 0, y: 0 };
+  reach = 0; // pixels that things drawn beside a switch need, beyond the room for its name
   #element;
   #changed;
   #world = [{ x: 0, y: 0 }];
@@ -96,7 +97,7 @@ export class Viewport {
   /** Room for labels. */
   #margin() {
     const { x, y } = this.#middle();
-    return { x: Math.min(100, x / 4), y: Math.min(40, y / 4) };
+    return { x: Math.min(100, x / 4), y: Math.min(40, y / 4) + this.reach };
   }
 
   #scaleFor(points) {
