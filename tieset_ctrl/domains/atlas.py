@@ -37,12 +37,13 @@ class Atlas:
         self.adverts[advert.domain] = advert
         if old is None or dict(old.borders).keys() != dict(advert.borders).keys():
             self._distances.clear()
-        mesh = {frozenset(ends): room for *ends, room in advert.mesh}
+        exits = [_exit(link, advert.domain, room) for link, room in advert.borders]
+        mesh = {(one, other): room for one, other, room in advert.mesh}
         self._steps[advert.domain] = {
             entry: [
-                _step(link, across(link, advert.domain), (room, mesh.get(frozenset((entry, link)))))
-                for link, room in advert.borders
-                if link != entry
+                _after(mesh.get((entry, exit.link)) or mesh.get((exit.link, entry)), exit)
+                for exit in exits
+                if exit.link != entry
             ]
             for entry, _ in advert.borders
         }
@@ -79,7 +80,7 @@ class Atlas:
         Dijkstra's method over those ways in, with no graph to build.
         """
         heap: list[tuple[float, tuple[str, ...], tuple[str, ...]]] = [(0, (), (source,))]
-        first = [_step(link, across(link, source), (room,)) for link, room in exits.items()]
+        first = [_exit(link, source, room) for link, room in exits.items()]
         entered: set[tuple[str, str]] = set()
         while heap:
             cost, route, domains = heapq.heappop(heap)
@@ -99,9 +100,20 @@ class Atlas:
         return None
 
 
-def _step(link: str, peer: str, rooms: tuple[Room | None, ...]) -> _Step:
-    """The first room is the border link's, which is taken to be empty if it is not told."""
-    told = [room for room in rooms if room]
-    distance = sum(room.capacity / max(room.spare, 1) for room in told) + (rooms[0] is None)
-    spare = min((room.spare for room in told), default=math.inf)
-    return _Step(link, peer, spare, len(told) + (rooms[0] is None), distance)
+def _exit(link: str, domain: str, room: Room | None) -> _Step:
+    """Over the border link alone, which is taken to be empty if its room is not told."""
+    if room is None:
+        return _Step(link, across(link, domain), math.inf, 1, 1)
+    return _Step(link, across(link, domain), room.spare, 1, _relative_distance(room))
+
+
+def _after(inside: Room | None, exit: _Step) -> _Step:
+    """With the abstract link that leads to it, if there is one."""
+    if inside is None:
+        return exit
+    link, peer, spare, hops, distance = exit
+    return _Step(link, peer, min(spare, inside.spare), hops + 1, distance + _relative_distance(inside))
+
+
+def _relative_distance(room: Room) -> float:
+    return room.capacity / max(room.spare, 1)
