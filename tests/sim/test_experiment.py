@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tieset_ctrl.cli import main
-from tieset_ctrl.sim.catalogue import EXPERIMENTS
+from tieset_ctrl.sim.catalogue import EXPERIMENTS, SUMMARIES
 from tieset_ctrl.sim.experiment import mean_and_interval
 
 SMALL = ("--sizes", "6,9", "--runs", "2")
@@ -34,11 +34,11 @@ def run(capsys):
 
 
 def test_with_no_name_it_lists_the_experiments_and_the_docs_have_them_all(run):
-    assert [line.split()[0] for line in run().splitlines()] == list(EXPERIMENTS)
-    assert [row["name"] for row in json.loads(run("--json"))] == list(EXPERIMENTS)
+    assert [line.split()[0] for line in run().splitlines()] == list(SUMMARIES)
+    assert [row["name"] for row in json.loads(run("--json"))] == list(SUMMARIES)
     docs = Path(__file__).parents[2].joinpath("docs", "experiments.md").read_text()
     keys = {measure.key for experiment in EXPERIMENTS.values() for measure in experiment.measures}
-    assert [word for word in (*EXPERIMENTS, *keys) if f"`{word}`" not in docs] == []
+    assert [word for word in (*SUMMARIES, *keys) if f"`{word}`" not in docs] == []
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
@@ -122,6 +122,14 @@ def test_the_rows_outlive_a_plot_that_cannot_be_written(tmp_path, capsys):
         ("restoration --spare -1", "from 0 to 10"),
         ("restoration --network polska.txt --runs 3", "cannot go with --network"),
         ("restoration --network missing.txt", "missing.txt"),
+        ("hops --hold-off 0", "--hold-off is only for the experiment multi-domain"),
+        ("multi-domain --connections 0", "from 100 to 2000000"),
+        ("multi-domain --loads 50,nan", "'nan' is not a whole number from 1 to 2000"),
+        ("multi-domain --scheme crankback", "invalid choice"),
+        ("multi-domain --hold-off -1", "from 0 to 3600"),
+        ("multi-domain --jobs 0", "from 1 to 256"),
+        ("multi-domain --runs 3", "takes --connections and --loads"),
+        ("multi-domain --plot domains.pdf", ".svg or .png"),
         ("--plot hops.svg", "name of an experiment"),
     ],
 )

@@ -28,6 +28,7 @@ class Measure:
     key: str
     title: str
     logarithmic: bool = False
+    decimals: int | None = None  # in a table, if the usual are too few
 
     @property
     def interval_key(self) -> str:

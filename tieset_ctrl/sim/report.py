@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
 
@@ -16,13 +17,17 @@ def as_table(experiment: Experiment, rows: list[Row]) -> str:
     heading, align, samples = (
         ("network", "<", "failures") if "network" in rows[0] else ("switches", ">", "random networks")
     )
+    return table({heading: align, experiment.compares: "<"}, experiment.measures, rows, samples)
+
+
+def table(headings: Mapping[str, str], measures: Sequence[Measure], rows: list[Row], samples: str) -> str:
+    """`headings` are the columns before the measures, each with its alignment."""
     columns = [
-        _column(heading, [str(row[heading]) for row in rows], align),
-        _column(experiment.compares, [row[experiment.compares] for row in rows], align="<"),
-        *(_column(measure.key, _cells(measure, rows)) for measure in experiment.measures),
+        *(_column(key, [str(row[key]) for row in rows], align) for key, align in headings.items()),
+        *(_column(measure.key, _cells(measure, rows)) for measure in measures),
     ]
     lines = ["   ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    legend = [f"{each.key}: {each.title}" for each in experiment.measures if each.key != each.title]
+    legend = [f"{each.key}: {each.title}" for each in measures if each.key != each.title]
     return "\n".join([*lines, "", *legend, f"+/-: 95% confidence interval over the {samples}"])
 
 
@@ -71,6 +76,7 @@ def plot(experiment: Experiment, rows: list[Row], path: Path) -> None:
 def _cells(measure: Measure, rows: list[Row]) -> list[str]:
     largest = max(row[measure.key] or 0 for row in rows)
     decimals = 0 if largest >= 1000 else 4 if measure.logarithmic and largest <= 1 else 2
+    decimals = measure.decimals or decimals
     means, intervals = (
         ["-" if row[key] is None else f"{row[key]:,.{decimals}f}" for row in rows]
         for key in (measure.key, measure.interval_key)
