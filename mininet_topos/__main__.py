@@ -30,7 +30,7 @@ from tieset_ctrl.topology.sources import load_topology
 #: One ovs-vswitchd carries every bridge, and each node costs a shell.
 _MOST_SWITCHES = 200
 _MOST_LINKS = 600
-_DOMAINS = "multi-domain"
+_DOMAINS, _STANDBY = "multi-domain", "standby"
 _RECOVERY_PARTS = ("start", "cut", "double", "silent")
 _SUITE_OF_OPTION = {
     "plot": "rstp",
@@ -63,8 +63,8 @@ def main() -> int:
 def _demo(options: argparse.Namespace) -> int:
     from mininet_topos.demo import run_demo, run_emulated_demo
 
-    if options.topology == _DOMAINS:
-        return _demo_domains(options)
+    if options.topology in (_DOMAINS, _STANDBY):
+        return _demo_scenario(options)
     topology = _topology(options.topology)
     reason = None if options.emulate else missing_requirement()
     if options.emulate or reason:
@@ -77,13 +77,18 @@ def _demo(options: argparse.Namespace) -> int:
     return 0
 
 
-def _demo_domains(options: argparse.Namespace) -> int:
-    if options.emulate or options.bfd:
-        raise UserError(f"the {_DOMAINS} demo has no --emulate and no --bfd")
+def _demo_scenario(options: argparse.Namespace) -> int:
+    for option in ("emulate", "bfd", *["prompt"] * (options.topology == _STANDBY)):
+        if getattr(options, option):
+            raise UserError(f"the {options.topology} demo has no --{option}")
     with _lab():
         from mininet_topos.demo.domains import run_domains_demo
+        from mininet_topos.demo.standby import run_standby_demo
 
-        run_domains_demo(options.launcher, options.prompt)
+        if options.topology == _STANDBY:
+            run_standby_demo(options.launcher)
+        else:
+            run_domains_demo(options.launcher, options.prompt)
     return 0
 
 
@@ -148,6 +153,16 @@ def _bench_domains(options: argparse.Namespace) -> int:
     return _report(figures, options.json)
 
 
+def _bench_standby(options: argparse.Namespace) -> int:
+    topology = _topology(options.topology)
+    with _lab():
+        from mininet_topos.standby_bench import measure_stores, measure_takeovers
+
+        figures = measure_takeovers(topology, options.launcher, options.cuts)
+        figures += measure_stores(options.launcher, options.cuts, options.seed)
+    return _report(figures, options.json)
+
+
 def _bench_scale(options: argparse.Namespace) -> int:
     from mininet_topos.scale import SIZES, measure_scale
 
@@ -166,6 +181,7 @@ _SUITES = {
     "recovery": _bench_recovery,
     "circuits": _bench_circuits,
     _DOMAINS: _bench_domains,
+    _STANDBY: _bench_standby,
     "scale": _bench_scale,
     "api": _bench_api,
 }
@@ -208,7 +224,7 @@ def _parser() -> argparse.ArgumentParser:
         added.add_argument("--launcher", choices=("tieset", "ryu-manager"), default="tieset")
         return added
 
-    demo = command("demo", "Cut links under traffic, and show how they heal.", "paper", _DOMAINS)
+    demo = command("demo", "Cut links under traffic, and show how they heal.", "paper", _DOMAINS, _STANDBY)
     demo.set_defaults(action=_demo)
     demo.add_argument("--cuts", type=_whole_number(0), default=3, help="tree links to cut (default 3)")
     demo.add_argument(

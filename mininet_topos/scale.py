@@ -6,11 +6,12 @@ import os
 import random
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
@@ -60,13 +61,27 @@ def measure_scale(
             )
     figures = []
     for size in sizes:
-        topology = random_biconnected(size, _LINKS_PER_SWITCH * size, seed)
-        with (
-            EmulatedNetwork(topology, _HOSTS_PER_SWITCH) as network,
-            local_controller(launcher, _CONFIG) as controller,
-        ):
-            figures += _Run(network, controller, random.Random(seed)).measure(cuts)
+        with _running(size, launcher, {}, seed) as run:
+            figures += run.measure(cuts)
     return figures
+
+
+def first_flow_mods(size: int, launcher: str, config: Mapping[str, Any], cuts: int, seed: int) -> list[float]:
+    """The milliseconds from each port-down."""
+    with _running(size, launcher, config, seed) as run:
+        run.start()
+        return [recovery.first_flow_mod_ms for recovery in run.recover_each(run.choose_links(cuts))]
+
+
+@contextmanager
+def _running(size: int, launcher: str, config: Mapping[str, Any], seed: int) -> Iterator[_Run]:
+    with (
+        EmulatedNetwork(
+            random_biconnected(size, _LINKS_PER_SWITCH * size, seed), _HOSTS_PER_SWITCH
+        ) as network,
+        local_controller(launcher, {**_CONFIG, **config}) as controller,
+    ):
+        yield _Run(network, controller, random.Random(seed))
 
 
 class _Run:
@@ -78,17 +93,20 @@ class _Run:
         self._process = Path("/proc", str(controller.pid))
 
     def measure(self, cuts: int) -> list[Figure]:
-        self._start()
+        self.start()
         if self._process.exists():
             self._add("idle CPU (% of a core)", [self._idle_percent()])
-        links = self._controller.protected_links(self._network)
-        self._fail(list(islice(cycle(self._rng.sample(links, len(links))), cuts)))
+        self._fail(self.choose_links(cuts))
         if self._process.exists():
             peak = self._peak_megabytes()
             self._add("peak memory (MB)", [peak], f"< {_MOST_MEGABYTES}", peak < _MOST_MEGABYTES)
         return self._figures
 
-    def _start(self) -> None:
+    def choose_links(self, cuts: int) -> list[Link]:
+        links = self._controller.protected_links(self._network)
+        return list(islice(cycle(self._rng.sample(links, len(links))), cuts))
+
+    def start(self) -> None:
         network, began = self._network, time.monotonic()
         self._progress("connecting")
         network.connect(self._controller.place.openflow)
@@ -103,7 +121,7 @@ class _Run:
 
     def _fail(self, links: list[Link]) -> None:
         hosts = list(self._network.hosts)
-        recoveries = self._recover_each(links)
+        recoveries = self.recover_each(links)
         first, protected, changes = (list(column) for column in zip(*recoveries, strict=True))
         met = median(first) <= _MOST_FIRST_FLOW_MOD_MS
         self._add("port-down to first flow-mod (ms)", first, f"median <= {_MOST_FIRST_FLOW_MOD_MS}", met)
@@ -112,13 +130,13 @@ class _Run:
         self._network.age_out(hosts[_FEW_HOSTS:])
         self._network.wait_for_hosts(_FEW_HOSTS)
         self._wait_at_rest()
-        few = [recovery.changes for recovery in self._recover_each(links[:_CUTS_AGAIN])]
+        few = [recovery.changes for recovery in self.recover_each(links[:_CUTS_AGAIN])]
         many = changes[: len(few)]
         self._add(f"flow-mods, first cuts again, {_FEW_HOSTS} hosts", few)
         met = sum(many) <= _MOST_GROWTH * sum(few)
         self._add(f"flow-mods, those cuts, {len(hosts)} hosts", many, f"total <= {_MOST_GROWTH} x above", met)
 
-    def _recover_each(self, links: list[Link]) -> list[_Recovery]:
+    def recover_each(self, links: list[Link]) -> list[_Recovery]:
         recoveries = []
         for number, link in enumerate(links, 1):
             self._progress(f"cut {number} of {len(links)}: {link}")

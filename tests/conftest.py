@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from mininet_topos.lab.etcd import missing_etcd
 from mininet_topos.lab.namespaces import isolate
 from mininet_topos.lab.requirements import missing_requirement
 
@@ -40,6 +41,12 @@ def pytest_runtestloop(session):
 def leave_out():
     """Skips a test that this machine cannot run. CI must run them all."""
     return pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def has_etcd(leave_out):
+    if reason := missing_etcd():
+        leave_out(reason)
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import signal
+import socket
 import sys
+import threading
 from typing import Any
 
 from tieset_ctrl.config import Config, load_config
@@ -35,7 +38,22 @@ class TieSetApp(framework.App):  # type: ignore[misc]
 
 def _start() -> Service:
     load = _load_aside if framework.UNDER_RYU else load_config
-    return Reloader(os.environ.get("TIESET_CONFIG"), load=load).start()
+    service = Reloader(os.environ.get("TIESET_CONFIG"), load=load).start()
+    _stop_on_sigterm(service)
+    return service
+
+
+def _stop_on_sigterm(service: Service) -> None:
+    """The manager would die at once, and a standby would have to wait for the lease to run out."""
+    signals, bell = socket.socketpair()
+
+    def watch() -> None:
+        signals.recv(1)
+        service.stop()
+        os._exit(0)
+
+    signal.signal(signal.SIGTERM, lambda *_: os.write(bell.fileno(), b"!"))
+    threading.Thread(target=watch, name="tieset-stop", daemon=True).start()
 
 
 def _load_aside(path: str | None) -> Config:

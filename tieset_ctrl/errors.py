@@ -11,3 +11,15 @@ class NotFound(UserError):
 
 class Refusal(UserError):
     """The request makes sense, but not in the network's present state."""
+
+
+class Unavailable(UserError):
+    """The store cannot be used at present."""
+
+
+class NotLeader(UserError):
+    """Only the leader can do that."""
+
+    def __init__(self, leader: str) -> None:
+        super().__init__(f"this controller is a standby: ask the leader, at {leader}")
+        self.leader = leader

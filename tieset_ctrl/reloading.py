@@ -19,6 +19,7 @@ from tieset_ctrl.config import Config, load_config
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.openflow.launcher import check_openflow, listen
 from tieset_ctrl.service import Service
+from tieset_ctrl.store.opening import open_store
 
 # field → its key
 NEED_A_RESTART = {
@@ -26,6 +27,8 @@ NEED_A_RESTART = {
     "openflow": "openflow.listen",
     "openflow_tls": "openflow.tls",
     "state": "state",
+    "etcd": "etcd",
+    "api_url": "api.url",
     "tree_count": "trees.count",
     "tree_backup": "trees.backup",
 }
@@ -37,6 +40,7 @@ def check(config: Config) -> list[str]:
     """Raises the UserError that start-up would, and gives its warnings. Opens no port and no state."""
     if config.api == config.openflow:
         raise UserError(f"api.listen and openflow.listen cannot both be {config.api}")
+    open_store(config).close()
     return check_api(config) + check_openflow(config)
 
 

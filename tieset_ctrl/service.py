@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import gc
 import logging
-import math
 import os
 import queue
 import threading
@@ -16,25 +15,25 @@ from typing import Any, TypeVar
 
 from tieset_ctrl.api.mailbox import Mailbox
 from tieset_ctrl.api.server import serve
-from tieset_ctrl.circuits.finishing import load_solver
 from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
-from tieset_ctrl.fabric import protocol
-from tieset_ctrl.fabric.fabric import Fabric
+from tieset_ctrl.duties import Leader, Standby
+from tieset_ctrl.errors import NotLeader, Unavailable
+from tieset_ctrl.fabric.fabric import Fabric, Office
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.metrics.page import Page
 from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.pipeline.entries import Tables
-from tieset_ctrl.store.saver import Saver
+from tieset_ctrl.store.election import Election
+from tieset_ctrl.store.opening import open_store
 from tieset_ctrl.topology.model import Dpid
 
 T = TypeVar("T")
 
 ANSWER_SECONDS = 10.0
-ABSENT_SECONDS = 20.0  # for which readiness waits for a remembered switch; Open vSwitch redials within 8
-SAVING_SHARE = 0.05  # of the thread's time, at most, goes on snapshots for the state file
 # A full collection stops everything for as long as it takes to visit every table entry.
 COLLECTION_THRESHOLDS = (20_000, 20, 1000)
+NOT_STORED = "the change was made but is not yet stored, and may be lost; look again before you repeat it"
 
 log = logging.getLogger("tieset")
 
@@ -42,36 +41,35 @@ log = logging.getLogger("tieset")
 class Service:
     def __init__(self, config: Config) -> None:
         """Opens the state and the API's port. Raises UserError if it cannot."""
-        self._saver = Saver(config.state)
-        now = time.monotonic()
-        self._fabric = Fabric(
-            config, self._saver.memory, now, time.time_ns(), time.monotonic, time.time() - now
-        )
-        self._sessions = Sessions(self._handle)
+        self.config = config
+        self.ready = False  # and once it is, it stays so
+        self._election = Election(open_store(config))
+        self._sessions = Sessions(lambda event: self._duty.handle(event), self._step_down)
         self._inbox: queue.Queue[Any] = queue.Queue()  # a framework's event, or None to wake
         self._errands: queue.Queue[Callable[[], None]] = queue.Queue()
         self._mailbox = Mailbox()
         self._subscribers: list[Callable[[Json], None]] = []
         self._after_acting: list[Callable[[], None]] = []
-        self._saved_revision = 0
-        self._announced = (0, 0)
-        self._next_save = -math.inf
+        self._announced: object = None
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
-        self._solver_loader = threading.Thread(target=load_solver, name="tieset-solver", daemon=True)
-        self.ready = False  # and once it is, it stays so
-        self._wait_for_absent_until = now + ABSENT_SECONDS
-        self._metrics = Page(self)
-        self._api = serve(self, config.api)
+        self._election.start(lambda: self.deliver(None))
+        try:
+            self._duty = self._new_duty()
+            self._metrics = Page(self)
+            self._api = serve(self, config.api)
+        except BaseException:
+            self._election.close()
+            raise
         scheme = "https" if config.api_tls else "http"
-        log.info("API on %s://%s/api/v1, state in %s", scheme, config.api, self._saver.path)
+        log.info("API on %s://%s/api/v1, state in %s", scheme, config.api, self._election.store)
         gc.freeze()
         gc.set_threshold(*COLLECTION_THRESHOLDS)
         self._thread.start()
 
     @property
-    def config(self) -> Config:
-        return self._fabric.settings.config
+    def leads(self) -> bool:
+        return isinstance(self._duty, Leader)
 
     def deliver(self, event: Any) -> None:
         self._inbox.put(event)
@@ -81,33 +79,63 @@ class Service:
         self.deliver(None)
 
     def stop(self) -> None:
-        """The switches keep their tables, and go on forwarding."""
+        """The switches keep their tables, and go on forwarding. A standby takes over at once."""
         self._stopping = True
         self.deliver(None)
         self._thread.join()
-        self._saver.close()
+        if isinstance(self._duty, Leader):
+            self._duty.saver.close()
+        self._election.close()
+        if isinstance(self._duty, Leader) and self._duty.term.generation:
+            log.info("gave up the lead")
 
     def subscribe(self, listener: Callable[[Json], None]) -> None:
         """It gets each new event, and again when that gains a step, on the fabric's thread."""
         self._subscribers.append(listener)
 
+    def require_lead(self) -> Leader:
+        if isinstance(duty := self._duty, Leader):
+            return duty
+        if leader := self._office().leader:
+            raise NotLeader(leader)
+        raise Unavailable(self._election.trouble or "no controller leads at present; try again")
+
     def look(self, view: Callable[[Fabric], T]) -> T:
         def start(_: Sessions, answer: Callable[[T], None]) -> None:
-            answer(view(self._fabric))
+            fabric = self._duty.fabric
+            fabric.office = self._office()
+            answer(view(fabric))
 
         return self.ask_switches(start)
 
     def change(self, action: Callable[[Fabric, float], T]) -> T:
-        """Returns once the fabric has acted on the change, and it is on disk."""
+        """Returns once the fabric has acted on the change, and it is stored."""
+        try:
+            self.require_lead().term.check()
+        except Unavailable as error:
+            raise Unavailable(f"nothing was changed: {error}") from None
+        results: list[T] = []
 
-        def start(_: Sessions, answer: Callable[[T], None]) -> None:
-            result = action(self._fabric, time.monotonic())
-            self._after_acting.append(lambda: self._save(lambda: answer(result)))
+        def start(_: Sessions, answer: Callable[[bool], None]) -> None:
+            leader = self.require_lead()
+            results.append(action(leader.fabric, time.monotonic()))
+            self._after_acting.append(lambda: leader.save(answer))
 
-        return self.ask_switches(start)
+        try:
+            if self.ask_switches(start):
+                return results[0]
+        except TimeoutError:
+            if not results:
+                raise
+        raise Unavailable(NOT_STORED)
 
     def reload(self, config: Config) -> None:
-        self.change(lambda fabric, now: fabric.reconfigure(config, now))
+        def start(_: Sessions, answer: Callable[[None], None]) -> None:
+            self.config = config
+            self._duty.reconfigure(config)
+            self._after_acting.append(lambda: answer(None))
+
+        self.ask_switches(start)
         self._api.announce_settings()
 
     def metrics(self) -> bytes:
@@ -152,23 +180,20 @@ class Service:
                 self._wait()
                 self._act()
                 self._keep_records()
-                self.ready = self.ready or self._has_taken_over()
+                self._follow_election()
+                self.ready = self.ready or self._duty.is_ready
                 if not self._errands.empty():  # one at a time, so that a switch never waits behind a queue
                     self._errands.get()()
-            self._save()
+            if isinstance(self._duty, Leader):
+                self._duty.save()
         except Exception:
             # The switches forward on, and a new process picks up from their tables. Limping on is worse.
             log.exception("internal error; stopping")
             os._exit(1)
 
-    def _has_taken_over(self) -> bool:
-        waiting = self._fabric.switches.absent and time.monotonic() < self._wait_for_absent_until
-        return not waiting and self._fabric.converged
-
     def _wait(self) -> None:
         now = time.monotonic()
-        save_at = self._next_save if self._fabric.revision != self._saved_revision else math.inf
-        wait = min(self._fabric.deadline, self._sessions.deadline(now), save_at) - now
+        wait = min(self._duty.deadline, self._sessions.deadline(now)) - now
         with contextlib.suppress(queue.Empty):
             if wait > 0 and self._errands.empty() and not self._after_acting and not self._mailbox:
                 self._receive(self._inbox.get(timeout=wait))
@@ -181,43 +206,55 @@ class Service:
         if event is not None:
             self._sessions.receive(event)
 
-    def _handle(self, event: protocol.Event) -> None:
-        self._fabric.handle(event, time.monotonic())
-
     def _act(self) -> None:
-        self._fabric.journal.epoch = time.time() - time.monotonic()  # the wall clock may have been set
         self._sessions.tick(time.monotonic())
-        for peer, messages in self._mailbox.take_turn():
-            self._fabric.peering.hear(peer, messages, time.monotonic())
-        for command in self._fabric.advance(time.monotonic()):
-            self._sessions.send(command)
-            if isinstance(command, protocol.Wave) and command.batches:
-                os.sched_yield()  # a switch on this machine is woken on our core, and would wait for the rest
+        is_deposed = isinstance(self._duty, Leader) and self._duty.term.is_over
+        outbox = {} if is_deposed else self._duty.act(self._mailbox)
         self._sessions.flush()
-        for peer, messages in self._fabric.peering.take_outbox().items():
+        for peer, messages in outbox.items():
             self._api.signal(peer, messages)
 
     def _keep_records(self) -> None:
-        if (stamp := (self._fabric.revision, self._fabric.switches.changes_sent)) != self._announced:
+        if (stamp := (self._duty.stamp, self._office())) != self._announced:
             self._announced = stamp
             self._api.announce_change()
-        journal = self._fabric.journal
-        while journal.lines:
-            level, text = journal.lines.popleft()
-            log.log(level, "%s", text)
-        while journal.news:
-            event = journal.news.popleft()
+        for event in self._duty.take_news():
             for listener in self._subscribers:
                 listener(event)
         while self._after_acting:
             self._after_acting.pop()()
-        if self._fabric.circuits.ledger.bookings and self._solver_loader.ident is None:
-            self._solver_loader.start()
-        if self._fabric.revision != self._saved_revision and time.monotonic() >= self._next_save:
-            self._save()
+        self._duty.tidy()
 
-    def _save(self, when_on_disk: Callable[[], None] | None = None) -> None:
-        began = time.monotonic()
-        self._saved_revision = self._fabric.revision
-        self._saver.offer(self._fabric.remember(), when_on_disk)
-        self._next_save = began + (time.monotonic() - began) / SAVING_SHARE
+    def _office(self) -> Office:
+        duty, standing = self._duty, self._election.standing
+        if isinstance(duty, Leader):
+            return Office("leader", standing.leader, self._election.trouble or duty.saver.trouble)
+        is_known = standing.term is None and not self._election.trouble
+        return Office("standby", standing.leader if is_known else None, self._election.trouble)
+
+    def _step_down(self) -> None:
+        """A switch has a later leader."""
+        if isinstance(self._duty, Leader):
+            self._duty.term.is_over = True
+
+    def _follow_election(self) -> None:
+        duty, term = self._duty, self._election.standing.term
+        if duty.term.is_over if isinstance(duty, Leader) else term and not term.is_over:
+            if isinstance(duty, Leader):
+                duty.saver.close(wait=False)
+            self._duty = self._new_duty()
+            self._api.announce_settings()
+            self.deliver(None)
+
+    def _new_duty(self) -> Leader | Standby:
+        term = self._election.standing.term
+        if term is None or term.is_over:
+            log.info("standing by")
+            return Standby(self.config, self._election, self._sessions)
+        leader = Leader(self.config, term, self._election, self._sessions)
+        if term.generation:
+            url = self._election.standing.leader
+            leader.fabric.journal.record_verbatim(
+                time.monotonic(), "leader", f"{url} now leads", logging.INFO
+            )
+        return leader

@@ -117,6 +117,8 @@ class Switch(asyncio.Protocol):
             case Type.FEATURES_REQUEST:
                 self._write(wire.features(self._quirks.claimed_dpid or self.dpid, xid))
                 self._introduced = True
+            case Type.ROLE_REQUEST:  # it has one controller, which may be whatever it likes
+                self._write(wire.message(Type.ROLE_REPLY, body, xid))
             case Type.ECHO_REQUEST:
                 self._write(wire.message(Type.ECHO_REPLY, body, xid))
             case Type.HELLO | Type.ERROR | Type.ECHO_REPLY:

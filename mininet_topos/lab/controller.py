@@ -118,9 +118,12 @@ class Controller:
             self.kill()
             raise
 
+    def send(self, number: signal.Signals) -> None:
+        self._process.send_signal(number)
+
     def stop(self) -> None:
         """As Ctrl-C: it saves its state first."""
-        self._process.send_signal(signal.SIGINT)
+        self.send(signal.SIGINT)
         try:
             self._process.wait(timeout=30)
         finally:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import Any
 
@@ -61,12 +61,22 @@ class Network:
 
     # The control network
 
-    def connect(self, address: str, switches: Iterable[Dpid] | None = None) -> None:
-        """Point the switches, by default all, at the controller on HOST:PORT."""
+    def connect(self, addresses: str | Sequence[str], switches: Iterable[Dpid] | None = None) -> None:
+        """Point the switches, by default all, at the controller on HOST:PORT, or at several."""
+        targets = [addresses] if isinstance(addresses, str) else addresses
         words: list[str] = []
         for name in map(switch_name, self.switches if switches is None else switches):
-            words += ["--", f"--id=@{name}", "create", "Controller", f'target="tcp:{address}"']
-            words += ["max_backoff=1000", "--", "set", "Bridge", name, f"controller=@{name}"]
+            ids = [f"@{name}-{number}" for number in range(len(targets))]
+            for id, target in zip(ids, targets, strict=True):
+                words += [
+                    "--",
+                    f"--id={id}",
+                    "create",
+                    "Controller",
+                    f'target="tcp:{target}"',
+                    "max_backoff=1000",
+                ]
+            words += ["--", "set", "Bridge", name, f"controller={','.join(ids)}"]
         vsctl(*words)
 
     def flows(self, dpid: Dpid, match: str = "") -> list[str]:

@@ -214,6 +214,23 @@ def test_a_crash_that_loses_the_last_saves_loses_no_frame(model, pause):
     assert link not in links_of(model, "c") and len(model.fabric.labels.lent) == 2
 
 
+@pytest.mark.parametrize("deed", ["drain", "cut"])
+def test_a_crash_in_the_middle_of_a_restoration_loses_no_frame(model, deed):
+    model.order("c", 1, 6, 40)
+    model.converge()
+    model.must_carry = {"c"}
+    getattr(model, deed)(link := links_of(model, "c")[1])
+    model._advance()
+    assert model.shown("c")["paths"] == []
+    model.kill_controller()
+    model.start_controller()
+    for dpid in (1, 6, 2, 3, 4, 5):
+        model.connect(dpid)
+        model.run(0.3)
+    model.converge()
+    assert link not in links_of(model, "c") and model.shown("c")["state"] == "up"
+
+
 def test_entries_changed_by_hand_and_a_rebooted_switch_are_put_right():
     model = Customers(paper_example(), replace(NARROW, audit_interval=1)).start()
     model.order("c", 1, 6, 40)

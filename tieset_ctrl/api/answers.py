@@ -15,7 +15,7 @@ from tieset_ctrl.api.messages import Answer, Asking, Question
 from tieset_ctrl.circuits.model import Circuit
 from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
-from tieset_ctrl.errors import NotFound, Refusal
+from tieset_ctrl.errors import NotFound, NotLeader, Refusal, Unavailable
 from tieset_ctrl.fabric import views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
@@ -37,6 +37,11 @@ class Backend(Protocol):
 
     @property
     def ready(self) -> bool: ...
+
+    @property
+    def leads(self) -> bool: ...
+
+    def require_lead(self) -> object: ...
 
     def look(self, view: Callable[[Fabric], T]) -> T: ...
 
@@ -97,6 +102,8 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "health": lambda fabric: {"status": "ok"},
 }
 
+_LEADERS_ONLY = {"peers", "traffic", "wiring", "tables"}  # they are not stored
+
 _CHANGES: dict[str, Callable[..., object]] = {
     "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),
     "undrain": lambda fabric, now, target: fabric.maintenance.undrain(target, now),
@@ -116,6 +123,10 @@ def answer(backend: Backend, asking: Asking) -> Answer:
         status, body = HTTPStatus.CONFLICT, str(error).encode()
     except _UnknownEnd as error:
         status, body = HTTPStatus.UNPROCESSABLE_ENTITY, str(error).encode()
+    except NotLeader as error:
+        status, body = HTTPStatus.TEMPORARY_REDIRECT, error.leader.encode()
+    except Unavailable as error:
+        status, body = HTTPStatus.SERVICE_UNAVAILABLE, str(error).encode()
     except _NotReady:
         status, body = HTTPStatus.SERVICE_UNAVAILABLE, b"still taking over the switches of the last run"
     except TimeoutError:
@@ -137,6 +148,8 @@ class _Work:
             if not self._backend.ready:
                 raise _NotReady
             topic = "health"
+        if topic in _LEADERS_ONLY:
+            self._backend.require_lead()
         if topic in _VIEWS:
             return self._look(lambda fabric: _encode(_VIEWS[topic](fabric, *arguments)))
         if topic in _CHANGES:

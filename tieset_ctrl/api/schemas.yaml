@@ -62,6 +62,12 @@ Status:
     borders_down: *count
     flow_mods: {<<: *count, description: Changes sent to the switches since the controller started.}
     role: {type: string, enum: [leader, standby]}
+    leader:
+      description: The URL of the leader's API. Null while there is none, and with a state file.
+      anyOf: [{type: string}, {type: "null"}]
+    store_error:
+      description: Why the state cannot be read or saved, while it cannot.
+      anyOf: [{type: string}, {type: "null"}]
     converged: {type: boolean, description: "No update, revert or tree move is pending."}
 
 Link:

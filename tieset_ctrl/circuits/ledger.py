@@ -91,15 +91,15 @@ class Ledger:
                     self.give_up(name, [path])
         return hit
 
-    def outage(self, causes: Mapping[str, Link], open_links: Set[Link]) -> Outage:
+    def outage(self, causes: Mapping[str, Link | None], open_links: Set[Link]) -> Outage:
         """Everything that any circuit lacks. Circuits between the same two switches are one commodity."""
         demands: Counter[Pair] = Counter()
         dead: dict[Pair, Link] = {}
         for name, booking in self.bookings.items():
             if booking.lack:
                 demands[pair := _commodity(booking.circuit)] += booking.lack
-                if name in causes and causes[name] not in self.capacity:
-                    dead[pair] = causes[name]
+                if (link := causes.get(name)) and link not in self.capacity:
+                    dead[pair] = link
         return Outage({link: self.spare(link) for link in sorted(open_links)}, demands, dead)
 
     def share_out(self, restored: Mapping[Pair, Paths]) -> tuple[set[str], bool]:

@@ -31,6 +31,7 @@ COMMANDS = {
     "undrain": "put a link or a switch back into service",
     "forget": "forget a link or a switch that has gone for good",
     "verify": "check the tables that the switches hold",
+    "state": "export the stored state, or import it",
     "plan": "show a topology file's tree, tie-sets and weak points",
     "experiment": "repeat one of the papers' experiments",
 }

@@ -73,7 +73,9 @@ class Client:
 
     def _check(self, response: http.client.HTTPResponse) -> None:
         status = response.status
-        if 300 <= status < 400:
+        if 300 <= status < 400 and not (
+            status == http.client.TEMPORARY_REDIRECT and "problem" in response.getheader("Content-Type", "")
+        ):
             raise NoController(f"{self._endpoint} answers with a redirect, which is not followed")
         if response.getheader("Server") != "tieset":
             raise NoController(f"what answers on {self._endpoint} is not a tieset controller")

@@ -33,7 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--api", type=address, metavar="HOST:PORT", help=f"the REST API ({Config.api})")
     add_config_option(parser)
     parser.add_argument(
-        "--state", metavar="PATH", help="the state file ($XDG_STATE_HOME/tieset/state.sqlite)"
+        "--state",
+        metavar="PATH_OR_URL",
+        help="a file ($XDG_STATE_HOME/tieset/state.sqlite), or etcd://HOST:PORT/CLUSTER",
     )
     parser.add_argument("--log-format", choices=("text", "json"), help="of standard error (text)")
 

@@ -62,7 +62,7 @@ class _Reader:
         keys = section.section(_PEER_KEYS, secret=True)
         if "url" not in keys:
             raise section.mistake("needs a url: that of its controller's API")
-        url, secret = keys["url"].read(_url), self._secret(section, keys)
+        url, secret = keys["url"].read(api_url), self._secret(section, keys)
         if "ca" in keys and not url.startswith("https:"):
             raise keys["ca"].mistake("is of no use unless the url begins with https")
         cables = keys["borders"].table("cables' names", _name, secret=True) if "borders" in keys else {}
@@ -124,7 +124,7 @@ def _port(text: str) -> End:
     raise ValueError("must be a port such as s3p4: `s`, the dpid in hex, `p` and the port's number")
 
 
-def _url(text: str) -> str:
+def api_url(text: str) -> str:
     if "@" in text:
         raise ValueError("must hold no user or password: the secret is what the peer checks")
     with suppress(ValueError):

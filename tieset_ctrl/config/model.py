@@ -72,6 +72,14 @@ class DomainConfig:
 
 
 @dataclass(frozen=True)
+class EtcdConfig:
+    lease: int = 3  # seconds
+    ca: str | None = None  # with it, etcd is spoken to over TLS
+    certificate: str | None = None
+    key: str | None = None
+
+
+@dataclass(frozen=True)
 class Config:
     criterion: Criterion = "hops"
     revert_after: float = 5.0  # infinite for `never`
@@ -91,11 +99,13 @@ class Config:
     admin_token: str | None = field(default=None, repr=False)
     read_token: str | None = field(default=None, repr=False)
     api_tls: Tls | None = None
+    api_url: str | None = None  # where standbys send clients, while this controller leads
     api_hosts: tuple[str, ...] = ()
     openflow: Address = Address("127.0.0.1", 6653)  # noqa: RUF009 (a tuple)
     openflow_tls: Tls | None = None
     log_format: Literal["text", "json"] = "text"
     event_history: int = 1000
     state: str | None = None
+    etcd: EtcdConfig = EtcdConfig()
     domain: DomainConfig = DomainConfig()
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names

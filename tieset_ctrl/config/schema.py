@@ -10,7 +10,8 @@ from typing import Any
 
 from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry, read_document
-from tieset_ctrl.config.domain import read_domain
+from tieset_ctrl.config.domain import api_url, read_domain
+from tieset_ctrl.config.etcd import parse_etcd_url, read_etcd
 from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
@@ -76,10 +77,7 @@ def _record(section: Entry, checks: Mapping[str, Callable[[str], float]]) -> dic
 
 
 def _state(entry: Entry) -> Settings:
-    scheme, is_url, _ = entry.read(str).partition("://")
-    if is_url:
-        raise entry.mistake(f"must be the path of a file: {scheme}:// is not supported")
-    return {"state": entry.read_path()}
+    return {"state": str(entry.read(parse_etcd_url)) if "://" in entry.read(str) else entry.read_path()}
 
 
 def _token_file(field: str, optional: bool) -> Reader:
@@ -161,6 +159,7 @@ def _file(as_client: bool) -> Reader:
         ),
         api=_section(
             listen=_plain("api", Address.parse),
+            url=_plain("api_url", api_url),
             admin_token=_plain("admin_token", values.token),
             admin_token_file=_token_file("admin_token", optional=as_client),
             read_token=_plain("read_token", values.token),
@@ -172,5 +171,6 @@ def _file(as_client: bool) -> Reader:
         log=_section(format=_plain("log_format", values.one_of("text", "json"))),
         events=_section(keep=_plain("event_history", values.whole(1, values.MAX_EVENTS))),
         state=_state,
+        etcd=lambda section: {"etcd": read_etcd(section)},
         domain=lambda entry: {"domain": entry},  # read last, since its ports must have no other use
     )

@@ -66,7 +66,7 @@ Place: TypeAlias = Gate | str  # text names a customer's port, and only its own 
 class Cause(Enum):
     """A peer learns one of these, and nothing more of what went wrong inside."""
 
-    NO_ROUTE = "{domain} knows no way on with room for it"
+    NO_ROUTE = "{domain} knows no way on whose borders work and have room"
     NO_ROOM = "{domain} has no room for it inside"
     BORDER_FULL = "the border link {link} is full"
     BORDER_DOWN = "the border link {link} is down"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
 
 from tieset_ctrl.config import Config
 from tieset_ctrl.errors import Refusal
@@ -39,7 +40,17 @@ from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 URGENT_SECONDS = 0.15
 
 
+class Office(NamedTuple):
+    """This controller's place among those that share its store. Only the views read it."""
+
+    role: Literal["leader", "standby"] = "leader"
+    leader: str | None = None  # the URL of its API
+    store_error: str | None = None
+
+
 class Fabric:
+    office = Office()
+
     def __init__(
         self,
         config: Config,
@@ -64,7 +75,7 @@ class Fabric:
         self.mesh = trees[0].mesh  # every tree's agents agree on which links there are, and which are dead
         self.survey = Survey(settings, switches, links, trees, journal)
         self.backups = Backups(settings, switches, links, trees, self.survey)
-        self.circuits = Desk(settings, switches, ports, links, self.labels, journal)
+        self.circuits = Desk(settings, switches, ports, links, self.labels, journal, now)
         self.peering = Peering(settings, switches, ports, self.circuits, journal, first_nonce)
         self.maintenance = Maintenance(switches, ports, links, trees, self.circuits, journal)
         prober = Prober(memory.key)

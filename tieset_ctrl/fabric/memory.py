@@ -68,6 +68,7 @@ class Memory:
     circuits: Mapping[str, CircuitMemory] = field(default_factory=dict)
     orders: Mapping[str, Order] = field(default_factory=dict)
     legs: Mapping[Key, LegMemory] = field(default_factory=dict)
+    converged: bool = False  # for a standby to report
 
     @property
     def network(self) -> int:

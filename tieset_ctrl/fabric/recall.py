@@ -41,6 +41,7 @@ def remember(fabric: Fabric, key: bytes) -> Memory:
         events,
         circuits,
         *fabric.peering.remember(),
+        fabric.converged,
     )
 
 

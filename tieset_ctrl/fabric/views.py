@@ -44,7 +44,7 @@ def status(fabric: Fabric) -> Json:
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         **peering_views.counts(fabric),
         "flow_mods": fabric.switches.changes_sent,
-        "role": "leader",
+        **fabric.office._asdict(),
         "converged": fabric.converged,
     }
 

@@ -71,6 +71,14 @@ def error(body: bytes) -> str:
     return reason
 
 
+def names_a_later_leader(error: bytes) -> bool:
+    stale, demoted = (
+        (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE),
+        (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE),
+    )
+    return struct.unpack_from("!HH", error) in (stale, demoted)
+
+
 def packet_in(body: bytes) -> tuple[int, bytes]:
     """The in-port and the frame."""
     match, rest = structures.read_match(body[16:])

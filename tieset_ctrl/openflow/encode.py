@@ -43,6 +43,11 @@ def barrier(xid: int) -> bytes:
     return message(ofp.OFPT_BARRIER_REQUEST, xid=xid)
 
 
+def role(is_master: bool, generation: int, xid: int = XID_UNHEEDED) -> bytes:
+    wanted = ofp.OFPCR_ROLE_MASTER if is_master else ofp.OFPCR_ROLE_SLAVE
+    return message(ofp.OFPT_ROLE_REQUEST, struct.pack("!I4xQ", wanted, generation), xid)
+
+
 def request(subject: int, xid: int) -> bytes:
     """A multipart request for everything of that kind."""
     body = struct.pack("!H6x", subject) + _REQUEST_BODIES.get(subject, b"")

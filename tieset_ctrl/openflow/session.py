@@ -12,6 +12,7 @@ from tieset_ctrl.openflow import decode, encode
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.decode import Item, PortCounters
 from tieset_ctrl.openflow.framework import ofp
+from tieset_ctrl.openflow.handshake import Unusable
 from tieset_ctrl.openflow.structures import MAX_PORT, Malformed
 from tieset_ctrl.pipeline.entries import Abilities, Flow, Group, Meter, Tables, tables_of
 from tieset_ctrl.topology.model import End
@@ -32,12 +33,18 @@ class _Question:
     items: list[Item] = field(default_factory=list)
 
 
+class Deposed(Exception):
+    """The switch obeys a later leader."""
+
+
 class Session:
     def __init__(self, connection: Connection, emit: Callable[[protocol.Event], None]) -> None:
         self.connection = connection
         self.dpid = 0  # known once the handshake is over
         self.in_service = False  # the fabric has been told of it
+        self.is_parked = False  # on a standby, or after a later leader has claimed the switch
         self.silent_ticks = 0
+        self._role_xid: int | None = None  # until the switch has answered our claim
         self._emit = emit
         self._xid = encode.FIRST_XID
         self._questions: dict[int, _Question] = {}
@@ -45,10 +52,26 @@ class Session:
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._questions) or not self.in_service
+        return bool(self._questions) or not (self.in_service or self.is_parked)
 
-    def start(self) -> None:
-        """Read the switch, and then put it in service."""
+    def park(self, generation: int | None = None) -> None:
+        """Stay connected, and change nothing. As a slave it is spared the packet-ins."""
+        self.in_service, self.is_parked, self._role_xid = False, True, None
+        self._questions.clear()
+        if generation is not None:
+            self.connection.queue(encode.role(False, generation))
+
+    def start(self, generation: int | None) -> None:
+        """Claim the switch, if there can be rivals. Then read it, and put it in service."""
+        self.is_parked = False
+        if generation is None:
+            self._read_all()
+        else:
+            self._role_xid = self._expect(_Question(lambda _: self._read_all()))
+            self.connection.queue(encode.role(True, generation, self._role_xid))
+
+    def _read_all(self) -> None:
+        self._role_xid = None
 
         def answered(items: list[Item]) -> None:
             self.in_service = True
@@ -89,7 +112,12 @@ class Session:
 
     def receive(self, kind: int, xid: int, body: bytes) -> bool:
         """True if it answered a question of ours."""
-        if kind in (ofp.OFPT_BARRIER_REPLY, ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_ERROR):
+        if kind == ofp.OFPT_ERROR and (self.in_service or xid == self._role_xid):
+            if decode.names_a_later_leader(body):
+                raise Deposed
+            if xid == self._role_xid:
+                raise Unusable(f"refuses the role request ({decode.error(body)}), which a standby needs")
+        if kind in (ofp.OFPT_BARRIER_REPLY, ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_ROLE_REPLY, ofp.OFPT_ERROR):
             return self._answer(kind, xid, body)
         if self.in_service:
             self._hear(kind, body)

@@ -15,7 +15,7 @@ from tieset_ctrl.openflow.framework import handler, ofp, ofp_event
 from tieset_ctrl.openflow.listener import TurnedAway
 from tieset_ctrl.openflow.poller import Poller, Ready
 from tieset_ctrl.openflow.refusals import Refusals
-from tieset_ctrl.openflow.session import Session
+from tieset_ctrl.openflow.session import Deposed, Session
 from tieset_ctrl.topology.model import Dpid, switch_label
 
 TICK = 0.1
@@ -29,15 +29,34 @@ STATES = [handler.HANDSHAKE_DISPATCHER]
 
 
 class Sessions:
-    def __init__(self, emit: Callable[[protocol.Event], None]) -> None:
+    def __init__(self, emit: Callable[[protocol.Event], None], on_deposed: Callable[[], None]) -> None:
         self.refusals = Refusals()
         self.by_dpid: dict[Dpid, Session] = {}
         self._emit = emit
+        self._on_deposed = on_deposed
+        self._leads = False
+        self._generation: int | None = None  # the leader's, where there can be rivals
         self._poller = Poller()
         self._all: dict[Connection, Session] = {}
         self._challengers: dict[Session, int] = {}  # each claims a dpid in use → ticks that it has waited
         self._unflushed: set[Session] = set()
         self._next_tick = -math.inf
+
+    def lead(self, generation: int | None) -> None:
+        self._take_role(True, generation)
+
+    def stand_by(self, generation: int | None) -> None:
+        self._take_role(False, generation)
+
+    def _take_role(self, leads: bool, generation: int | None) -> None:
+        self._leads, self._generation = leads, generation
+        for session in self.by_dpid.values():
+            session.park()
+            self._begin(session)
+
+    def _begin(self, session: Session) -> None:
+        (session.start if self._leads else session.park)(self._generation)
+        self._unflushed.add(session)
 
     def deadline(self, now: float) -> float:
         """When to call `tick` again, if no event comes before."""
@@ -99,13 +118,25 @@ class Sessions:
             connection.send(encode.message(ofp.OFPT_ECHO_REPLY, body, xid))
         elif connection.state == handler.MAIN_DISPATCHER:
             handshake.check_version(version)
-            if not session.receive(kind, xid, body) and connection.is_shared:
-                connection.tell_framework(version, kind, xid, body)
+            try:
+                if not session.receive(kind, xid, body) and connection.is_shared:
+                    connection.tell_framework(version, kind, xid, body)
+            except Deposed:
+                self._give_way(session)
+            if connection.unsent:
+                self._unflushed.add(session)
         else:
             handshake.step(connection, version, kind, xid, body)
             if connection.state == handler.MAIN_DISPATCHER:
                 session.dpid = connection.id
                 self._admit(session)
+
+    def _give_way(self, session: Session) -> None:
+        if self._generation is None:
+            self._refuse(session, "has made us its slave, so some other controller must be running it")
+        else:
+            self.stand_by(None)
+            self._on_deposed()
 
     def _count_silence(self) -> None:
         for connection, session in list(self._all.items()):
@@ -135,8 +166,7 @@ class Sessions:
             self._unflushed.add(holder)
         else:
             self.by_dpid[session.dpid] = session
-            session.start()
-            self._unflushed.add(session)
+            self._begin(session)
 
     def _refuse_twin(self, twin: Session, holder: Session) -> None:
         if twin in self._challengers:

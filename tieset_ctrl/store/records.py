@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import secrets
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
@@ -23,14 +24,33 @@ KEY_BYTES = 32
 K = TypeVar("K")
 V = TypeVar("V")
 Records: TypeAlias = dict[tuple[str, str], str]
+Changes: TypeAlias = dict[tuple[str, str], str | None]
 
 
-def changes(old: Memory | None, new: Memory) -> dict[tuple[str, str], str | None]:
+class LaterFormat(Exception):
+    """Its text is the rest of a sentence."""
+
+
+def require_known_format(version: object) -> None:
+    if version != FORMAT_VERSION:
+        named = f"format {version}" if isinstance(version, int) else "an unknown format"
+        raise LaterFormat(f"has {named}, and this release reads format {FORMAT_VERSION}")
+
+
+def new_memory() -> Memory:
+    return Memory(secrets.token_bytes(KEY_BYTES))
+
+
+def changes(old: Memory | None, new: Memory) -> Changes:
     """The records to write, and with None those to delete."""
     before = old or Memory(b"")
     found: dict[tuple[str, str], Any] = {}
-    if (before.key, before.last_label) != (new.key, new.last_label):
-        found["network", ""] = {"probe_key": new.key.hex(), "last_label": new.last_label}
+    if (before.key, before.last_label, before.converged) != (new.key, new.last_label, new.converged):
+        found["network", ""] = {
+            "probe_key": new.key.hex(),
+            "last_label": new.last_label,
+            "converged": new.converged,
+        }
     found |= {("switch", format_dpid(dpid)): None for dpid in before.switches.keys() - new.switches.keys()}
     found |= {("link", link.id): None for link in before.links.keys() - new.links.keys()}
     found |= {("wrap", str(wrap.label)): None for wrap in before.wraps.keys() - new.wraps.keys()}
@@ -84,7 +104,13 @@ def memory_of(records: Records) -> Memory:
     network = reader.switches, reader.links, reader.wraps, reader.hosts
     circuits = reader.circuits, reader.orders, reader.legs
     return Memory(
-        reader.key, *network, reader.last_label, frozenset(reader.drained), reader.events, *circuits
+        reader.key,
+        *network,
+        reader.last_label,
+        frozenset(reader.drained),
+        reader.events,
+        *circuits,
+        reader.converged,
     )
 
 
@@ -92,6 +118,7 @@ class _Reader:
     def __init__(self) -> None:
         self.key = b""
         self.last_label: int | None = None
+        self.converged = False
         self.switches: dict[Dpid, int] = {}
         self.links: dict[Link, LinkMemory] = {}
         self.wraps: dict[Wrap, bool] = {}
@@ -108,6 +135,7 @@ class _Reader:
     def read(self, kind: str, key: str, value: Any) -> None:
         if kind == "network":
             self.key, self.last_label = bytes.fromhex(value["probe_key"]), value["last_label"]
+            self.converged = value.get("converged") is True
             _require(self.last_label is None or (type(self.last_label) is int and self.last_label in LABELS))
         elif kind == "switch":
             number = self.switches[int(key, 16)] = value["number"]

@@ -1,17 +1,18 @@
-"""The state file. Each save is one transaction, so a crash leaves the last whole one."""
+"""The state file. Each save is one transaction, so a crash leaves the last whole one. A lock is the lead."""
 
 from __future__ import annotations
 
 import fcntl
+import math
 import os
-import secrets
 import sqlite3
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from tieset_ctrl.errors import UserError
+from tieset_ctrl.errors import Unavailable, UserError
 from tieset_ctrl.fabric.memory import Memory
 from tieset_ctrl.store import records
+from tieset_ctrl.store.protocol import Standing
 
 APPLICATION_ID = int.from_bytes(b"TIES", "big")
 SCHEMA = (
@@ -23,65 +24,112 @@ def default_path() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "tieset/state.sqlite"
 
 
-class SqliteStore:
-    memory: Memory  # what the file holds
-    _database: sqlite3.Connection
+class SqliteTerm:
+    generation: int | None = None
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))  # it holds the probe key
-            self._lock = path.with_name(f"{path.name}.lock").open("ab")
-        except OSError as error:
-            raise UserError(f"cannot open the state file {path}: {error.strerror}") from None
-        try:
-            self._open()
-        except BaseException:
-            self._lock.close()
-            raise
+    def __init__(self, path: Path, database: sqlite3.Connection, stored: Memory | None) -> None:
+        self.is_over = False
+        self.memory = stored or records.new_memory()
+        self._path = path
+        self._database = database
+        self._trouble: str | None = None
+        database.execute("PRAGMA journal_mode = WAL")
+        if stored is None:
+            with database:
+                database.execute("BEGIN")
+                database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                database.execute(f"PRAGMA user_version = {records.FORMAT_VERSION}")
+                database.execute(SCHEMA)
+                self._write(None, self.memory)
+        database.execute("PRAGMA synchronous = NORMAL")
 
     def save(self, memory: Memory, durably: bool = False) -> None:
         """A power cut may lose a save that is not durable, which the switches' tables make up for."""
-        with self._database:
-            self._write(self.memory, memory)
-        self.memory = memory
-        if durably:
-            self._database.execute("PRAGMA wal_checkpoint")
-
-    def close(self) -> None:
-        self._database.close()
-        self._lock.close()
-
-    def _open(self) -> None:
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            raise UserError(
-                f"another controller is using {self.path}; give this one its own state file"
-            ) from None
+            with self._database:
+                self._write(self.memory, memory)
+            self.memory, self._trouble = memory, None
+            if durably:
+                self._database.execute("PRAGMA wal_checkpoint")
+        except sqlite3.Error as error:
+            self._trouble = f"cannot write the state file {self._path}: {error}"
+        self.check()
+
+    def check(self) -> None:
+        if self.is_over or self._trouble:
+            raise Unavailable("this controller no longer leads" if self.is_over else self._trouble)
+
+    def _write(self, old: Memory | None, new: Memory) -> None:
+        for (kind, key), value in records.changes(old, new).items():
+            if value is None:
+                self._database.execute("DELETE FROM records WHERE kind = ? AND key = ?", (kind, key))
+            else:
+                self._database.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", (kind, key, value))
+
+
+class SqliteStore:
+    poll_seconds = math.inf
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._term: SqliteTerm | None = None
+        self._held = ExitStack()
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def read(self) -> Memory | None:
+        """Read-only, so that a damaged file is never touched."""
         try:
-            stored = self._read()
+            return self._read() if self.path.exists() else None
+        except records.LaterFormat as error:
+            raise UserError(f"the state file {self.path} {error}. It has been left as it is.") from None
+        except OSError as error:
+            raise UserError(f"cannot open the state file {self.path}: {error.strerror}") from None
         except (sqlite3.Error, ValueError) as error:
             raise UserError(
                 f"the state file {self.path} is damaged: {error}. It has been left as it is. "
                 "Restore it, or move it away to start afresh (the switches' tables are then rebuilt)."
             ) from None
-        self.memory = stored or Memory(secrets.token_bytes(records.KEY_BYTES))
+
+    def poll(self) -> Standing:
+        if self._term is None:
+            with ExitStack() as held:
+                self._lock(held)
+                stored = self.read()
+                try:
+                    database = held.enter_context(
+                        closing(sqlite3.connect(self.path, check_same_thread=False))
+                    )
+                    self._term = SqliteTerm(self.path, database, stored)
+                except sqlite3.Error as error:
+                    raise UserError(f"cannot write the state file {self.path}: {error}") from None
+                self._held = held.pop_all()
+        return Standing(self._term)
+
+    def close(self) -> None:
+        if self._term:
+            self._term.is_over, self._term = True, None
+        self._held.close()
+
+    def _lock(self, held: ExitStack) -> None:
         try:
-            self._database = sqlite3.connect(self.path, check_same_thread=False)
-            self._database.execute("PRAGMA journal_mode = WAL")
-            if stored is None:
-                self._create()
-            self._database.execute("PRAGMA synchronous = NORMAL")
-        except sqlite3.Error as error:
-            raise UserError(f"cannot write the state file {self.path}: {error}") from None
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            os.close(os.open(self.path, os.O_CREAT | os.O_RDWR, 0o600))  # it holds the probe key
+            lock = held.enter_context(self.path.with_name(f"{self.path.name}.lock").open("ab"))
+        except OSError as error:
+            raise UserError(f"cannot open the state file {self.path}: {error.strerror}") from None
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            raise UserError(
+                f"another controller is using {self.path}; a state file serves only one"
+            ) from None
 
     def _read(self) -> Memory | None:
-        """None for an empty file. Read-only, so that a damaged one is never touched."""
-        size = self.path.stat().st_size
-        if 0 < size < 512:  # SQLite takes some such files for empty
-            raise ValueError("it is too short to be a database")
+        with self.path.open("rb") as file:  # which names the cause better than SQLite does
+            if 0 < len(file.read(512)) < 512:  # SQLite takes some such files for empty
+                raise ValueError("it is too short to be a database")
         with closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)) as database:
 
             def ask(query: str) -> object:
@@ -91,27 +139,8 @@ class SqliteStore:
                 return None
             if ask("PRAGMA application_id") != APPLICATION_ID:
                 raise ValueError("it is some other program's database")
-            if (version := ask("PRAGMA user_version")) != records.FORMAT_VERSION:
-                raise UserError(
-                    f"the state file {self.path} has format {version}, and this release reads "
-                    f"format {records.FORMAT_VERSION}. It has been left as it is."
-                )
+            records.require_known_format(ask("PRAGMA user_version"))
             if (verdict := ask("PRAGMA integrity_check(1)")) != "ok":
                 raise ValueError(str(verdict).splitlines()[-1])
             rows = database.execute("SELECT kind, key, value FROM records")
             return records.memory_of({(kind, key): value for kind, key, value in rows})
-
-    def _create(self) -> None:
-        with self._database:
-            self._database.execute("BEGIN")
-            self._database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-            self._database.execute(f"PRAGMA user_version = {records.FORMAT_VERSION}")
-            self._database.execute(SCHEMA)
-            self._write(None, self.memory)
-
-    def _write(self, old: Memory | None, new: Memory) -> None:
-        for (kind, key), value in records.changes(old, new).items():
-            if value is None:
-                self._database.execute("DELETE FROM records WHERE kind = ? AND key = ?", (kind, key))
-            else:
-                self._database.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", (kind, key, value))

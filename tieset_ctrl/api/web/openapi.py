@@ -22,12 +22,13 @@ Json: TypeAlias = dict[str, Any]
 SCHEMAS = Path(__file__).parents[1] / "schemas.yaml"
 
 _ERRORS = {
+    307: "This controller is a standby. Location has the same request on the leader.",
     400: f"A parameter or the body is wrong, or the path and query have more than {MAX_TARGET_BYTES} bytes.",
     401: "A token is needed, or the one given is wrong.",
     403: "The token may only read, or the Host or Origin header is foreign.",
     413: f"The body has more than {MAX_BODY_BYTES} bytes.",
     431: f"The headers have more than {MAX_HEADER_BYTES} bytes.",
-    503: "The controller is too busy to answer, or not ready. A change may still have been made.",
+    503: "The controller is busy, not ready, or without its store. A change may still have been made.",
 }
 _PAGE_HEADERS = {
     "X-Total-Count": {

@@ -7,6 +7,8 @@ from http import HTTPStatus
 
 import falcon
 
+from tieset_ctrl.errors import NotLeader
+
 MEDIA_TYPE = "application/problem+json"
 
 
@@ -22,5 +24,8 @@ def write_problem(request: falcon.Request, response: falcon.Response, error: fal
         500: "the cause is in the controller's log",
     }
     status = error.status_code
+    if status == HTTPStatus.TEMPORARY_REDIRECT and (leader := error.description):
+        response.location = leader + request.relative_uri
+        error.description = str(NotLeader(leader))
     response.content_type = MEDIA_TYPE
     response.data = problem(status, error.description or usual.get(status, HTTPStatus(status).description))

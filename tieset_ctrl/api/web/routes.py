@@ -27,7 +27,7 @@ LINK_ROLES = ("tree", "cotree", "down", "drained")
 CIRCUIT_STATES = ("pending", "up", "partial", "down")
 EVENT_KINDS = (
     *("failure", "recovery", "repair", "revert", "move", "rejoin", "drain", "undrain"),
-    *("link", "switch", "loop", "port", "host", "audit", "limit", "config", "circuit", "peer"),
+    *("link", "switch", "loop", "port", "host", "audit", "limit", "config", "circuit", "peer", "leader"),
 )
 
 _LINK_ID = Parameter("id", LINK, "The link.", "path")

@@ -28,6 +28,10 @@ from tieset_ctrl.fabric.timers import Timers
 from tieset_ctrl.tiesets.steps import Steps, finish
 from tieset_ctrl.topology.model import Dpid, End, Link
 
+# After a start, the room that a circuit lacks may lie behind switches that have yet to connect. Its old paths
+# or their wraps may be carrying it, so it is left alone for this long.
+START_SECONDS = 10.0
+
 
 class Desk:
     def __init__(
@@ -38,11 +42,12 @@ class Desk:
         links: Links,
         labels: Labels,
         journal: Journal,
+        now: float,
     ) -> None:
         self.ledger = Ledger()
         self.layer = Layer(switches, labels)
         self.claims = Claims(settings, switches, ports)
-        self.restoring: dict[str, Link] = {}  # circuits that have lost a path, and the link to blame
+        self.restoring: dict[str, Link | None] = {}  # circuits that have lost a path, and the link to blame
         self._settings = settings
         self._switches = switches
         self._ports = ports
@@ -56,12 +61,14 @@ class Desk:
         self._resting: Timers[Link] = Timers()  # repaired, until circuits may go back to them
         self._look_again = False  # capacity may have come free
         self._unaimed: set[str] = set()
+        self._patient_until: float | None = now + START_SECONDS
 
     @property
     def deadline(self) -> float:
         if self._slices.work or self._look_again or self._unaimed:
             return -math.inf
-        return min(self.layer.deadline, self._resting.deadline)
+        patience = self._patient_until if self.restoring else None
+        return min(self.layer.deadline, self._resting.deadline, patience or math.inf)
 
     @property
     def is_converged(self) -> bool:
@@ -98,6 +105,8 @@ class Desk:
         self.layer.add(circuit, number)
         self.claims.take(circuit.a, circuit.b)
         self._unaimed.add(circuit.name)
+        if booking.lack:  # it was stored in the middle of a restoration, or after one that fell short
+            self.restoring[circuit.name] = None
 
     def remove(self, name: str, now: float) -> None:
         if name not in self.ledger.bookings:
@@ -153,6 +162,8 @@ class Desk:
             self._follow_ports()
         else:
             self._seen = None
+        if self._patient_until and (now >= self._patient_until or not self._switches.absent):
+            self._patient_until, self._look_again = None, True
         self._look_again |= bool(list(self._resting.take_due(now)))
         if self._look_again and not self._slices.work:
             self._look_again = False
@@ -197,7 +208,7 @@ class Desk:
         for name in hit:
             self.layer.freeze(name)
         self._reports.tell_hit(hit, now)
-        self.restoring = hit | self.restoring
+        self.restoring = {**hit, **self.restoring}
         self._slices.work, self._look_again = None, True
         self._renew_wraps(lost, bool(self.layer.open.links - open_before), mute)
 
@@ -235,6 +246,8 @@ class Desk:
             self._reports.tell_gain(gained - self.restoring.keys())
             self._unaimed |= gained
             self._look_again |= not fitted or bool(gained)
-        self._unaimed |= self.restoring.keys()
-        self.restoring = {}
+        for name in list(self.restoring):
+            if not (self._patient_until and ledger.bookings[name].lack):
+                del self.restoring[name]
+                self._unaimed.add(name)
         self.layer.revision += 1

@@ -60,7 +60,9 @@ def state(desk: Desk, name: str) -> tuple[str, str | None]:
     if end := desk.closed_end(booking.circuit):
         return "down", f"{end} is down or blocked"
     if name in desk.restoring:
-        return "pending", f"it is being restored without {desk.restoring[name]}"
+        return "pending", "it is being restored" + (
+            f" without {link}" if (link := desk.restoring[name]) else ""
+        )
     if not booking.carried:
         return "down", "no path has any capacity to spare"
     if not desk.layer.placements[name].in_force:
