@@ -122,8 +122,8 @@ class Controller:
         self._process.send_signal(number)
 
     def stop(self) -> None:
-        """As Ctrl-C: it saves its state first."""
-        self.send(signal.SIGINT)
+        """It saves its state first. SIGINT would not do, since a background job ignores it."""
+        self.send(signal.SIGTERM)
         try:
             self._process.wait(timeout=30)
         finally:

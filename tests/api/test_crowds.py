@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from mininet_topos.bench.polling import measure_polling
 from mininet_topos.lab.waiting import wait_for
-from mininet_topos.polling import measure_polling
 from tieset_ctrl.api.web.door import MAX_CONNECTIONS
 
 from .client import issue_certificate, running

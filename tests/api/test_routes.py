@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from mininet_topos.bench.pollers import Pollers
 from mininet_topos.lab.waiting import wait_for
-from mininet_topos.pollers import Pollers
 from tieset_ctrl.api.web.app import DASHBOARD
 
 from .client import S1, S2, assert_problem, running

@@ -9,9 +9,9 @@ import sys
 
 import pytest
 
-from mininet_topos.demo import run_emulated_demo
+from mininet_topos.bench.scale import measure_scale
+from mininet_topos.demo.emulated import run_emulated_demo
 from mininet_topos.lab.waiting import wait_for
-from mininet_topos.scale import measure_scale
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.generators import ring
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from mininet_topos.figures import Measure, summarise
+from mininet_topos.bench.figures import Measure, summarise
 from mininet_topos.lab.waiting import wait_for
 
 COMMAND = [sys.executable, "-m", "mininet_topos"]
@@ -44,13 +44,25 @@ def test_the_dashboard_of_the_demo_is_reached_from_outside_its_lab(lab, tmp_path
     assert demo.returncode == 0
 
 
+@pytest.mark.parametrize(
+    ("scenario", "ending"), [("multi-domain", "No domain holds"), ("standby", "Kill all of etcd")]
+)
+def test_the_demos_of_several_controllers_run_to_their_end(lab, has_etcd, scenario, ending):
+    result = lab_command("demo", scenario)
+    assert result.returncode == 0, result.stderr
+    assert (
+        ending in result.stdout and result.stdout.count(" 0 duplicates") == result.stdout.count("lost ") >= 3
+    )
+
+
 def test_the_benchmark_reports_its_samples(lab):
     result = lab_command(
         "bench", "paper", "--suite", "recovery", "--cuts", "1", "--parts", "cut", "double", "--json"
     )
     assert result.stdout, result.stderr
     figures = {figure["measure"]: figure for figure in json.loads(result.stdout)}
-    assert set(figures) == {each.value for each in set(Measure) - {Measure.FIRST_PING, Measure.SILENT}}
+    measured = "FLOOR", "CUT", "BROADCAST", "PROTECTED", "REPAIR", "DOUBLE_CUT", "DUPLICATES"
+    assert list(figures) == [Measure[name].value for name in measured]
     assert figures[Measure.PROTECTED.value]["worst"] > 0
     assert result.returncode == any(figure["met"] is False for figure in figures.values())
 

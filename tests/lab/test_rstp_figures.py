@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mininet_topos.rival_figures import Comparison, Contender, Event, Sample
-from mininet_topos.rival_plot import plot
+from mininet_topos.bench.rival_figures import Comparison, Contender, Event, Sample
+from mininet_topos.bench.rival_plot import plot
 
 TIESET, FLOOR, RSTP = Contender
 

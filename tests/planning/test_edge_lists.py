@@ -146,7 +146,7 @@ def test_a_fault_is_named(read, content, message):
 def test_size_limits(read):
     with pytest.raises(UserError, match="the limit is 16 MiB"):
         read(gzip.compress(b"x,y\n" * 5_000_000, 1))
-    with pytest.raises(UserError, match="the limit is 100,000 links"):
+    with pytest.raises(UserError, match="too many rows: the limit is 100,000"):
         read("x y\n" * 101_000)
     with pytest.raises(UserError, match="line 2: too long for a row"):
         read("x y\n" + "z " * 20_000)

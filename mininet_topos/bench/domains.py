@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 
-from mininet_topos.figures import Figure, figure
+from mininet_topos.bench.figures import Figure, figure
 from mininet_topos.lab.federation import federation
 from tieset_ctrl.domains.model import SCHEMES, Policy
 

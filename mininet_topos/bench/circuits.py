@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
-from mininet_topos.figures import Measure, Samples
+from mininet_topos.bench.figures import Measure, Samples
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host

@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from itertools import cycle, islice
 from statistics import median
 
+from mininet_topos.bench.figures import Figure
+from mininet_topos.bench.pollers import Pollers
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
-from mininet_topos.figures import Figure
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
-from mininet_topos.pollers import Pollers
 from tieset_ctrl.topology.generators import random_biconnected
 from tieset_ctrl.topology.model import Link
 

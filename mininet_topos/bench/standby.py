@@ -10,13 +10,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
+from mininet_topos.bench.figures import Figure, figure
+from mininet_topos.bench.scale import first_flow_mods
 from mininet_topos.emulated.controller import local_place
-from mininet_topos.figures import Figure, figure
 from mininet_topos.lab.etcd import Etcd
 from mininet_topos.lab.standbys import pair
 from mininet_topos.lab.traffic import Traffic
 from mininet_topos.lab.trials import streams_across
-from mininet_topos.scale import first_flow_mods
 from tieset_ctrl.topology.model import Topology
 
 _MOST_MS = {"kill -9": 5000, "a clean shutdown": 1000}

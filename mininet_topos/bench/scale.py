@@ -13,9 +13,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+from mininet_topos.bench.figures import Figure
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
-from mininet_topos.figures import Figure
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
 from tieset_ctrl.errors import UserError

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import cycle, islice
 
-from mininet_topos.figures import Measure, Samples
+from mininet_topos.bench.figures import Measure, Samples
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.network import Network

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from mininet_topos.rival_figures import Comparison, Contender
+from mininet_topos.bench.rival_figures import Comparison, Contender
 from tieset_ctrl.sim.pictures import COLOURS, picture
 
 _LOOKS = {

@@ -19,6 +19,7 @@ from itertools import cycle, islice
 
 import networkx as nx
 
+from mininet_topos.bench.rival_figures import Comparison, Contender, Event, Sample
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host
@@ -26,7 +27,6 @@ from mininet_topos.lab.network import Network
 from mininet_topos.lab.rstp import MAX_AGE, RstpBridges
 from mininet_topos.lab.traffic import Report, Stream, Traffic, unicast
 from mininet_topos.lab.trials import streams_across, trial, trial_without_controller
-from mininet_topos.rival_figures import Comparison, Contender, Event, Sample
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.sim.rstp import Rstp, central_switch, forwarding, graph_of
 from tieset_ctrl.topology.model import Dpid, Link, Topology

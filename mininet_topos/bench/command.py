@@ -1,0 +1,147 @@
+"""`./run bench`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import json
+from pathlib import Path
+
+from mininet_topos.bench.figures import Figure, as_table, summarise
+from mininet_topos.options import add_topology_and_launcher, in_lab, lab_topology, whole_number
+from tieset_ctrl.circuits.model import MAX_CIRCUITS
+from tieset_ctrl.errors import UserError
+from tieset_ctrl.pipeline.layout import MAX_TREES
+
+_RECOVERY_PARTS = ("start", "cut", "double", "silent")
+_SUITE_OF_OPTION = {
+    "plot": "rstp",
+    "parts": "recovery",
+    "trees": "recovery",
+    "backup": "recovery",
+    "circuits": "circuits",
+    "sizes": "scale",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_topology_and_launcher(parser, "grid,5,6")
+    parser.add_argument(
+        "--suite",
+        choices=_SUITES,
+        default="rstp",
+        help="rstp (default) runs beside RSTP; scale and api use emulated switches",
+    )
+    parser.add_argument("--cuts", type=whole_number(1), default=20, help="failures of each kind (default 20)")
+    parser.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
+    parser.add_argument("--json", action="store_true", help="print every sample")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="rstp: draw the result, as SVG or PNG")
+    parser.add_argument("--parts", nargs="+", choices=_RECOVERY_PARTS, help="recovery: only these")
+    parser.add_argument("--trees", type=whole_number(1, MAX_TREES), help="recovery: how many (default 1)")
+    parser.add_argument(
+        "--backup", choices=("destination", "connection"), help="recovery: with several trees"
+    )
+    parser.add_argument(
+        "--circuits", type=whole_number(2, MAX_CIRCUITS), help="circuits: how many (default 200)"
+    )
+    parser.add_argument("--sizes", nargs="+", type=whole_number(1), help="scale: switches (default 50 500)")
+
+
+def execute(options: argparse.Namespace) -> int:
+    for option, suite in _SUITE_OF_OPTION.items():
+        if getattr(options, option) and options.suite != suite:
+            raise UserError(f"--{option} belongs to --suite {suite}")
+    return _SUITES[options.suite](options)
+
+
+def _bench_rstp(options: argparse.Namespace) -> int:
+    from mininet_topos.bench.rival_plot import plot
+    from tieset_ctrl.sim.pictures import check_picture_path
+
+    topology = lab_topology(options.topology)
+    if options.plot:
+        check_picture_path(options.plot)
+    with in_lab():
+        from mininet_topos.bench.rival import Rivalry
+
+        comparison = Rivalry(topology, options.launcher, options.cuts, options.seed).run()
+    print(json.dumps(comparison.as_json()) if options.json else comparison.as_table())
+    if options.plot:
+        title = f"{Path(options.topology).stem}: {len(topology.names)} switches, {options.cuts} cuts"
+        plot(comparison, options.plot, title)
+    return int(not comparison.met)
+
+
+def _bench_recovery(options: argparse.Namespace) -> int:
+    topology = lab_topology(options.topology)
+    with in_lab():
+        from mininet_topos.bench.recovery import Benchmark
+
+        benchmark = Benchmark(
+            topology,
+            options.launcher,
+            options.cuts,
+            options.seed,
+            options.trees or 1,
+            options.backup or "destination",
+        )
+        for part in options.parts or _RECOVERY_PARTS:
+            getattr(benchmark, part)()
+    return _report(summarise(benchmark.samples), options.json)
+
+
+def _bench_circuits(options: argparse.Namespace) -> int:
+    topology = lab_topology(options.topology)
+    with in_lab():
+        from mininet_topos.bench.circuits import CIRCUITS, measure_circuits
+
+        count = options.circuits or CIRCUITS
+        samples = measure_circuits(topology, options.launcher, count, options.cuts, options.seed)
+    return _report(summarise(samples), options.json)
+
+
+def _bench_domains(options: argparse.Namespace) -> int:
+    with in_lab():
+        from mininet_topos.bench.domains import measure_domains
+
+        figures = measure_domains(options.launcher, options.cuts)
+    return _report(figures, options.json)
+
+
+def _bench_standby(options: argparse.Namespace) -> int:
+    topology = lab_topology(options.topology)
+    with in_lab():
+        from mininet_topos.bench.standby import measure_stores, measure_takeovers
+
+        figures = measure_takeovers(topology, options.launcher, options.cuts)
+        figures += measure_stores(options.launcher, options.cuts, options.seed)
+    return _report(figures, options.json)
+
+
+def _bench_scale(options: argparse.Namespace) -> int:
+    from mininet_topos.bench.scale import SIZES, measure_scale
+
+    figures = measure_scale(options.sizes or SIZES, options.launcher, options.cuts, options.seed)
+    return _report(figures, options.json)
+
+
+def _bench_api(options: argparse.Namespace) -> int:
+    from mininet_topos.bench.polling import measure_polling
+
+    return _report(measure_polling([options.launcher], cuts=options.cuts, seed=options.seed), options.json)
+
+
+_SUITES = {
+    "rstp": _bench_rstp,
+    "recovery": _bench_recovery,
+    "circuits": _bench_circuits,
+    "multi-domain": _bench_domains,
+    "standby": _bench_standby,
+    "scale": _bench_scale,
+    "api": _bench_api,
+}
+
+
+def _report(figures: list[Figure], as_json: bool) -> int:
+    print(json.dumps(list(map(dataclasses.asdict, figures))) if as_json else as_table(figures))
+    return int(any(figure.met is False for figure in figures))
