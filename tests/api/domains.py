@@ -22,9 +22,10 @@ BORDER = "east~west~main"
 class Member(Api):
     """`customer` is the port of its first switch's host, which it offers."""
 
-    def __init__(self, name, launcher, place, network, dpids, border, trust=None, api=None):
+    def __init__(self, name, launcher, place, network, dpids, border, trust=None, api=None, state=None):
         super().__init__(launcher, place, trust=trust)
         self.name, self.border, self._api = name, border, api or {}
+        self._state = {"state": state} if state else {}
         self.customer = network.hosts[network.host_on(dpids[0])]
         links = [link for link in network.links if link.a.dpid in dpids and link.b.dpid in dpids]
         self.network = SimpleNamespace(switches=dpids, links=links, failed=network.failed)
@@ -35,6 +36,7 @@ class Member(Api):
             "domain": {"name": self.name, "hold_off": 0.1, "offers": str(self.customer), "peers": peers},
             "probes": {"interval": 0.1},
             "links": {"default": {"mbps": 100}},
+            **self._state,
         }
 
     def prepare(self, peers):
@@ -47,8 +49,11 @@ class Member(Api):
         """`start` does not wait, so that the two controllers load side by side."""
         return True
 
-    def wait_ready(self):
+    def wait_for_api(self):
         wait_for("the controller's API", super()._answers)
+
+    def wait_ready(self):
+        self.wait_for_api()
         self.wait_converged(self.network)
 
     def peer(self, name):
@@ -65,11 +70,12 @@ class Member(Api):
 
 
 class Pair:
-    def __init__(self, network, border, west, east, ca):
+    def __init__(self, network, border, west, east, ca, standby):
         self.network, self.border, self.west, self.east = network, border, west, east
         east_url = {"url": f"https://{east.place.api}", "ca": ca}
         self.to_east = {**east_url, "secret": SECRET, "borders": {"main": str(west.border)}}
-        west_url = {"url": f"http://{west.place.api}"}
+        self.standby = standby
+        west_url = {"url": [f"http://{each.place.api}" for each in (standby, west) if each]}
         self.to_west = {**west_url, "secret": SECRET, "borders": {"main": str(east.border)}}
 
     def wait_until_peered(self):
@@ -94,8 +100,11 @@ class Pair:
 
 
 @contextmanager
-def two_domains(launcher="tieset"):
-    """West runs under `launcher` and speaks plain HTTP. East speaks TLS."""
+def two_domains(launcher="tieset", etcd_url=None):
+    """West runs under `launcher` and speaks plain HTTP. East speaks TLS.
+
+    With etcd, west has a standby. No switch is connected to it, and it comes first in east's list.
+    """
     topology = Topology()
     w1, w2, e1, e2 = (topology.add_switch(name) for name in ("w1", "w2", "e1", "e2"))
     for one, other in [(w1, w2), (w1, w2), (e1, e2)]:
@@ -110,17 +119,24 @@ def two_domains(launcher="tieset"):
         authority.cert_pem.write_to_path(ca)
         authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
         tls = {"tls": {"certificate": pem, "key": pem}}
-        west = Member("west", launcher, places[0], network, [w1, w2], border.a)
+        west = Member("west", launcher, places[0], network, [w1, w2], border.a, state=etcd_url)
+        standby = None
+        if etcd_url:
+            place = stack.enter_context(local_place())
+            standby = Member("west", launcher, place, network, [w1, w2], border.a, state=etcd_url)
         east = Member("east", "tieset", places[1], network, [e1, e2], border.b, trust, tls)
-        pair = Pair(network, border, west, east, ca)
+        pair = Pair(network, border, west, east, ca, standby)
         for member, peers in [(west, {"east": pair.to_east}), (east, {"west": pair.to_west})]:
             member.prepare(peers)
             stack.enter_context(member)
             network.connect(member.place.openflow, member.network.switches)
-        for member in (west, east):
-            member.wait_ready()
+        west.wait_ready()
+        if standby:
+            standby.prepare({"east": pair.to_east})
+            stack.enter_context(standby)
+        east.wait_ready()
         pair.wait_until_peered()
         yield pair
-        for member in (west, east):
+        for member in filter(None, (west, east, standby)):
             log = member.log.read_text()
             assert "Traceback" not in log and SECRET not in log, log

@@ -145,7 +145,7 @@ class Hall:
     def __init__(self, listener):
         self.address = listener.getsockname()
         self.begun = self.in_hand = 0
-        line = SimpleNamespace(settings=Settings(None, None, (), None, "", {}))
+        line = SimpleNamespace(settings=Settings(None, None, (), None, "", {}, True))
         self._task = asyncio.create_task(door.Door(self._app, line).admit(listener))
 
     async def _app(self, scope, receive, send):

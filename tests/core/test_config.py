@@ -203,6 +203,16 @@ def test_a_domain_is_read(tmp_path):
         load_config(str(tmp_path / "tieset.yaml"))
 
 
+def test_a_peer_may_have_several_controllers(tmp_path):
+    config = load(tmp_path, DOMAIN.replace("http://127.0.0.1:8081/", "['https://a:1', 'http://b:1/']"))
+    assert config.domain.peers["east"].urls == ("https://a:1", "http://b:1")
+    assert "plain http" in check(config)[0]
+
+
+def test_the_api_answers_to_the_name_that_standbys_give_out(tmp_path):
+    assert "one.example" in load(tmp_path, "api: {url: 'https://One.example:8443'}").api_names
+
+
 def test_plain_http_to_a_distant_peer_gets_a_warning(tmp_path):
     assert check(load(tmp_path, DOMAIN)) == []
     (warning,) = check(load(tmp_path, DOMAIN.replace("127.0.0.1", "east.example")))
@@ -236,6 +246,8 @@ def test_plain_http_to_a_distant_peer_gets_a_warning(tmp_path):
         ("8081/", f"8081/?{TOKEN}", "must be like http://HOST:PORT"),
         ("8081/", "99999", "must be like http://HOST:PORT"),
         ("127.0.0.1", "a..b", "must be like http://HOST:PORT"),
+        ("http://127.0.0.1:8081/", "[]", "must name from 1 to 8 controllers"),
+        ("http://127.0.0.1:8081/", "['http://a', 'http://a/']", "each once"),
         ("http:", "ftp:", "must be like http://HOST:PORT"),
     ],
     ids=lambda text: text[:20],

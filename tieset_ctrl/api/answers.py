@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar
 
 from tieset_ctrl.api.aside import Aside
 from tieset_ctrl.api.messages import Answer, Asking, Question
+from tieset_ctrl.circuits.finishing import load_solver
 from tieset_ctrl.circuits.model import Circuit
 from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
@@ -164,6 +165,8 @@ class _Work:
 
     def _what_if(self, links: Iterable[Link], dpids: Iterable[Dpid]) -> bytes:
         """The client chooses how long this takes: a hundred failures may take a second."""
+        if self._look(lambda fabric: bool(fabric.circuits.ledger.bookings)):
+            load_solver()  # a copy made while another thread imports it would wait for that thread for ever
         with closing(Aside()) as aside:
             self._look(lambda fabric: aside.start(lambda: _encode(views.what_if(fabric, links, dpids))))
             return aside.result()

@@ -14,7 +14,7 @@ LENGTH = struct.Struct("!I")
 
 
 class Settings(NamedTuple):
-    """Sent first, and again after each reload."""
+    """Sent first, and again after each reload and each change of role."""
 
     admin_token: str | None
     read_token: str | None
@@ -22,6 +22,7 @@ class Settings(NamedTuple):
     tls: tuple[str, str] | None  # the paths of the certificate and of its key
     domain: str
     peers: Mapping[str, Peer]
+    leads: bool
 
 
 class Question(NamedTuple):

@@ -42,5 +42,5 @@ def check_peers(domain: DomainConfig) -> list[str]:
     return [
         f"domain.peers.{name}.url is plain http, so the signalling can be read and replayed: use https"
         for name, peer in domain.peers.items()
-        if peer.url.startswith("http:") and not is_loopback(urlsplit(peer.url).hostname or "")
+        if any(url.startswith("http:") and not is_loopback(urlsplit(url).hostname or "") for url in peer.urls)
     ]

@@ -14,7 +14,6 @@ import time
 
 from tieset_ctrl.api.answers import Backend, answer
 from tieset_ctrl.api.messages import LENGTH, Asking, Changed, LogLine, News, Settings, Signals, pack, unpack
-from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
 
 RESTART_SECONDS = 1.0
@@ -35,8 +34,8 @@ class Relay:
         threading.Thread(target=self._supervise, name="tieset-api", daemon=True).start()
 
     def announce_settings(self) -> None:
-        """After a reload. Even if nothing in it is new, the certificate's files may be."""
-        self._send(_settings(self._backend.config))
+        """After a change of role, or a reload: even if nothing is new, the certificate's files may be."""
+        self._send(_settings(self._backend))
 
     def announce_change(self) -> None:
         """Call before the change is told to anyone in any other way."""
@@ -104,17 +103,17 @@ class Relay:
     def _write(self, line: socket.socket, outbox: queue.Queue[object]) -> None:
         config = self._backend.config
         with contextlib.suppress(OSError):
-            line.sendall(pack(_settings(config)))
+            line.sendall(pack(_settings(self._backend)))
             while (message := outbox.get()) is not None:
                 if self._backend.config is not config:  # old tokens end before anyone hears of a reload
                     config = self._backend.config
-                    line.sendall(pack(_settings(config)))
+                    line.sendall(pack(_settings(self._backend)))
                 line.sendall(pack(message))
 
 
-def _settings(config: Config) -> Settings:
+def _settings(backend: Backend) -> Settings:
+    config, domain = backend.config, backend.config.domain
     tls = (config.api_tls.certificate, config.api_tls.key) if config.api_tls else None
-    hosts = (config.api.host.lower(), *config.api_hosts)
     return Settings(
-        config.admin_token, config.read_token, hosts, tls, config.domain.name, config.domain.peers
+        config.admin_token, config.read_token, config.api_names, tls, domain.name, domain.peers, backend.leads
     )

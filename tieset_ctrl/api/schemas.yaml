@@ -60,7 +60,7 @@ Status:
     peers: *count
     peers_silent: *count
     borders_down: *count
-    flow_mods: {<<: *count, description: Changes sent to the switches since the controller started.}
+    flow_mods: {<<: *count, description: Changes sent to the switches since the controller began to lead.}
     role: {type: string, enum: [leader, standby]}
     leader:
       description: The URL of the leader's API. Null while there is none, and with a state file.
@@ -212,7 +212,8 @@ Peer:
   type: object
   properties:
     name: *domain
-    url: {type: string, description: Of its controller's API.}
+    url: {type: string, description: "Of the controller that last took our messages, or else the first."}
+    urls: {type: array, description: Of all its controllers' APIs., items: {type: string}}
     state: {type: string, enum: [up, silent], description: Whether its controller has been heard of late.}
     error: {type: [string, "null"], description: "Why our last messages did not reach it, for people."}
     circuits: {<<: *count, description: On its border links.}
@@ -289,6 +290,16 @@ WhatIf:
     cut_off: {<<: *dpids, description: Switches that would lose the main part of their partition.}
     hosts_cut_off: *count
     unprotected_links: {<<: *links, description: Tree links that would be left with no way round.}
+    circuits:
+      type: array
+      description: Those that would lose a path or an end in this domain, by name.
+      items:
+        type: object
+        properties:
+          name: {type: string}
+          mbps: {<<: *rate, description: What its paths hold now.}
+          lost_mbps: {<<: *rate, description: How much of that could not be restored.}
+    lost_mbps: {<<: *rate, description: Of all those circuits together.}
 
 Access:
   type: object
@@ -305,8 +316,10 @@ Metrics: {type: string, description: Prometheus's text format.}
 Problem:
   type: object
   description: An error, as in RFC 9457.
+  required: [type, title, status, detail]
   properties:
     type: {type: string, enum: ["about:blank"]}
     title: {type: string}
-    status: {type: integer, minimum: 400, maximum: 599}
+    status: {type: integer, minimum: 300, maximum: 599}
     detail: {type: string, description: The cause.}
+    leader: {type: string, description: "With 307, the URL of the leader's API."}

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
 
 from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry
@@ -23,6 +21,7 @@ _POLICY: dict[str, Callable[[str], Any]] = {
 # key → its field of Policy, and its least value
 _CRANKBACK = {"k": ("next_hops", 1), "h1": ("tries", 1), "h2": ("crankbacks", 0)}
 _PEER_KEYS = ("url", "secret", "secret_file", "ca", "mbps", "borders")
+MAX_URLS = 8  # of one peer
 
 
 def read_domain(section: Entry, rest: Config, as_client: bool) -> DomainConfig:
@@ -62,18 +61,21 @@ class _Reader:
         keys = section.section(_PEER_KEYS, secret=True)
         if "url" not in keys:
             raise section.mistake("needs a url: that of its controller's API")
-        url, secret = keys["url"].read(api_url), self._secret(section, keys)
-        if "ca" in keys and not url.startswith("https:"):
+        urls, secret = keys["url"].read_list(values.api_url), self._secret(section, keys)
+        if not 1 <= len(set(urls)) == len(urls) <= MAX_URLS:
+            raise keys["url"].mistake(f"must name from 1 to {MAX_URLS} controllers, each once")
+        if "ca" in keys and not any(url.startswith("https:") for url in urls):
             raise keys["ca"].mistake("is of no use unless the url begins with https")
         cables = keys["borders"].table("cables' names", _name, secret=True) if "borders" in keys else {}
         if not cables:
             raise section.mistake("needs borders: our port on each cable to it, as in {north: s3p4}")
         return Peer(
-            url,
+            urls[0],
             secret,
             {cable: self._border(entry) for cable, entry in cables.items()},
             keys["mbps"].read(values.MBPS) if "mbps" in keys else None,
             keys["ca"].read_path() if "ca" in keys else None,
+            urls[1:],
         )
 
     def offer(self, entry: Entry) -> End:
@@ -122,14 +124,3 @@ def _port(text: str) -> End:
         if 1 <= (end := parse_end(text)).port <= values.MAX_PORT:
             return end
     raise ValueError("must be a port such as s3p4: `s`, the dpid in hex, `p` and the port's number")
-
-
-def api_url(text: str) -> str:
-    if "@" in text:
-        raise ValueError("must hold no user or password: the secret is what the peer checks")
-    with suppress(ValueError):
-        parts = urlsplit(text)
-        values.host_name(parts.hostname or "").encode("idna")  # which refuses an empty or overlong label
-        if re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~/-]*)?", text, re.ASCII) and parts.port != 0:
-            return text.rstrip("/")
-    raise ValueError("must be like http://HOST:PORT or https://HOST:PORT")

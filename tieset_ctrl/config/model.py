@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
+from urllib.parse import urlsplit
 
 from tieset_ctrl.domains.model import Policy
 from tieset_ctrl.tiesets.policy import Criterion
@@ -61,6 +63,11 @@ class Peer:
     borders: Mapping[str, End]  # our port on each cable; both domains give a cable the same name
     mbps: float | None = None  # of each cable
     ca: str | None = None
+    other_urls: tuple[str, ...] = ()  # where it has standbys; any one may be leading
+
+    @property
+    def urls(self) -> tuple[str, ...]:
+        return self.url, *self.other_urls
 
 
 @dataclass(frozen=True)
@@ -109,3 +116,14 @@ class Config:
     etcd: EtcdConfig = EtcdConfig()
     domain: DomainConfig = DomainConfig()
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names
+
+    @property
+    def advertised_url(self) -> str:
+        host, port = self.api
+        address = Address(socket.gethostname() if host in ("0.0.0.0", "::") else host, port)
+        return self.api_url or f"{'https' if self.api_tls else 'http'}://{address}"
+
+    @property
+    def api_names(self) -> tuple[str, ...]:
+        """The names by which clients may reach the API. A standby sends them to the advertised one."""
+        return self.api.host.lower(), urlsplit(self.advertised_url).hostname or "", *self.api_hosts

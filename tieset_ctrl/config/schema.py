@@ -10,7 +10,7 @@ from typing import Any
 
 from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry, read_document
-from tieset_ctrl.config.domain import api_url, read_domain
+from tieset_ctrl.config.domain import read_domain
 from tieset_ctrl.config.etcd import parse_etcd_url, read_etcd
 from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
 from tieset_ctrl.errors import UserError
@@ -159,7 +159,7 @@ def _file(as_client: bool) -> Reader:
         ),
         api=_section(
             listen=_plain("api", Address.parse),
-            url=_plain("api_url", api_url),
+            url=_plain("api_url", values.api_url),
             admin_token=_plain("admin_token", values.token),
             admin_token_file=_token_file("admin_token", optional=as_client),
             read_token=_plain("read_token", values.token),

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
+from urllib.parse import urlsplit
 
 from tieset_ctrl.escaping import escaped
 from tieset_ctrl.topology.model import Dpid, Link, parse_link
@@ -90,6 +92,17 @@ def host_name(text: str) -> str:
     if not re.fullmatch(r"[a-z0-9_]([a-z0-9_.-]{0,252})|\[?[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*\]?", text.lower()):
         raise ValueError("must be a list of host names or IP addresses, without ports")
     return text.lower().strip("[]")
+
+
+def api_url(text: str) -> str:
+    if "@" in text:
+        raise ValueError("must hold no user or password")
+    with suppress(ValueError):
+        parts = urlsplit(text)
+        host_name(parts.hostname or "").encode("idna")  # which refuses an empty or overlong label
+        if re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~/-]*)?", text, re.ASCII) and parts.port != 0:
+            return text.rstrip("/")
+    raise ValueError("must be like http://HOST:PORT or https://HOST:PORT")
 
 
 def path(text: str, directory: Path) -> str:

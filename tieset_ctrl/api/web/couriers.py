@@ -7,54 +7,34 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import ssl
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from http import HTTPStatus
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from typing import NamedTuple
-from urllib.parse import urlsplit
 
-from tieset_ctrl.api.peers import ROUTE, SENDER, SIGNATURE, client_context, sign
+from tieset_ctrl.api.web.poster import Errand, Poster
 from tieset_ctrl.config.model import Peer
 from tieset_ctrl.domains import wire
 from tieset_ctrl.domains.messages import Message
-from tieset_ctrl.errors import UserError
 
-TIMEOUT_SECONDS = 2.0
 MAX_QUEUED = 4096  # messages for one peer; the oldest make way
-MAX_REPLY_BYTES = 4096
-
-# In our own words: a peer's text has no place in the log.
-_REFUSALS: dict[int, str] = {
-    HTTPStatus.BAD_REQUEST: "it cannot read our messages; its log says why",
-    HTTPStatus.FORBIDDEN: "it refuses our signature: the secrets differ, or the domains' names do",
-    HTTPStatus.NOT_FOUND: "nothing there takes signalling: check the url",
-    HTTPStatus.SERVICE_UNAVAILABLE: "its controller is too busy to listen",
-}
+TRUST_SECONDS = 3.0  # of a peer's silence, before its next controller is tried; it speaks every second
 
 log = logging.getLogger(__name__)
-
-
-class _Errand(NamedTuple):
-    sender: str
-    receiver: str
-    peer: Peer
 
 
 class Couriers:
     def __init__(self) -> None:
         self._couriers: dict[str, _Courier] = {}
-        self.errors: dict[str, str | None] = {}  # why the last batch did not reach each peer
+        self._errors: dict[str, str | None] = {}  # why the last batch did not reach each peer
 
     def configure(self, domain: str, peers: Mapping[str, Peer]) -> None:
         loop = asyncio.get_running_loop()
         for name in self._couriers.keys() - peers.keys():
             self._couriers.pop(name).dismiss()
-            self.errors.pop(name, None)
+            self._errors.pop(name, None)
         for name, peer in peers.items():
-            errand = _Errand(domain, name, peer)
+            errand = Errand(domain, name, peer)
             if name in self._couriers:
                 self._couriers[name].errand = errand
             else:
@@ -66,10 +46,20 @@ class Couriers:
         if peer in self._couriers:
             self._couriers[peer].take(messages)
 
+    def note_heard(self, peer: str) -> None:
+        if peer in self._couriers:
+            self._couriers[peer].trust()
+
+    def describe(self, peer: str, first_url: str) -> dict[str, object]:
+        courier = self._couriers.get(peer)  # a reload may just have removed it
+        urls = courier.errand.peer.urls if courier else (first_url,)
+        url = courier.url if courier and courier.url in urls else urls[0]
+        return {"url": url, "urls": urls, "error": self._errors.get(peer)}
+
     def _note(self, peer: str, error: str | None) -> None:
-        if peer not in self._couriers or error == self.errors.get(peer):
+        if peer not in self._couriers or error == self._errors.get(peer):
             return
-        self.errors[peer] = error
+        self._errors[peer] = error
         if error:
             log.warning("cannot signal to %s: %s", peer, error)
         else:
@@ -77,14 +67,19 @@ class Couriers:
 
 
 class _Courier:
-    def __init__(self, errand: _Errand, report: Callable[[str, str | None], object]) -> None:
+    def __init__(self, errand: Errand, report: Callable[[str, str | None], object]) -> None:
         self.errand = errand
         self._report = report
         self._queue: deque[Message] = deque(maxlen=MAX_QUEUED)
         self._has_work = threading.Condition()
         self._is_dismissed = False
-        self._kept: tuple[_Errand, HTTPConnection] | None = None
+        self._poster = Poster()
+        self.url = errand.peer.url  # of the controller that took the last batch
+        self.trust()
         threading.Thread(target=self._run, daemon=True).start()
+
+    def trust(self) -> None:
+        self._trusted_until = time.monotonic() + TRUST_SECONDS
 
     def take(self, messages: Iterable[Message]) -> None:
         with self._has_work:
@@ -101,7 +96,7 @@ class _Courier:
             errand = self.errand
             errors = (self._deliver(errand, body) for body in wire.encode(messages))
             self._report(errand.receiver, next(filter(None, errors), None))
-        self._hang_up()
+        self._poster.hang_up()
 
     def _next_messages(self) -> list[Message]:
         with self._has_work:
@@ -110,64 +105,18 @@ class _Courier:
             self._queue.clear()
             return messages
 
-    def _deliver(self, errand: _Errand, body: bytes) -> str | None:
-        """Gives what went wrong."""
-        try:
-            status = self._post(errand, body)
-        except (OSError, HTTPException, ValueError, UserError) as error:
-            self._hang_up()
-            return _explain(error)
-        if status == HTTPStatus.NO_CONTENT:
-            return None
-        return _REFUSALS.get(status, f"it answers with the status {status}: check the url")
-
-    def _post(self, errand: _Errand, body: bytes) -> int:
-        headers = {
-            "Content-Type": "application/json",
-            SENDER: errand.sender,
-            SIGNATURE: sign(errand.peer.secret, errand.sender, errand.receiver, body),
-        }
-        connection = self._connection(errand)
-        was_open = connection.sock is not None
-        try:
-            connection.request("POST", urlsplit(errand.peer.url).path + ROUTE, body, headers)
-            with connection.getresponse() as response:
-                response.read(MAX_REPLY_BYTES)
-                if not response.isclosed():  # there is more
-                    connection.close()
-                return response.status
-        except (ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError):
-            if not was_open:
-                raise
-        connection.close()  # the peer had closed it since the last batch
-        return self._post(errand, body)
-
-    def _connection(self, errand: _Errand) -> HTTPConnection:
-        """http.client knows no proxy, follows no redirect, and turns Nagle's algorithm off."""
-        if self._kept is None or self._kept[0] is not errand:  # a reload may have renewed the `ca`
-            self._hang_up()
-            url = urlsplit(errand.peer.url)
-            if url.scheme == "https":
-                context = client_context(errand.receiver, errand.peer.ca)
-                self._kept = errand, HTTPSConnection(url.netloc, timeout=TIMEOUT_SECONDS, context=context)
-            else:
-                self._kept = errand, HTTPConnection(url.netloc, timeout=TIMEOUT_SECONDS)
-        return self._kept[1]
-
-    def _hang_up(self) -> None:
-        if self._kept:
-            self._kept[1].close()
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, TimeoutError):
-        return f"no answer within {TIMEOUT_SECONDS:g} s"
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted: {error.verify_message}"
-    if isinstance(error, ssl.SSLError):
-        return "TLS failed: check that it serves https"
-    if isinstance(error, ConnectionResetError | BrokenPipeError):
-        return "it closed the connection without an answer"
-    if isinstance(error, OSError):
-        return (error.strerror or "the connection failed").lower()
-    return str(error) if isinstance(error, UserError) else "its answer is not HTTP"
+    def _deliver(self, errand: Errand, body: bytes) -> str | None:
+        """Tries each of the peer's controllers, from the one that last worked. Gives what went wrong."""
+        urls, errors = errand.peer.urls, {}
+        first = urls.index(self.url) if self.url in urls else 0
+        # A leader that has lost its lease takes batches and answers none, while its successor waits.
+        if time.monotonic() > self._trusted_until:
+            first += 1
+            self.trust()
+        for step in range(len(urls)):
+            url = urls[(first + step) % len(urls)]
+            errors[url] = self._poster.post(errand, url, body)
+            if errors[url] is None:
+                self.url = url
+                return None
+        return errors[urls[0]] if len(urls) == 1 else "; ".join(f"{url}: {errors[url]}" for url in urls)

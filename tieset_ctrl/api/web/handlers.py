@@ -43,9 +43,9 @@ def listing(topic: str, amend: Callable[[Call, Any], Any] | None = None) -> Hand
     return handle
 
 
-def with_error(call: Call, peer: Any) -> Any:
+def with_delivery(call: Call, peer: Any) -> Any:
     """This process does the sending, so only it knows."""
-    return {**peer, "error": call.couriers.errors.get(peer["name"])}
+    return {**peer, **call.couriers.describe(peer["name"], peer["url"])}
 
 
 def _filtered(call: Call, items: list[Any]) -> list[Any]:

@@ -12,9 +12,9 @@ from tieset_ctrl.errors import NotLeader
 MEDIA_TYPE = "application/problem+json"
 
 
-def problem(status: int, detail: str) -> bytes:
+def problem(status: int, detail: str, **more: str) -> bytes:
     document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
-    return json.dumps(document).encode()
+    return json.dumps(document | more).encode()
 
 
 def write_problem(request: falcon.Request, response: falcon.Response, error: falcon.HTTPError) -> None:
@@ -24,8 +24,10 @@ def write_problem(request: falcon.Request, response: falcon.Response, error: fal
         500: "the cause is in the controller's log",
     }
     status = error.status_code
-    if status == HTTPStatus.TEMPORARY_REDIRECT and (leader := error.description):
-        response.location = leader + request.relative_uri
-        error.description = str(NotLeader(leader))
+    detail = error.description or usual.get(status, HTTPStatus(status).description)
     response.content_type = MEDIA_TYPE
-    response.data = problem(status, error.description or usual.get(status, HTTPStatus(status).description))
+    if status == HTTPStatus.TEMPORARY_REDIRECT:  # the controller gives only the leader's URL
+        response.location = detail + request.relative_uri
+        response.data = problem(status, str(NotLeader(detail)), leader=detail)
+    else:
+        response.data = problem(status, detail)

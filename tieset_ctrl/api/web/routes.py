@@ -6,7 +6,7 @@ from typing import Any
 
 from tieset_ctrl.api.web.circuits import NEW_CIRCUIT
 from tieset_ctrl.api.web.guard import Right
-from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view, with_error
+from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view, with_delivery
 from tieset_ctrl.api.web.operation import Operation
 from tieset_ctrl.api.web.parameters import (
     ANY_CIRCUIT,
@@ -218,7 +218,7 @@ OPERATIONS = [
         f"{V1}/peers",
         "list_peers",
         "The neighbouring domains, and the border links to each",
-        listing("peers", with_error),
+        listing("peers", with_delivery),
         "Peer",
         _PAGE,
         paged=True,

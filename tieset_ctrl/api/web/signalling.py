@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hmac
 import logging
+from http import HTTPStatus
 
 import falcon
 from falcon.asgi import Request, Response
@@ -24,6 +25,9 @@ class Signalling:
     async def on_post(self, request: Request, response: Response) -> None:
         body = await take_body(request)
         sender = self._signer(request, body)
+        if not self._line.settings.leads:  # the sender then tries our other controllers
+            raise falcon.HTTPError(HTTPStatus.MISDIRECTED_REQUEST, description="this controller is a standby")
+        self._line.couriers.note_heard(sender)
         try:
             messages, faults = wire.decode(body)
         except wire.Malformed as fault:
