@@ -73,3 +73,20 @@ def test_a_short_circuit_is_a_fault(tieset, both):
 )
 def test_a_mistake_is_named(tieset, arguments, cause):
     assert cause in tieset("circuits", *arguments, status=2).err
+
+
+def test_what_if_foretells_what_circuits_lose(tieset, both, controller):
+    network, _ = both
+    whole = controller.get("links/s3p2-s4p1")["mbps"]
+    tieset("circuits", "add", "wide", "s3:3.1", "s4:4.1", whole * 0.75)
+    tieset("circuits", "add", "other", "s1:4.2", "s5:2.2", whole * 0.5)
+    tieset("circuits", "add", "inside", "s5:2.3", "s5:2.4", 1)
+    assert "inside" not in tieset("what-if", SPUR, status=1).out
+    lines = tieset("what-if", "s5", status=1).lines
+    assert lines[1] == f"Circuits would LOSE {whole * 0.5 + 1:,.0f} Mbit/s."
+    assert "inside loses 1 of 1 Mbit/s" in lines
+    forecast = json.loads(tieset("what-if", "s3p2", "--json", status=1).out)
+    assert forecast["circuits"] == [{"name": "wide", "mbps": whole * 0.75, "lost_mbps": whole * 0.25}]
+    network.cut(parse_link("s3p2-s4p1"))
+    controller.wait_converged(network)
+    assert controller.get("circuits/wide")["reserved_mbps"] == whole * 0.75 - forecast["lost_mbps"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from urllib.parse import urlencode
 
+from tieset_ctrl.cli.circuit_words import rate
 from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
@@ -28,6 +29,8 @@ def execute(options: argparse.Namespace) -> int:
         print_json(forecast)
     else:
         say(f"If {' and '.join(map(network.describe, targets))} failed, {_verdict(forecast)}.")
+        if forecast["lost_mbps"]:
+            say(f"Circuits would LOSE {rate(forecast['lost_mbps'])} Mbit/s.")
         unprotected = set(network.unprotected())
         at_risk = [
             [network.link_name(link)] for link in forecast["unprotected_links"] if link not in unprotected
@@ -35,8 +38,10 @@ def execute(options: argparse.Namespace) -> int:
         print_section("Cut off", [[network.name(dpid)] for dpid in forecast["cut_off"]], "--json")
         several = client.get("status")["trees"] > 1
         print_section("Recovery", _recoveries(network, forecast["recoveries"], several), "--json")
+        worst_first = sorted(forecast["circuits"], key=lambda each: -each["lost_mbps"])
+        print_section("Circuits hit", [(each["name"], _fate(each)) for each in worst_first], "--json")
         print_section("Newly unprotected", at_risk, "--json")
-    return Exit.TROUBLE if forecast["cut_off"] else Exit.OK
+    return Exit.TROUBLE if forecast["cut_off"] or forecast["lost_mbps"] else Exit.OK
 
 
 def _verdict(forecast: Json) -> str:
@@ -46,6 +51,11 @@ def _verdict(forecast: Json) -> str:
     if forecast["hosts_cut_off"]:
         return f"{hosts} would be cut off, and the other switches would stay connected"
     return "the network would stay connected" if forecast["recoveries"] else "the tree would not change"
+
+
+def _fate(circuit: Json) -> str:
+    whole = f"{rate(circuit['mbps'])} Mbit/s"
+    return f"loses {rate(circuit['lost_mbps'])} of {whole}" if circuit["lost_mbps"] else f"keeps its {whole}"
 
 
 def _recoveries(network: Inventory, recoveries: list[Json], several: bool) -> list[Row]:

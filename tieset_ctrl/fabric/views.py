@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from tieset_ctrl.circuits.model import to_mbps
 from tieset_ctrl.fabric.circuits import views as circuit_views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
@@ -105,6 +106,11 @@ def what_if(fabric: Fabric, failed: Iterable[Link], dpids: Iterable[Dpid]) -> Js
         "cut_off": [format_dpid(dpid) for dpid in result.cut_off],
         "hosts_cut_off": result.hosts_cut_off,
         "unprotected_links": [each.id for each in result.unprotected],
+        "circuits": [
+            {"name": hit.circuit, "mbps": to_mbps(hit.carried), "lost_mbps": to_mbps(hit.lost)}
+            for hit in result.hits
+        ],
+        "lost_mbps": to_mbps(sum(hit.lost for hit in result.hits)),
     }
 
 

@@ -1,15 +1,17 @@
-"""What given failures would do, found by failing them in a copy of the agents."""
+"""What given failures would do, found by failing them in a copy of the agents and of the circuits' ledger."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.maintenance import cut_off, partitions
 from tieset_ctrl.fabric.memory import Target
 from tieset_ctrl.fabric.protection import Protection
 from tieset_ctrl.tiesets.mesh import Swap
+from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.model import Dpid, Link
 
 
@@ -19,12 +21,19 @@ class Healing(NamedTuple):
     wrapped: bool  # the switches would go round the link by themselves
 
 
+class Hit(NamedTuple):
+    circuit: str
+    carried: int  # kbit/s, now
+    lost: int  # of those, after restoration
+
+
 class Forecast(NamedTuple):
     recoveries: list[Healing]
     partitions: int
     cut_off: list[Dpid]
     hosts_cut_off: int
     unprotected: list[Link]
+    hits: list[Hit]
 
 
 def forecast(fabric: Fabric, links: Iterable[Link], dpids: Iterable[Dpid]) -> Forecast:
@@ -52,7 +61,27 @@ def forecast(fabric: Fabric, links: Iterable[Link], dpids: Iterable[Dpid]) -> Fo
     lost = cut_off(left, fabric.trees[0].wanted, working)
     unreachable = gone.union(lost)
     hosts = sum(end.dpid in unreachable for end in fabric.hosts.places.values())
-    return Forecast(recoveries, len(partitions(left, working)), lost, hosts, sorted(unprotected))
+    hits = _hits(fabric, failed, gone)
+    return Forecast(recoveries, len(partitions(left, working)), lost, hosts, sorted(unprotected), hits)
+
+
+def _hits(fabric: Fabric, failed: set[Link], gone: set[Dpid]) -> list[Hit]:
+    desk, mute = fabric.circuits, fabric.switches.unresponsive
+    ledger = desk.ledger.copy()
+    usable = fabric.links.alive - fabric.links.out_of_service - failed
+    moved = ledger.set_capacity({link: desk.capacity(link) for link in usable})
+    if moved:
+        if fabric.office.role == "leader":  # a standby knows only which switches have connected to it
+            usable = {link for link in usable if mute.isdisjoint((link.a.dpid, link.b.dpid))}
+        outage = ledger.outage(moved, usable)
+        ledger.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
+    hits = []
+    for name, booking in sorted(desk.ledger.bookings.items()):
+        has_ends = gone.isdisjoint(booking.circuit.pair)  # with both on one switch, it has no link to lose
+        if booking.carried and (name in moved or not has_ends):
+            kept = ledger.bookings[name].carried if has_ends else 0
+            hits.append(Hit(name, booking.carried, max(0, booking.carried - kept)))
+    return hits
 
 
 def _is_wrapped(protection: Protection, link: Link, failed: set[Link], gone: set[Dpid]) -> bool:
