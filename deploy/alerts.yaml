@@ -1,13 +1,42 @@
 # Prometheus alerting rules, for a scrape job named "tieset". See docs/metrics.md.
+# Put all the controllers of one network in one job. Only the leader reports the network, so each fault fires once.
 groups:
   - name: tieset
     rules:
       - alert: TiesetControllerDown
-        expr: up{job="tieset"} == 0
+        expr: max by (job) (up{job="tieset"}) == 0
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: The controller does not answer. The switches forward, and go round one dead link, without it.
+          summary: No controller answers. The switches forward, and go round one dead link, without one.
+
+      - alert: TiesetNoLeader
+        expr: max by (job) (tieset_leader) == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Only standbys answer, so no failure is healed beyond its wrap. Check etcd.
+
+      - alert: TiesetStoreDown
+        expr: count by (job) (tieset_store_up == 0)
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: The store cannot be used by {{ $value }} of the controllers. `tieset status` says why.
+
+      - alert: TiesetControllerMissing
+        expr: up{job="tieset"} == 0 and on (job) max by (job) (up) == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The controller at {{ $labels.instance }} does not answer, though another does.
+
+      - alert: TiesetStandbyLacksSwitches
+        expr: tieset_switches_connected < on (job) group_left () max by (job) (tieset_switches_connected) and tieset_leader == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Some switches are not connected to the standby at {{ $labels.instance }}, so it could not heal them.
 
       - alert: TiesetNetworkSplit
         expr: tieset_partitions > 1

@@ -49,7 +49,7 @@ def fake(monkeypatch):
         ((302, {"Location": "/elsewhere"}, b""), 3, "redirect"),
         ((200, {"Server": "another"}, {}), 3, "not a tieset controller"),
         ((200, {}, b'{"switches'), 3, "cut short"),
-        ((503, {}, b"<html>"), 3, "could not answer: 503"),
+        ((503, {}, b"<html>"), 3, "cannot do that now: 503"),
         ((400, {}, {"detail": HOSTILE}), 2, r"a\x1b[2J\x9b\u202e\nb"),
     ],
 )

@@ -186,4 +186,5 @@ def test_the_alerts_and_the_manual_name_real_metrics(controller):
         samples = [sample for sample in scrape.samples if sample.name in used]
         assert used <= names | {sample.name for sample in samples}
         labels = set(re.findall(r"\$labels\.(\w+)", rule["annotations"]["summary"]))
+        labels -= {"instance"}  # Prometheus adds it
         assert all(labels <= sample.labels.keys() for sample in samples)

@@ -34,6 +34,11 @@ def execute(options: argparse.Namespace) -> int:
     say(f"{options.file} is valid.")
     say(f"  API       {'https' if config.api_tls else 'http'}://{config.api}, {access}")
     say(f"  OpenFlow  {config.openflow}, {'mutual TLS' if config.openflow_tls else 'no TLS'}")
+    if config.state and "://" in config.state:
+        say(f"  State     {config.state}, {'TLS' if config.etcd.ca else 'no TLS'}")
+        say(f"            while it leads, standbys send clients to {config.advertised_url}")
+    elif config.state:
+        say(f"  State     {config.state}")
     say(f"  Settings  for {counted(len(config.switches), 'switch')} and {counted(len(config.links), 'link')}")
     if config.domain.name:
         peers = counted(len(config.domain.peers), "peer")

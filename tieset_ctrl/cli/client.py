@@ -73,23 +73,30 @@ class Client:
 
     def _check(self, response: http.client.HTTPResponse) -> None:
         status = response.status
-        if 300 <= status < 400 and not (
-            status == http.client.TEMPORARY_REDIRECT and "problem" in response.getheader("Content-Type", "")
-        ):
+        is_ours = response.getheader("Server") == "tieset"
+        if 300 <= status < 400:
+            if is_ours and (leader := self._problem(response).get("leader")):
+                raise UserError(
+                    f"{self._endpoint} is a standby, and this needs the leader: repeat it with --api {leader}"
+                )
             raise NoController(f"{self._endpoint} answers with a redirect, which is not followed")
-        if response.getheader("Server") != "tieset":
+        if not is_ours:
             raise NoController(f"what answers on {self._endpoint} is not a tieset controller")
         if status < 300:
             return
         if status == http.client.UNAUTHORIZED:
             wrong = "refuses this token" if self._endpoint.token else "asks for a token"
             raise UserError(f"the controller {wrong}: set $TIESET_TOKEN, or give --token-file or --config")
-        detail = f"{status} {response.reason}"
-        with suppress(NoController, KeyError, TypeError):
-            detail = self._decode(response.read(MAX_BYTES))["detail"]
+        detail = self._problem(response).get("detail", f"{status} {response.reason}")
         if status >= 500 or status == http.client.TOO_MANY_REQUESTS:
-            raise NoController(f"the controller could not answer: {detail}")
+            raise NoController(f"the controller cannot do that now: {detail}")
         raise {404: NotFound, 409: Refusal}.get(status, UserError)(detail)
+
+    def _problem(self, response: http.client.HTTPResponse) -> dict[str, Any]:
+        with suppress(NoController):
+            if isinstance(document := self._decode(response.read(MAX_BYTES)), dict):
+                return document
+        return {}
 
     def _decode(self, body: bytes) -> Any:
         try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import ipaddress
 import os
 import re
 import ssl
@@ -14,6 +13,7 @@ from urllib.parse import urlsplit
 from tieset_ctrl.cli.output import warn
 from tieset_ctrl.config import Address, Config, Tls, load_config, values
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.serving import is_loopback
 
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
@@ -33,8 +33,8 @@ def find_endpoint(options: argparse.Namespace, to_change: bool) -> Endpoint:
     config = _config(options)
     scheme, address, prefix = _parse(options.api) if options.api else (None, config.api, "")
     address = Address(_LOOPBACK_FOR.get(address.host, address.host), address.port)
-    is_local = _is_loopback(address.host)
-    if not is_local and address.host.lower() not in (config.api.host.lower(), *config.api_hosts):
+    is_local = is_loopback(address.host)
+    if not is_local and address.host.lower() not in config.api_names:
         config = Config()  # another controller's: its tokens are not for this one
     tls = None
     if scheme == "https" or (scheme is None and (options.ca or config.api_tls)):
@@ -107,10 +107,3 @@ def _trusting_only(certificate: str) -> ssl.SSLContext:
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     context.check_hostname = False
     return context
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -24,7 +24,7 @@ def execute(options: argparse.Namespace) -> int:
         return Exit.OK
     print_table(
         ("PEER", "STATE", "CIRCUITS", "URL"),
-        [(each["name"], _state(each), each["circuits"], each["url"]) for each in peers],
+        [(each["name"], _state(each), each["circuits"], _urls(each)) for each in peers],
         "no peers; the configuration's domain.peers names them",
     )
     if peers:
@@ -41,6 +41,11 @@ def execute(options: argparse.Namespace) -> int:
 
 def _state(peer: Json) -> str:
     return "up" if peer["state"] == "up" else "SILENT"
+
+
+def _urls(peer: Json) -> str:
+    others = ", ".join(url for url in peer["urls"] if url != peer["url"])
+    return f"{peer['url']}{others and f' (else {others})'}"
 
 
 def _border_row(network: Inventory, peer: Json, border: Json) -> Row:

@@ -9,7 +9,7 @@ from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, Target
 from tieset_ctrl.cli.options import add_client_options
-from tieset_ctrl.cli.output import Row, print_json, print_table, say
+from tieset_ctrl.cli.output import Row, print_json, print_table, say, warn
 from tieset_ctrl.cli.trees import in_trees
 from tieset_ctrl.planning.wording import listed
 
@@ -35,11 +35,14 @@ def execute(options: argparse.Namespace) -> int:
         "no switch has connected",
     )
     if chosen:
-        trees = client.get("status")["trees"]
+        status = client.get("status")
+        several, leads = status["trees"] > 1, status["role"] == "leader"
         say()
-        ports = _ports(network, chosen, hosts, client.get("peers"), trees > 1)
+        ports = _ports(network, chosen, hosts, client.get("peers") if leads else [], several)
         print_table(("PORT", "ROLE", "LEADS TO"), ports, "its ports are unknown")
-        if trees > 1:
+        if not leads:
+            warn("this is a standby: only the leader knows every port, and where traffic goes")
+        elif several:
             say()
             working = _working(network, client.get(chosen.route)["working_trees"])
             print_table(("TREE", "CARRIES ITS TRAFFIC TO"), working, "it reaches no other switch")

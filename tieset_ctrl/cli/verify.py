@@ -69,7 +69,7 @@ def _read_at_rest(client: Client) -> tuple[Network, list[Dpid]]:
     while True:
         before = client.get("status")
         late = time.monotonic() > give_up
-        if before["converged"] or late:
+        if before["converged"] or late or before["role"] == "standby":  # which refuses at once
             found = _read(client)
             if before["converged"] and client.get("status") == before:
                 return found

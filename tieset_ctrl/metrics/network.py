@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,14 +13,12 @@ from tieset_ctrl.fabric.circuits.views import capacity
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.metrics.families import Row, bytes_per_second, families
 from tieset_ctrl.metrics.source import Source, batches
-from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 BATCH = 100
 
 _STATUS = {
     "switches": "Known switches.",
-    "switches_connected": "Switches with a control connection.",
     "trees": "Spanning trees.",
     "hosts": "Learned MAC addresses.",
     "partitions": "Parts of the network that cannot reach each other; 1 when it is whole.",
@@ -79,16 +77,10 @@ class Network:
         yield CounterMetricFamily(
             "tieset_flow_mods", "Changes of flows, groups and meters sent to switches.", status["flow_mods"]
         )
-        refused = self.source.ask_switches(_count_refusals)
-        yield CounterMetricFamily("tieset_refused_connections", "Control connections refused.", refused)
 
 
 def switch_labels(fabric: Fabric, dpid: Dpid) -> dict[str, str]:
     return {"dpid": format_dpid(dpid), "switch": fabric.settings.name(dpid)}
-
-
-def _count_refusals(sessions: Sessions, answer: Callable[[int], None]) -> None:
-    answer(sessions.refusals.count)
 
 
 def members(fabric: Fabric) -> tuple[set[Dpid], set[Link]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics, generate_latest
 
 from tieset_ctrl.metrics.circuits import Circuits
+from tieset_ctrl.metrics.controller import Controller
 from tieset_ctrl.metrics.history import History
 from tieset_ctrl.metrics.network import Network
 from tieset_ctrl.metrics.peers import Peers
@@ -13,17 +14,20 @@ from tieset_ctrl.metrics.traffic import Traffic
 
 
 class Page:
+    """Only the leader tells of the network, so that no sum or alert counts anything twice."""
+
     def __init__(self, source: Source) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        self._registry = CollectorRegistry()
-        self._registry.register(Network(source))
-        self._registry.register(Circuits(source))
-        self._registry.register(Peers(source))
-        source.subscribe(History(self._registry).note)
+        self._source = source
         self.traffic = Traffic(source)
-        self._registry.register(self.traffic)
-        ProcessCollector(registry=self._registry)
+        self._own, self._network = CollectorRegistry(), CollectorRegistry()
+        self._own.register(Controller(source))
+        ProcessCollector(registry=self._own)
+        for collector in (Network(source), Circuits(source), Peers(source), self.traffic):
+            self._network.register(collector)
+        history = History(self._own)  # on show from the start, so that what follows a takeover is an increase
+        source.subscribe(lambda event: history.note(event) if source.leads else None)
 
     def render(self) -> bytes:
         """Call on any thread but the fabric's. Raises TimeoutError if that does not answer."""
-        return generate_latest(self._registry)
+        return generate_latest(self._own) + (generate_latest(self._network) if self._source.leads else b"")

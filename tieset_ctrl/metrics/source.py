@@ -13,6 +13,9 @@ T = TypeVar("T")
 
 
 class Source(Protocol):
+    @property
+    def leads(self) -> bool: ...
+
     def subscribe(self, listener: Callable[[Json], None]) -> None: ...
 
     def look(self, view: Callable[[Fabric], T]) -> T: ...

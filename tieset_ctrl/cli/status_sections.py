@@ -1,0 +1,158 @@
+"""The lists under the headline of `tieset status`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from tieset_ctrl.cli.circuit_words import SHORT, end_name, rate
+from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.inventory import Inventory, Json, ends
+from tieset_ctrl.cli.output import Row, local_time, print_section
+from tieset_ctrl.cli.trees import about_link
+from tieset_ctrl.planning.wording import listed
+
+
+def print_sections(client: Client, status: Json, network: Inventory) -> None:
+    several, leads = status["trees"] > 1, status["role"] == "leader"
+    print_section("Store", _store_trouble(status), "tieset status --json")
+    print_section("Cut off from the rest", _cut_off(status, network), "tieset switches")
+    absent = "Disconnected switches" if leads else "Not connected to this standby"
+    print_section(absent, disconnected(network), "tieset switches")
+    print_section("Links down", _down(client, network, several), "tieset links")
+    peers = client.get("peers") if status["peers"] and leads else []
+    print_section("Borders down", _dead_borders(network, peers), "tieset peers")
+    print_section("Peers out of touch", _out_of_touch(peers), "tieset peers")
+    print_section("Circuits short", _short(client, status), "tieset circuits")
+    print_section("At risk", _at_risk(client, network), "tieset links")
+    print_section("Drained", list(_drained(network)), "tieset links")
+    print_section("Worth a look", list(_oddities(network)), "tieset events")
+
+
+def _store_trouble(status: Json) -> list[Row]:
+    if not status["store_error"]:
+        return []
+    if status["role"] == "leader":
+        return [
+            [status["store_error"]],
+            ["Failures are still healed, but drains and circuits cannot be changed."],
+        ]
+    return [[status["store_error"]], ["This standby cannot take over meanwhile."]]
+
+
+def _cut_off(status: Json, network: Inventory) -> list[Row]:
+    if status["partitions"] < 2:
+        return []
+    import networkx as nx  # it takes longer to load than the rest of the command
+
+    graph: nx.Graph[str] = nx.Graph(ends(link) for link in network.links.values() if link["role"] == "tree")
+    graph.add_nodes_from(network.switches)
+    parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda part: (-len(part), part))
+    return [[listed([network.name(dpid) for dpid in part], 8)] for part in parts[1:]]
+
+
+def disconnected(network: Inventory) -> list[Row]:
+    def row(dpid: str) -> Row:
+        linked = any(link["up"] for link in network.links.values() if dpid in ends(link))
+        return network.name(
+            dpid
+        ), "it has links up, so it may still forward" if linked else "no link to it is up"
+
+    return [
+        row(dpid) for dpid, each in network.switches.items() if not each["connected"] and not each["drain"]
+    ]
+
+
+def _down(client: Client, network: Inventory, several: bool) -> list[Row]:
+    down = [link["id"] for link in network.links.values() if link["role"] == "down"]
+    events = client.get("events?kind=recovery&kind=failure") if down else []
+    failures: dict[str, list[Json]] = {}  # a link's last one, as each tree that held it tells it
+    for event in events:
+        earlier = failures.get(event["link"], [])
+        failures[event["link"]] = [*(each for each in earlier if each["time"] == event["time"]), event]
+
+    def outcome(failure: Json) -> str:
+        if opened := failure.get("opened"):
+            tree = f" in tree {failure.get('tree', 0)}" if several else ""
+            return f"{network.link_name(opened)} took over{tree}"
+        return "it was a spare" if failure["kind"] == "failure" else "there was no way round"
+
+    def story(told: list[Json]) -> list[Row]:
+        first, *others = dict.fromkeys(map(outcome, told))
+        return [(f"since {local_time(told[0]['time'])}", first), *(("", other) for other in others)]
+
+    return [
+        row
+        for link in down
+        for row in about_link(network.link_name(link), story(failures[link]) if link in failures else [()])
+    ]
+
+
+def _dead_borders(network: Inventory, peers: list[Json]) -> list[Row]:
+    return [
+        (border["id"], f"from {end_name(network, border['end'])} to {peer['name']}")
+        for peer in peers
+        for border in peer["borders"]
+        if not border["up"]
+    ]
+
+
+def _out_of_touch(peers: list[Json]) -> list[Row]:
+    return [
+        (
+            peer["name"],
+            "SILENT" if peer["state"] == "silent" else "unreachable",
+            peer["error"] or "it takes our messages, but sends none",
+        )
+        for peer in peers
+        if peer["state"] == "silent" or peer["error"]
+    ]
+
+
+def _short(client: Client, status: Json) -> list[Row]:
+    def row(circuit: Json) -> Row:
+        carried = circuit["reserved_mbps"] if circuit["state"] == "partial" else 0
+        share = f"{rate(carried)} of {rate(circuit['mbps'])} Mbit/s"
+        return circuit["name"], circuit["state"].upper(), share, circuit["reason"]
+
+    circuits = client.get("circuits") if status["circuits_short"] else []
+    return [row(circuit) for circuit in circuits if circuit["state"] in SHORT]
+
+
+def _at_risk(client: Client, network: Inventory) -> list[Row]:
+    unprotected = network.unprotected()
+    in_a_loop = (
+        {link for tieset in client.get("tiesets") for link in tieset["links"]} if unprotected else set()
+    )
+    drained = {dpid for dpid, switch in network.switches.items() if switch["drain"]}
+
+    def risk(link: str) -> str:
+        if link in in_a_loop:
+            return "no wrap: only the controller can heal it"
+        if drained.intersection(ends(network.links[link])):
+            return "the one link that a drained switch keeps"
+        return "no way round: if it fails, the network splits"
+
+    return [(network.link_name(link), risk(link)) for link in unprotected]
+
+
+def _drained(network: Inventory) -> Iterator[Row]:
+    def state(subject: Json, drained: str) -> str:
+        return "still draining: NOT yet safe to unplug" if subject["drain"] == "draining" else drained
+
+    switches = {dpid: switch for dpid, switch in network.switches.items() if switch["drain"]}
+    for switch in switches.values():
+        text = "carries no transit traffic" if switch["connected"] else "disconnected"
+        yield f"switch {switch['name']}", state(switch, text)
+    for link in network.links.values():
+        if link["drain"] and switches.keys().isdisjoint(ends(link)):
+            yield network.link_name(link["id"]), state(link, "safe to unplug" if link["up"] else "unplugged")
+
+
+def _oddities(network: Inventory) -> Iterator[Row]:
+    for link in network.links.values():
+        if link["flapping"]:
+            yield network.link_name(link["id"]), "it flaps, so it is used only as a last resort"
+    for switch in network.switches.values():
+        for port in switch["ports"]:
+            if port["role"] == "blocked":
+                yield f"{switch['name']} port {port['port']}", "blocked, as it could make a loop"
