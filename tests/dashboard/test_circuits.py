@@ -47,7 +47,8 @@ def test_a_circuit_from_its_form_to_its_deletion(paper, visit, resources):
     board.click_link(first := parse_link(home[0]))
     spare = controller.get(f"links/{first}")["spare_mbps"]
     expect(board.details).to_contain_text(f"2.5 reserved, {spare:,} spare.")
-    expect(board.details.get_by_role("link", name="acme.1")).to_be_visible()
+    expect(board.details).to_contain_text("1 circuit would move, and be restored in full: acme.1.")
+    expect(board.details.get_by_role("link", name="acme.1")).to_have_count(2)
     board.search.fill("ACME")
     page.keyboard.press("Enter")
 
@@ -56,7 +57,10 @@ def test_a_circuit_from_its_form_to_its_deletion(paper, visit, resources):
     expect(board.events("circuit").first).to_contain_text("Circuit acme.1 restored without")
     assert board.lit_links() == set(path()) != set(home)
 
-    network.cut(parse_link(path()[0]))
+    board.click_link(last := parse_link(path()[0]))
+    expect(board.details).to_contain_text("Circuits would lose 2.5 Mbit/s: acme.1 (2.5 of 2.5).")
+    board.details.get_by_role("link", name="acme.1").first.click()
+    network.cut(last)
     expect(board.risk).to_contain_text("Circuit acme.1 has 0 of 2.5 Mbit/s.")
     expect(board.verdict).to_contain_text("1 circuit is short of its rate.")
     expect(row).to_contain_text("Down")

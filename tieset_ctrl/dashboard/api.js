@@ -36,11 +36,12 @@ export async function watchEvents(id, signal, notify) {
 async function request(method, route, signal, body) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
   if (body) headers["Content-Type"] = "application/json";
-  const options = { method, headers, body, signal, cache: "no-store" };
+  const options = { method, headers, body, signal, cache: "no-store", redirect: "manual" };
   const response = await fetch(`api/v1/${route}`, options).catch(() => {
     throw new Error("no answer");
   });
   if (response.ok) return response;
+  if (response.type === "opaqueredirect") throw new Problem(307, "this controller no longer leads");
   const problem = await response.json().catch(() => ({}));
   throw new Problem(response.status, problem.detail ?? problem.title ?? `HTTP status ${response.status}`);
 }

@@ -2,6 +2,7 @@
 // notices a frozen controller, and stands in for a stream that is refused.
 
 import { get, Problem, sleep, watchEvents } from "./api.js";
+import { isStandby } from "./office.js";
 
 const POLL_MS = 1500;
 const REST_MS = 200; // between readings, so that a burst of events costs the controller few
@@ -63,16 +64,18 @@ export class Feed {
     const [links, switches, tiesets, access, circuits, peers, events] = await Promise.all([
       ...["links", "switches", "tiesets", "access"].map(get),
       status.circuits ? get("circuits") : [],
-      status.peers ? get("peers") : [],
-      this.#readEvents(),
+      status.peers && !isStandby(status) ? get("peers") : [],
+      this.#readEvents(status),
     ]);
-    const mayChange = access.may_change;
+    const mayChange = access.may_change && !isStandby(status);
     this.#snapshot = { status, links, switches, tiesets, circuits, peers, events, mayChange };
     this.#readAt = Date.now();
   }
 
-  async #readEvents() {
-    const settled = this.#snapshot?.events.slice(-1000, -OPEN_EVENTS) ?? [];
+  async #readEvents({ leader }) {
+    // A new leader gives out again the ids of events that the last one did not store.
+    if (leader !== this.#snapshot?.status.leader) return get("events");
+    const settled = this.#snapshot.events.slice(-1000, -OPEN_EVENTS);
     const latest = settled.length ? await get(`events?after=${settled.at(-1).id}`) : [];
     return latest.length ? [...settled, ...latest] : get("events");
   }

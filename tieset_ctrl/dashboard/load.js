@@ -15,12 +15,22 @@ export class Load {
   constructor(redraw) {
     this.#redraw = redraw;
     byId("load").addEventListener("click", () => {
-      this.rates = this.rates ? null : new Map();
-      byId("load").setAttribute("aria-pressed", this.rates !== null);
-      byId("load-key").hidden = !this.rates;
-      if (this.rates) this.#poll(this.rates);
+      this.#toggle();
       redraw();
     });
+  }
+
+  /** Only the leader reads the switches' counters. */
+  allow(isAllowed) {
+    byId("load").hidden = !isAllowed;
+    if (this.rates && !isAllowed) this.#toggle();
+  }
+
+  #toggle() {
+    this.rates = this.rates ? null : new Map();
+    byId("load").setAttribute("aria-pressed", this.rates !== null);
+    byId("load-key").hidden = !this.rates;
+    if (this.rates) this.#poll(this.rates);
   }
 
   /** Ends once `rates` is no longer the one on show. */

@@ -14,6 +14,7 @@ import { controlMap } from "./map-controls.js";
 import { NetworkMap } from "./map.js";
 import { showLive, showLocked, showLost } from "./masthead.js";
 import { Network } from "./network.js";
+import { isStandby } from "./office.js";
 import { showPeers } from "./peer-list.js";
 import { peerPanel } from "./peer-panel.js";
 import { Questions } from "./questions.js";
@@ -65,6 +66,7 @@ const feed = new Feed({
     maintenance.isOffline = deletion.isOffline = false;
     search.use(next);
     circuitForm.use(next);
+    load.allow(!isStandby(next.status));
     showAccess(next.mayChange);
     showLive(next);
     showSituation(next);

@@ -1,13 +1,15 @@
 // The counts and the verdict; or, in the verdict's place, that the controller is lost.
 
 import { byId, html, icon, setAttributes, update } from "./dom.js";
+import { isStandby, officeNote } from "./office.js";
 import { verdictOn } from "./situation.js";
 import { clock, counted, countedSwitches } from "./words.js";
 
 const MARKS = { good: "up", warning: "unprotected", bad: "down", unknown: "note", lost: "down" };
 
 export function showLive(network) {
-  const { switches, links, trees, tiesets, hosts, circuits, domain, converged } = network.status;
+  const { status } = network;
+  const { switches, links, trees, tiesets, hosts, circuits, domain, converged } = status;
   const counts = [
     domain && `Domain ${domain}`,
     countedSwitches(switches),
@@ -18,7 +20,8 @@ export function showLive(network) {
     circuits > 0 && counted(circuits, "circuit"),
   ];
   update(byId("counts"), counts.filter(Boolean).join(" · "));
-  show("live", converged ? "Live" : "Live, settling", ...verdictOn(network));
+  const role = isStandby(status) ? "Standby" : status.leader ? "Leader" : "Live";
+  show("live", converged ? role : `${role}, settling`, ...verdictOn(network), officeNote(status));
 }
 
 /** `heardAt` is the Unix time of its last answer, if there was one. */
@@ -42,6 +45,6 @@ function show(connection, connectionText, level, verdict, more) {
   update(
     byId("verdict"),
     icon(MARKS[level]),
-    html("span", {}, html("strong", {}, verdict), more && ` ${more}`),
+    html("span", {}, html("strong", {}, verdict), more && [" ", more]),
   );
 }

@@ -1,7 +1,16 @@
 // The pieces that every panel of details is made of.
 
+import { circuitReference, figure, megabits } from "./circuit-words.js";
 import { html, icon } from "./dom.js";
-import { counted, countedSwitches, linkList, reference, switchList, switchReference } from "./words.js";
+import {
+  counted,
+  countedSwitches,
+  linkList,
+  listed,
+  reference,
+  switchList,
+  switchReference,
+} from "./words.js";
 
 const MOST_NAMED = 6;
 
@@ -89,6 +98,7 @@ export function forecastSection(network, forecast, tell) {
     cutOff.length
       ? html("p", { class: "bad" }, split, switchList(network, cutOff, MOST_NAMED), ".")
       : paragraph(tell(forecast)),
+    circuitsHit(network, forecast),
     exposed.length > 0 &&
       paragraph(
         `${counted(exposed.length, "more link")} would have no way round: `,
@@ -96,6 +106,29 @@ export function forecastSection(network, forecast, tell) {
         ".",
       ),
   );
+}
+
+function circuitsHit(network, { circuits, lost_mbps: lost }) {
+  const short = circuits.filter((each) => each.lost_mbps).sort((a, b) => b.lost_mbps - a.lost_mbps);
+  const whole = circuits.filter((each) => !each.lost_mbps);
+  const name = (each) => circuitReference(network, each.name);
+  const loss = (each) => [name(each), ` (${figure(each.lost_mbps)} of ${figure(each.mbps)})`];
+  return [
+    short.length > 0 &&
+      html(
+        "p",
+        { class: "bad" },
+        `Circuits would lose ${megabits(lost)}: `,
+        listed(short, loss, MOST_NAMED),
+        ".",
+      ),
+    whole.length > 0 &&
+      paragraph(
+        `${counted(whole.length, "circuit")} would move, and be restored in full: `,
+        listed(whole, name, MOST_NAMED),
+        ".",
+      ),
+  ];
 }
 
 export const missing = (kind) => ({

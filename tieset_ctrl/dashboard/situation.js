@@ -2,6 +2,7 @@
 
 import { CIRCUIT_STATES, circuitReference, peerReference, share } from "./circuit-words.js";
 import { byId, html, icon, update } from "./dom.js";
+import { isStandby, officeTrouble } from "./office.js";
 import {
   clock,
   counted,
@@ -16,6 +17,7 @@ import {
 
 const MOST_NAMED = 12;
 const MOST_SHORT_LINES = 3;
+const UNBROKEN = "Nothing is broken.";
 
 const are = (count) => (count === 1 ? "is" : "are");
 const links = (count) => `${counted(count, "link")} ${are(count)}`;
@@ -23,11 +25,19 @@ const switches = (count) => `${countedSwitches(count)} ${are(count)}`;
 const circuits = (count) => `${counted(count, "circuit")} ${are(count)}`;
 const borders = (count) => `${counted(count, "border link")} ${are(count)}`;
 const peers = (count) => `${counted(count, "peer")} ${are(count)}`;
+const controller = ({ status }) => (isStandby(status) ? "this standby" : "the controller");
 const ids = (list) => list.map((link) => link.id);
 const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, content));
 
 /** A few words, and how bad it is: good, warning, bad or unknown. */
 export function verdictOn(network) {
+  const [level, verdict] = verdictOnNetwork(network);
+  const trouble = officeTrouble(network.status);
+  if (!trouble) return [level, verdict];
+  return ["bad", ["good", "unknown"].includes(level) ? trouble : `${trouble} ${verdict.replace(UNBROKEN, "")}`];
+}
+
+function verdictOnNetwork(network) {
   const found = survey(network);
   const [level, verdict] = verdictOnLinks(network, found);
   const { short, down, absent, deadBorders, silent } = found;
@@ -45,12 +55,12 @@ function verdictOnLinks(network, { down, drained, unprotected, absent, resting, 
   if (down.length)
     return ["warning", `${links(down.length)} down. Every switch can still be reached.${atRisk}`];
   if (absent.length)
-    return ["warning", `${switches(absent.length)} out of touch with the controller.${atRisk}`];
+    return ["warning", `${switches(absent.length)} out of touch with ${controller(network)}.${atRisk}`];
   if (deadBorders.length) return ["warning", `${borders(deadBorders.length)} down.${atRisk}`];
   if (silent.length) return ["warning", `${peers(silent.length)} out of touch.${atRisk}`];
-  if (unprotected.length) return ["warning", `Nothing is broken.${atRisk}`];
-  if (resting.length) return ["good", `Nothing is broken. ${switches(resting.length)} drained.`];
-  if (drained.length) return ["good", `Nothing is broken. ${links(drained.length)} drained.`];
+  if (unprotected.length) return ["warning", UNBROKEN + atRisk];
+  if (resting.length) return ["good", `${UNBROKEN} ${switches(resting.length)} drained.`];
+  if (drained.length) return ["good", `${UNBROKEN} ${links(drained.length)} drained.`];
   return ["good", network.links.size ? "Every link is up and protected." : "No link has been found yet."];
 }
 
@@ -94,11 +104,14 @@ function survey(network) {
 
 function whatBroke(network, { down, absent, deadBorders, silent }) {
   const cutOff = [...network.cutOff];
+  const lack = isStandby(network.status)
+    ? ` ${are(absent.length)} not connected to this standby.`
+    : " lost the control connection.";
   return [
+    network.status.store_error && line("down", network.status.store_error),
     cutOff.length &&
       line("switch-cut-off", switchList(network, cutOff, MOST_NAMED), ` ${are(cutOff.length)} cut off.`),
-    absent.length &&
-      line("switch-disconnected", switchList(network, absent, MOST_NAMED), " lost the control connection."),
+    absent.length && line("switch-disconnected", switchList(network, absent, MOST_NAMED), lack),
     ...down.map((link) => {
       const outage = network.outageOf(link);
       return line(
@@ -194,7 +207,11 @@ function whatIsAtRisk(network, { unprotected, absent, short, bare }) {
     bare.length &&
       line("unprotected", `${circuits(bare.length)} unprotected: `, circuitList(network, bare), "."),
     absent.length &&
-      line("note", "No recovery can change the tables of ", switchList(network, absent, MOST_NAMED), "."),
+      line(
+        "note",
+        isStandby(network.status) ? "If it took over, it could not change " : "No recovery can change ",
+        ["the tables of ", switchList(network, absent, MOST_NAMED), "."],
+      ),
     needed > trees &&
       line(
         "note",

@@ -2,6 +2,7 @@
 
 import { circuitsEndingOn } from "./circuit-panel.js";
 import { hasHostPorts } from "./network.js";
+import { isStandby } from "./office.js";
 import {
   code,
   folded,
@@ -29,7 +30,7 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
   const [title, column, ways] = network.hasSeveralTrees
     ? ["Working trees", "Tree", detail?.working_trees]
     : ["Next hops", "Port", detail?.next_hops];
-  const hops = Object.entries(ways ?? {});
+  const hops = Object.entries(ways ?? {}).map(([to, way]) => [switchReference(network, to), way]);
   const isGone = !own.connected && links.every((link) => !link.up);
   const neighbours = own.adjacent_switches;
   return {
@@ -62,14 +63,9 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
         hosts.length > MOST_HOSTS &&
           paragraph(`And ${hosts.length - MOST_HOSTS} more, which the search finds.`),
       ),
-      folded(
-        title,
-        hops.length,
-        table(
-          ["To", column],
-          hops.map(([to, way]) => [switchReference(network, to), way]),
-        ),
-      ),
+      isStandby(network.status)
+        ? paragraph(`Only the leader knows all its ports, and its ${title.toLowerCase()}.`)
+        : folded(title, hops.length, table(["To", column], hops)),
       maintenance.section(network, {
         route: `switches/${dpid}`,
         noun: "switch",

@@ -16,6 +16,7 @@ const MARKS = {
   move: "swap",
   circuit: "circuit",
   peer: "up",
+  leader: "note",
 };
 
 const isRoutine = ({ kind, level }) => level === "info" && (kind === "move" || !(kind in MARKS));
