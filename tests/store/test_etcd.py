@@ -70,6 +70,13 @@ def test_a_standby_follows_through_snapshots_and_the_log_stays_short(
     assert sum(key.startswith("log/") for key in everything(client)) <= 4
 
 
+def test_a_state_whose_last_save_is_older_than_etcds_history_opens(opened, etcd_url, client, memory):
+    write(client, format_1())
+    now = client.txn([], [client.put("generation", b"1")], []).revision
+    client._call("kv/compaction", {"revision": now, "physical": True})
+    assert opened(etcd_url).poll().term.memory == memory
+
+
 def test_a_leader_whose_lease_has_ended_writes_nothing_and_the_next_has_a_later_generation(
     opened, etcd_url, client, memory
 ):

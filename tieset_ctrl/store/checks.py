@@ -6,6 +6,11 @@ import re
 from typing import Any
 
 
+def require(condition: object) -> None:
+    if not condition:
+        raise ValueError
+
+
 def whole(number: Any, allowed: range) -> int:
     if type(number) is not int or number not in allowed:
         raise ValueError
@@ -13,6 +18,5 @@ def whole(number: Any, allowed: range) -> int:
 
 
 def matching(form: re.Pattern[str], text: str) -> str:
-    if not form.fullmatch(text):
-        raise ValueError
+    require(form.fullmatch(text))
     return text

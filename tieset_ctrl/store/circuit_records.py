@@ -6,10 +6,10 @@ from typing import Any
 
 from tieset_ctrl.circuits.ledger import Booking
 from tieset_ctrl.circuits.model import MAX_CIRCUITS, MAX_KBPS, NAME, VLANS, Circuit, Endpoint, Path
-from tieset_ctrl.circuits.strands import Strand
+from tieset_ctrl.circuits.strands import Strand, Wraps
 from tieset_ctrl.fabric.memory import CircuitMemory, LaneMemory
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT
-from tieset_ctrl.store.checks import whole
+from tieset_ctrl.store.checks import require, whole
 from tieset_ctrl.topology.model import format_dpid, parse_end, parse_link
 
 
@@ -43,8 +43,7 @@ def read_circuit(name: str, value: Any) -> CircuitMemory:
         _path(circuit, each["links"]): whole(each["kbps"], range(1, kbps + 1)) for each in value["paths"]
     }
     booking = Booking(circuit, _path(circuit, value["home"]), paths, whole(value["order"], range(1 << 62)))
-    if not all(map(NAME.fullmatch, name.split("~", 1))) or booking.lack < 0:
-        raise ValueError
+    require(all(map(NAME.fullmatch, name.split("~", 1))) and booking.lack >= 0)
     lanes = tuple(_lane(circuit, each) for each in value["lanes"])
     return CircuitMemory(booking, whole(value["number"], range(MAX_CIRCUITS)), lanes)
 
@@ -67,13 +66,16 @@ def _lane(circuit: Circuit, value: Any) -> LaneMemory:
     path = _path(circuit, value["links"])
     ways = (circuit.a.end.dpid, path, circuit.b), (circuit.b.end.dpid, path[::-1], circuit.a)
     one, other = (
-        Strand(whole(label, LABELS), *way, tuple((int(d, 16), parse_link(link)) for d, link in wraps.items()))
+        Strand(whole(label, LABELS), *way, _wraps(wraps))
         for label, way, wraps in zip(value["labels"], ways, value["wraps"], strict=True)
     )
     return LaneMemory((_sound(one), _sound(other)), bool(value["entered"]))
 
 
+def _wraps(value: Any) -> Wraps:
+    return tuple(sorted((int(dpid, 16), parse_link(link)) for dpid, link in value.items()))
+
+
 def _sound(strand: Strand) -> Strand:
-    if not strand.is_sound():
-        raise ValueError
+    require(strand.is_sound())
     return strand

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
 from tieset_ctrl.domains.domain import Order
@@ -14,6 +14,7 @@ from tieset_ctrl.fabric.memory import CircuitMemory, LegMemory, LinkMemory, Memo
 from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import format_mac, parse_mac
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES, MAX_TREES
+from tieset_ctrl.store.checks import require, whole
 from tieset_ctrl.store.circuit_records import read_circuit, write_circuit
 from tieset_ctrl.store.domain_records import read_leg, read_order, write_leg, write_order
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end
@@ -97,7 +98,7 @@ def memory_of(records: Records) -> Memory:
     for (kind, key), text in sorted(records.items(), key=lambda record: record[0][0] != "switch"):
         try:
             reader.read(kind, key, json.loads(text))
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
             raise ValueError(f"its {kind} record {key!r} makes no sense") from None
     if len(reader.key) != KEY_BYTES:
         raise ValueError("it has no probe key")
@@ -128,63 +129,67 @@ class _Reader:
         self.circuits: dict[str, CircuitMemory] = {}
         self.orders: dict[str, Order] = {}
         self.legs: dict[Key, LegMemory] = {}
-        self._numbers: set[int] = set()
-        self._circuit_numbers: set[int] = set()
-        self._trunks: set[End] = set()
+        self._taken: set[tuple[str, object]] = set()
 
     def read(self, kind: str, key: str, value: Any) -> None:
         if kind == "network":
             self.key, self.last_label = bytes.fromhex(value["probe_key"]), value["last_label"]
             self.converged = value.get("converged") is True
-            _require(self.last_label is None or (type(self.last_label) is int and self.last_label in LABELS))
+            require(self.last_label is None or (type(self.last_label) is int and self.last_label in LABELS))
         elif kind == "switch":
-            number = self.switches[int(key, 16)] = value["number"]
-            _require(type(number) is int and 0 < number <= MAX_SWITCHES and number not in self._numbers)
-            self._numbers.add(number)
+            number = self.switches[int(key, 16)] = whole(value["number"], range(1, MAX_SWITCHES + 1))
+            self._take("switch number", [number])
         elif kind == "link":
             link, state = self._link(key), LinkMemory(**value)
             state = state._replace(trees=_trees(state.trees), open=_trees(state.open))
-            _require(0 <= state.mbps < math.inf and self._trunks.isdisjoint(link))
+            require(0 <= state.mbps < math.inf)
             self.links[link] = state
-            self._trunks.update(link)
+            self._take("trunk", link)
         elif kind == "wrap":
             path = tuple(map(self._link, value["path"]))
             wrap = Wrap(int(key), self._link(value["link"]), path, *_trees([value["tree"]]))
-            _require(wrap.label in LABELS and _leads_round(wrap))
+            require(wrap.label in LABELS and _leads_round(wrap))
             self.wraps[wrap] = bool(value["headed"])
         elif kind == "drain":
             self.drained.add(self._link(key) if "-" in key else int(key, 16))
         elif kind == "circuit":
             circuit = self.circuits[key] = read_circuit(key, value)
-            _require(circuit.number not in self._circuit_numbers)
-            self._circuit_numbers.add(circuit.number)
+            self._take("circuit number", [circuit.number])
+            self._take("label", (strand.label for lane in circuit.lanes for strand in lane.strands))
         elif kind == "order":
             self.orders[key] = read_order(key, value)
         elif kind == "leg":
             leg = read_leg(key, value)
             self.legs[leg.request.key] = leg
+            self._take("gate", (each.gate for each in (leg.inlet, leg.outlet) if each))
         elif kind == "event":
-            _require(value["id"] == int(key) and type(value["time"]) is float)
-            _require(all(isinstance(value[field], str) for field in ("kind", "level", "text")))
+            require(value["id"] == int(key) and type(value["time"]) in (int, float))
+            require(math.isfinite(value["time"]))
+            require(all(isinstance(value[field], str) for field in ("kind", "level", "text")))
             self.events[int(key)] = value
         else:
-            _require(kind == "host" and format_mac(parse_mac(key) % (1 << 48)) == key)
+            require(kind == "host" and format_mac(parse_mac(key) % (1 << 48)) == key)
             self.hosts[parse_mac(key)] = self._end(value["port"])
+
+    def _take(self, sort: str, things: Iterable[object]) -> None:
+        """Each may have only one owner."""
+        for thing in things:
+            require((sort, thing) not in self._taken)
+            self._taken.add((sort, thing))
 
     def _end(self, text: str) -> End:
         end = parse_end(text)
-        _require(end.dpid in self.switches and 0 < end.port <= MAX_PORT)
+        require(end.dpid in self.switches and 0 < end.port <= MAX_PORT)
         return end
 
     def _link(self, text: str) -> Link:
         one, other = map(self._end, str(text).split("-"))
-        _require(one.dpid < other.dpid)
+        require(one.dpid < other.dpid)
         return Link(one, other)
 
 
 def _trees(numbers: Any) -> tuple[int, ...]:
-    _require(all(type(number) is int and 0 <= number < MAX_TREES for number in numbers))
-    return tuple(numbers)
+    return tuple(whole(number, range(MAX_TREES)) for number in numbers)
 
 
 def _leads_round(wrap: Wrap) -> bool:
@@ -194,8 +199,3 @@ def _leads_round(wrap: Wrap) -> bool:
             return False
         dpid = hop.far(dpid).dpid
     return dpid == wrap.link.b.dpid
-
-
-def _require(condition: bool) -> None:
-    if not condition:
-        raise ValueError

@@ -46,15 +46,18 @@ class Log:
         other.records, other.head = self.records, self.head
         return other
 
-    def follow(self, value: Value | None) -> bool:
-        """Catch up with this head. True if it is new. Raises ValueError if the log makes no sense."""
+    def follow(self, value: Value | None, read_at: int) -> bool:
+        """Catch up with this head. True if it is new. Raises ValueError if the log makes no sense.
+
+        The entries are read at the same revision as the head was: etcd may have compacted the head's own.
+        """
         head = _head(value)
         if head == self.head:
             return False
         continues = head.first == self.head.first and head.last > self.head.last
         records, start = (dict(self.records), self.head.last + 1) if continues else ({}, head.first)
         if value:
-            wanted = self._client.get(_key(start, 0), _key(head.last + 1, 0), head.revision)
+            wanted = self._client.get(_key(start, 0), _key(head.last + 1, 0), read_at)
             entries = defaultdict(list)
             for key, part in sorted(self._client.txn([], [wanted], [], TIMEOUT).values.items()):
                 entries[key.rpartition("/")[0]].append(part.data)

@@ -111,7 +111,7 @@ class EtcdStore:
         result = client.txn([], [client.get(key) for key in (LEADER, GENERATION, HEAD)], [])
         log = self._log.copy()
         try:
-            if log.follow(result.values.get(HEAD)):
+            if log.follow(result.values.get(HEAD), result.revision):
                 self._memory = records.memory_of(log.records) if HEAD in result.values else None
         except records.LaterFormat as error:
             raise UserError(f"the state in {self} {error}. It has been left as it is.") from None
