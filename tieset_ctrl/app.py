@@ -37,8 +37,7 @@ class TieSetApp(framework.App):  # type: ignore[misc]
 
 
 def _start() -> Service:
-    load = _load_aside if framework.UNDER_RYU else load_config
-    service = Reloader(os.environ.get("TIESET_CONFIG"), load=load).start()
+    service = Reloader(os.environ.get("TIESET_CONFIG"), load=_load_aside).start()
     _stop_on_sigterm(service)
     return service
 
@@ -57,8 +56,5 @@ def _stop_on_sigterm(service: Service) -> None:
 
 
 def _load_aside(path: str | None) -> Config:
-    """On a native thread: on a green one, a long file would hold up a recovery."""
-    from eventlet import tpool
-
-    config: Config = tpool.execute(load_config, path)
-    return config
+    """A long file must not hold up a recovery."""
+    return framework.on_native_thread(lambda: load_config(path))

@@ -18,6 +18,7 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.fabric.memory import Memory
 from tieset_ctrl.fabric.mirror import Mirror
+from tieset_ctrl.openflow.framework import on_native_thread
 from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.store.election import Election
 from tieset_ctrl.store.protocol import Term
@@ -25,6 +26,7 @@ from tieset_ctrl.store.saver import Saver
 
 ABSENT_SECONDS = 20.0  # for which readiness waits for a remembered switch; Open vSwitch redials within 8
 SAVING_SHARE = 0.05  # of the thread's time, at most, goes on snapshots for the store
+CONVERGENCE_POLL = 0.05  # seconds; standbys report convergence, so it is stored as soon as it is reached
 
 log = logging.getLogger("tieset")
 
@@ -34,7 +36,8 @@ class Leader:
         now = time.monotonic()
         self.term = term
         self.fabric = Fabric(config, term.memory, now, time.time_ns(), time.monotonic, time.time() - now)
-        self.saver = Saver(term)
+        # etcd's sockets belong to the framework's threads, and let the others run. A file does not.
+        self.saver = Saver(term) if term.generation else Saver(term, on_native_thread)
         self._election = election
         self._sessions = sessions
         self._saved_revision, self._saved_as_converged = 0, False
@@ -71,7 +74,7 @@ class Leader:
         With its lease in doubt, another may be leading. Switches refuse all but the latest leader, so it can
         go on healing those that it holds. Peers have no such defence, so it neither hears nor tells them.
         """
-        fabric, has_lease = self.fabric, time.monotonic() < self._election.standing.valid_until
+        fabric, has_lease = self.fabric, self._has_lease()
         fabric.journal.epoch = time.time() - time.monotonic()  # the wall clock may have been set
         for peer, messages in mailbox.take_turn():
             if has_lease:
@@ -82,7 +85,7 @@ class Leader:
             if isinstance(command, protocol.Wave) and command.batches:
                 os.sched_yield()  # a switch on this machine is woken on our core, and would wait for the rest
         outbox = fabric.peering.take_outbox()
-        return outbox if has_lease else {}
+        return outbox if outbox and self._has_lease() else {}  # the turn may have been a long one
 
     def take_news(self) -> list[Json]:
         journal = self.fabric.journal
@@ -97,8 +100,8 @@ class Leader:
         if (now := time.monotonic()) >= self._next_save:
             if self.fabric.revision != self._saved_revision:
                 self.save()
-            elif not self._saved_as_converged and self.term.generation:  # which standbys report
-                self._next_save = now + SAVING_SHARE
+            elif not self._saved_as_converged and self.term.generation:
+                self._next_save = now + CONVERGENCE_POLL
                 if self.fabric.converged:
                     self.save()
         if self.fabric.circuits.ledger.bookings and self._solver_loader.ident is None:
@@ -110,6 +113,10 @@ class Leader:
         self._saved_revision, self._saved_as_converged = self.fabric.revision, memory.converged
         self.saver.offer(memory, when_done)
         self._next_save = began + (time.monotonic() - began) / SAVING_SHARE
+
+    def _has_lease(self) -> bool:
+        standing = self._election.standing
+        return standing.term is self.term and time.monotonic() < standing.valid_until
 
     def _may_share_the_network(self) -> bool:
         """A switch that we cannot reach may have a new leader, and our changes and its could make a loop."""

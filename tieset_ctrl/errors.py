@@ -1,4 +1,9 @@
-"""The exceptions that are shown to users without a traceback."""
+"""The exceptions that are shown to users without a traceback, and what becomes of any other."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class UserError(Exception):
@@ -23,3 +28,13 @@ class NotLeader(UserError):
     def __init__(self, leader: str) -> None:
         super().__init__(f"this controller is a standby: ask the leader, at {leader}")
         self.leader = leader
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    """Better than limping on without a thread: the switches forward, and a new process starts from them."""
+    try:
+        yield
+    except Exception:
+        logging.getLogger("tieset").exception("internal error; stopping")
+        os._exit(1)

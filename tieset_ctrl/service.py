@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import gc
 import logging
-import os
 import queue
 import threading
 import time
@@ -18,7 +17,7 @@ from tieset_ctrl.api.server import serve
 from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.duties import Leader, Standby
-from tieset_ctrl.errors import NotLeader, Unavailable
+from tieset_ctrl.errors import NotLeader, Unavailable, exit_on_error
 from tieset_ctrl.fabric.fabric import Fabric, Office
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.metrics.page import Page
@@ -174,22 +173,18 @@ class Service:
             future.cancel()
             raise TimeoutError from None
 
+    @exit_on_error()
     def _run(self) -> None:
-        try:
-            while not self._stopping:
-                self._wait()
-                self._act()
-                self._keep_records()
-                self._follow_election()
-                self.ready = self.ready or self._duty.is_ready
-                if not self._errands.empty():  # one at a time, so that a switch never waits behind a queue
-                    self._errands.get()()
-            if isinstance(self._duty, Leader):
-                self._duty.save()
-        except Exception:
-            # The switches forward on, and a new process picks up from their tables. Limping on is worse.
-            log.exception("internal error; stopping")
-            os._exit(1)
+        while not self._stopping:
+            self._wait()
+            self._act()
+            self._keep_records()
+            self._follow_election()
+            self.ready = self.ready or self._duty.is_ready
+            if not self._errands.empty():  # one at a time, so that a switch never waits behind a queue
+                self._errands.get()()
+        if isinstance(self._duty, Leader):
+            self._duty.save()
 
     def _wait(self) -> None:
         now = time.monotonic()
@@ -239,12 +234,15 @@ class Service:
 
     def _follow_election(self) -> None:
         duty, term = self._duty, self._election.standing.term
-        if duty.term.is_over if isinstance(duty, Leader) else term and not term.is_over:
-            if isinstance(duty, Leader):
-                duty.saver.close(wait=False)
-            self._duty = self._new_duty()
-            self._api.announce_settings()
-            self.deliver(None)
+        if isinstance(duty, Leader):
+            if not duty.term.is_over:
+                return
+            duty.saver.close(wait=False)
+        elif term is None or term.is_over:
+            return
+        self._duty = self._new_duty()
+        self._api.announce_settings()
+        self.deliver(None)
 
     def _new_duty(self) -> Leader | Standby:
         term = self._election.standing.term

@@ -6,7 +6,8 @@ import importlib
 import selectors
 import struct
 import sys
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 UNDER_RYU = "ryu.base.app_manager" in sys.modules
 
@@ -23,6 +24,8 @@ else:
 
 __all__ = ["HEADER", "App", "app_manager", "cfg", "controller", "handler", "ofp", "ofp_event", "parser"]
 
+T = TypeVar("T")
+
 App: Any = app_manager.RyuApp if UNDER_RYU else app_manager.OSKenApp
 ofp: Any = ofproto_v1_3
 parser: Any = ofproto_v1_3_parser
@@ -34,6 +37,14 @@ def announce(event: object) -> None:
     for app in list(app_manager.SERVICE_BRICKS.values()):
         for handle in app.get_handlers(event):
             handle(event)
+
+
+def on_native_thread(work: Callable[[], T]) -> T:
+    """Ryu's threads are green, so one that computes or uses a disk stops all. `work` may take no lock."""
+    if not UNDER_RYU:
+        return work()
+    result: T = importlib.import_module("eventlet.tpool").execute(work)
+    return result
 
 
 def kernel_selector() -> Any:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import logging
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
 
-from tieset_ctrl.errors import Unavailable, UserError
+from tieset_ctrl.errors import Unavailable, UserError, exit_on_error
 from tieset_ctrl.store.protocol import Standing, Store
 
 START_SECONDS = 3.0  # for which a start waits for etcd, which may be choosing its own leader
@@ -40,6 +39,7 @@ class Election:
             self._thread.join()
         self.store.close()
 
+    @exit_on_error()
     def _run(self, on_change: Callable[[], None]) -> None:
         while not self._closing.wait(RETRY_SECONDS if self.trouble else self.store.poll_seconds):
             before = self.standing, self.trouble
@@ -47,9 +47,6 @@ class Election:
                 self.standing, self.trouble = self.store.poll(), None
             except UserError as error:
                 self.trouble = str(error)
-            except Exception:
-                log.exception("internal error; stopping")
-                os._exit(1)
             if self.trouble and not before[1]:
                 log.error("%s", self.trouble)
             elif before[1] and not self.trouble:

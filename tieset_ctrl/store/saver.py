@@ -6,8 +6,9 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
-from tieset_ctrl.errors import Unavailable
+from tieset_ctrl.errors import Unavailable, exit_on_error
 from tieset_ctrl.fabric.memory import Memory
 from tieset_ctrl.store.protocol import Term
 
@@ -17,9 +18,11 @@ log = logging.getLogger("tieset")
 
 
 class Saver:
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: Term, run: Callable[[Callable[[], None]], None] = lambda save: save()) -> None:
+        """`run` makes each save, and may do so on yet another thread."""
         self.trouble: str | None = None  # while saves fail
         self._term = term
+        self._run_save = run
         self._memory = term.memory  # the latest offered; those that it overtakes are never written
         self._waiting: deque[Callable[[bool], None]] = deque()
         self._wake = threading.Event()
@@ -40,6 +43,7 @@ class Saver:
         if wait:
             self._thread.join()
 
+    @exit_on_error()
     def _run(self) -> None:
         last_round = False
         while not last_round:
@@ -48,7 +52,7 @@ class Saver:
             last_round = self._closing
             waiting = len(self._waiting)  # their memories are no newer than the one about to be read
             try:
-                self._term.save(self._memory, durably=waiting > 0)
+                self._run_save(partial(self._term.save, self._memory, durably=waiting > 0))
             except Unavailable as error:
                 if not (self.trouble or self._term.is_over):
                     log.error("the state is not being saved: %s. Forwarding goes on.", error)
