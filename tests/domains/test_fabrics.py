@@ -140,6 +140,19 @@ def test_restarts_change_nothing(union):
     assert union.shown("c") == shown and union.west.carries(circuit)
 
 
+def test_a_border_that_was_narrowed_while_the_controller_was_stopped_is_not_overbooked(union):
+    union.order("c", "west", "east", 60)
+    union.run(1)
+    config = union.west.config
+    peers = {
+        name: replace(peer, mbps=50 if name == "north" else 100) for name, peer in config.domain.peers.items()
+    }
+    union.west.config = replace(config, domain=replace(config.domain, peers=peers))
+    union.west.restart()
+    union.run(3)
+    assert union.shown("c")["domains"] == ["west", "south", "east"]
+
+
 def test_what_cannot_be_had_is_refused_or_explained(union):
     circuit = union.order("c", "west", "east", 60, vlan=7)
     peering, border = union.west.fabric.peering, Endpoint(PLAN.border("west", "north").a, 9)

@@ -38,6 +38,7 @@ class Ledger:
         self.capacity: dict[Link, int] = {}  # of the links that work
         self.reserved: Counter[Link] = Counter()
         self.promised: Counter[Link] = Counter()  # reserved, or kept for a circuit that is away from home
+        self.revision = 0  # grows with every change of a booking
 
     def copy(self) -> Ledger:
         other = Ledger()
@@ -151,6 +152,7 @@ class Ledger:
                 self.enter(booking._replace(home=next(iter(booking.paths))))
 
     def _count(self, booking: Booking, sign: int) -> None:
+        self.revision += 1
         load = load_of(booking.paths)
         for totals, amounts in ((self.reserved, load), (self.promised, load | load_of(booking.at_home))):
             for link, amount in amounts.items():

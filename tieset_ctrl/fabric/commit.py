@@ -114,6 +114,7 @@ class Commit:
         self.is_idle = False
         for gates in self._gates:
             gates.forget(dpids)
+        self.routing.forget(dpids)
 
     def open_and_close(
         self,

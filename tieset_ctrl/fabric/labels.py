@@ -14,9 +14,7 @@ MOST_LENT = 3000  # the rest are kept for wraps
 class Labels:
     def __init__(self, switches: Switches) -> None:
         self.last = LABELS[-1]
-        self.lent: set[int] = (
-            set()
-        )  # to circuits, which give one back only when every switch has forgotten it
+        self.lent: set[int] = set()  # to circuits, until every switch has forgotten each
         self._switches = switches
         self._in_use: dict[int, Wrap] = {}
         self._lifted: dict[int, list[Placed]] = {}

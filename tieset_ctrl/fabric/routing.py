@@ -35,6 +35,9 @@ class Routing:
     def resync(self, dpid: Dpid) -> None:
         self._stale.add(dpid)
 
+    def forget(self, dpids: Set[Dpid]) -> None:
+        self._stale |= dpids  # the next plan drops what they were waiting to do
+
     def follow(self, candidates: Set[Link], rank: Callable[[Link], int]) -> None:
         """Make the forest span the candidates with the lowest ranks, changing as little as possible."""
 

@@ -38,7 +38,10 @@ class Settings:
         if end in self._border_ports:
             return "border"
         switch = self.config.switches.get(end.dpid)
-        return (switch and switch.ports.get(end.port)) or ("host" if end in self.circuit_ports else None)
+        pinned = switch.ports.get(end.port) if switch else None
+        if end not in self.circuit_ports:
+            return pinned
+        return "disabled" if pinned == "trunk" else pinned or "host"  # its fence would drop a trunk's frames
 
     def mbps(self, link: Link, reported_mbps: float) -> float:
         given = self.config.links.get(link)

@@ -9,13 +9,14 @@ from contextlib import contextmanager
 from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.circuits.flows import Map
 from tieset_ctrl.circuits.ledger import Booking, Ledger
-from tieset_ctrl.circuits.model import Circuit, switches_on, to_kbps, to_mbps
+from tieset_ctrl.circuits.model import Circuit, Endpoint, switches_on, to_kbps, to_mbps
 from tieset_ctrl.circuits.restoration import restore
 from tieset_ctrl.errors import NotFound, UserError
 from tieset_ctrl.fabric.circuits.admission import Admission
 from tieset_ctrl.fabric.circuits.claims import Claims
 from tieset_ctrl.fabric.circuits.layer import Layer
 from tieset_ctrl.fabric.circuits.reports import Reports
+from tieset_ctrl.fabric.circuits.resting import Resting
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.fabric.labels import Labels
 from tieset_ctrl.fabric.links import Links
@@ -24,7 +25,6 @@ from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.slices import Slices
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
-from tieset_ctrl.fabric.timers import Timers
 from tieset_ctrl.tiesets.steps import Steps, finish
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -48,6 +48,7 @@ class Desk:
         self.layer = Layer(switches, labels)
         self.claims = Claims(settings, switches, ports)
         self.restoring: dict[str, Link | None] = {}  # circuits that have lost a path, and the link to blame
+        self.gates: set[Endpoint] = set()  # the ends on borders that a peer has agreed to
         self._settings = settings
         self._switches = switches
         self._ports = ports
@@ -58,9 +59,11 @@ class Desk:
         self._slices = Slices()
         self._seen: object = None  # the network, as the ledger knows it
         self._serving: set[End] = set()
-        self._resting: Timers[Link] = Timers()  # repaired, until circuits may go back to them
+        self._mute: Set[Dpid] = frozenset()
+        self._resting = Resting(settings)
         self._look_again = False  # capacity may have come free
         self._unaimed: set[str] = set()
+        self._started_at = now
         self._patient_until: float | None = now + START_SECONDS
 
     @property
@@ -72,13 +75,8 @@ class Desk:
 
     @property
     def is_converged(self) -> bool:
-        away = (each.home for each in self.ledger.bookings.values() if each.paths != each.at_home)
-        waits = len(self._resting) and not math.isinf(self._settings.config.revert_after)
-        will_revert = waits and any(link in self._resting for home in away for link in home)
-        return (
-            not (self._slices.work or self._look_again or self._unaimed or will_revert)
-            and self.layer.is_at_rest
-        )
+        is_busy = self._slices.work or self._look_again or self._unaimed
+        return not is_busy and self.layer.is_at_rest and not self._is_any_due_home()
 
     def add(self, circuit: Circuit, now: float) -> None:
         """An operator's circuit within this domain. Raises NotFound or Refusal."""
@@ -107,6 +105,9 @@ class Desk:
         self._unaimed.add(circuit.name)
         if booking.lack:  # it was stored in the middle of a restoration, or after one that fell short
             self.restoring[circuit.name] = None
+        if booking.paths != booking.at_home:  # when its home was repaired is not stored
+            for link in booking.home:
+                self._resting.begin(link, self._started_at)
 
     def remove(self, name: str, now: float) -> None:
         if name not in self.ledger.bookings:
@@ -119,6 +120,7 @@ class Desk:
         self.ledger.remove(name)
         self.layer.remove(name)
         self.claims.give_back(circuit.a, circuit.b)
+        self.gates -= {circuit.a, circuit.b}
         self.restoring.pop(name, None)
         self._unaimed.discard(name)
         self._look_again = True
@@ -131,8 +133,9 @@ class Desk:
         return end in self._ports.host_ports or self._settings.pinned_role(end) == "border"
 
     def closed_end(self, circuit: Circuit) -> End | None:
-        """A port of the circuit that is down or blocked."""
-        return next((each.end for each in (circuit.a, circuit.b) if not self.is_open(each.end)), None)
+        """A port of the circuit that is down or blocked, or that a reload has made a border."""
+        ends = (each.end for each in (circuit.a, circuit.b) if each not in self.gates)
+        return next((end for end in ends if end not in self._ports.host_ports), None)
 
     def capacity(self, link: Link) -> int:
         return to_kbps(self._settings.mbps(link, self._links[link].mbps))
@@ -164,7 +167,7 @@ class Desk:
             self._seen = None
         if self._patient_until and (now >= self._patient_until or not self._switches.absent):
             self._patient_until, self._look_again = None, True
-        self._look_again |= bool(list(self._resting.take_due(now)))
+        self._look_again |= self._resting.end_those_due(now)
         if self._look_again and not self._slices.work:
             self._look_again = False
             self._slices.work = self._rearrange()
@@ -178,6 +181,13 @@ class Desk:
 
     def _circuits(self) -> list[Circuit]:
         return [booking.circuit for booking in self.ledger.bookings.values()]
+
+    def _is_any_due_home(self) -> bool:
+        return self._resting.deadline < math.inf and any(
+            any(link in self._resting for link in each.home) and self.layer.open.links.issuperset(each.home)
+            for each in self.ledger.bookings.values()
+            if each.paths != each.at_home
+        )
 
     @contextmanager
     def _naming_switches(self) -> Iterator[None]:
@@ -199,18 +209,24 @@ class Desk:
             return
         if self._seen is not None:
             for link in usable - self.layer.usable:
-                self._resting.set(link, now + self._links[link].hold + self._settings.config.revert_after)
+                self._resting.begin(link, now + self._links[link].hold)
         self._seen = seen
         lost, open_before = self.layer.usable - usable, self.layer.open.links
         self.layer.usable = usable
         self.layer.open = Map(link for link in usable if link.a.dpid not in mute and link.b.dpid not in mute)
         hit = self.ledger.set_capacity({link: self.capacity(link) for link in usable}) | self._abandon(mute)
-        for name in hit:
+        stranded, self._mute = self._stranded_at(self._mute - mute), mute
+        for name in (*hit, *stranded):
             self.layer.freeze(name)
         self._reports.tell_hit(hit, now)
-        self.restoring = {**hit, **self.restoring}
+        self.restoring = {**dict.fromkeys(stranded), **hit, **self.restoring}
         self._slices.work, self._look_again = None, True
         self._renew_wraps(lost, bool(self.layer.open.links - open_before), mute)
+
+    def _stranded_at(self, dpids: Set[Dpid]) -> list[str]:
+        """Those that could not be restored without these ends. Their wraps may have carried them since."""
+        bookings = self.ledger.bookings.items() if dpids else ()
+        return [name for name, each in bookings if not dpids.isdisjoint(each.circuit.pair) and each.lack]
 
     def _abandon(self, mute: Set[Dpid]) -> dict[str, Link]:
         """A path that was still being laid cannot be finished through a switch that does not answer."""
@@ -226,9 +242,7 @@ class Desk:
     def _renew_wraps(self, lost: Set[Link], has_grown: bool, mute: Set[Dpid]) -> None:
         for name, placement in self.layer.placements.items():
             if placement.is_protected:
-                stale = bool(lost) and any(
-                    not lost.isdisjoint(each.strand.wrap_links) for each in placement.tracks
-                )
+                stale = bool(lost) and any(not lost.isdisjoint(each.links) for each in placement.tracks)
             else:
                 stale = bool(lost or has_grown or mute)
             if stale:

@@ -19,6 +19,9 @@ class Holding:
     def is_gone(self) -> bool:
         return not self.entries and self.is_sure()
 
+    def touches(self, dpid: Dpid) -> bool:
+        return dpid in self.entries or dpid in self._waves
+
     def is_sure(self, among: Container[Dpid] | None = None) -> bool:
         for dpid, wave in list(self._waves.items()):
             if self._switches[dpid].has_settled(wave):
@@ -45,7 +48,8 @@ class Holding:
 
     def doubt(self, dpid: Dpid) -> None:
         """The switch has been read again. Whatever it has of ours must be claimed anew."""
-        if self.entries.pop(dpid, None) or dpid in self._waves:
+        if self.touches(dpid):
+            self.entries.pop(dpid, None)
             self._waves[dpid] = self._switches[dpid].next_wave
 
     def claim(self, dpid: Dpid, entry: Entry) -> None:

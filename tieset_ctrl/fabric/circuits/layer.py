@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 
 from tieset_ctrl.circuits.entries import label_of
 from tieset_ctrl.circuits.flows import Map
@@ -51,9 +51,8 @@ class Layer:
         held_up = bool(self._switches.absent) and self.deadline == math.inf
         return held_up or not (self._steps or self._lifted or self._strays)
 
-    def add(self, circuit: Circuit, number: int) -> Placement:
-        placement = self.placements[circuit.name] = Placement(circuit, number, self._switches, self)
-        return placement
+    def add(self, circuit: Circuit, number: int) -> None:
+        self.placements[circuit.name] = Placement(circuit, number, self._switches, self)
 
     def free_number(self) -> int:
         taken = {placement.number for placement in self.placements.values()}
@@ -79,10 +78,7 @@ class Layer:
         self.placements[name].in_force = False
 
     def may_use(self, link: Link) -> bool:
-        return any(
-            link in track.strand.path or link in track.strand.wrap_links
-            for track in (*self._tracks.values(), *self._lifted.values())
-        )
+        return any(link in track.links for track in (*self._tracks.values(), *self._lifted.values()))
 
     def step(self, now: float) -> None:
         if self._steps or self._lifted or self._strays:
@@ -93,9 +89,8 @@ class Layer:
             if self._is_due and now >= self._next_turn:
                 self._next_turn = now + TURN_SECONDS
                 self._is_due = self._take_turn(now)
-            self.deadline = (
-                self._next_turn if self._is_due else min([*(t for t in waits if t > now), math.inf])
-            )
+            next_wait_ends = min((time for time in waits if time > now), default=math.inf)
+            self.deadline = self._next_turn if self._is_due else next_wait_ends
         else:
             self.deadline, self._is_due = math.inf, False
 
@@ -117,20 +112,27 @@ class Layer:
     def resync(self, switch: Switch, now: float) -> set[str]:
         """Start from what the switch was found to hold. Gives the circuits that must be aimed again."""
         dpid = switch.dpid
-        for holding in self._holdings():
+        ending = [placement for placement in self.placements.values() if dpid in placement.circuit.pair]
+        passing = {label for label, track in self._tracks.items() if track.touches(dpid)}
+        for holding in self._holdings(ending, map(self._tracks.__getitem__, passing)):
             holding.doubt(dpid)
         doors = [
             (entrance, placement.doors[side])
-            for placement in self.placements.values()
-            if dpid in placement.circuit.pair
+            for placement in ending
             for side, entrance in placement.entrances()
             if entrance.endpoint.end.dpid == dpid
         ]
         door_of = {key: door for entrance, door in doors for key in entrance.keys}
         for key, entry in list(switch.setup.circuits.items()):
             if (label := label_of(entry)) is None:
-                door_of[key].claim(dpid, entry) if key in door_of else switch.set_circuit_entry(key, None)
-            elif track := self._tracks.get(label) or self._lifted.get(label):
+                if door := door_of.get(key):
+                    door.claim(dpid, entry)
+                else:
+                    switch.set_circuit_entry(key, None)
+            elif track := self._tracks.get(label):
+                track.claim(dpid, entry)
+                passing.add(label)
+            elif track := self._lifted.get(label):
                 track.claim(dpid, entry)
             else:
                 self._labels.lent.add(label)
@@ -138,10 +140,10 @@ class Layer:
                 self._strays_wait_until = now + STRAYS_WAIT
         for track in list(self._lifted.values()):
             self.lift(track)
-        return {name for name, placement in self.placements.items() if _touches(placement, dpid)}
+        return {each.circuit.name for each in ending} | {self._tracks[label].owner for label in passing}
 
     def forget(self, dpid: Dpid) -> None:
-        for holding in self._holdings():
+        for holding in self._holdings(self.placements.values(), self._tracks.values()):
             holding.forget(dpid)
 
     # For the placements
@@ -153,9 +155,9 @@ class Layer:
         self._labels.lent -= {one, other}
         return None
 
-    def new_track(self, strand: Strand) -> Track:
+    def new_track(self, owner: str, strand: Strand) -> Track:
         self._labels.lent.add(strand.label)
-        track = self._tracks[strand.label] = Track(self._switches, strand)
+        track = self._tracks[strand.label] = Track(self._switches, owner, strand)
         return track
 
     def lift(self, track: Track) -> None:
@@ -172,10 +174,11 @@ class Layer:
         renewed = strand.with_wraps(self.open, unable)
         return strand if is_sound and renewed.wrapped_hops <= strand.wrapped_hops else renewed
 
-    def _holdings(self) -> Iterator[Holding]:
-        for placement in self.placements.values():
+    def _holdings(self, placements: Iterable[Placement], tracks: Iterable[Track]) -> Iterator[Holding]:
+        """Of these, and of all that is on its way out."""
+        for placement in placements:
             yield from placement.doors
-        for track in (*self._tracks.values(), *self._lifted.values()):
+        for track in (*tracks, *self._lifted.values()):
             yield from (track.working, track.wraps)
         yield from self._strays.values()
 
@@ -191,10 +194,3 @@ class Layer:
             if holding.is_gone:
                 del self._strays[label]
                 self._labels.lent.discard(label)
-
-
-def _touches(placement: Placement, dpid: Dpid) -> bool:
-    return dpid in placement.circuit.pair or any(
-        dpid in track.strand.switches or dpid in track.wraps.entries or dpid in dict(track.strand.wraps)
-        for track in placement.tracks
-    )

@@ -24,15 +24,15 @@ from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.pipeline.entries import Group, Tables
 
 
-class Stores(Protocol):
-    """What all placements share."""
+class Shared(Protocol):
+    """What the layer keeps for all placements."""
 
     @property
     def may_tidy(self) -> bool: ...
 
     def take_labels(self) -> tuple[int, int] | None: ...
 
-    def new_track(self, strand: Strand) -> Track: ...
+    def new_track(self, owner: str, strand: Strand) -> Track: ...
 
     def lift(self, track: Track) -> None: ...
 
@@ -48,14 +48,14 @@ class Lane:
 
 
 class Placement:
-    def __init__(self, circuit: Circuit, number: int, switches: Switches, stores: Stores) -> None:
+    def __init__(self, circuit: Circuit, number: int, switches: Switches, shared: Shared) -> None:
         self.circuit = circuit
         self.number = number
         self.lanes: dict[Path, Lane] = {}
         self.in_force = False  # the entrances are sure to send as `aim` last said
         self.doors = Holding(switches), Holding(switches)
         self._switches = switches
-        self._stores = stores
+        self._shared = shared
 
     @property
     def tracks(self) -> list[Track]:
@@ -72,12 +72,12 @@ class Placement:
                 yield side, Entrance(endpoint, 2 * self.number + side, switch.profile.abilities.max_meter)
 
     def add_lane(self, strands: tuple[Strand, Strand], entered: bool) -> None:
-        one, other = map(self._stores.new_track, strands)
+        one, other = (self._shared.new_track(self.circuit.name, strand) for strand in strands)
         self.lanes[strands[0].path] = Lane((one, other), entered)
 
     def lift(self, path: Path) -> None:
         for track in self.lanes.pop(path).tracks:
-            self._stores.lift(track)
+            self._shared.lift(track)
 
     def aim(self, paths: Paths, is_open: bool) -> Iterator[Pause]:
         """While an end's port does not serve hosts, the entrances are closed, for they might make a loop."""
@@ -100,7 +100,7 @@ class Placement:
             while not all(map(self._lay, paths.keys() - self.lanes.keys())):
                 yield Pause.WAITING
         self.in_force = True
-        while not self._stores.may_tidy:
+        while not self._shared.may_tidy:
             yield Pause.WAITING
         self._lift_all_but(paths)
         yield from self._protect()
@@ -111,7 +111,7 @@ class Placement:
 
     def _lay(self, path: Path) -> bool:
         if path and path not in self.lanes:
-            if (labels := self._stores.take_labels()) is None:
+            if (labels := self._shared.take_labels()) is None:
                 return False
             a, b = self.circuit.a, self.circuit.b
             strands = Strand(labels[0], a.end.dpid, path, b), Strand(labels[1], b.end.dpid, path[::-1], a)
@@ -150,7 +150,7 @@ class Placement:
 
     def _protect(self) -> Iterator[Pause]:
         for track in self.tracks:
-            track.strand = self._stores.with_sound_wraps(track.strand)
+            track.take(self._shared.with_sound_wraps(track.strand))
         yield Pause.WORKED
         for pauses in zip_longest(*(track.protect() for track in self.tracks)):
             yield Pause.WORKED if Pause.WORKED in pauses else Pause.WAITING

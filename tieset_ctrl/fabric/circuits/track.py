@@ -19,16 +19,26 @@ class Pause(Enum):
 
 
 class Track:
-    def __init__(self, switches: Switches, strand: Strand) -> None:
-        self.strand = strand
+    def __init__(self, switches: Switches, owner: str, strand: Strand) -> None:
+        self.owner = owner  # the circuit's name
         self.working = Holding(switches)
         self.wraps = Holding(switches)
         self.is_protected = False
         self._switches = switches
+        self._arrivals = {(hop.dpid, hop.in_port) for hop in strand.working_hops()}
+        self.take(strand)
+
+    def take(self, strand: Strand) -> None:
+        """The same path, perhaps with other wraps."""
+        self.strand = strand
+        self.links = {*strand.path, *strand.wrap_links}
+        self._reach = {*strand.switches, *(dpid for dpid, _ in strand.wraps)}
+
+    def touches(self, dpid: Dpid) -> bool:
+        return dpid in self._reach or self.working.touches(dpid) or self.wraps.touches(dpid)
 
     def claim(self, dpid: Dpid, entry: Entry) -> None:
-        arrivals = {(hop.dpid, hop.in_port) for hop in self.strand.working_hops()}
-        works = not isinstance(entry, Flow) or (dpid, dict(entry.match).get("in_port")) in arrivals
+        works = not isinstance(entry, Flow) or (dpid, dict(entry.match).get("in_port")) in self._arrivals
         (self.working if works else self.wraps).claim(dpid, entry)
 
     def lay(self, wrapped: bool | None = None) -> None:

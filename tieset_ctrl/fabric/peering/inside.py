@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from tieset_ctrl.circuits.model import Circuit, Endpoint, parse_endpoint
+from tieset_ctrl.circuits.model import Circuit, Endpoint, Pair, parse_endpoint
 from tieset_ctrl.domains.legs import Leg
 from tieset_ctrl.domains.model import Cause, Gate, Key, Place, Room
 from tieset_ctrl.errors import UserError
@@ -32,7 +32,10 @@ class Inside:
         self._switches = switches
         self._desk = desk
         self._entries = entries
-        self._widest: tuple[object, Forest] = None, Forest()
+        # An advert asks for every two borders, ten times a second. These hold until the ledger changes.
+        self._widest = Forest()
+        self._rooms: dict[Pair, Room | None] = {}
+        self._rooms_are_of: object = None
 
     def reserve(self, key: Key, entry: Place, exit: Place, kbps: int) -> Cause | None:
         if isinstance(exit, str) and not self._is_on_offer(exit):
@@ -43,7 +46,12 @@ class Inside:
         except UserError as error:
             is_the_ports_fault = isinstance(exit, str) and not isinstance(error, NoRoom)
             return Cause.PORT_REFUSED if is_the_ports_fault else Cause.NO_ROOM
+        self._desk.gates.update(self._endpoint(place) for place in (entry, exit) if isinstance(place, Gate))
         return None
+
+    def adopt(self, leg: Leg) -> None:
+        """One that was stored, with its segment."""
+        self._desk.gates.update(self._endpoint(each.gate) for each in (leg.inlet, leg.outlet) if each)
 
     def release(self, key: Key) -> None:
         self._desk.cancel(segment_name(key, self.name))
@@ -100,9 +108,10 @@ class Inside:
 
     def _room(self, one: Dpid, other: Dpid) -> Room | None:
         ledger, network = self._desk.ledger, self._desk.layer.open
-        if self._widest[0] != (network, ledger.promised):
-            self._widest = (network, ledger.promised.copy()), ledger.widest_tree(network)
-        path = self._widest[1].path(one, other)
-        if path is None:
-            return Room(0, 1)
-        return min((Room(ledger.unpromised(link), ledger.capacity[link]) for link in path), default=None)
+        if self._rooms_are_of != (stamp := (network, ledger.revision)):
+            self._rooms_are_of, self._widest, self._rooms = stamp, ledger.widest_tree(network), {}
+        if (one, other) not in self._rooms:
+            path = self._widest.path(one, other)
+            rooms = (Room(ledger.unpromised(link), ledger.capacity[link]) for link in path or ())
+            self._rooms[one, other] = Room(0, 1) if path is None else min(rooms, default=None)
+        return self._rooms[one, other]

@@ -165,6 +165,7 @@ class Peering:
                 entry = inlet.gate if inlet else orders[name].entry
                 leg = Leg(memory.request, entry, inlet, now, memory.outlet, memory.stage, memory.links, True)
                 if not self._inside.misplacement(leg):
+                    self._inside.adopt(leg)
                     self.domain.signalling.adopt(leg)
                     segments.remove(name)
         for name in segments:
@@ -173,6 +174,7 @@ class Peering:
             border.last_issued = max(border.users, default=0) // 2
         for order in orders.values():
             self._order(order, now)
+        self.domain.set_borders(self._borders, now)  # one may have been narrowed since
 
     def _rename(self, name: str, now: float) -> None:
         """To its peers it is another domain, so every circuit is set up afresh."""
