@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import NamedTuple
 
+from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.circuits.flows import Map, load_of
 from tieset_ctrl.circuits.model import Circuit, Pair, Path, Paths, add_paths
 from tieset_ctrl.circuits.restoration import Outage
+from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Link
 
@@ -45,6 +47,14 @@ class Ledger:
         other.bookings, other.capacity = self.bookings.copy(), self.capacity
         other.reserved, other.promised = self.reserved.copy(), self.promised.copy()
         return other
+
+    def forecast(self, capacity: dict[Link, int], open_links: Set[Link]) -> dict[str, int]:
+        """The circuits that would be hit if only these links worked, and what each would lose for good."""
+        after = self.copy()
+        if hit := after.set_capacity(capacity):
+            outage = after.outage(hit, open_links)
+            after.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
+        return {name: max(0, self.bookings[name].carried - after.bookings[name].carried) for name in hit}
 
     def spare(self, link: Link) -> int:
         return self.capacity.get(link, 0) - self.reserved[link]

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.maintenance import cut_off, partitions
 from tieset_ctrl.fabric.memory import Target
 from tieset_ctrl.fabric.protection import Protection
 from tieset_ctrl.tiesets.mesh import Swap
-from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.model import Dpid, Link
 
 
@@ -67,21 +65,15 @@ def forecast(fabric: Fabric, links: Iterable[Link], dpids: Iterable[Dpid]) -> Fo
 
 def _hits(fabric: Fabric, failed: set[Link], gone: set[Dpid]) -> list[Hit]:
     desk, mute = fabric.circuits, fabric.switches.unresponsive
-    ledger = desk.ledger.copy()
     usable = fabric.links.alive - fabric.links.out_of_service - failed
-    moved = ledger.set_capacity({link: desk.capacity(link) for link in usable})
-    if moved:
-        if fabric.office.role == "leader":  # a standby knows only which switches have connected to it
-            usable = {link for link in usable if mute.isdisjoint((link.a.dpid, link.b.dpid))}
-        outage = ledger.outage(moved, usable)
-        ledger.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
-    hits = []
-    for name, booking in sorted(desk.ledger.bookings.items()):
-        has_ends = gone.isdisjoint(booking.circuit.pair)  # with both on one switch, it has no link to lose
-        if booking.carried and (name in moved or not has_ends):
-            kept = ledger.bookings[name].carried if has_ends else 0
-            hits.append(Hit(name, booking.carried, max(0, booking.carried - kept)))
-    return hits
+    if fabric.office.role == "standby":  # it knows only which switches have connected to it
+        mute = set()
+    reachable = {link for link in usable if mute.isdisjoint((link.a.dpid, link.b.dpid))}
+    lost = desk.ledger.forecast({link: desk.capacity(link) for link in usable}, reachable)
+    bookings = desk.ledger.bookings
+    # With both ends on a switch that fails, a circuit has no link to lose.
+    lost |= {name: each.carried for name, each in bookings.items() if not gone.isdisjoint(each.circuit.pair)}
+    return [Hit(name, bookings[name].carried, lost[name]) for name in sorted(lost) if bookings[name].carried]
 
 
 def _is_wrapped(protection: Protection, link: Link, failed: set[Link], gone: set[Dpid]) -> bool:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import socket
 from pathlib import Path
 
-from tieset_ctrl.config import Address, Config
+from tieset_ctrl.config import Config
 from tieset_ctrl.config.etcd import parse_etcd_url
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.store.protocol import Store
@@ -24,10 +23,4 @@ def open_store(config: Config) -> Store:
         from tieset_ctrl.store.etcd.store import EtcdStore
     except ModuleNotFoundError as error:
         raise UserError(f"the etcd store needs {error.name}: pip install '.[etcd]'") from None
-    return EtcdStore(place, config.etcd, _api_url(config))
-
-
-def _api_url(config: Config) -> str:
-    host, port = config.api
-    address = Address(socket.gethostname() if host in ("0.0.0.0", "::") else host, port)
-    return config.api_url or f"{'https' if config.api_tls else 'http'}://{address}"
+    return EtcdStore(place, config.etcd, config.advertised_url)

@@ -41,16 +41,17 @@ class SqliteTerm:
                 database.execute(f"PRAGMA user_version = {records.FORMAT_VERSION}")
                 database.execute(SCHEMA)
                 self._write(None, self.memory)
-        database.execute("PRAGMA synchronous = NORMAL")
 
     def save(self, memory: Memory, durably: bool = False) -> None:
         """A power cut may lose a save that is not durable, which the switches' tables make up for."""
         try:
+            self._database.execute(f"PRAGMA synchronous = {'FULL' if durably else 'NORMAL'}")
             with self._database:
+                self._database.execute("BEGIN")
+                if durably:  # an empty transaction would not sync the saves before it
+                    self._database.execute(f"PRAGMA user_version = {records.FORMAT_VERSION}")
                 self._write(self.memory, memory)
             self.memory, self._trouble = memory, None
-            if durably:
-                self._database.execute("PRAGMA wal_checkpoint")
         except sqlite3.Error as error:
             self._trouble = f"cannot write the state file {self._path}: {error}"
         self.check()

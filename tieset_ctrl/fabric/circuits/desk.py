@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager
 
-from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.circuits.flows import Map
 from tieset_ctrl.circuits.ledger import Booking, Ledger
 from tieset_ctrl.circuits.model import Circuit, Endpoint, switches_on, to_kbps, to_mbps
@@ -25,7 +24,7 @@ from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.slices import Slices
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
-from tieset_ctrl.tiesets.steps import Steps, finish
+from tieset_ctrl.tiesets.steps import Steps
 from tieset_ctrl.topology.model import Dpid, End, Link
 
 # After a start, the room that a circuit lacks may lie behind switches that have yet to connect. Its old paths
@@ -144,12 +143,8 @@ class Desk:
         """The Mbit/s that circuits could no longer have without these links."""
         if links.isdisjoint(self.ledger.reserved):
             return 0
-        ledger = self.ledger.copy()
-        hit = ledger.set_capacity({link: kbps for link, kbps in ledger.capacity.items() if link not in links})
-        outage = ledger.outage(hit, self.layer.open.links - links)
-        ledger.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
-        lost = (each.carried - ledger.bookings[name].carried for name, each in self.ledger.bookings.items())
-        return to_mbps(sum(max(0, kbps) for kbps in lost))
+        left = {link: kbps for link, kbps in self.ledger.capacity.items() if link not in links}
+        return to_mbps(sum(self.ledger.forecast(left, self.layer.open.links - links).values()))
 
     def resync(self, switch: Switch, now: float) -> None:
         self._unaimed |= self.layer.resync(switch, now)
