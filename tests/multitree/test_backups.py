@@ -3,10 +3,11 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.multitree.networks import design_of, matrices, multigraphs, network
 from tieset_ctrl.multitree.backups import choose_backups
 from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
+
+from .networks import design_of, matrices, multigraphs, network
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.multitree.networks import design_of, graph_of, loads_of, matrices, multigraphs, network
 from tieset_ctrl.tiesets.trees import shortest_tree
 from tieset_ctrl.topology.forest import Forest, SparseGraph
 from tieset_ctrl.topology.generators import from_spec
+
+from .networks import design_of, graph_of, loads_of, matrices, multigraphs, network
 
 
 def spanning(links):

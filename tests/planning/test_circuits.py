@@ -7,13 +7,14 @@ from itertools import combinations
 import pytest
 from scipy.optimize import linprog
 
-from tests.planning.networks import network
 from tieset_ctrl.planning.circuits.admission import admit, rates_of
 from tieset_ctrl.planning.circuits.arc_flows import optimum
 from tieset_ctrl.planning.circuits.outages import link_outages, switch_outages, with_more
 from tieset_ctrl.planning.circuits.spare import SpareSearch
 from tieset_ctrl.topology.generators import random_biconnected
 from tieset_ctrl.topology.model import Demand
+
+from .networks import network
 
 
 def sndlib(links, demands):

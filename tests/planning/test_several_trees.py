@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 import networkx as nx
 import pytest
+from multitree.networks import graph_of, network
 
-from tests.multitree.networks import graph_of, network
 from tieset_ctrl.pipeline.tags import Stage
 from tieset_ctrl.planning.matrix import demands_for
 from tieset_ctrl.planning.plan import Plan

@@ -4,10 +4,10 @@ import json
 from xml.etree import ElementTree
 
 import pytest
+from planning.conftest import public  # noqa: F401
+from planning.networks import network
+from planning.test_circuits import sndlib
 
-from tests.planning.conftest import public  # noqa: F401
-from tests.planning.networks import network
-from tests.planning.test_circuits import sndlib
 from tieset_ctrl.circuits.messages import STEP_COMPLETED, Bundle, Explore, Failed, PathRestored, Return
 from tieset_ctrl.circuits.restoration import Outage, Restoration
 from tieset_ctrl.cli import main
