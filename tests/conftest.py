@@ -1,5 +1,6 @@
 """Options of the whole test run, and the private namespaces that the lab's tests need."""
 
+import gc
 import os
 
 import pytest
@@ -26,6 +27,12 @@ def _needs_lab(item):
 
 def pytest_collection_modifyitems(items):
     items.sort(key=_needs_lab)  # Quick tests first.
+
+
+def pytest_collection_finish():
+    # The models make many small objects, and each full collection would visit all that has been imported.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(tryfirst=True)
