@@ -20,6 +20,8 @@ _QUIET = [
     "--disable-quic",
     "--no-first-run",
 ]
+# The map learns of a new size at the end of one frame, and is redrawn in the next.
+_DRAWN = "async () => { for (const _ of [1, 2]) await new Promise(requestAnimationFrame); }"
 # A stroke has no box to click, so find a point on it.
 _POINT_ON_LINK = """element => {
     const line = element.querySelector(".line");
@@ -102,6 +104,7 @@ class Dashboard:
         expect(self.link(link)).to_have_attribute("data-state", state)
 
     def click_link(self, link):
+        self.page.evaluate(_DRAWN)
         self.page.mouse.click(*self.link(link).evaluate(_POINT_ON_LINK))
         expect(self.link(link)).to_have_attribute("aria-pressed", "true")
 
@@ -114,5 +117,5 @@ class Dashboard:
 
     def places(self):
         """Each switch's place in the window, once what is pending has been drawn."""
-        self.page.evaluate("() => new Promise(requestAnimationFrame)")
+        self.page.evaluate(_DRAWN)
         return self.page.evaluate(_PLACES)
