@@ -50,6 +50,12 @@ class TablesRead:
 
 
 @dataclass
+class CountersRead:
+    dpid: Dpid
+    received: dict[int, int]  # frames, on each port that counts them
+
+
+@dataclass
 class FrameIn:
     end: End
     data: bytes
@@ -88,6 +94,7 @@ Event: TypeAlias = (
     | PortChanged
     | PortsRead
     | TablesRead
+    | CountersRead
     | FrameIn
     | HostExpired
     | Confirmed
@@ -123,4 +130,9 @@ class ReadPorts:
     dpid: Dpid
 
 
-Command: TypeAlias = Wave | SendFrame | ReadTables | ReadPorts
+@dataclass
+class ReadCounters:
+    dpid: Dpid
+
+
+Command: TypeAlias = Wave | SendFrame | ReadTables | ReadPorts | ReadCounters

@@ -16,6 +16,7 @@ _PORT = struct.Struct("!I4x6s18xII16xI4x")  # number, address, config, state, kb
 _FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")  # table, priority, idle and hard timeouts, cookie
 _PORT_STATS = struct.Struct("!I4x8Q40x")
 _METER_WITH_ONE_BAND = 24
+_OPEN_VSWITCH = b"Nicira, Inc."  # the manufacturer that it gives
 _NOT_COUNTED = (1 << 64) - 1
 
 
@@ -119,6 +120,8 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
             return [_port(*fields) for fields in _PORT.iter_unpack(data)]
         case ofp.OFPMP_PORT_STATS:
             return [_counters(*fields) for fields in _PORT_STATS.iter_unpack(data)]
+        case ofp.OFPMP_DESC:
+            return [{"recirculates": data.startswith(_OPEN_VSWITCH)}]
         case ofp.OFPMP_GROUP_FEATURES:
             return [{"fast_failover": bool(struct.unpack_from("!I", data)[0] & 1 << ofp.OFPGT_FF)}]
         case ofp.OFPMP_METER_FEATURES if data:

@@ -20,7 +20,7 @@ from tieset_ctrl.topology.model import End
 LAST_XID = 0xFFFFFFFF
 MAX_ITEMS = 1_000_000  # in one answer
 
-_FEATURES = (ofp.OFPMP_GROUP_FEATURES, ofp.OFPMP_METER_FEATURES)
+_FEATURES = (ofp.OFPMP_DESC, ofp.OFPMP_GROUP_FEATURES, ofp.OFPMP_METER_FEATURES)
 _TABLES = (ofp.OFPMP_FLOW, ofp.OFPMP_GROUP_DESC, ofp.OFPMP_METER_CONFIG)
 
 
@@ -94,6 +94,8 @@ class Session:
                 )
             case protocol.ReadTables(dpid):
                 self.read_tables(lambda tables: self._emit(protocol.TablesRead(dpid, tables)))
+            case protocol.ReadCounters(dpid):
+                self.read_counters(lambda ports: self._emit(protocol.CountersRead(dpid, _received(ports))))
 
     def read_tables(self, answered: Callable[[Tables], None]) -> None:
         self._ask(_TABLES, lambda items: answered(_tables(items)))
@@ -177,11 +179,15 @@ class Session:
 
 def _abilities(items: Iterable[Item]) -> Abilities:
     """A switch that refuses to be asked about a feature does not have it."""
-    found: dict[str, Any] = {"fast_failover": False, "max_meter": 0}
+    found: dict[str, Any] = {"fast_failover": False, "max_meter": 0, "recirculates": False}
     for item in items:
         if isinstance(item, dict):
             found |= item
     return Abilities(**found)
+
+
+def _received(ports: Iterable[PortCounters]) -> dict[int, int]:
+    return {port.number: port.receive_packets for port in ports if port.receive_packets is not None}
 
 
 def _tables(items: Iterable[Item]) -> Tables:

@@ -108,3 +108,4 @@ class Abilities(NamedTuple):
 
     fast_failover: bool = True
     max_meter: int = 1 << 16
+    recirculates: bool = True  # after popping an MPLS label it looks in its cache again, as Open vSwitch does
