@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import struct
 import time
@@ -21,11 +22,15 @@ from tieset_ctrl.topology.model import Dpid, switch_label
 TICK = 0.1
 # Patience is counted in ticks, not seconds, so that a pause of our own is not held against a switch.
 TICKS_TO_DEFEND_DPID = 10
+TICKS_BEFORE_PING = 20
 TICKS_OF_SILENCE = 300
+TICKS_OF_PARKED_SILENCE = 70  # fewer, as dropping a parked session costs nothing
 
 # What the application must pass on.
 EVENTS = [ofp_event.EventOFPStateChange, Ready, TurnedAway]
 STATES = [handler.HANDSHAKE_DISPATCHER]
+
+log = logging.getLogger("tieset")
 
 
 class Sessions:
@@ -139,11 +144,19 @@ class Sessions:
             self._on_deposed()
 
     def _count_silence(self) -> None:
+        """A connection can die with no FIN and no RST, so each must answer something now and then."""
         for connection, session in list(self._all.items()):
-            session.silent_ticks = session.silent_ticks + 1 if session.is_waiting else 0
-            if connection.broken or session.silent_ticks > TICKS_OF_SILENCE:
+            session.silent_ticks += 1
+            if session.silent_ticks > TICKS_BEFORE_PING and not session.is_waiting:
+                session.ping(lambda: None)
+            if connection.broken:
                 self._end(session)
-            elif connection.unsent:  # an echo reply, or another application's message
+            elif session.silent_ticks > (TICKS_OF_PARKED_SILENCE if session.is_parked else TICKS_OF_SILENCE):
+                if self.by_dpid.get(session.dpid) is session:
+                    name = switch_label(session.dpid)
+                    log.warning("%s at %s does not answer, and is disconnected", name, connection.host)
+                self._end(session)
+            elif connection.unsent:  # a ping, an echo reply, or another application's message
                 self._unflushed.add(session)
 
     def _judge_challengers(self) -> None:
@@ -166,6 +179,7 @@ class Sessions:
             self._unflushed.add(holder)
         else:
             self.by_dpid[session.dpid] = session
+            session.silent_ticks = 0
             self._begin(session)
 
     def _refuse_twin(self, twin: Session, holder: Session) -> None:
