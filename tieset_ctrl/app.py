@@ -10,7 +10,7 @@ import threading
 from typing import Any
 
 from tieset_ctrl.config import Config, load_config
-from tieset_ctrl.errors import UserError
+from tieset_ctrl.errors import UserError, exit_on_error
 from tieset_ctrl.escaping import escaped
 from tieset_ctrl.openflow import framework, sessions
 from tieset_ctrl.reloading import Reloader
@@ -46,6 +46,7 @@ def _stop_on_sigterm(service: Service) -> None:
     """The manager would die at once, and a standby would have to wait for the lease to run out."""
     signals, bell = socket.socketpair()
 
+    @exit_on_error()
     def watch() -> None:
         signals.recv(1)
         service.stop()

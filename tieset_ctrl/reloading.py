@@ -16,7 +16,7 @@ from tieset_ctrl import logs
 from tieset_ctrl.api.peers import check_peers
 from tieset_ctrl.api.server import check_api
 from tieset_ctrl.config import Config, load_config
-from tieset_ctrl.errors import UserError
+from tieset_ctrl.errors import UserError, exit_on_error
 from tieset_ctrl.openflow.launcher import check_openflow, listen
 from tieset_ctrl.service import Service
 from tieset_ctrl.store.opening import open_store
@@ -87,31 +87,42 @@ class Reloader:
         with suppress(BlockingIOError):
             self._bell.send(b"!")
 
+    @exit_on_error()
     def _watch(self, service: Service) -> None:
         while self._signals.recv(4096):
             try:
-                self._reload(service)
+                config, warnings = self._prepare(service.config)
             except UserError as error:
                 log.error("not reloaded, so the old configuration stays in force: %s", error)
-            except TimeoutError:
-                log.error("the reload has not been confirmed in time; send SIGHUP again")
+            except Exception:  # nothing has changed yet, and a new process would meet the same file
+                log.exception("not reloaded, so the old configuration stays in force: internal error")
+            else:
+                self._apply(service, config, warnings)
 
-    def _reload(self, service: Service) -> None:
+    def _prepare(self, running: Config) -> tuple[Config, list[str]]:
+        """What to put in force, and what to warn of. Changes nothing."""
         if not self._path:
             raise UserError("the controller was started without a file")
         if Path(self._path).exists() and not Path(self._path).is_file():
             raise UserError(f"{self._path} is not a regular file, so it cannot be read twice")
-        running, wanted = service.config, self.read()
+        wanted = self.read()
         check(wanted)
-        peer_warnings = check_peers(wanted.domain)
+        warnings = [*wanted.warnings, *check_peers(wanted.domain)]
         config, late = reconcile(running, wanted)
-        service.reload(config)
-        logs.set_format(config.log_format)
-        _warn_of(*wanted.warnings, *peer_warnings)
         if late:
-            log.warning("these need a restart, and keep their old values until then: %s", ", ".join(late))
+            warnings.append(f"these need a restart, and keep their old values until then: {', '.join(late)}")
         if (running.admin_token or running.read_token) and not (config.admin_token or config.read_token):
-            log.warning("the API no longer asks for a token")
+            warnings.append("the API no longer asks for a token")
+        return config, warnings
+
+    def _apply(self, service: Service, config: Config, warnings: list[str]) -> None:
+        try:
+            service.reload(config)
+        except TimeoutError:
+            log.error("the reload has not been confirmed in time; send SIGHUP again")
+            return
+        logs.set_format(config.log_format)
+        _warn_of(*warnings)
         log.info("reloaded %s", self._path)
 
 

@@ -17,7 +17,7 @@ from tieset_ctrl.api.server import serve
 from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.duties import Leader, Standby
-from tieset_ctrl.errors import NotLeader, Unavailable, exit_on_error
+from tieset_ctrl.errors import NotLeader, Unavailable, UserError, exit_on_error
 from tieset_ctrl.fabric.fabric import Fabric, Office
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.metrics.page import Page
@@ -105,10 +105,13 @@ class Service:
             fabric.office = self._office()
             answer(view(fabric))
 
-        return self.ask_switches(start)
+        return self._ask(start, survivable=Exception)  # a view changes nothing
 
     def change(self, action: Callable[[Fabric, float], T]) -> T:
-        """Returns once the fabric has acted on the change, and it is stored."""
+        """Returns once the fabric has acted on the change, and it is stored.
+
+        The action may raise a UserError, but only before it has changed anything.
+        """
         try:
             self.require_lead().term.check()
         except Unavailable as error:
@@ -134,7 +137,7 @@ class Service:
             self._duty.reconfigure(config)
             self._after_acting.append(lambda: answer(None))
 
-        self.ask_switches(start)
+        self._ask(start, survivable=())  # it has been checked, so it is too late to refuse it
         self._api.announce_settings()
 
     def metrics(self) -> bytes:
@@ -155,6 +158,14 @@ class Service:
 
     def ask_switches(self, start: Callable[[Sessions, Callable[[T], None]], None]) -> T:
         """Run `start` on the fabric's thread, and wait for it to answer, then or later."""
+        return self._ask(start, survivable=UserError)
+
+    def _ask(
+        self,
+        start: Callable[[Sessions, Callable[[T], None]], None],
+        survivable: type[Exception] | tuple[()],
+    ) -> T:
+        """The caller gets a `survivable` exception. Any other may have left half a change, and is fatal."""
         future: futures.Future[T] = futures.Future()
 
         def errand() -> None:
@@ -162,7 +173,7 @@ class Service:
                 return
             try:
                 start(self._sessions, future.set_result)
-            except Exception as error:  # a fault in a view is that request's alone
+            except survivable as error:
                 future.set_exception(error)
 
         self._errands.put(errand)

@@ -67,16 +67,6 @@ class _UnknownEnd(Exception):
     """A 404 would say that the route is missing."""
 
 
-def _add_circuit(
-    fabric: Fabric, now: float, circuit: Circuit, domains: tuple[str | None, str | None]
-) -> Json:
-    try:
-        fabric.peering.add(circuit, now, domains)
-    except NotFound as error:
-        raise _UnknownEnd(str(error)) from None
-    return peering_views.circuit(fabric, circuit.name)
-
-
 def _one(fabric: Fabric, target: Link | Dpid) -> Json:
     if isinstance(target, Link):
         found, missing = views.link(fabric, target), f"no link has the id {target.id}"
@@ -109,7 +99,6 @@ _CHANGES: dict[str, Callable[..., object]] = {
     "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),
     "undrain": lambda fabric, now, target: fabric.maintenance.undrain(target, now),
     "forget": lambda fabric, now, target: fabric.forget(target, now),
-    "add-circuit": _add_circuit,
     "delete-circuit": lambda fabric, now, name: fabric.peering.remove(name, now),
 }
 
@@ -156,12 +145,20 @@ class _Work:
         if topic in _CHANGES:
             return self._backend.change(lambda fabric, now: _encode(_CHANGES[topic](fabric, now, *arguments)))
         others: dict[str, Callable[..., bytes]] = {
+            "add-circuit": self._add_circuit,
             "what-if": self._what_if,
             "tables": self._tables,
             "metrics": lambda: self._timed(self._backend.metrics),
             "traffic": lambda: self._timed(lambda: _encode(self._backend.traffic())),
         }
         return others[topic](*arguments)
+
+    def _add_circuit(self, circuit: Circuit, domains: tuple[str | None, str | None]) -> bytes:
+        try:
+            self._backend.change(lambda fabric, now: fabric.peering.add(circuit, now, domains))
+        except NotFound as error:
+            raise _UnknownEnd(str(error)) from None
+        return self._look(lambda fabric: _encode(peering_views.circuit(fabric, circuit.name)))
 
     def _what_if(self, links: Iterable[Link], dpids: Iterable[Dpid]) -> bytes:
         """The client chooses how long this takes: a hundred failures may take a second."""

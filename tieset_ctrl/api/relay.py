@@ -15,6 +15,7 @@ import time
 from tieset_ctrl.api.answers import Backend, answer
 from tieset_ctrl.api.messages import LENGTH, Asking, Changed, LogLine, News, Settings, Signals, pack, unpack
 from tieset_ctrl.domains.messages import Message
+from tieset_ctrl.errors import exit_on_error
 
 RESTART_SECONDS = 1.0
 MAX_UNSENT = 50_000  # messages; a web process that is so far behind has hung
@@ -63,6 +64,7 @@ class Relay:
         self._outbox: queue.Queue[object] = queue.Queue()
         threading.Thread(target=self._write, args=(line, self._outbox), daemon=True).start()
 
+    @exit_on_error()
     def _supervise(self) -> None:
         while True:
             with contextlib.suppress(OSError):
@@ -100,6 +102,7 @@ class Relay:
         else:
             self._process.kill()
 
+    @exit_on_error()
     def _write(self, line: socket.socket, outbox: queue.Queue[object]) -> None:
         config = self._backend.config
         with contextlib.suppress(OSError):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from tieset_ctrl.config import Address, Config, Tls
-from tieset_ctrl.errors import UserError
+from tieset_ctrl.errors import UserError, exit_on_error
 from tieset_ctrl.openflow.framework import UNDER_RYU, app_manager, cfg
 from tieset_ctrl.openflow.listener import Listener
 from tieset_ctrl.serving import is_loopback, server_context
@@ -43,7 +43,9 @@ def launch(module: str, **arguments: Any) -> None:
     manager = app_manager.AppManager.get_instance()
     manager.load_apps([module])
     # Its threads cannot be stopped. Started from a daemon, they are daemons too, and end with the process.
-    starter = threading.Thread(target=lambda: manager.instantiate_apps(**arguments), daemon=True)
+    starter = threading.Thread(
+        target=exit_on_error()(manager.instantiate_apps), kwargs=arguments, daemon=True
+    )
     starter.start()
     starter.join()
 

@@ -12,6 +12,7 @@ import time
 from typing import Any, NamedTuple
 
 from tieset_ctrl.config import Address
+from tieset_ctrl.errors import exit_on_error
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import announce, controller
 from tieset_ctrl.openflow.tls import Tunnel, Untrusted
@@ -43,6 +44,7 @@ class Listener:
         controller.OpenFlowController.server_loop = lambda *_: self._serve()
         controller.datapath_connection_factory = lambda dialled, peer: Connection(dialled, peer).serve()
 
+    @exit_on_error()
     def _serve(self) -> None:
         while True:
             try:

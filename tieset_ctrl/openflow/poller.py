@@ -6,6 +6,7 @@ import select
 import threading
 from selectors import EVENT_READ, EVENT_WRITE
 
+from tieset_ctrl.errors import exit_on_error
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import announce, kernel_selector
 
@@ -51,6 +52,7 @@ class Poller:
         """After a `Ready`, there is no other until this is called."""
         self._polled.set()
 
+    @exit_on_error()
     def _watch(self) -> None:
         event = Ready()
         while True:

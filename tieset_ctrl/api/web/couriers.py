@@ -16,6 +16,7 @@ from tieset_ctrl.api.web.poster import Errand, Poster
 from tieset_ctrl.config.model import Peer
 from tieset_ctrl.domains import wire
 from tieset_ctrl.domains.messages import Message
+from tieset_ctrl.errors import exit_on_error
 
 MAX_QUEUED = 4096  # messages for one peer; the oldest make way
 TRUST_SECONDS = 3.0  # of a peer's silence, before its next controller is tried; it speaks every second
@@ -91,6 +92,7 @@ class _Courier:
             self._is_dismissed = True
             self._has_work.notify()
 
+    @exit_on_error()  # of the web process, which the controller starts again
     def _run(self) -> None:
         while messages := self._next_messages():
             errand = self.errand
