@@ -14,6 +14,9 @@ from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 
 _RECOVERY_PARTS = ("start", "cut", "double", "silent")
+_CUTS, _BUSY_CUTS = 20, 4
+#: Half are behind each of two ports, and a port learns 1,024 addresses by default.
+_MOST_STATIONS = 2000
 _SUITE_OF_OPTION = {
     "plot": "rstp",
     "parts": "recovery",
@@ -21,6 +24,7 @@ _SUITE_OF_OPTION = {
     "backup": "recovery",
     "circuits": "circuits",
     "sizes": "scale",
+    "stations": "busy",
 }
 
 
@@ -30,9 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--suite",
         choices=_SUITES,
         default="rstp",
-        help="rstp (default) runs beside RSTP; scale and api use emulated switches",
+        help="rstp (default) and busy run beside RSTP; scale and api use emulated switches",
     )
-    parser.add_argument("--cuts", type=whole_number(1), default=20, help="failures of each kind (default 20)")
+    parser.add_argument(
+        "--cuts", type=whole_number(1), help=f"failures of each kind (default {_CUTS}; busy: {_BUSY_CUTS})"
+    )
     parser.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
     parser.add_argument("--json", action="store_true", help="print every sample")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="rstp: draw the result, as SVG or PNG")
@@ -45,12 +51,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--circuits", type=whole_number(2, MAX_CIRCUITS), help="circuits: how many (default 200)"
     )
     parser.add_argument("--sizes", nargs="+", type=whole_number(1), help="scale: switches (default 50 500)")
+    parser.add_argument(
+        "--stations",
+        nargs="+",
+        type=whole_number(2, _MOST_STATIONS),
+        help="busy: how many talk (default 200 2000)",
+    )
 
 
 def execute(options: argparse.Namespace) -> int:
     for option, suite in _SUITE_OF_OPTION.items():
         if getattr(options, option) and options.suite != suite:
             raise UserError(f"--{option} belongs to --suite {suite}")
+    options.cuts = options.cuts or (_BUSY_CUTS if options.suite == "busy" else _CUTS)
     return _SUITES[options.suite](options)
 
 
@@ -70,6 +83,16 @@ def _bench_rstp(options: argparse.Namespace) -> int:
         title = f"{Path(options.topology).stem}: {len(topology.names)} switches, {options.cuts} cuts"
         plot(comparison, options.plot, title)
     return int(not comparison.met)
+
+
+def _bench_busy(options: argparse.Namespace) -> int:
+    if any(count % 2 for count in options.stations or ()):
+        raise UserError("--stations takes even numbers, since half are on each side")
+    with in_lab():
+        from mininet_topos.bench.busy import STATIONS, measure_busy
+
+        figures = measure_busy(options.stations or STATIONS, options.launcher, options.cuts)
+    return _report(figures, options.json)
 
 
 def _bench_recovery(options: argparse.Namespace) -> int:
@@ -133,6 +156,7 @@ def _bench_api(options: argparse.Namespace) -> int:
 
 _SUITES = {
     "rstp": _bench_rstp,
+    "busy": _bench_busy,
     "recovery": _bench_recovery,
     "circuits": _bench_circuits,
     "multi-domain": _bench_domains,

@@ -51,9 +51,9 @@ class Rivalry:
 
     def run(self) -> Comparison:
         """Tieset takes half of its turn before RSTP and half after, so that a drift favours neither."""
-        settings = _best_settings(self.topology)
+        settings = best_rstp(self.topology)
         self._far_pairs = _far_pairs(self.topology.links, _FAR_PAIRS)
-        with self._tieset() as (network, controller):
+        with under_tieset(self.topology, self.launcher) as (network, controller):
             shared = settings.tree(network.links).intersection(controller.tree(network))
             candidates = [link for link in controller.protected_links(network) if link in shared]
             if not candidates:
@@ -71,29 +71,22 @@ class Rivalry:
             self._tieset_turn(network, controller, links[::2])
         with Network(self.topology) as network:
             bridges = RstpBridges(network, settings)
-            _require(shared, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
+            require_forwarding(shared, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
             self._rstp_turn(network, bridges, links[::2])
             self._rstp_turn(network, bridges, links[1::2])
-        with self._tieset() as (network, controller):
-            _require(shared, set(controller.tree(network)), Contender.TIESET)
+        with under_tieset(self.topology, self.launcher) as (network, controller):
+            require_forwarding(shared, set(controller.tree(network)), Contender.TIESET)
             self._tieset_turn(network, controller, links[1::2])
         return self._result
-
-    @contextmanager
-    def _tieset(self) -> Iterator[tuple[Network, Controller]]:
-        with Network(self.topology) as network, Controller(self.launcher, _CONFIG) as controller:
-            network.connect(OPENFLOW_ADDRESS)
-            controller.wait_converged(network, timeout=120)
-            yield network, controller
 
     def _tieset_turn(self, network: Network, controller: Controller, links: list[Link]) -> None:
         for link in links:
             streams = self._streams(network, link)
             cut, repair = partial(network.cut, link), partial(network.repair, link)
-            _require({link}, set(controller.tree(network)), Contender.TIESET)
+            require_forwarding({link}, set(controller.tree(network)), Contender.TIESET)
             self._record(Contender.TIESET, Event.CUT, link, trial(network, controller, streams, cut))
             self._record(Contender.TIESET, Event.REPAIR, link, trial(network, controller, streams, repair))
-            _require({link}, set(controller.tree(network)), Contender.TIESET)
+            require_forwarding({link}, set(controller.tree(network)), Contender.TIESET)
             floor = trial_without_controller(network, controller, streams, cut)
             self._record(Contender.FLOOR, Event.CUT, link, floor)
             repair()
@@ -103,9 +96,9 @@ class Rivalry:
     def _rstp_turn(self, network: Network, bridges: RstpBridges, links: list[Link]) -> None:
         for link in links:
             streams = self._streams(network, link)
-            _require({link}, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
+            require_forwarding({link}, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
             for event, act in ((Event.CUT, network.cut), (Event.REPAIR, network.repair)):
-                self._record(Contender.RSTP, event, link, _rstp_trial(bridges, streams, partial(act, link)))
+                self._record(Contender.RSTP, event, link, rstp_trial(bridges, streams, partial(act, link)))
         time.sleep(_RSTP_REST_SECONDS)
         self._transfer(Contender.RSTP, network)
 
@@ -132,7 +125,15 @@ class Rivalry:
         print(f"{contender.value}, TCP from {sender} to {receiver}: {rates} Mbit/s", file=sys.stderr)
 
 
-def _best_settings(topology: Topology) -> Rstp:
+@contextmanager
+def under_tieset(topology: Topology, launcher: str) -> Iterator[tuple[Network, Controller]]:
+    with Network(topology) as network, Controller(launcher, _CONFIG) as controller:
+        network.connect(OPENFLOW_ADDRESS)
+        controller.wait_converged(network, timeout=120)
+        yield network, controller
+
+
+def best_rstp(topology: Topology) -> Rstp:
     """A central root and equal costs, which give the shallowest tree."""
     links = topology.links
     if not links or nx.number_connected_components(graph_of(links)) > 1:
@@ -157,12 +158,12 @@ def _far_pairs(links: Sequence[Link], most: int) -> list[tuple[Dpid, Dpid]]:
     return pairs
 
 
-def _require(links: set[Link], tree: set[Link], contender: Contender) -> None:
+def require_forwarding(links: set[Link], tree: set[Link], contender: Contender) -> None:
     if idle := sorted(links - tree):
         raise LabError(f"{idle[0]} should be forwarding under {contender.value}, and is not")
 
 
-def _rstp_trial(bridges: RstpBridges, streams: Sequence[Stream], disturb: Callable[[], object]) -> Report:
+def rstp_trial(bridges: RstpBridges, streams: Sequence[Stream], disturb: Callable[[], object]) -> Report:
     time.sleep(_RSTP_REST_SECONDS)
     with Traffic(streams) as traffic:
         disturb()

@@ -1,4 +1,4 @@
-"""Numbered UDP streams, which show exactly what was lost and what came twice."""
+"""Numbered streams of frames, which show exactly what was lost and what came twice."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _BROADCAST_ADDRESS = "10.255.255.255"
 _NUMBER = struct.Struct("!I")
 _LONGEST_FLIGHT = 2.0
 
-# Each stream has its own port, so that a straggler from an earlier one is never counted.
+# Each stream has its own port or EtherType, so that a straggler from an earlier one is never counted.
 _serial_numbers = count()
 
 
@@ -31,10 +31,17 @@ class Stream:
     receivers: tuple[Host, ...]
     address: str
     interval: float
+    #: Bare Ethernet frames to a MAC address, in place of UDP.
+    raw: bool = False
 
 
 def unicast(source: Host, receiver: Host, interval: float = 0.001) -> Stream:
     return Stream(source, (receiver,), receiver.ip, interval)
+
+
+def separately_cached(source: Host, receiver: Host, interval: float = 0.001) -> Stream:
+    """Unicast with an EtherType of its own. UDP streams between two hosts all share one cached flow."""
+    return Stream(source, (receiver,), receiver.mac, interval, raw=True)
 
 
 def broadcast(source: Host, receivers: Iterable[Host], interval: float = 0.005) -> Stream:
@@ -85,7 +92,7 @@ class Report:
 class _Sender:
     stream: Stream
     socket: socket.socket
-    port: int
+    destination: tuple[object, ...]
     due: float = 0.0
     send_times: list[float] = field(default_factory=list)
 
@@ -94,7 +101,7 @@ class _Sender:
             return
         # A frame that the host itself cannot send counts as lost, like any other.
         with suppress(OSError):
-            self.socket.sendto(_NUMBER.pack(len(self.send_times)), (self.stream.address, self.port))
+            self.socket.sendto(_NUMBER.pack(len(self.send_times)), self.destination)
         self.send_times.append(now)
         # Keep to the grid, and skip missed turns rather than burst.
         self.due = (now // self.stream.interval + 1) * self.stream.interval
@@ -191,16 +198,27 @@ class Traffic:
         return [len(receiver.sender.send_times) for receiver in self._receivers]
 
     def _open(self, stream: Stream) -> None:
-        sender = _Sender(stream, self._socket(stream.source), 10_000 + next(_serial_numbers) % 20_000)
+        port = 10_000 + next(_serial_numbers) % 20_000
+        family = socket.AF_PACKET if stream.raw else socket.AF_INET
+        destination: tuple[object, ...] = (stream.address, port)
+        if stream.raw:
+            destination = (
+                stream.source.interface,
+                port,
+                0,
+                0,
+                bytes.fromhex(stream.address.replace(":", "")),
+            )
+        sender = _Sender(stream, self._socket(stream.source, family), destination)
         sender.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         self._senders.append(sender)
         for host in stream.receivers:
-            receiver = _Receiver(sender, host, self._socket(host))
-            receiver.socket.bind(("", sender.port))
+            receiver = _Receiver(sender, host, self._socket(host, family))
+            receiver.socket.bind((host.interface if stream.raw else "", port))
             self._receivers.append(receiver)
 
-    def _socket(self, host: Host) -> socket.socket:
-        opened = self._resources.enter_context(host.socket())
+    def _socket(self, host: Host, family: int) -> socket.socket:
+        opened = self._resources.enter_context(host.socket(family))
         opened.setblocking(False)
         return opened
 
