@@ -17,7 +17,7 @@ from tieset_ctrl.api.server import serve
 from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.duties import Leader, Standby
-from tieset_ctrl.errors import NotLeader, Unavailable, UserError, exit_on_error
+from tieset_ctrl.errors import NotLeader, Refusal, Unavailable, UserError, exit_on_error
 from tieset_ctrl.fabric.fabric import Fabric, Office
 from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.metrics.page import Page
@@ -25,7 +25,7 @@ from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.store.election import Election
 from tieset_ctrl.store.opening import open_store
-from tieset_ctrl.topology.model import Dpid
+from tieset_ctrl.topology.model import Dpid, switch_label
 
 T = TypeVar("T")
 
@@ -147,14 +147,18 @@ class Service:
         return self._metrics.traffic.of_links()
 
     def read_tables(self, dpid: Dpid) -> Tables | None:
-        def start(sessions: Sessions, answer: Callable[[Tables | None], None]) -> None:
-            if session := sessions.by_dpid.get(dpid):
-                session.read_tables(answer)
+        """None if the switch is not in service. Raises Refusal if it will not be read."""
+
+        def start(sessions: Sessions, answer: Callable[[Tables | str | None], None]) -> None:
+            if (session := sessions.by_dpid.get(dpid)) and session.in_service:
+                session.read_tables(answer, refused=answer)
                 sessions.flush(session)
             else:
                 answer(None)
 
-        return self.ask_switches(start)
+        if isinstance(found := self.ask_switches(start), str):
+            raise Refusal(f"{switch_label(dpid)} {found}")
+        return found
 
     def ask_switches(self, start: Callable[[Sessions, Callable[[T], None]], None]) -> T:
         """Run `start` on the fabric's thread, and wait for it to answer, then or later."""

@@ -27,6 +27,8 @@ class Quirks:
     meters: bool = True
     capacity: int | None = None  # in flows
     piece_bytes: int = wire.MOST_PIECE_BYTES  # of a multipart reply
+    refused_reads: frozenset[Multipart] = frozenset()
+    barriers: bool = True
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Switch(asyncio.Protocol):
         self.tables = Tables(quirks.capacity)
         self.transport: asyncio.Transport | None = None
         self.hung_up = asyncio.Event()
-        self._quirks = quirks
+        self.quirks = quirks
         self._tally = tally
         self._transmit = transmit
         self._unread = b""
@@ -68,7 +70,7 @@ class Switch(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport, self._unread = cast(asyncio.Transport, transport), b""
         self.hung_up.clear()
-        self._write(wire.hello(self._quirks.versions))
+        self._write(wire.hello(self.quirks.versions))
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.transport, self._introduced = None, False
@@ -98,7 +100,7 @@ class Switch(asyncio.Protocol):
 
     def _obey(self, kind: int, body: bytes, xid: int) -> None:
         match kind:
-            case Type.BARRIER_REQUEST:
+            case Type.BARRIER_REQUEST if self.quirks.barriers:
                 self._write(wire.message(Type.BARRIER_REPLY, xid=xid))
             case Type.PACKET_OUT:
                 ports, frame, payload = parse.packet_out(body)
@@ -106,16 +108,16 @@ class Switch(asyncio.Protocol):
                     self._transmit(End(self.dpid, port), frame, payload)
             case Type.GROUP_MOD:
                 self._tally.changes += 1
-                self.tables.change_group_or_meter(parse.group_mod(body, self._quirks.fast_failover), body)
-            case Type.METER_MOD if self._quirks.meters:
+                self.tables.change_group_or_meter(parse.group_mod(body, self.quirks.fast_failover), body)
+            case Type.METER_MOD if self.quirks.meters:
                 self._tally.changes += 1
                 self.tables.change_group_or_meter(parse.meter_mod(body), body)
             case Type.MULTIPART_REQUEST:
                 asked = int.from_bytes(body[:2], "big")
-                for piece in wire.multipart(asked, self._listing(asked), self._quirks.piece_bytes, xid):
+                for piece in wire.multipart(asked, self._listing(asked), self.quirks.piece_bytes, xid):
                     self._write(piece)
             case Type.FEATURES_REQUEST:
-                self._write(wire.features(self._quirks.claimed_dpid or self.dpid, xid))
+                self._write(wire.features(self.quirks.claimed_dpid or self.dpid, xid))
                 self._introduced = True
             case Type.ROLE_REQUEST:  # it has one controller, which may be whatever it likes
                 self._write(wire.message(Type.ROLE_REPLY, body, xid))
@@ -127,6 +129,8 @@ class Switch(asyncio.Protocol):
                 raise Refusal(Error.BAD_TYPE)
 
     def _listing(self, asked: int) -> Iterable[bytes]:
+        if asked in self.quirks.refused_reads:
+            raise Refusal(Error.BAD_MULTIPART)
         match asked:
             case Multipart.PORT_DESC:
                 return map(self._describe, self.ports)
@@ -137,10 +141,10 @@ class Switch(asyncio.Protocol):
             case Multipart.GROUP_DESC:
                 return self.tables.listing(Group)
             case Multipart.GROUP_FEATURES:
-                return [wire.group_features(self._quirks.fast_failover)]
-            case Multipart.METER_CONFIG if self._quirks.meters:
+                return [wire.group_features(self.quirks.fast_failover)]
+            case Multipart.METER_CONFIG if self.quirks.meters:
                 return self.tables.listing(Meter)
-            case Multipart.METER_FEATURES if self._quirks.meters:
+            case Multipart.METER_FEATURES if self.quirks.meters:
                 return [wire.meter_features()]
         raise Refusal(Error.BAD_MULTIPART)
 

@@ -5,21 +5,23 @@ from __future__ import annotations
 import argparse
 import itertools
 import time
+from contextlib import suppress
 from typing import Any
 
 from tieset_ctrl.cli.client import Client
 from tieset_ctrl.cli.options import add_client_options, checked
 from tieset_ctrl.cli.output import print_json, say, warn
 from tieset_ctrl.config import values
-from tieset_ctrl.errors import NotFound
+from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.pipeline.portable import entry_from_json
 from tieset_ctrl.pipeline.verifier import verify
 from tieset_ctrl.pipeline.walker import CircuitEnds, Fault, Network
-from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
+from tieset_ctrl.topology.model import End, Link, switch_label
 
 MAX_FAULTS = 20
 PATIENCE = 10.0  # seconds, for the network to hold still
+RETRY_SECONDS = (0.1, 0.4)  # before each further read of a switch that refuses
 # By the number of failures.
 _ALSO_PROVED = (
     "",
@@ -42,10 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     network, unread = _read_at_rest(Client(options))
-    faults = [
-        Fault("unread", f"{switch_label(dpid)} is not connected, so its tables are unknown")
-        for dpid in unread
-    ]
+    faults = [Fault("unread", f"{cause}, so its tables are unknown") for cause in unread]
     faults = faults or list(itertools.islice(verify(network, options.failures), MAX_FAULTS))
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
     counts |= {"circuits": len(network.circuits)} if network.circuits else {}
@@ -63,7 +62,7 @@ def execute(options: argparse.Namespace) -> int:
     return int(bool(faults))
 
 
-def _read_at_rest(client: Client) -> tuple[Network, list[Dpid]]:
+def _read_at_rest(client: Client) -> tuple[Network, list[str]]:
     """Tables read during an update would not fit together."""
     give_up = time.monotonic() + PATIENCE
     while True:
@@ -79,22 +78,26 @@ def _read_at_rest(client: Client) -> tuple[Network, list[Dpid]]:
         time.sleep(0.1)
 
 
-def _read(client: Client) -> tuple[Network, list[Dpid]]:
+def _read(client: Client) -> tuple[Network, list[str]]:
+    """Also gives the cause for each switch that could not be read."""
     wiring = client.get("internal/wiring")
-    tables = {int(dpid, 16): _tables(client, dpid) for dpid in wiring["switches"]}
+    tables, unread = {}, []
+    for dpid in wiring["switches"]:
+        try:
+            tables[int(dpid, 16)] = [entry_from_json(entry) for entry in _tables(client, dpid)]
+        except NotFound:
+            unread.append(f"{switch_label(int(dpid, 16))} is not connected")
+        except Refusal as error:
+            unread.append(str(error))
     network = Network(
-        {
-            dpid: [entry_from_json(entry) for entry in entries]
-            for dpid, entries in tables.items()
-            if entries is not None
-        },
+        tables,
         [Link(_end(a), _end(b)) for a, b in wiring["links"]],
         [_end(end) for end in wiring["host_ports"]],
         {parse_mac(host["mac"]): _end(host) for host in wiring["hosts"]},
         [_end(end) for end in wiring["dead_ports"]],
         [circuit_ends(circuit) for circuit in wiring["circuits"]],
     )
-    return network, [dpid for dpid, entries in tables.items() if entries is None]
+    return network, unread
 
 
 def circuit_ends(circuit: Any) -> CircuitEnds:
@@ -103,10 +106,12 @@ def circuit_ends(circuit: Any) -> CircuitEnds:
 
 
 def _tables(client: Client, dpid: str) -> Any:
-    try:
-        return client.get(f"internal/tables/{dpid}")
-    except NotFound:  # it is not connected
-        return None
+    route = f"internal/tables/{dpid}"
+    for seconds in RETRY_SECONDS:
+        with suppress(Refusal):
+            return client.get(route)
+        time.sleep(seconds)
+    return client.get(route)
 
 
 def _end(value: Any) -> End:

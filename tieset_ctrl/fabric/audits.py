@@ -34,6 +34,8 @@ class Audits:
         self._ports_due: Timers[Dpid] = Timers()
         self._sent_since_read: dict[Dpid, list[Change]] = {}
         self._retry_after: dict[Dpid, float] = {}
+        self._reread_after: dict[Dpid, float] = {}  # while it refuses to list its tables
+        self._ports_unread: set[Dpid] = set()  # it refused to list them
 
     @property
     def deadline(self) -> float:
@@ -52,6 +54,8 @@ class Audits:
         self._routine.pop(dpid, None)
         self._sent_since_read.pop(dpid, None)
         self._retry_after.pop(dpid, None)
+        self._reread_after.pop(dpid, None)
+        self._ports_unread.discard(dpid)
 
     def read_soon(self, dpid: Dpid, now: float) -> None:
         if self._switches[dpid].connected and dpid not in self._sent_since_read:
@@ -62,10 +66,17 @@ class Audits:
         self._switches.faulty.add(switch.dpid)
         if not switch.rejecting:
             switch.rejecting = True
-            wait = min(self._retry_after.get(switch.dpid, FIRST_RETRY / 2) * 2, LAST_RETRY)
-            self._retry_after[switch.dpid] = wait
+            wait = _back_off(self._retry_after, switch.dpid)
             if switch.dpid not in self._sent_since_read:
                 self._tables_due.set_no_later(switch.dpid, now + wait)
+
+    def read_refused(self, read: ReadTables | ReadPorts, cause: str, now: float) -> None:
+        """What was known of the switch stands, until it can be read."""
+        self._journal.complain(now, "switch", f"{self._switches[read.dpid]} {cause}; it will be asked again")
+        if isinstance(read, ReadPorts):
+            self._ports_unread.add(read.dpid)
+        elif self._sent_since_read.pop(read.dpid, None) is not None:
+            self._tables_due.set(read.dpid, now + _back_off(self._reread_after, read.dpid))
 
     def sent(self, wave: Wave) -> None:
         if wave.dpid in self._sent_since_read:
@@ -81,7 +92,8 @@ class Audits:
                 self._switches.faulty.discard(dpid)
             # Some switches send no port-status when a port comes back.
             awaits_repair = any(port.link and port.info and not port.up for port in self._ports.of(dpid))
-            if awaits_repair and dpid not in self._switches.stalled:
+            if (awaits_repair or dpid in self._ports_unread) and dpid not in self._switches.stalled:
+                self._ports_unread.discard(dpid)
                 yield ReadPorts(dpid)
         for dpid in list(self._routine_due.take_due(now)):
             # The tables may have grown since this was planned, and the interval with them.
@@ -97,6 +109,7 @@ class Audits:
         sent_since = self._sent_since_read.pop(switch.dpid, None)
         if sent_since is None:
             return False
+        self._reread_after.pop(switch.dpid, None)
         self._plan_routine(switch, now, 1)
         if switch.rejecting and sent_since:  # which of those it took is unknown
             self._tables_due.set(switch.dpid, now + FIRST_RETRY)
@@ -122,6 +135,11 @@ class Audits:
         setup = switch.setup
         entries = len(setup.hosts) + len(setup.routes) + len(setup.circuits) + 4 * len(setup.facts)
         return max(self._settings.config.audit_interval, entries * len(self._switches) / ENTRIES_PER_SECOND)
+
+
+def _back_off(waits: dict[Dpid, float], dpid: Dpid) -> float:
+    waits[dpid] = min(waits.get(dpid, FIRST_RETRY / 2) * 2, LAST_RETRY)
+    return waits[dpid]
 
 
 def _has_aged_out(repair: Change) -> bool:

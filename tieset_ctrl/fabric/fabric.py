@@ -112,6 +112,8 @@ class Fabric:
                 self._audit(self.switches[dpid], tables, now)
             case protocol.Rejected(dpid, reason) if dpid in self.switches:
                 self._audits.rejected(self.switches[dpid], reason, now)
+            case protocol.ReadRefused(read, cause) if read.dpid in self.switches:
+                self._audits.read_refused(read, cause, now)
             case protocol.Disconnected(dpid) if dpid in self.switches:
                 self._disconnect(self.switches[dpid], now)
 

@@ -82,6 +82,14 @@ class Rejected:
 
 
 @dataclass
+class ReadRefused:
+    """In place of `TablesRead` or `PortsRead`."""
+
+    read: ReadTables | ReadPorts
+    cause: str
+
+
+@dataclass
 class Refused:
     """A connection that cannot be used, and why."""
 
@@ -99,6 +107,7 @@ Event: TypeAlias = (
     | HostExpired
     | Confirmed
     | Rejected
+    | ReadRefused
     | Refused
 )
 

@@ -22,6 +22,13 @@ MAX_ITEMS = 1_000_000  # in one answer
 
 _FEATURES = (ofp.OFPMP_DESC, ofp.OFPMP_GROUP_FEATURES, ofp.OFPMP_METER_FEATURES)
 _TABLES = (ofp.OFPMP_FLOW, ofp.OFPMP_GROUP_DESC, ofp.OFPMP_METER_CONFIG)
+# A refusal to list these says nothing of what the switch holds. Features and counters are optional.
+_NEEDED = {
+    ofp.OFPMP_FLOW: "flows",
+    ofp.OFPMP_GROUP_DESC: "groups",
+    ofp.OFPMP_METER_CONFIG: "meters",
+    ofp.OFPMP_PORT_DESC: "ports",
+}
 
 
 @dataclass
@@ -29,8 +36,10 @@ class _Question:
     """Requests that are answered together, each perhaps in several pieces."""
 
     answered: Callable[[list[Item]], None]
-    open_xids: set[int] = field(default_factory=set)
+    refused: Callable[[str], None]  # called instead, with words that can follow the switch's name
+    open_xids: dict[int, int | None] = field(default_factory=dict)  # → the multipart type
     items: list[Item] = field(default_factory=list)
+    errors: dict[int | None, str] = field(default_factory=dict)  # by multipart type
 
 
 class Deposed(Exception):
@@ -49,6 +58,7 @@ class Session:
         self._xid = encode.FIRST_XID
         self._questions: dict[int, _Question] = {}
         self._reports_liveness = False
+        self._abilities = Abilities()
 
     @property
     def is_waiting(self) -> bool:
@@ -67,38 +77,42 @@ class Session:
         if generation is None:
             self._read_all()
         else:
-            self._role_xid = self._expect(_Question(lambda _: self._read_all()))
+            self._role_xid = self._expect(_Question(lambda _: self._read_all(), _give_up))
             self.connection.queue(encode.role(True, generation, self._role_xid))
 
     def _read_all(self) -> None:
         self._role_xid = None
 
         def answered(items: list[Item]) -> None:
-            self.in_service = True
-            self._emit(protocol.Connected(self.dpid, _abilities(items), self._ports(items), _tables(items)))
+            self.in_service, self._abilities = True, _abilities(items)
+            self._emit(protocol.Connected(self.dpid, self._abilities, self._ports(items), _tables(items)))
 
         # Ports come last, so that no port-status falls between their list and the start of service.
-        self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered)
+        self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered, _give_up)
 
     def send(self, command: protocol.Command) -> None:
         match command:
             case protocol.SendFrame():
                 self.connection.queue(encode.frame(command))
             case protocol.Wave(dpid, number):
-                question = _Question(lambda _: self._emit(protocol.Confirmed(dpid, number)))
+                question = _Question(lambda _: self._emit(protocol.Confirmed(dpid, number)), _give_up)
                 self.connection.queue(encode.wave(command, self._expect(question)))
             case protocol.ReadPorts(dpid):
                 self._ask(
                     [ofp.OFPMP_PORT_DESC],
                     lambda items: self._emit(protocol.PortsRead(dpid, self._ports(items))),
+                    lambda cause: self._emit(protocol.ReadRefused(command, cause)),
                 )
             case protocol.ReadTables(dpid):
-                self.read_tables(lambda tables: self._emit(protocol.TablesRead(dpid, tables)))
+                self.read_tables(
+                    lambda tables: self._emit(protocol.TablesRead(dpid, tables)),
+                    lambda cause: self._emit(protocol.ReadRefused(command, cause)),
+                )
             case protocol.ReadCounters(dpid):
                 self.read_counters(lambda ports: self._emit(protocol.CountersRead(dpid, _received(ports))))
 
-    def read_tables(self, answered: Callable[[Tables], None]) -> None:
-        self._ask(_TABLES, lambda items: answered(_tables(items)))
+    def read_tables(self, answered: Callable[[Tables], None], refused: Callable[[str], None]) -> None:
+        self._ask(_TABLES, lambda items: answered(_tables(items)), refused)
 
     def read_counters(self, answered: Callable[[list[PortCounters]], None]) -> None:
         """A switch that refuses has none."""
@@ -107,10 +121,11 @@ class Session:
             ports = {item.number: item for item in items if isinstance(item, PortCounters)}
             answered([ports[number] for number in sorted(ports) if 0 < number <= MAX_PORT])
 
-        self._ask([ofp.OFPMP_PORT_STATS], real_ports)
+        self._ask([ofp.OFPMP_PORT_STATS], real_ports, _give_up)
 
     def ping(self, answered: Callable[[], None]) -> None:
-        self.connection.queue(encode.barrier(self._expect(_Question(lambda _: answered()))))
+        question = _Question(lambda _: answered(), lambda _: answered())  # an error is a sign of life too
+        self.connection.queue(encode.barrier(self._expect(question)))
 
     def receive(self, kind: int, xid: int, body: bytes) -> bool:
         """True if it answered a question of ours."""
@@ -151,20 +166,39 @@ class Session:
             if more:
                 return True
         del self._questions[xid]
-        question.open_xids.remove(xid)
+        subject = question.open_xids.pop(xid)
+        if kind == ofp.OFPT_ERROR:
+            question.errors[subject] = decode.error(body)
         if not question.open_xids:
-            question.answered(question.items)
+            if cause := self._refusal(question):
+                question.refused(cause)
+            else:
+                question.answered(question.items)
         return True
 
-    def _ask(self, subjects: Iterable[int], answered: Callable[[list[Item]], None]) -> None:
-        question = _Question(answered)
-        for subject in subjects:
-            self.connection.queue(encode.request(subject, self._expect(question)))
+    def _refusal(self, question: _Question) -> str | None:
+        """What the switch refused that we cannot do without."""
+        for subject, error in question.errors.items():
+            if subject is None:
+                return f"refuses a barrier ({error})"
+            abilities = self._abilities if self.in_service else _abilities(question.items)
+            # With no fast-failover groups, it is given no groups at all.
+            has = {ofp.OFPMP_GROUP_DESC: abilities.fast_failover, ofp.OFPMP_METER_CONFIG: abilities.max_meter}
+            if subject in _NEEDED and has.get(subject, True):
+                return f"refuses to list its {_NEEDED[subject]} ({error})"
+        return None
 
-    def _expect(self, question: _Question) -> int:
+    def _ask(
+        self, subjects: Iterable[int], answered: Callable[[list[Item]], None], refused: Callable[[str], None]
+    ) -> None:
+        question = _Question(answered, refused)
+        for subject in subjects:
+            self.connection.queue(encode.request(subject, self._expect(question, subject)))
+
+    def _expect(self, question: _Question, subject: int | None = None) -> int:
         self._xid = self._xid + 1 if self._xid < LAST_XID else encode.FIRST_XID
         self._questions[self._xid] = question
-        question.open_xids.add(self._xid)
+        question.open_xids[self._xid] = subject
         return self._xid
 
     def _ports(self, items: Iterable[Item]) -> list[PortInfo]:
@@ -175,6 +209,11 @@ class Session:
 
     def _is_up(self, port: decode.Port) -> bool:
         return not port.down and (port.live or not self._reports_liveness)
+
+
+def _give_up(cause: str) -> None:
+    """The switch keeps its tables, dials again, and is then read afresh."""
+    raise Unusable(f"{cause}, and is disconnected")
 
 
 def _abilities(items: Iterable[Item]) -> Abilities:

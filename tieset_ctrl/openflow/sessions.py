@@ -188,7 +188,7 @@ class Sessions:
             self._refuse(twin, f"is refused: {name} at {holder.connection.host} has the same dpid")
 
     def _refuse(self, session: Session, cause: str) -> None:
-        name = switch_label(session.dpid) if session.in_service else "a switch"
+        name = switch_label(session.dpid) if self.by_dpid.get(session.dpid) is session else "a switch"
         self._report(f"{name} at {session.connection.host} {cause}")
         self._end(session)
 
