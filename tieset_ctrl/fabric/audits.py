@@ -57,6 +57,11 @@ class Audits:
         self._reread_after.pop(dpid, None)
         self._ports_unread.discard(dpid)
 
+    def reconsider(self) -> None:
+        """A shorter `audit.interval` must not wait for the old one to run out."""
+        for dpid in self._routine.keys() - self._sent_since_read.keys():
+            self._plan_routine(self._switches[dpid], *self._routine[dpid])
+
     def read_soon(self, dpid: Dpid, now: float) -> None:
         if self._switches[dpid].connected and dpid not in self._sent_since_read:
             self._tables_due.set_no_later(dpid, now + FIRST_RETRY)

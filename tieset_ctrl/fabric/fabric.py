@@ -146,6 +146,7 @@ class Fabric:
         self.peering.reconfigure(now)
         self._discovery.apply_pins(now, self.ports.values())
         self.survey.reconsider(now)
+        self._audits.reconsider()
         for tree in self.trees:
             tree.recovery.reconsider()
             tree.home.reconsider(now)
