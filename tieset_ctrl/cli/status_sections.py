@@ -44,7 +44,9 @@ def _cut_off(status: Json, network: Inventory) -> list[Row]:
         return []
     import networkx as nx  # it takes longer to load than the rest of the command
 
-    graph: nx.Graph[str] = nx.Graph(ends(link) for link in network.links.values() if link["role"] == "tree")
+    graph: nx.Graph[str] = nx.from_edgelist(
+        ends(link) for link in network.links.values() if link["role"] == "tree"
+    )
     graph.add_nodes_from(network.switches)
     parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda part: (-len(part), part))
     return [[listed([network.name(dpid) for dpid in part], 8)] for part in parts[1:]]

@@ -52,7 +52,7 @@ class Atlas:
     def next_hops(self, domain: str, links: Iterable[str], target: str, most: int) -> list[str]:
         """The distance-vector table: its own links, by how many domains lie between each and the target."""
         if (domain, target) not in self._distances:
-            graph: nx.Graph[str] = nx.Graph(
+            graph: nx.Graph[str] = nx.from_edgelist(
                 (name, across(link, name))
                 for name, advert in self.adverts.items()
                 for link, _ in advert.borders

@@ -57,7 +57,7 @@ class Islands:
         absent = self._switches.absent
         if not absent or len(absent) == len(self._switches):  # with all gone, the fault is likely our own
             return []
-        graph: nx.Graph[Dpid] = nx.Graph(
+        graph: nx.Graph[Dpid] = nx.from_edgelist(
             (link.a.dpid, link.b.dpid)
             for link in self._links
             if not absent.isdisjoint((link.a.dpid, link.b.dpid))

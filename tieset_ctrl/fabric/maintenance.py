@@ -155,7 +155,7 @@ def cut_off(switches: Set[Dpid], before: Set[Link], after: Set[Link]) -> list[Dp
 
 def partitions(switches: Set[Dpid], links: Set[Link]) -> list[set[Dpid]]:
     """These switches, grouped by what the links join, whatever other switches lie between."""
-    graph: nx.Graph[Dpid] = nx.Graph((link.a.dpid, link.b.dpid) for link in links)
+    graph: nx.Graph[Dpid] = nx.from_edgelist((link.a.dpid, link.b.dpid) for link in links)
     graph.add_nodes_from(switches)
     return [found for part in nx.connected_components(graph) if (found := part.intersection(switches))]
 

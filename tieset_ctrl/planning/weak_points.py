@@ -26,7 +26,7 @@ class WeakPoints:
         self.bridges: dict[Part, Link] = {
             frozenset(end.dpid for end in link): link for link in sorted(plan.unprotectable)
         }
-        self.block_tree: nx.Graph[Part] = nx.Graph(
+        self.block_tree: nx.Graph[Part] = nx.from_edgelist(
             (block, dpid) for block in blocks for dpid in sorted(block)
         )
         cut_off = {part: sum(sides) - max(sides) for part, sides in self._sides(plan) if len(sides) > 1}
