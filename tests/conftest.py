@@ -15,6 +15,9 @@ _MISSING = pytest.StashKey[str | None]()
 def pytest_addoption(parser):
     parser.addoption("--chaos-events", type=int, default=25, help="length of the chaos run on Open vSwitch")
     parser.addoption("--chaos-seed", type=int, default=1, help="seed of the chaos run on Open vSwitch")
+    parser.addoption(
+        "--python", action="append", help="also install and test the project on this interpreter"
+    )
 
 
 def pytest_configure(config):
