@@ -10,7 +10,7 @@ from typing import Literal
 
 from mininet_topos.emulated.wire import Error, Refusal
 from tieset_ctrl.openflow.structures import read_actions, read_buckets, read_instructions, read_match
-from tieset_ctrl.pipeline.entries import Change, Entry, Flow, Group, Meter
+from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, Change, Entry, Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
 
 ALL_TABLES = 0xFF
@@ -74,13 +74,17 @@ def meter_mod(body: bytes) -> Change:
 def packet_out(body: bytes) -> tuple[list[int], Frame, bytes]:
     """The ports to send on, the frame's header, and its payload."""
     end = 16 + _number(body[8:10])
-    data = body[end:]
-    frame = Frame(_number(data[:6]), _number(data[6:12]), _number(data[12:14]))
-    return (
-        [action.value for action in read_actions(body[16:end]) if action.kind == "output"],
-        frame,
-        data[14:],
-    )
+    ports = [action.value for action in read_actions(body[16:end]) if action.kind == "output"]
+    return ports, *read_frame(body[end:])
+
+
+def read_frame(data: bytes) -> tuple[Frame, bytes]:
+    """A frame's header and its payload."""
+    tags, rest = [], data[12:]
+    while _number(rest[:2]) == ETH_TYPE_VLAN:
+        tags.append(_number(rest[2:4]) & 0xFFF)
+        rest = rest[4:]
+    return Frame(_number(data[:6]), _number(data[6:12]), _number(rest[:2]), tuple(tags)), rest[2:]
 
 
 def _check(entry: Entry) -> None:

@@ -14,7 +14,10 @@ from mininet_topos.emulated.tables import Tables
 from mininet_topos.emulated.wire import HEADER, Error, Multipart, Refusal, Traffic, Type
 from tieset_ctrl.pipeline.entries import Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame
+from tieset_ctrl.pipeline.render import canary_flow
 from tieset_ctrl.topology.model import Dpid, End
+
+_CANARY = repr(canary_flow(0).key)
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Quirks:
 class Tally:
     """What all the switches have been sent. Times are `time.monotonic()`."""
 
-    changes: int = 0  # flow-mods, group-mods and meter-mods
+    changes: int = 0  # flow-mods, group-mods and meter-mods, but for flips of the canary
     first_flow_mod_at: float | None = None
     last_change_at: float = 0.0
 
@@ -86,9 +89,10 @@ class Switch(asyncio.Protocol):
             body = data[start + HEADER.size : start + length]
             try:
                 if kind == flow_mod:
-                    tally.changes += 1
-                    tally.first_flow_mod_at = tally.first_flow_mod_at or now
-                    self.tables.change_flow(parse.flow_mod(body))
+                    if (mod := parse.flow_mod(body)).key != _CANARY:
+                        tally.changes += 1
+                        tally.first_flow_mod_at = tally.first_flow_mod_at or now
+                    self.tables.change_flow(mod)
                 else:
                     self._obey(kind, body, xid)
             except Refusal as refusal:

@@ -117,7 +117,10 @@ class Customers(Model):
             )
 
         return [
-            entry for each in self.switches.values() for entry in each.live.tables.values() if is_one(entry)
+            entry
+            for each in self.switches.values()
+            for entry in each.accepted.tables.values()
+            if is_one(entry)
         ]
 
     def rates(self):

@@ -91,7 +91,7 @@ def test_a_circuits_group_on_a_switch_that_it_does_not_use_is_removed(model):
     group = next(each for each in model.circuit_entries() if isinstance(each, Group))
     model.edit_by_hand(4, Change("add", group))
     model.run(4)
-    assert group.key not in model.switches[4].live.tables
+    assert group.key not in model.switches[4].accepted.tables
 
 
 def test_a_switch_may_be_forgotten_while_its_next_hops_wait_to_turn():

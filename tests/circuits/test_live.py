@@ -237,7 +237,7 @@ def test_entries_changed_by_hand_and_a_rebooted_switch_are_put_right():
     model.converge()
     before = sorted(map(repr, model.circuit_entries()))
     for switch in model.switches.values():
-        for entry in {*model.circuit_entries()} & {*switch.live.tables.values()}:
+        for entry in {*model.circuit_entries()} & {*switch.accepted.tables.values()}:
             if isinstance(entry, Group):
                 model.edit_by_hand(switch.dpid, Change("delete", entry))
     model.run(3)

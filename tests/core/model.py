@@ -1,32 +1,39 @@
 """A network of model switches round a real Fabric, in simulated time.
 
-A switch applies each batch in a random order, and its forwarding lags behind its barrier replies. Frames are
-walked from every host after every single change, and any loop or duplicate fails the test there and then.
+A switch applies each batch in a random order, and sweeps its cache in a random order, as slowly as a test
+likes. Frames are walked from every host after every change, and any loop or duplicate fails the test at once.
 """
 
 import heapq
 import itertools
+import math
 import random
 from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 
 import networkx as nx
 
+from mininet_topos.emulated.parse import read_frame
+from mininet_topos.emulated.wire import ethernet
 from tieset_ctrl.cli.verify import circuit_ends
 from tieset_ctrl.config import Config
 from tieset_ctrl.fabric import protocol, views
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.memory import Memory
 from tieset_ctrl.pipeline import verifier, walker
-from tieset_ctrl.pipeline.entries import CONTROLLER, Abilities, Change, Flow, Group
-from tieset_ctrl.pipeline.interpreter import Frame, Interpreter
-from tieset_ctrl.pipeline.layout import ETH_TYPE_LLDP, TREE, Table
+from tieset_ctrl.pipeline.entries import CONTROLLER, Change, Flow, Group
+from tieset_ctrl.pipeline.interpreter import Frame
+from tieset_ctrl.pipeline.layout import ETH_TYPE_LLDP, ETH_TYPE_PROBE, TREE, Table
 from tieset_ctrl.store import records
 from tieset_ctrl.topology.model import End
 
+from .switch import ModelSwitch
+
 BROADCAST = 0xFFFFFFFFFFFF
 IPV4 = 0x0800
-MAX_LAG = 0.03
+MAX_UNASKED_LAG = 0.03  # within `recovery.settle`
+STEPS_IN_A_SWEEP = 3
+DATA_BETWEEN_READINGS = 50  # frames on a full link
 QUICK = Config(revert_after=0.3, probe_interval=0.2, audit_interval=1000)
 
 
@@ -38,46 +45,8 @@ class Segment:
     hosts: list = field(default_factory=list)
     up: bool = True
     deaf: set = field(default_factory=set)  # ends at which nothing arrives
+    full: set = field(default_factory=set)  # ends at which only data arrives, and no probe
     swallows_lldp: bool = False
-
-
-class ModelSwitch:
-    def __init__(self, dpid):
-        self.dpid = dpid
-        self.accepted = Interpreter()  # what it reports
-        self.live = Interpreter()  # what it forwards by
-        self.ports = {}
-        self.abilities = Abilities()
-        self.capacity = None
-        self.connected = self.stalled = False
-        self.reports_repairs = True
-        self.inbox = deque()
-        self.busy_until = self.lag_until = 0.0
-        self.epoch = self.boots = 0
-        self.outputs = {}
-
-    def infos(self):
-        return [self.info(port) for port in self.ports]
-
-    def info(self, port):
-        return protocol.PortInfo(port, 0x0A0000000000 | self.dpid << 16 | port, self.ports[port])
-
-    def forward(self, frame, in_port):
-        if (in_port, frame) not in self.outputs:
-            dead = {port for port, up in self.ports.items() if not up}
-            self.outputs[in_port, frame] = self.live.forward(frame, in_port, dead)
-        return self.outputs[in_port, frame]
-
-    def apply(self, change):
-        """True if any frame that has come this way would now go elsewhere."""
-        self.live.apply(change)
-        fields = dict(change.entry.match) if isinstance(change.entry, Flow) else {}
-        in_port, eth_dst = fields.get("in_port"), fields.get("eth_dst")
-        differs = False
-        for key in list(self.outputs):
-            if in_port in (None, key[0]) and (not isinstance(eth_dst, int) or eth_dst == key[1].eth_dst):
-                differs |= self.outputs.pop(key) != self.forward(key[1], key[0])
-        return differs
 
 
 class Model:
@@ -89,7 +58,7 @@ class Model:
         self.segments = {}  # by end
         self.hosts = {}  # mac → segment
         self.cables = {}  # link → segment
-        self.changes = []  # (dpid, change), as sent
+        self.changes = []  # (dpid, change), as sent in waves
         self.must_reach = set()  # pairs of hosts that may not lose a frame
         self.checking = True
         self.log = []
@@ -160,15 +129,12 @@ class Model:
     def _set_port(self, end, up):
         switch = self.switch(end.dpid)
         if switch.ports.get(end.port) != up:
-            switch.ports[end.port] = up
-            switch.outputs.clear()
+            switch.set_port(end.port, up)
             if switch.reports_repairs or not up:
                 self.tell(switch, protocol.PortChanged(end, switch.info(end.port)))
 
     def edit_by_hand(self, dpid, change):
-        self.switches[dpid].accepted.apply(change)
-        self.switches[dpid].live.apply(change)
-        self.switches[dpid].outputs.clear()
+        self.switches[dpid].correct(self.switches[dpid].apply(change))
 
     # The operator
 
@@ -194,7 +160,7 @@ class Model:
     def connect(self, *dpids):
         for dpid in dpids or list(self.switches):
             switch = self.switches[dpid]
-            if self.fabric and not switch.connected:
+            if self.fabric and switch.has_daemon and not switch.connected:
                 switch.connected, switch.stalled = True, False
                 tables = dict(switch.accepted.tables)
                 self.tell(switch, protocol.Connected(dpid, switch.abilities, switch.infos(), tables))
@@ -208,10 +174,12 @@ class Model:
 
     def reboot(self, dpid):
         self.disconnect(dpid)
-        switch = self.switches[dpid]
-        switch.accepted, switch.live = Interpreter(), Interpreter()
-        switch.outputs.clear()
-        switch.boots += 1
+        self.switches[dpid].boot()
+
+    def kill_daemon(self, dpid):
+        """On the kernel datapath the cache lives on, until a reboot."""
+        self.disconnect(dpid)
+        self.switches[dpid].has_daemon = False
 
     def wake(self, dpid):
         switch = self.switches[dpid]
@@ -245,14 +213,15 @@ class Model:
     def run(self, seconds):
         end = self.now + seconds
         for _ in range(200_000):
-            if self.fabric and (self._dirty or self.fabric.deadline <= self.now):
+            deadline = self.fabric.deadline if self.fabric else math.inf
+            if self.fabric and (self._dirty or deadline <= self.now):
                 self._advance()
                 continue
-            upcoming = self._agenda[0][0] if self._agenda else end + 1
-            if min(upcoming, self.fabric.deadline if self.fabric else end + 1) > end:
+            upcoming = min(deadline, self._agenda[0][0]) if self._agenda else deadline
+            if upcoming > end:
                 self.now = end
                 return
-            self.now = max(self.now, min(upcoming, self.fabric.deadline if self.fabric else upcoming))
+            self.now = max(self.now, upcoming)
             while self._agenda and self._agenda[0][0] <= self.now:
                 heapq.heappop(self._agenda)[2]()
         raise AssertionError("the controller never rests")
@@ -260,7 +229,7 @@ class Model:
     def converge(self, limit=120):
         self.run(0.01)
         give_up = self.now + limit
-        while not self.fabric.converged or any(s.lag_until > self.now for s in self.switches.values()):
+        while not self.fabric.converged or any(s.stale and s.has_daemon for s in self.switches.values()):
             assert self.now < give_up, f"not converged: {self.status()}"
             self.run(0.05)
 
@@ -279,12 +248,15 @@ class Model:
             self.converge()
 
     def _at(self, time, action):
-        heapq.heappush(self._agenda, (time, next(self._order), action))
+        # Whole milliseconds, so that the controller takes several events in a turn, as it really does.
+        heapq.heappush(self._agenda, (math.ceil(time * 1000) / 1000, next(self._order), action))
 
     def _advance(self):
         self._dirty = False
         for command in self.fabric.advance(self.now):
             self._send(self.switches.get(command.dpid), command)
+        for dpid in self.fabric.switches.keys() & self.switches.keys():
+            self._hurry_if_unasked(self.switches[dpid])
         while lines := self.fabric.journal.lines:
             self.log.append(f"{self.now:.3f}   {lines.popleft()[1]}")
         if self._revision != self.fabric.revision:
@@ -320,14 +292,25 @@ class Model:
                 self._in_turn(
                     switch, lambda: self.tell(switch, protocol.Confirmed(dpid, command.number)), 0.001
                 )
+            case protocol.Flip(_, change):
+                self._in_turn(switch, lambda: self._accept(switch, change), 0.001)
             case protocol.SendFrame():
                 self._in_turn(switch, lambda: self.emit(End(dpid, command.port), command.data))
             case protocol.ReadPorts():
                 self._in_turn(switch, lambda: self.tell(switch, protocol.PortsRead(dpid, switch.infos())))
+            case protocol.ReadCounters():
+                self._in_turn(switch, lambda: self.tell(switch, self._counters(switch)))
             case protocol.ReadTables():
                 self._in_turn(
                     switch, lambda: self.tell(switch, protocol.TablesRead(dpid, dict(switch.accepted.tables)))
                 )
+
+    def _counters(self, switch):
+        for port in switch.ports:
+            segment = self.segments.get(end := End(switch.dpid, port))
+            if segment and segment.up and end in segment.full - segment.deaf:
+                switch.received[port] += DATA_BETWEEN_READINGS
+        return protocol.CountersRead(switch.dpid, {port: switch.received[port] for port in switch.ports})
 
     def _wipe(self, switch):
         for entry in list(switch.accepted.tables.values()):
@@ -348,16 +331,52 @@ class Model:
         if error:
             self.tell(switch, protocol.Rejected(switch.dpid, error))
             return
-        switch.accepted.apply(change)
-        switch.lag_until = max(switch.lag_until, self.now + self.random.random() * MAX_LAG)
-        boots = switch.boots
-        self._at(switch.lag_until, lambda: switch.boots == boots and self._take_effect(switch, change))
+        # Some of the hosts' frames were not cached after all. The canary has been put there on purpose.
+        touched = [key for key in switch.apply(change) if key[1].eth_type != ETH_TYPE_PROBE]
+        self._correct(switch, [key for key in touched if self.random.random() < 0.3])
+        switch.needs_sweep = True
+        if not switch.is_sweeping:
+            switch.is_sweeping = True
+            self._later(switch, self._sweep_step(switch), lambda: self._begin_sweep(switch))
 
-    def _take_effect(self, switch, change):
-        if not self.checking:
-            switch.outputs.clear()
-        if switch.apply(change):
+    # The cache
+
+    def _later(self, switch, seconds, action):
+        boots = switch.boots
+        self._at(self.now + seconds, lambda: switch.boots == boots and switch.has_daemon and action())
+
+    def _sweep_step(self, switch):
+        return self.random.random() * switch.sweep_seconds / STEPS_IN_A_SWEEP
+
+    def _begin_sweep(self, switch):
+        switch.is_sweeping, switch.needs_sweep = switch.needs_sweep, False
+        if switch.is_sweeping:
+            keys = self.random.sample(list(switch.cache), len(switch.cache))
+            self._sweep(switch, [keys[step::STEPS_IN_A_SWEEP] for step in range(STEPS_IN_A_SWEEP)])
+
+    def _sweep(self, switch, parts):
+        if not parts:
+            return self._begin_sweep(switch)
+        self._correct(switch, parts[0])
+        for key in parts[0]:
+            if key[1].eth_type != IPV4 and self.random.random() < 0.2:
+                switch.evict(key)
+        return self._later(switch, self._sweep_step(switch), lambda: self._sweep(switch, parts[1:]))
+
+    def _correct(self, switch, keys):
+        if switch.correct(keys, compare=self.checking):
             self.check()
+
+    def _hurry_if_unasked(self, switch):
+        """The one assumption about time: a switch with no link to ask over obeys within `recovery.settle`."""
+
+        def catch_up():
+            switch.is_hurried = False
+            self._correct(switch, list(switch.stale))
+
+        if switch.stale and not switch.is_hurried and not self.fabric.canaries.answering_ports(switch.dpid):
+            switch.is_hurried = True
+            self._later(switch, self.random.random() * MAX_UNASKED_LAG, catch_up)
 
     # Frames
 
@@ -372,17 +391,16 @@ class Model:
             self._carry(self.segments[end], end, data)
 
     def _carry(self, segment, sender, data):
-        frame = Frame(*(int.from_bytes(part, "big") for part in (data[:6], data[6:12], data[12:14])))
-        for end, seen in self.walk(segment, sender, frame)[1]:
-            header = seen.eth_dst.to_bytes(6, "big") + seen.eth_src.to_bytes(6, "big")
-            self.tell(self.switches[end.dpid], protocol.FrameIn(end, header + data[12:]))
+        frame, payload = read_frame(data)
+        for end, seen in self.walk(segment, sender, frame, is_real=True)[1]:
+            self.tell(self.switches[end.dpid], protocol.FrameIn(end, ethernet(seen, payload)))
         if segment.up and sender in self.segments:
             self.overheard(segment, data)
 
     def overheard(self, segment, data):
         """Tests replace this to play a host that listens."""
 
-    def walk(self, segment, sender, frame):
+    def walk(self, segment, sender, frame, is_real=False):
         """The copies that each host gets, and the frames that go to the controller."""
         copies, reports = Counter(), []
         queue = deque([(segment, sender, frame, ())])
@@ -399,6 +417,10 @@ class Model:
                     assert not (self.checking and frame.tags), f"a tagged frame reached a host by {path}"
             for end in segment.ends:
                 if end != sender and end not in segment.deaf:
+                    if end in segment.full and frame.eth_type != IPV4:
+                        continue
+                    if is_real:
+                        self.switches[end.dpid].received[end.port] += 1
                     for port, out, _ in self.switches[end.dpid].forward(frame, end.port):
                         if port == CONTROLLER:
                             reports.append((end, out))
@@ -442,7 +464,7 @@ class Model:
     def faults(self, failures=1):
         ports = self.fabric.ports
         network = walker.Network(
-            {dpid: switch.live.tables.values() for dpid, switch in self.switches.items()},
+            {dpid: switch.accepted.tables.values() for dpid, switch in self.switches.items()},
             self.fabric.mesh.links - self.fabric.mesh.dead,
             ports.host_ports,
             self.fabric.hosts.places,

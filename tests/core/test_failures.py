@@ -213,6 +213,7 @@ def test_the_home_tree_is_the_planners(method):
 
 def test_a_recovery_does_not_wait_for_the_search(monkeypatch):
     model = Model(paper_example()).start()
+    model.run(1.5)  # until it is sure of the hosts
     steps = []
 
     def endless_search(*_):

@@ -21,7 +21,8 @@ from hypothesis.stateful import (
 
 from tieset_ctrl.config import LinkConfig
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.fabric import protocol
+from tieset_ctrl.fabric import canaries, protocol
+from tieset_ctrl.fabric.canaries import Canaries
 from tieset_ctrl.fabric.commit import Gates
 from tieset_ctrl.fabric.routing import Routing
 from tieset_ctrl.fabric.switches import Switches
@@ -31,6 +32,7 @@ from tieset_ctrl.topology.generators import paper_example, random_biconnected, r
 from tieset_ctrl.topology.model import Link
 
 from .model import QUICK, Model, Segment
+from .switch import QUICK_SWEEP
 
 EVENTS = int(os.environ.get("TIESET_EVENTS", "1000"))
 FIRST_SEED = int(os.environ.get("TIESET_SEED", "0"))
@@ -81,14 +83,15 @@ class Anything(RuleBasedStateMachine):
     def is_safe_to_join(self, link):
         """Joining two ports that already forward, one of them to hosts, makes an unstoppable loop."""
         cable = self.model.cables[link]
-        tables = [
-            (switch.live.tables, switch.accepted.tables)
-            for switch in (self.model.switches[e.dpid] for e in link)
-        ]
+        tables = [self.model.switches[end.dpid].all_tables() for end in link]
         keys = [Flow(Table.PORT, Priority.HOST_PORT, (("in_port", end.port),)).key for end in link]
-        serves_hosts = any(key in held for key, pair in zip(keys, tables, strict=True) for held in pair)
+        serves_hosts = any(key in held for key, each in zip(keys, tables, strict=True) for held in each)
         fabric = self.model.fabric
         return not serves_hosts and fabric and (link in fabric.links or not cable.deaf)
+
+    def all_have_daemons(self):
+        """A cache with no daemon forwards but answers no new probe, so a port that meets it may serve hosts."""
+        return all(switch.has_daemon for switch in self.model.switches.values())
 
     @event(several=st.lists(picks, min_size=1, max_size=3))
     def cut(self, several):
@@ -106,13 +109,26 @@ class Anything(RuleBasedStateMachine):
         else:  # a cable that works one way from the start can storm for a moment, and has its own test
             self.model.cables[link].deaf |= set(link)
 
+    @event(pick=picks, side=st.integers(0, 1))
+    def congest(self, pick, side):
+        link = self.link(pick)
+        if self.model.fabric and link in self.model.fabric.mesh.links:
+            self.model.cables[link].full ^= {link[side]}
+
+    @event(several=st.lists(picks, min_size=1, max_size=3), factor=st.sampled_from([1, 10, 100]))
+    def fill_caches(self, several, factor):
+        for dpid in map(self.dpid, several):
+            self.model.switches[dpid].sweep_seconds = factor * QUICK_SWEEP
+
     @event(pick=picks)
     def power_off(self, pick):
         dpid = self.dpid(pick)
         self.model.reboot(dpid)
         self.model.cut(*(link for link in self.model.cables if dpid in (link.a.dpid, link.b.dpid)))
 
-    @event(pick=picks, trouble=st.sampled_from(["reboot", "disconnect", "stall", "full", "mute"]))
+    @event(
+        pick=picks, trouble=st.sampled_from(["reboot", "kill_daemon", "disconnect", "stall", "full", "mute"])
+    )
     def upset_a_switch(self, pick, trouble):
         switch = self.model.switches[self.dpid(pick)]
         if trouble == "stall":
@@ -132,6 +148,8 @@ class Anything(RuleBasedStateMachine):
             self.mend(dpid)
 
     def mend(self, dpid):
+        if not self.model.switches[dpid].has_daemon:
+            self.model.reboot(dpid)
         self.model.switches[dpid].capacity = None
         self.model.wake(dpid)
         self.model.connect(dpid)
@@ -154,7 +172,7 @@ class Anything(RuleBasedStateMachine):
     @event(pick=picks, to=picks)
     def recable(self, pick, to):
         old = self.link(pick)
-        if self.dpid(to) != old.a.dpid and self.is_safe_to_join(old):
+        if self.dpid(to) != old.a.dpid and self.is_safe_to_join(old) and self.all_have_daemons():
             self.model.cut(old)
             del self.model.cables[old], self.model.segments[old.b]
             link = Link.between(old.a, self.model.free_end(self.dpid(to)))
@@ -203,7 +221,7 @@ class Anything(RuleBasedStateMachine):
                 model.reload(links={self.link(pick): LinkConfig(cost=1 + pick % 7)})
             elif deed == "forget":
                 # A silent cable that is forgotten looks like two host ports, which loop if it wakes.
-                if not any(cable.deaf for cable in model.cables.values()):
+                if not any(cable.deaf for cable in model.cables.values()) and self.all_have_daemons():
                     model.forget(target)
             elif deed == "undrain":
                 model.undrain(target)
@@ -218,6 +236,7 @@ class Anything(RuleBasedStateMachine):
             return
         mesh, mark, tree = model.fabric.mesh, len(model.changes), set(model.fabric.mesh.tree)
         model.must_reach = model.reached()
+        model.switches[self.dpid(pick)].sweep_seconds *= 100
         if then == "restart":
             model.kill_controller()
             model.start_controller()
@@ -249,7 +268,10 @@ class Anything(RuleBasedStateMachine):
         for target in sorted(model.fabric.maintenance.drained, key=str):
             with suppress(UserError):
                 model.undrain(target)
+        for cable in model.cables.values():
+            cable.full.clear()
         for switch in model.switches.values():
+            switch.sweep_seconds = QUICK_SWEEP
             self.mend(switch.dpid)
             if not switch.reports_repairs:
                 switch.reports_repairs = True
@@ -315,9 +337,17 @@ def flood_before_breaking(self, forest):
         self.close(link)
 
 
-def trust_the_barrier(self, switch, wave, now):
+def trust_the_barrier(self, switch, wave):
     switch.confirmed_wave = wave
     switch.settle(wave)
+
+
+def trust_the_timer(self, now):
+    """Every switch is given `recovery.settle`, whether it can be asked or not."""
+    while self._unasked and self._unasked[0][0] <= now:
+        self._switches.settle(*self._unasked.popleft()[1:])
+    for dpid in list(self._due.take_due(now)):
+        self._wait(self._switches[dpid], now)
 
 
 @pytest.mark.parametrize(
@@ -326,6 +356,8 @@ def trust_the_barrier(self, switch, wave, now):
         (Gates, "open_only", flood_before_breaking, "loop|duplicate"),
         (Gates, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
         (Switches, "confirm", trust_the_barrier, "loop|duplicate|lost"),
+        (Canaries, "tick", trust_the_timer, "loop|duplicate|lost"),
+        (canaries, "FLIPS", 1, "loop|duplicate|lost"),
         (Routing, "_may_turn", lambda *_: True, "loop|lost"),
     ],
 )

@@ -26,7 +26,7 @@ def test_a_costly_link_leaves_the_tree_with_no_loss():
     model.reload(links={link: LinkConfig(cost=100)}, criterion="cost", idle_timeout=77)
     model.converge()
     assert [views.link(model.fabric, link)[key] for key in ("role", "cost")] == ["cotree", 100]
-    flows = [e for s in model.switches.values() for e in s.live.tables.values() if isinstance(e, Flow)]
+    flows = [e for s in model.switches.values() for e in s.accepted.tables.values() if isinstance(e, Flow)]
     assert {flow.idle_timeout for flow in flows} == {0, 77} and model.faults() == []
 
 

@@ -152,7 +152,7 @@ def test_a_full_table_is_named_retried_ever_more_slowly_and_makes_no_loop(capaci
 @pytest.mark.parametrize("edit", ["delete a route", "delete a group", "add a drop", "delete all"])
 def test_entries_changed_by_hand_are_put_right(edit):
     model = Model(paper_example(), replace(QUICK, audit_interval=2)).start()
-    entries = list(model.switches[3].live.tables.values())
+    entries = list(model.switches[3].accepted.tables.values())
     changes = {
         "delete a route": [
             Change("delete", e) for e in entries if isinstance(e, Flow) and e.goto == Table.TRUNK
@@ -193,7 +193,7 @@ def test_the_verifier_finds_a_wrap_that_would_fail():
     link = min(model.fabric.mesh.tree)
     [wrap] = model.fabric.trees[0].protection.wraps[link]
     for dpid, switch in model.switches.items():
-        for entry in list(switch.live.tables.values()):
+        for entry in list(switch.accepted.tables.values()):
             if isinstance(entry, Flow) and ("vlan_vid", 0x1000 | wrap.label) in entry.match:
                 model.edit_by_hand(dpid, Change("delete", entry))
     assert {(fault.kind, fault.failed_link) for fault in model.faults()} == {("lost", link)}

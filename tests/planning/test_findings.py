@@ -77,7 +77,7 @@ def test_the_live_fabric_settles_on_the_planned_tree_and_flows():
     findings = Findings.of("", Plan.of(from_spec("nsfnet")))
     assert model.fabric.mesh.tree == findings.plan.tree
     assert findings.flows == {
-        dpid: sum(isinstance(entry, Flow) for entry in switch.live.tables.values())
+        dpid: sum(isinstance(entry, Flow) for entry in switch.accepted.tables.values())
         for dpid, switch in model.switches.items()
     }
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.fabric.ports import Ports
-from tieset_ctrl.fabric.protocol import ReadPorts, ReadTables, Wave
+from tieset_ctrl.fabric.protocol import Flip, ReadPorts, ReadTables, Wave
 from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
@@ -14,6 +14,7 @@ from tieset_ctrl.fabric.timers import Timers
 from tieset_ctrl.pipeline.diff import diff
 from tieset_ctrl.pipeline.entries import Change, Flow, Tables
 from tieset_ctrl.pipeline.layout import Table
+from tieset_ctrl.pipeline.render import canary_flow
 from tieset_ctrl.topology.model import Dpid
 
 FIRST_RETRY = 0.1
@@ -83,9 +84,10 @@ class Audits:
         elif self._sent_since_read.pop(read.dpid, None) is not None:
             self._tables_due.set(read.dpid, now + _back_off(self._reread_after, read.dpid))
 
-    def sent(self, wave: Wave) -> None:
-        if wave.dpid in self._sent_since_read:
-            self._sent_since_read[wave.dpid] += [change for batch in wave.batches for change in batch]
+    def sent(self, command: Wave | Flip) -> None:
+        if command.dpid in self._sent_since_read:
+            batches = [[command.change]] if isinstance(command, Flip) else command.batches
+            self._sent_since_read[command.dpid] += [change for batch in batches for change in batch]
 
     def take_reads(self, now: float) -> Iterator[ReadTables | ReadPorts]:
         """Call when every change has been sent."""
@@ -116,7 +118,8 @@ class Audits:
             return False
         self._reread_after.pop(switch.dpid, None)
         self._plan_routine(switch, now, 1)
-        if switch.rejecting and sent_since:  # which of those it took is unknown
+        if switch.rejecting and any(change.entry.key != canary_flow(0).key for change in sent_since):
+            # Which of those it took is unknown.
             self._tables_due.set(switch.dpid, now + FIRST_RETRY)
             return False
         for change in sent_since:

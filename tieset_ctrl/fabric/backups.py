@@ -54,7 +54,8 @@ class Backups:
 
     def _present_basis(self) -> object:
         profiles = [switch.profile for switch in self._switches.values()]
-        return [tree.wanted for tree in self._trees], self._survey.working, self._settings.config, profiles
+        wanted = [tree.wanted for tree in self._trees]
+        return wanted, self._survey.working, self._settings.config, self._links.speed_changes, profiles
 
     def _renew(self, forests: list[set[Link]]) -> Generator[None, None, None]:
         config, working = self._settings.config, self._survey.working

@@ -76,10 +76,12 @@ class Gates:
         if self._at_both_ends(link, Switch.may):
             self.may_be_open.add(link)
 
-    def settle(self) -> None:
-        for link in self.closing:
-            if not self._at_both_ends(link, Switch.may):
-                self.may_be_open.discard(link)
+    def settle(self) -> int:
+        """Gives the number of links that are now sure to be closed."""
+        closed = [link for link in self.closing if not self._at_both_ends(link, Switch.may)]
+        for link in closed:
+            self.may_be_open.discard(link)
+        return len(closed)
 
     def _at_both_ends(self, link: Link, test: Callable[[Switch, Open | Flood], bool]) -> bool:
         return all(test(self._switches[end.dpid], self._fact(end.port)) for end in link)
@@ -93,6 +95,7 @@ class Commit:
         self.frozen: set[Dpid] = set()  # their host tables must stay as they are
         self.busy: set[Dpid] = set()  # on a ring that is open or waits to open
         self.is_idle = False  # nothing is left to do until the tree or a switch changes
+        self.closures = 0
         self._switches = switches
         self._tree = tree
         self._gates = (self.unicast, self.flooding) if self.flooding else (self.unicast,)
@@ -124,8 +127,7 @@ class Commit:
         is_proven: Callable[[Link], bool],
     ) -> None:
         opened, wanted = self.unicast.open, tree - dead
-        for gates in self._gates:
-            gates.settle()
+        self.closures += sum(gates.settle() for gates in self._gates)
         for link in opened - wanted:
             if not carries(link):
                 self.unicast.close(link)
@@ -203,6 +205,8 @@ class Commit:
         hosts = switches[0].setup.hosts
         if all(switch.setup.hosts is hosts or switch.setup.hosts == hosts for switch in switches):
             self.frozen |= ring.switches
+            for switch in switches:
+                switch.make_sure_of_hosts()
             if all(switch.hosts_are_sure for switch in switches):
                 self.unicast.let_through(link)
                 self._ring_at |= dict.fromkeys(ring.switches, ring)

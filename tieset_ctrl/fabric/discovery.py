@@ -12,17 +12,19 @@ is read as silence. A port is judged only by what arrives on it, so a host can h
 
 from __future__ import annotations
 
-import itertools
 import logging
 import math
 from collections.abc import Callable, Iterable
 
+from tieset_ctrl.fabric.canaries import Canaries
+from tieset_ctrl.fabric.congestion import Congestion
 from tieset_ctrl.fabric.journal import Journal
 from tieset_ctrl.fabric.links import Links
 from tieset_ctrl.fabric.port import ROUNDS, Port, Role
 from tieset_ctrl.fabric.ports import Ports
-from tieset_ctrl.fabric.probes import Header, Probe, Prober
+from tieset_ctrl.fabric.probes import Header, Prober
 from tieset_ctrl.fabric.protocol import SendFrame
+from tieset_ctrl.fabric.sender import ProbeSender
 from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.pipeline.facts import Listen
@@ -51,7 +53,9 @@ class Discovery:
         links: Links,
         journal: Journal,
         prober: Prober,
-        first_nonce: int,
+        sender: ProbeSender,
+        canaries: Canaries,
+        congestion: Congestion,
         has_hosts: Callable[[End], bool],
     ) -> None:
         self.frames: list[SendFrame] = []  # the reader clears it
@@ -62,7 +66,9 @@ class Discovery:
         self._links = links
         self._journal = journal
         self._prober = prober
-        self._nonces = itertools.count(first_nonce)
+        self._sender = sender
+        self._canaries = canaries
+        self._congestion = congestion
         self._has_hosts = has_hosts
 
     def is_deciding(self, port: Port) -> bool:
@@ -108,6 +114,8 @@ class Discovery:
         sender = self._ports.get(probe.sender) if probe else None
         if not (probe and sender and port.up and probe.nonce in sender.nonces):
             return
+        if sender is port and header.epoch is not None:
+            self._canaries.hear(port, header.epoch, now)
         if self._is_border(port):
             port.rounds = 0 if header.is_ack and sender is port else port.rounds
         elif header.is_lldp and sender is not port:
@@ -123,11 +131,9 @@ class Discovery:
         if not self._may_link(port, sender):
             return
         if sender.heard.get(port.end) in port.nonces:
-            self._prove(Link.between(port.end, sender.end), now)
+            self._ports.prove(Link.between(port.end, sender.end), now)
         elif is_news:
-            if not port.nonces:
-                port.nonces.append(next(self._nonces))
-            self._send(port, self._prober.lldp)
+            self.frames.append(self._sender.lldp(port))
 
     def _may_link(self, one: Port, other: Port) -> bool:
         if one.end.dpid == other.end.dpid:
@@ -150,10 +156,10 @@ class Discovery:
         answerer = End(switch.dpid, stamp[1])
         if port.link and answerer == port.peer:
             if self._links.is_alive(port.link):
-                port.rounds = 0
+                port.rounds = self._ports[answerer].rounds = 0
                 self._links[port.link].confirmed = True
             elif not self._switches.is_responsive(switch.dpid):  # it cannot report our LLDP
-                self._prove(port.link, now)
+                self._ports.prove(port.link, now)
         elif answerer in self._ports or not switch.connected:
             port.echoes = {end: echo for end, echo in port.echoes.items() if echo in port.nonces}
             if answerer not in port.echoes and answerer in self._ports.host_ports:
@@ -161,10 +167,6 @@ class Discovery:
             if len(port.echoes) < len(self._ports):
                 port.echoes[answerer] = nonce
             port.on_shared_segment |= len(port.echoes) > 1 and not port.link
-
-    def _prove(self, link: Link, now: float) -> None:
-        speeds = [info.mbps for end in link if (info := self._ports[end].info) and info.mbps]
-        self._ports.prove(link, min(speeds, default=0), now)
 
     def _visit(self, port: Port, now: float) -> float | None:
         """Judge the port by its rounds so far, and start the next. Gives the time until the next visit."""
@@ -182,11 +184,12 @@ class Discovery:
         if port.link and alive:
             return self._check_link(port, port.link, now)
         if self._is_border(port):
-            self._start_round(port, now, self._prober.syn)
+            self._start_round(port, now, self._sender.syn)
+            self._congestion.suspect(port, now)
             return self._on_beat(port, self._settings.config.probe_interval, now)
         if port.rounds >= ROUNDS:
             self._classify(port, now)
-        self._start_round(port, now, self._prober.syn, self._prober.lldp)
+        self._start_round(port, now, self._sender.syn, self._sender.lldp)
         if port.role is Role.HOST:
             return self._on_beat(port, max(HOST_INTERVAL, len(self._ports.host_ports) / HOST_BUDGET), now)
         return LISTEN_INTERVAL if port.rounds <= ROUNDS else BLOCKED_INTERVAL
@@ -194,21 +197,18 @@ class Discovery:
     def _check_link(self, port: Port, link: Link, now: float) -> float:
         # An ACK crosses both ways, so one end is enough.
         left_to_peer = port.end == link.b and self._switches.is_responsive(link.a.dpid)
-        if left_to_peer or any(map(self._refuses_probes, link)):
+        if left_to_peer or any(map(self._switches.refuses_probes, link)):
             port.rounds = 0
         elif port.rounds >= ROUNDS:
             self._ports.lose(link, SILENT, now)
             self.suspect_switches |= {link.a.dpid, link.b.dpid}
             return LISTEN_INTERVAL
         else:
-            self._start_round(port, now, self._prober.syn)
+            self._start_round(port, now, self._sender.syn)
+            self._congestion.suspect(port, now)
         return self._on_beat(
             port, max(self._settings.config.probe_interval, len(self._links) / LINK_BUDGET), now
         )
-
-    def _refuses_probes(self, end: End) -> bool:
-        """A switch with no room for its probe flows is silent on a good link."""
-        return end.dpid in self._switches.faulty and not self._switches[end.dpid].sure(Listen(end.port))
 
     def _on_beat(self, port: Port, interval: float, now: float) -> float:
         """A switch's ports share one beat, and so one barrier. So do many switches.
@@ -276,14 +276,9 @@ class Discovery:
     def _is_current(self, sender: End, nonce: int) -> bool:
         return sender in self._ports and nonce in self._ports[sender].nonces
 
-    def _start_round(self, port: Port, now: float, *kinds: Callable[[Probe, int], bytes]) -> None:
-        port.nonces.append(next(self._nonces))
+    def _start_round(self, port: Port, now: float, *kinds: Callable[[Port], SendFrame]) -> None:
+        self._sender.renew_nonce(port)
         port.rounds += 1
         port.probed_at = now
         port.wave = self._switches[port.end.dpid].ask_confirmation()
-        for kind in kinds:
-            self._send(port, kind)
-
-    def _send(self, port: Port, kind: Callable[[Probe, int], bytes]) -> None:
-        if port.info:
-            self.frames.append(SendFrame(*port.end, kind(Probe(port.end, port.nonces[-1]), port.info.mac)))
+        self.frames += (kind(port) for kind in kinds)

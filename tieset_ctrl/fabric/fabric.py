@@ -12,7 +12,9 @@ from tieset_ctrl.errors import Refusal
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.audits import Audits
 from tieset_ctrl.fabric.backups import Backups
+from tieset_ctrl.fabric.canaries import Canaries
 from tieset_ctrl.fabric.circuits.desk import Desk
+from tieset_ctrl.fabric.congestion import Congestion
 from tieset_ctrl.fabric.discovery import Discovery
 from tieset_ctrl.fabric.hosts import Hosts
 from tieset_ctrl.fabric.islands import Islands
@@ -26,6 +28,7 @@ from tieset_ctrl.fabric.port import Role
 from tieset_ctrl.fabric.ports import Ports
 from tieset_ctrl.fabric.probes import Prober, read_header
 from tieset_ctrl.fabric.recall import recall, remember
+from tieset_ctrl.fabric.sender import ProbeSender
 from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.survey import Survey
 from tieset_ctrl.fabric.switch import Switch
@@ -79,12 +82,16 @@ class Fabric:
         self.peering = Peering(settings, switches, ports, self.circuits, journal, first_nonce)
         self.maintenance = Maintenance(switches, ports, links, trees, self.circuits, journal)
         prober = Prober(memory.key)
+        sender = ProbeSender(settings, switches, links, prober, first_nonce)
+        self.canaries = canaries = Canaries(settings, switches, ports, links, sender)
+        self._congestion = congestion = Congestion(settings, switches, ports, links, sender)
         self._discovery = Discovery(
-            settings, switches, ports, links, journal, prober, first_nonce, self.hosts.any_on
+            settings, switches, ports, links, journal, prober, sender, canaries, congestion, self.hosts.any_on
         )
         self._audits = Audits(settings, switches, ports, journal)
         self.islands = Islands(switches, links)
-        self._revision = 0
+        self._revision = self._speed_changes = self._answers = 0
+        self._committed_on: object = None
         self._stopwatch = stopwatch
         self._key = memory.key
         self._look_again = math.inf
@@ -93,6 +100,12 @@ class Fabric:
         self._discovery.apply_pins(now, ports.values())
 
     def handle(self, event: protocol.Event, now: float) -> None:
+        answers = self.canaries.answers
+        self._dispatch(event, now)
+        if self.canaries.answers == answers:
+            self._committed_on = None
+
+    def _dispatch(self, event: protocol.Event, now: float) -> None:
         match event:
             case protocol.FrameIn(end, data):
                 self._hear(end, data, now)
@@ -105,7 +118,11 @@ class Fabric:
             case protocol.PortChanged(end, info) if end.dpid in self.switches:
                 self.ports.change(end, info, now)
             case protocol.Confirmed(dpid, wave) if dpid in self.switches:
-                self.switches.confirm(self.switches[dpid], wave, now)
+                self.switches.confirm(self.switches[dpid], wave)
+                self.canaries.wake(self.switches[dpid], now)
+            case protocol.CountersRead(dpid, received):
+                # A link that delivers frames but no probes may lead to tables that someone has edited.
+                self._discovery.suspect_switches |= self._congestion.count(dpid, received)
             case protocol.PortsRead(dpid, infos) if dpid in self.switches:
                 self.ports.read(self.switches[dpid], infos, now)
             case protocol.TablesRead(dpid, tables) if dpid in self.switches:
@@ -119,19 +136,32 @@ class Fabric:
 
     def advance(self, now: float) -> Iterator[protocol.Command]:
         """Commands come most urgent first. Send each as it comes, and take them all."""
-        self._look_again = math.inf
+        is_polling = self.canaries.deadline <= now or self.canaries.answers != self._answers
+        is_due = min(self._look_again, self.hosts.deadline, *[tree.deadline for tree in self.trees]) <= now
+        self._look_again, self._answers = math.inf, self.canaries.answers
         for switch in self.switches.tick(now):
             self.journal.complain(
                 now, "switch", f"{switch} does not answer; changes go round it where they can"
             )
+        self.canaries.tick(now)
         self._discovery.tick(now)
         self._forget(self.islands.take_abandoned(now), "nothing has led to it for an hour", now)
-        self._recover(now)
+        # Most turns of a commit only poll canaries, and the trees have nothing new to go on.
+        has_news = is_due or not is_polling or bool(self.links.changed) or self._committed_on != self._basis
+        if has_news:
+            self._recover(now)
         yield from self._take_frames()
-        yield from self._commit(now)
+        if has_news:
+            yield from self._commit(now)
+            self._committed_on = self._basis
         self.circuits.step(now)
         self.peering.step(now)
         yield from self._take_waves(now)
+        for command in self.canaries.take_commands(now):
+            if isinstance(command, protocol.Flip):
+                self._audits.sent(command)
+            yield command
+        yield from self._congestion.take_commands(now)
         if self._plan_ahead(now):
             self._look_again = now
         while self._discovery.suspect_switches:
@@ -145,10 +175,9 @@ class Fabric:
         self.journal.record(now, "config", "the configuration has changed")
         self.peering.reconfigure(now)
         self._discovery.apply_pins(now, self.ports.values())
-        self.survey.reconsider(now)
         self._audits.reconsider()
+        self._reconsider_costs(now)
         for tree in self.trees:
-            tree.recovery.reconsider()
             tree.home.reconsider(now)
         for switch in self.switches.values():
             if switch.profile.idle_timeout != config.idle_timeout:
@@ -173,7 +202,9 @@ class Fabric:
     @property
     def revision(self) -> int:
         """Grows whenever there may be something new to remember."""
-        return self._revision + self.journal.revision + self.circuits.layer.revision + self.peering.revision
+        closed = sum(tree.commit.closures for tree in self.trees)
+        parts = self.journal, self.circuits.layer, self.peering
+        return self._revision + closed + sum(part.revision for part in parts)
 
     @property
     def deadline(self) -> float:
@@ -181,6 +212,8 @@ class Fabric:
         return min(
             self._look_again,
             self.switches.deadline,
+            self.canaries.deadline,
+            self._congestion.deadline,
             self.ports.due.deadline,
             self.hosts.deadline,
             self.survey.deadline,
@@ -209,7 +242,19 @@ class Fabric:
     def remember(self) -> Memory:
         return remember(self, self._key)
 
+    @property
+    def _basis(self) -> object:
+        return self.switches.settlements, self.journal.revision
+
+    def _reconsider_costs(self, now: float) -> None:
+        self.survey.reconsider(now)
+        for tree in self.trees:
+            tree.recovery.reconsider()
+
     def _recover(self, now: float) -> None:
+        if self._speed_changes != self.links.speed_changes:
+            self._speed_changes = self.links.speed_changes
+            self._reconsider_costs(now)
         back_in_service = self.maintenance.step()
         if changed := self.links.take_changed():
             self._revision += 1
@@ -257,6 +302,7 @@ class Fabric:
         for wave in self.switches.take_waves(self._stopwatch or (lambda: now)):
             self._revision += bool(wave.batches)
             self._audits.sent(wave)
+            self.canaries.wake(self.switches[wave.dpid], now)
             yield wave
 
     def _connect(self, event: protocol.Connected, now: float) -> None:
@@ -272,6 +318,8 @@ class Fabric:
             switch.adopt(event.tables)
         else:
             switch.wipe()
+        switch.distrust_cache()
+        self.canaries.stop(switch.dpid)
         self.ports.read(switch, event.ports, now)
         self._discovery.apply_pins(now, self.ports.of(switch.dpid))
         if not ours:
@@ -294,10 +342,12 @@ class Fabric:
         self.switches.set_connected(switch, False)
         self.islands.left(switch.dpid, now)
         self._audits.stop(switch.dpid)
+        self.canaries.stop(switch.dpid)
         self.journal.record(now, "switch", f"{switch} has lost its control connection", logging.WARNING)
 
     def _audit(self, switch: Switch, tables: Tables, now: float) -> None:
         if self._audits.check(switch, tables, now):
+            self.canaries.stop(switch.dpid)
             self._resync(switch, now)
 
     def _resync(self, switch: Switch, now: float) -> None:

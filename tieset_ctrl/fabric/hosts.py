@@ -12,13 +12,15 @@ from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.fabric.switches import Switches
 from tieset_ctrl.fabric.timers import Timers
 from tieset_ctrl.pipeline.entries import Mac, is_multicast
-from tieset_ctrl.pipeline.facts import HostTable, Source
+from tieset_ctrl.pipeline.facts import HostTable, SharedPort, Source
 from tieset_ctrl.topology.model import Dpid, End
 
+SHARED_FROM = 4  # hosts on one port
 MOVE_HOLD = 0.1  # long enough for probes to tell a move from a loop
 # Updates are gathered for this long, and longer with many switches, so that they never crowd out a recovery.
 BATCH_SECONDS = 0.05
 BATCH_SECONDS_PER_SWITCH = 0.001
+QUIET_BATCHES = 20  # after these, evidence is sought unasked, so that the next commit need not wait for it
 
 
 class Hosts:
@@ -34,6 +36,7 @@ class Hosts:
         self._moves: Timers[Mac] = Timers()
         self._changed: set[Mac] = set()
         self._next_batch = -math.inf
+        self._quiet_at = math.inf
         self._behind: set[Dpid] = set()
 
     def any_on(self, end: End) -> bool:
@@ -41,7 +44,7 @@ class Hosts:
 
     @property
     def deadline(self) -> float:
-        return min(self._moves.deadline, self._next_batch if self._changed else math.inf)
+        return min(self._moves.deadline, self._quiet_at, self._next_batch if self._changed else math.inf)
 
     def see(self, mac: Mac, end: End, now: float) -> End | None:
         """A frame came from this address on a host port. If the host seems to move, gives where it was."""
@@ -60,6 +63,7 @@ class Hosts:
         self.places[mac] = end
         self._on_port.setdefault(end, set()).add(mac)
         self._switches[end.dpid].put(Source(end.port, mac))
+        self._mark_if_shared(end)
         self._changed.add(mac)
 
     def remove(self, mac: Mac) -> None:
@@ -68,6 +72,7 @@ class Hosts:
             if not self._on_port[end]:
                 del self._on_port[end]
             self._switches[end.dpid].drop(Source(end.port, mac))
+            self._mark_if_shared(end)
             self._changed.add(mac)
 
     def expire(self, mac: Mac, end: End) -> None:
@@ -94,6 +99,9 @@ class Hosts:
                 self.place(mac, end)
             elif self.places.get(mac) != end:
                 switch.drop(Source(end.port, mac))
+        marked = {End(switch.dpid, fact.port) for fact in switch.setup.facts if isinstance(fact, SharedPort)}
+        for end in marked | {end for _, end in found}:
+            self._mark_if_shared(end)
         self._behind.add(switch.dpid)
 
     def tidy(self) -> None:
@@ -113,13 +121,23 @@ class Hosts:
                 self._journal.complain(now, "host", f"a host has moved to {end}")
         if self._changed and now >= self._next_batch:
             self._publish()
-            self._next_batch = now + max(BATCH_SECONDS, BATCH_SECONDS_PER_SWITCH * len(self._switches))
+            seconds = max(BATCH_SECONDS, BATCH_SECONDS_PER_SWITCH * len(self._switches))
+            self._next_batch, self._quiet_at = now + seconds, now + QUIET_BATCHES * seconds
+        elif now >= self._quiet_at:
+            self._quiet_at = math.inf
+            for switch in self._switches.values():
+                switch.make_sure_of_hosts()
         for dpid in self._behind - frozen:
             if (switch := self._switches[dpid]).setup.hosts == self.table:
                 switch.setup.hosts = self.table
             else:
                 switch.set_hosts(self.table)
         self._behind &= frozen
+
+    def _mark_if_shared(self, end: End) -> None:
+        switch = self._switches[end.dpid]
+        is_shared = len(self._on_port.get(end, ())) >= SHARED_FROM and switch.profile.abilities.recirculates
+        (switch.put if is_shared else switch.drop)(SharedPort(end.port))
 
     def _publish(self) -> None:
         table = dict(self.table)

@@ -33,6 +33,7 @@ class Links(dict[Link, LinkState]):
         self.alive: set[Link] = set()
         self.changed: set[Link] = set()
         self.out_of_service: set[Link] = set()  # drained, whether alive or not
+        self.speed_changes = 0
 
     def take_changed(self) -> set[Link]:
         changed, self.changed = self.changed, set()

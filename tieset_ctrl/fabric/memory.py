@@ -25,7 +25,7 @@ class LinkMemory(NamedTuple):
     mbps: float
     alive: bool
     trees: tuple[int, ...]  # whose agents have it in their tree
-    open: tuple[int, ...]  # the trees whose unicast frames it passes
+    open: tuple[int, ...]  # the trees whose unicast frames it may pass
     flooding: bool
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from tieset_ctrl.fabric.protocol import PortInfo
+from tieset_ctrl.pipeline.entries import Mac
 from tieset_ctrl.topology.model import End, Link
 
 ROUNDS = 3  # of probes: to classify a port, to give a link up, and for which a nonce stays good
@@ -43,6 +44,10 @@ class Port:
     @property
     def up(self) -> bool:
         return self.info is not None and self.info.up
+
+    @property
+    def mac(self) -> Mac:
+        return self.info.mac if self.info else 0
 
     @property
     def peer(self) -> End | None:

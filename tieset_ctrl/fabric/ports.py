@@ -69,6 +69,8 @@ class Ports(dict[End, Port]):
             port.start_over()
             port.changed_at = now
             self.due.set(end, now)
+        if port.link and self._links.is_alive(port.link):
+            self._measure(port.link, now)
 
     def doubt_all(self, dpid: Dpid, now: float) -> None:
         """The switch has come with none of our tables: it has rebooted, or it is another switch."""
@@ -111,12 +113,13 @@ class Ports(dict[End, Port]):
             self.set_role(port, Role.TRUNK)
             port.link = link
 
-    def prove(self, link: Link, mbps: float, now: float) -> None:
+    def prove(self, link: Link, now: float) -> None:
         for end in link:
             if (old := self[end].link) and old != link:
                 self.forget(old, now)
         self.attach(link)
-        self._links.prove(link, mbps)
+        self._links.prove(link, self._speed(link))
+        self._measure(link, now)
         for end in link:
             port = self[end]
             port.rounds, port.blocked_by, port.on_blank_switch, port.heard_a_host = 0, None, False, False
@@ -143,6 +146,17 @@ class Ports(dict[End, Port]):
         del self[port.end], self._by_switch[port.end.dpid][port.end.port]
         if not self._by_switch[port.end.dpid]:
             del self._by_switch[port.end.dpid]
+
+    def _speed(self, link: Link) -> float:
+        return min((info.mbps for end in link if (info := self[end].info) and info.mbps), default=0)
+
+    def _measure(self, link: Link, now: float) -> None:
+        """Ports negotiate their speed anew, above all after a repair."""
+        mbps = self._speed(link)
+        if mbps and mbps != self._links[link].mbps and all(self[end].up for end in link):
+            self._links[link].mbps = mbps
+            self._links.speed_changes += 1
+            self._journal.record(now, "link", f"{link} now runs at {mbps:.10g} Mbit/s", link=link.id)
 
     def _create(self, end: End) -> Port:
         self[end] = self._by_switch.setdefault(end.dpid, {})[end.port] = Port(end)

@@ -10,8 +10,8 @@ import hmac
 import struct
 from typing import NamedTuple
 
-from tieset_ctrl.pipeline.entries import Mac
-from tieset_ctrl.pipeline.layout import ACK_MAC, ETH_TYPE_LLDP, ETH_TYPE_PROBE, LLDP_MAC, SYN_MAC
+from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, Mac
+from tieset_ctrl.pipeline.layout import ACK_MAC, ETH_TYPE_LLDP, ETH_TYPE_PROBE, LLDP_MAC, SYN_MAC, read_epoch
 from tieset_ctrl.topology.model import End, format_dpid
 
 _CLAIM = struct.Struct("!QIQ")  # dpid, port, nonce
@@ -23,6 +23,8 @@ _TLV_CHASSIS, _TLV_PORT, _TLV_TTL, _TLV_ORGANISATION = 1, 2, 3, 127
 _LOCALLY_ASSIGNED = b"\x07"
 _OUR_TLV = b"\x02\x74\x69\x01"  # a locally administered OUI, and a subtype
 _TTL_SECONDS = 120
+_ADDRESS_BYTES = 12
+_PRIORITY_TAG = bytes.fromhex("8100e000")  # 802.1p priority 7, in no VLAN
 
 
 class Header(NamedTuple):
@@ -36,7 +38,11 @@ class Header(NamedTuple):
 
     @property
     def is_ack(self) -> bool:
-        return self.eth_type == ETH_TYPE_PROBE and self.eth_dst == ACK_MAC
+        return self.eth_type == ETH_TYPE_PROBE and (self.eth_dst == ACK_MAC or self.epoch is not None)
+
+    @property
+    def epoch(self) -> int | None:
+        return read_epoch(self.eth_dst)
 
 
 class Probe(NamedTuple):
@@ -44,8 +50,13 @@ class Probe(NamedTuple):
     nonce: int
 
 
+def fresh_source(probe: Probe) -> Mac:
+    """A locally administered address that changes with the nonce."""
+    return 0x06 << 40 | probe.nonce & (1 << 40) - 1
+
+
 def read_header(data: bytes) -> Header | None:
-    if len(data) < _HEADER_BYTES:
+    if len(data := _without_priority(data)) < _HEADER_BYTES:
         return None
     return Header(*(int.from_bytes(part, "big") for part in (data[:6], data[6:12], data[12:14])))
 
@@ -64,12 +75,13 @@ class Prober:
             + _tlv(0, b""),
         )
 
-    def syn(self, probe: Probe, source: Mac) -> bytes:
-        return _frame(Header(SYN_MAC, source, ETH_TYPE_PROBE), self._token(ETH_TYPE_PROBE, probe))
+    def syn(self, probe: Probe, source: Mac, is_urgent: bool = False) -> bytes:
+        data = _frame(Header(SYN_MAC, source, ETH_TYPE_PROBE), self._token(ETH_TYPE_PROBE, probe))
+        return data[:_ADDRESS_BYTES] + _PRIORITY_TAG * is_urgent + data[_ADDRESS_BYTES:]
 
     def read(self, header: Header, data: bytes) -> Probe | None:
         """The probe in an LLDP frame or an ACK, if we made it."""
-        payload = data[_HEADER_BYTES:]
+        payload = _without_priority(data)[_HEADER_BYTES:]
         token = (payload.partition(_OUR_TLV)[2] if header.is_lldp else payload)[:_TOKEN_BYTES]
         if len(token) < _TOKEN_BYTES:
             return None
@@ -80,6 +92,13 @@ class Prober:
     def _token(self, eth_type: int, probe: Probe) -> bytes:
         claim = _CLAIM.pack(*probe.sender, probe.nonce)
         return claim + hmac.digest(self._key, eth_type.to_bytes(2, "big") + claim, "sha256")[:_DIGEST_BYTES]
+
+
+def _without_priority(data: bytes) -> bytes:
+    """Something on the link may have changed the priority, or taken the tag off."""
+    tag = int.from_bytes(data[_ADDRESS_BYTES : _ADDRESS_BYTES + len(_PRIORITY_TAG)], "big")
+    is_tagged = tag & 0xFFFF0FFF == ETH_TYPE_VLAN << 16
+    return data[:_ADDRESS_BYTES] + data[_ADDRESS_BYTES + len(_PRIORITY_TAG) :] if is_tagged else data
 
 
 def _tlv(kind: int, value: bytes) -> bytes:

@@ -123,6 +123,14 @@ class Wave:
 
 
 @dataclass
+class Flip:
+    """The canary's next epoch. It needs no confirmation, since its effect is watched for."""
+
+    dpid: Dpid
+    change: Change
+
+
+@dataclass
 class SendFrame:
     dpid: Dpid
     port: int
@@ -144,4 +152,4 @@ class ReadCounters:
     dpid: Dpid
 
 
-Command: TypeAlias = Wave | SendFrame | ReadTables | ReadPorts | ReadCounters
+Command: TypeAlias = Wave | Flip | SendFrame | ReadTables | ReadPorts | ReadCounters

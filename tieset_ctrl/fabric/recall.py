@@ -19,8 +19,8 @@ def remember(fabric: Fabric, key: bytes) -> Memory:
             state.mbps,
             link in fabric.links.alive,
             tuple([tree.index for tree in trees if link in tree.mesh.tree]),
-            tuple([tree.index for tree in trees if link in tree.commit.unicast.open]),
-            flooding is not None and link in flooding.open,
+            tuple([tree.index for tree in trees if link in tree.commit.unicast.may_be_open]),
+            flooding is not None and link in flooding.may_be_open,
         )
         for link in fabric.mesh.links
         if (state := fabric.links.get(link))

@@ -1,6 +1,6 @@
 """What we have asked one switch to do, and how sure we are that it does.
 
-A change is in *doubt* from when it is made until its wave has been confirmed and has settled. Until then the
+A change is in *doubt* from when it is made until the switch has been seen to obey its wave. Until then the
 switch *may* act on either the old fact or the new. Every rule about the order of updates is written in terms
 of `may` and `sure`, so none of them has to know about slow, lost or unwilling switches.
 """
@@ -9,13 +9,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 
-from tieset_ctrl.fabric.protocol import Wave
+from tieset_ctrl.fabric.protocol import Flip, Wave
 from tieset_ctrl.pipeline.diff import diff, in_batches
 from tieset_ctrl.pipeline.entries import Change, Entry, Tables, tables_of
-from tieset_ctrl.pipeline.facts import Fact, HostTable, Listen, Open, Profile, Setup, Source, Transit
-from tieset_ctrl.pipeline.layout import tree_of
+from tieset_ctrl.pipeline.facts import (
+    Fact,
+    HostTable,
+    Listen,
+    Open,
+    Profile,
+    Setup,
+    SharedPort,
+    Single,
+    Source,
+)
+from tieset_ctrl.pipeline.layout import EPOCHS, tree_of
 from tieset_ctrl.pipeline.observe import observe
-from tieset_ctrl.pipeline.render import render, render_wiring, route_flow, single_flow
+from tieset_ctrl.pipeline.render import canary_flow, render, render_wiring, route_flow, single_flow
 from tieset_ctrl.topology.model import Dpid, switch_label
 
 _HOSTS = "hosts"
@@ -33,10 +43,12 @@ class Switch:
         self.next_wave = 1
         self.confirmed_wave = 0
         self._settled_wave = 0
+        self._doubtful_wave = 0  # the last that someone waits to see obeyed
+        self._first_wave = 0  # of this connection. Its cache may be older than the tables that it came with
         self._doubts: dict[Hashable, int] = {}  # a fact, a route's key, or a name from above → its wave
         self._unsent = unsent
         # What the switch had at the last wave, of each thing that has changed since.
-        self._had_fact: dict[Transit | Source, bool] = {}
+        self._had_fact: dict[Single, bool] = {}
         self._had_route: dict[int, int | None] = {}
         self._had_circuit_entry: dict[Hashable, Entry | None] = {}
         self._had_hosts: HostTable = {}
@@ -56,7 +68,7 @@ class Switch:
         return fact in self.setup.facts or fact in self._doubts
 
     def sure(self, fact: Fact) -> bool:
-        return fact in self.setup.facts and fact not in self._doubts
+        return fact in self.setup.facts and self._is_sure(fact)
 
     def may_be_open(self, port: int) -> bool:
         return any(self.may(Open(port, tree)) for tree in range(self.profile.trees))
@@ -65,19 +77,30 @@ class Switch:
         return wave <= self._settled_wave and not self.rejecting
 
     def route_is_sure(self, key: int) -> bool:
-        return key not in self._doubts
+        return self._is_sure(key)
 
     def routes_are_sure(self, tree: int) -> bool:
-        return not any(isinstance(doubt, int) and tree_of(doubt) == tree for doubt in self._doubts)
+        doubts = (isinstance(doubt, int) and tree_of(doubt) == tree for doubt in self._doubts)
+        return self._has_caught_up and not any(doubts)
 
     @property
     def hosts_are_sure(self) -> bool:
-        return _HOSTS not in self._doubts
+        return self._is_sure(_HOSTS)
+
+    def make_sure_of_hosts(self) -> None:
+        """Hosts come and go all day, so evidence for them is sought only when someone needs it."""
+        if self._doubts.get(_HOSTS, 0) > self._doubtful_wave:
+            self._doubtful_wave = self._doubts[_HOSTS]
+            self.ask_confirmation()
+
+    @property
+    def needs_evidence(self) -> bool:
+        return self._doubtful_wave > self._settled_wave
 
     @property
     def at_rest(self) -> bool:
-        """Nothing is in doubt, but for hosts, which come and go all day."""
-        return all(doubt == _HOSTS or isinstance(doubt, Source) for doubt in self._doubts)
+        """Nothing is in doubt, but for hosts."""
+        return self._has_caught_up and self._doubts.keys() <= {_HOSTS}
 
     def put(self, fact: Fact) -> None:
         if fact not in self.setup.facts:
@@ -130,6 +153,10 @@ class Switch:
         if not self.rejecting:
             self._doubts = {doubt: made for doubt, made in self._doubts.items() if made > self._settled_wave}
 
+    def distrust_cache(self) -> None:
+        """Whoever last changed the switch may not have waited for it to obey."""
+        self._first_wave = self._doubtful_wave = self.ask_confirmation()
+
     def wipe(self) -> None:
         """Start again from empty tables."""
         self.adopt({})
@@ -142,27 +169,25 @@ class Switch:
         believed, found = self.setup, observe(self.profile, tables)
         if found.hosts == believed.hosts:
             found.hosts = believed.hosts
-        doubts: set[Hashable] = {*(believed.facts - found.facts)}
+        doubts = {fact for fact in believed.facts - found.facts if not isinstance(fact, Source | SharedPort)}
         if any(tables.get(key) != entry for key, entry in render_wiring(self.profile, found.facts).items()):
-            doubts.update(fact for fact in found.facts if not isinstance(fact, Listen | Transit | Source))
+            doubts.update(fact for fact in found.facts if not isinstance(fact, Listen | Single))
         for doubt in doubts:
             self._doubt(doubt)
         self.setup, self._found = found, tables
-        self.ask_confirmation()
+        self._doubtful_wave = self.ask_confirmation()
 
     def sent_tables(self) -> Tables:
         """What the switch holds if it has obeyed every wave so far."""
         if self._found is not None:
             return self._found
-        facts = {
-            fact for fact in self.setup.facts if isinstance(fact, Transit | Source)
-        } - self._had_fact.keys()
+        facts = {fact for fact in self.setup.facts if isinstance(fact, Single)} - self._had_fact.keys()
         facts |= {fact for fact, had in self._had_fact.items() if had}
         routes = {key: port for key, port in (self.setup.routes | self._had_route).items() if port}
         circuits = {
             key: entry for key, entry in (self.setup.circuits | self._had_circuit_entry).items() if entry
         }
-        had = Setup({*facts}, routes, self._had_hosts, self._had_steering, circuits)
+        had = Setup({*facts}, routes, self._had_hosts, self._had_steering, circuits, self.setup.epoch)
         return render(self.profile, had) | self._had_wiring
 
     def take_wave(self, diff_hosts: Callable[[HostTable, HostTable], list[Change]]) -> Wave:
@@ -178,6 +203,17 @@ class Switch:
         self._had_steering, self._had_circuit_entry = self.setup.steering, {}
         self._found, self._rewire, self._wipe = None, False, False
         return wave
+
+    def take_flip(self) -> Flip:
+        self.setup.epoch = (self.setup.epoch + 1) % EPOCHS
+        return Flip(self.dpid, Change("add", canary_flow(self.setup.epoch)))
+
+    @property
+    def _has_caught_up(self) -> bool:
+        return self._settled_wave >= self._first_wave
+
+    def _is_sure(self, doubt: Hashable) -> bool:
+        return doubt not in self._doubts and self._settled_wave >= self._first_wave
 
     def _changes(self) -> list[Change]:
         routes = self.setup.routes
@@ -197,12 +233,16 @@ class Switch:
         return diff(old, new)
 
     def _changed(self, fact: Fact, had: bool) -> None:
-        if isinstance(fact, Transit | Source):
+        if isinstance(fact, Single):
             self._had_fact.setdefault(fact, had)
         else:
             self._rewire = True
-        self._doubt(fact)
+        if isinstance(fact, Source | SharedPort):  # they steer no frame
+            self.ask_confirmation()
+        else:
+            self._doubt(fact)
 
     def _doubt(self, doubt: Hashable) -> None:
-        self._doubts[doubt] = self.next_wave
-        self._unsent.add(self.dpid)
+        self._doubts[doubt] = self.ask_confirmation()
+        if doubt != _HOSTS:
+            self._doubtful_wave = self.next_wave

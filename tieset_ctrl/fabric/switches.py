@@ -1,4 +1,4 @@
-"""All known switches: sends their waves, and times when each has settled or stalled."""
+"""All known switches: sends their waves, and notes which have stalled."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from tieset_ctrl.fabric.settings import Settings
 from tieset_ctrl.fabric.switch import Switch
 from tieset_ctrl.pipeline.diff import diff_hosts
 from tieset_ctrl.pipeline.entries import Change
-from tieset_ctrl.pipeline.facts import HostTable, Profile
+from tieset_ctrl.pipeline.facts import HostTable, Listen, Profile
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
-from tieset_ctrl.topology.model import Dpid
+from tieset_ctrl.topology.model import Dpid, End
 
 STALLED_AFTER = 1.0  # seconds without an answer to a wave
 
@@ -32,7 +32,6 @@ class Switches(dict[Dpid, Switch]):
         by_source = trees > 1 and settings.config.tree_backup == "connection"
         self._profile = Profile(network, 0, trees=trees, by_source=by_source)
         self._unsent: set[Dpid] = set()
-        self._settling: deque[tuple[float, Switch, int]] = deque()
         self._awaited: deque[tuple[float, Switch, int]] = deque()
 
     @property
@@ -41,6 +40,10 @@ class Switches(dict[Dpid, Switch]):
 
     def is_responsive(self, dpid: Dpid) -> bool:
         return dpid not in self.absent and dpid not in self.stalled and dpid not in self.faulty
+
+    def refuses_probes(self, end: End) -> bool:
+        """A switch with no room for its probe flows is silent on a good link."""
+        return end.dpid in self.faulty and not self[end.dpid].sure(Listen(end.port))
 
     def create(self, dpid: Dpid, number: int | None = None) -> Switch | None:
         """None when every number is taken."""
@@ -67,18 +70,17 @@ class Switches(dict[Dpid, Switch]):
         else:
             self.absent.add(switch.dpid)
 
-    def confirm(self, switch: Switch, wave: int, now: float) -> None:
+    def confirm(self, switch: Switch, wave: int) -> None:
         switch.confirmed_wave = wave
         self.stalled.discard(switch.dpid)
-        # A barrier's reply comes before the switch's caches have caught up.
-        self._settling.append((now + self._settings.config.settle, switch, wave))
+
+    def settle(self, switch: Switch, wave: int) -> None:
+        """The switch is known to obey everything up to this wave."""
+        switch.settle(wave)
+        self.settlements += 1
 
     def tick(self, now: float) -> list[Switch]:
-        """Settle what is due. Gives the switches that have just stalled."""
-        while self._settling and self._settling[0][0] <= now:
-            _, switch, wave = self._settling.popleft()
-            switch.settle(wave)
-            self.settlements += 1
+        """Gives the switches that have just stalled."""
         stalled = []
         while self._awaited:
             deadline, switch, wave = self._awaited[0]
@@ -93,7 +95,7 @@ class Switches(dict[Dpid, Switch]):
 
     @property
     def deadline(self) -> float:
-        return min((queue[0][0] for queue in (self._settling, self._awaited) if queue), default=math.inf)
+        return self._awaited[0][0] if self._awaited else math.inf
 
     def take_waves(self, clock: Callable[[], float]) -> Iterator[Wave]:
         # Switches share their host tables, so they share the diffs too.

@@ -110,7 +110,9 @@ class _Steering:
             "vlan_vid": VLAN_PRESENT | tag.vid,
             "metadata": metadata((CHOICE, choice), (NEXT_PORT, port)),
         }
-        self._add(Flow(Table.BACKUP, Priority.NORMAL, match(**fields), self._send(tried, None), Table.LEARN))
+        self._add(
+            Flow(Table.BACKUP, Priority.NORMAL, match(**fields), self._send(tried, None), Table.RECIRCULATE)
+        )
         # A restored frame comes in by its tree. A working one may come in anywhere, from a wrap.
         for in_port, _ in tried:
             if tag.stage is Stage.WORKING or (in_port != port and in_port in self._ports_of_tree[tag.tree]):

@@ -94,6 +94,8 @@ class Session:
         match command:
             case protocol.SendFrame():
                 self.connection.queue(encode.frame(command))
+            case protocol.Flip(_, change):
+                self.connection.queue(encode.change(change) + encode.barrier(encode.XID_UNHEEDED))
             case protocol.Wave(dpid, number):
                 question = _Question(lambda _: self._emit(protocol.Confirmed(dpid, number)), _give_up)
                 self.connection.queue(encode.wave(command, self._expect(question)))

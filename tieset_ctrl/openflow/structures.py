@@ -19,6 +19,7 @@ REPORTED_BYTES = 128  # of a frame sent to the controller: enough for any probe
 
 _GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
 _OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD = 0, 17, 18, 22, 25
+_PUSH_MPLS, _POP_MPLS = 19, 20
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
 _OXM = struct.Struct("!HBB")  # class, field and mask bit, length
@@ -135,9 +136,11 @@ def _read_action(item: bytes) -> Action:
         return Action("push_vlan", value >> 16)
     if kind == _POP_VLAN:
         return Action("pop_vlan")
+    if kind in (_PUSH_MPLS, _POP_MPLS):
+        return Action("push_mpls" if kind == _PUSH_MPLS else "pop_mpls", value >> 16)
     if kind == _SET_FIELD:
         name, written, _ = _read_field(item[4:])
-        if name in ("vlan_vid", "eth_src", "eth_dst") and isinstance(written, int):
+        if name in ("vlan_vid", "eth_src", "eth_dst", "metadata") and isinstance(written, int):
             return Action(name, written)  # type: ignore[arg-type]
     return UNKNOWN
 
@@ -151,6 +154,10 @@ def _write_action(action: Action) -> bytes:
             return struct.pack("!HHI", _GROUP, 8, action.value)
         case "push_vlan":
             return struct.pack("!HHH2x", _PUSH_VLAN, 8, action.value)
+        case "push_mpls" | "pop_mpls":
+            return struct.pack(
+                "!HHH2x", _PUSH_MPLS if action.kind == "push_mpls" else _POP_MPLS, 8, action.value
+            )
         case "pop_vlan":
             return struct.pack("!HH4x", _POP_VLAN, 8)
     return _padded(_TYPE_AND_LENGTH.pack(_SET_FIELD, 16) + _write_field(action.kind, action.value))

@@ -36,7 +36,19 @@ def match(**fields: MatchValue) -> Match:
 class Action(NamedTuple):
     """A kind named after a header field sets that field. `unknown` is anything that we never write."""
 
-    kind: Literal["output", "group", "push_vlan", "pop_vlan", "vlan_vid", "eth_src", "eth_dst", "unknown"]
+    kind: Literal[
+        "output",
+        "group",
+        "push_vlan",
+        "pop_vlan",
+        "push_mpls",
+        "pop_mpls",
+        "vlan_vid",
+        "eth_src",
+        "eth_dst",
+        "metadata",
+        "unknown",
+    ]
     value: int = 0
 
 

@@ -82,9 +82,17 @@ class Source:
     mac: Mac
 
 
+@dataclass(frozen=True, slots=True)
+class SharedPort:
+    """The port has many hosts, so the switch should cache their frames by source and by destination apart."""
+
+    port: int
+
+
 # The wiring's entries depend on each other. Each other fact is exactly one flow.
 Wiring: TypeAlias = Listen | HostPort | Reserved | Open | Flood | Head | Tail
-Fact: TypeAlias = Wiring | Transit | Source
+Single: TypeAlias = Transit | Source | SharedPort
+Fact: TypeAlias = Wiring | Single
 
 Routes: TypeAlias = dict[int, int]  # `route_key` of a destination switch's number and a tree → port
 HostTable: TypeAlias = Mapping[Mac, tuple[int, int]]  # → its switch's number and its port
@@ -108,3 +116,4 @@ class Setup:
     hosts: HostTable = field(default_factory=dict)
     steering: Tables = field(default_factory=dict)  # from the multitree package; replaced, never edited
     circuits: Tables = field(default_factory=dict)  # from the circuits package
+    epoch: int = 0  # of the canary

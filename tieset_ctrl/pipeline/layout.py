@@ -1,7 +1,7 @@
 """The pipeline, declared once. No other module holds a table number or a priority.
 
     PORT ─ HOST ─┬─ ASSIGN ─ ROUTE ─┬─ TRUNK ─ (SOURCE ─ CHOICE ─ BACKUP ─ SEND) ─┐
-                 │                  └─ DELIVER ─┬─ (SCREEN) ──────────────────────┴─ LEARN
+                 │                  └─ DELIVER ─┬─ (SCREEN) ──────────────────────┴─ RECIRCULATE ─ LEARN
                  └─ FLOOD ──────────────────────┘
 
 The tables in brackets are used only with several trees, or with circuits. A circuit's own frames never go
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 class Table(IntEnum):
     PORT = 0  # in-port and tag: probes, hosts, open trunks, wraps. Sets the logical in-port.
-    HOST = 1  # destination MAC → destination switch and its host port
+    HOST = 1  # destination MAC → destination switch and its host port. Has the canary too.
     ASSIGN = 2  # destination switch → the working tree of a frame from a host
     ROUTE = 3  # tree and destination switch → next port
     TRUNK = 4  # only to an open port, and no U-turn. With one tree it does the work of SEND too.
@@ -27,7 +27,8 @@ class Table(IntEnum):
     DELIVER = 9  # host port → untag and send
     FLOOD = 10  # in-port and logical in-port → every other port of the first tree
     SCREEN = 11  # lets only untagged frames out of a port that has a circuit's VLAN
-    LEARN = 12  # in-port and source MAC: tell the controller, unless it knows
+    RECIRCULATE = 12  # in-port: gives the sources behind a shared port cached flows of their own
+    LEARN = 13  # in-port and source MAC: tell the controller, unless it knows
 
 
 class Priority(IntEnum):
@@ -82,6 +83,8 @@ ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
 LLDP_MAC = 0x0180C200000E
 SYN_MAC = 0x037469650001
 ACK_MAC = 0x037469650002
+_EPOCH_MAC = 0x037469660000
+EPOCHS = 1 << 16
 # Never bridged: 01:80:c2:00:00:01 to 0f, and Open vSwitch's BFD. BPDUs (…:00) are flooded, so that a
 # spanning-tree switch at the edge can see its own loops.
 LINK_LOCAL = (
@@ -114,6 +117,15 @@ def route_key(number: int, tree: int) -> int:
 
 def tree_of(route_key: int) -> int:
     return route_key >> DESTINATION.bits
+
+
+def epoch_mac(epoch: int) -> int:
+    """The destination MAC that a switch's canary puts on an ACK that it reports."""
+    return _EPOCH_MAC + epoch
+
+
+def read_epoch(mac: int) -> int | None:
+    return mac - _EPOCH_MAC if 0 <= mac - _EPOCH_MAC < EPOCHS else None
 
 
 def stamp(network: int, number: int, port: int) -> int:

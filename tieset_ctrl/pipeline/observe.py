@@ -19,6 +19,7 @@ from tieset_ctrl.pipeline.facts import (
     Profile,
     Reserved,
     Setup,
+    SharedPort,
     Source,
     Tail,
     Transit,
@@ -35,11 +36,13 @@ from tieset_ctrl.pipeline.layout import (
     TREE,
     Priority,
     Table,
+    read_epoch,
     tree_of,
 )
 from tieset_ctrl.pipeline.render import (
     TREE_TAG,
     UNTAG,
+    canary_flow,
     host_flow,
     identity_flow,
     listen_entries,
@@ -72,6 +75,8 @@ def observe(profile: Profile, tables: Tables) -> Setup:
             mac, place = _exact(flow, "eth_dst"), (DESTINATION.read(written), NEXT_PORT.read(written))
             if flow == host_flow(mac, *place):
                 hosts[mac] = place
+            elif flow.key == canary_flow(0).key and flow.actions:
+                setup.epoch = read_epoch(flow.actions[0].value) or 0
         elif flow.table == Table.ROUTE:
             key, port = ROUTE_KEY.read(_matched_metadata(flow)), NEXT_PORT.read(written)
             if flow == route_flow(key, port) and tree_of(key) < profile.trees:
@@ -110,17 +115,20 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
         trunks = {_port_of(action, in_port, groups) for action in flow.actions[:untag]}
         for port in (trunks | {LOGICAL_IN.read(matched)}) - {0}:
             yield from (Open(port), Flood(port))
-    elif flow.table == Table.LEARN:
+    elif flow.table in (Table.RECIRCULATE, Table.LEARN):  # the first release learned in the first of these
         source = Source(in_port, _exact(flow, "eth_src"))
-        if flow.key == single_flow(profile, source).key:  # its timeout may be from an earlier configuration
+        if flow[1:3] == single_flow(profile, source)[1:3]:  # its timeout may be from an earlier configuration
             yield source
+        elif flow == single_flow(profile, SharedPort(in_port)):
+            yield SharedPort(in_port)
 
 
 def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) -> Iterator[Fact]:
     tag = _exact(flow, "vlan_vid")
     label = tag & ~VLAN_PRESENT
     if flow.priority == Priority.ANY_FRAME:
-        if all(tables.get(entry.key) == entry for entry in listen_entries(profile, in_port)):
+        entries = listen_entries(profile, in_port)
+        if canary_flow(0).key in tables and all(tables.get(entry.key) == entry for entry in entries):
             yield Listen(in_port)
     elif flow.priority == Priority.HOST_PORT and flow.goto == Table.HOST:
         yield HostPort(in_port)

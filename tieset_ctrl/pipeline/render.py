@@ -32,9 +32,10 @@ from tieset_ctrl.pipeline.facts import (
     Profile,
     Reserved,
     Setup,
+    SharedPort,
+    Single,
     Source,
     Tail,
-    Transit,
 )
 from tieset_ctrl.pipeline.layout import (
     DESTINATION,
@@ -54,25 +55,41 @@ TREE_TAG = VLAN_PRESENT | layout.TREE_VID
 SET_TREE_TAG = Action("vlan_vid", TREE_TAG)
 UNTAG = Action("pop_vlan")
 REPORT = (Action("output", CONTROLLER),)
+ETH_TYPES_MPLS = (0x8847, 0x8848)
+# One cached flow that looked at both addresses would make one for every pair of stations, and a failover
+# takes as long as a sweep of them all. Open vSwitch starts a second cached flow after it pops a label. The
+# frame has already left, and the metadata must go because it names the destination.
+RECIRCULATE = (Action("metadata", 0), Action("push_mpls", ETH_TYPES_MPLS[0]), Action("pop_mpls", 0x0800))
 
 SKELETON = (
-    *(Flow(Table.HOST, Priority.GUARD, match(eth_dst=mac), goto=Table.LEARN) for mac in layout.LINK_LOCAL),
+    *(
+        Flow(Table.HOST, Priority.GUARD, match(eth_dst=mac), goto=Table.RECIRCULATE)
+        for mac in layout.LINK_LOCAL
+    ),
     Flow(Table.HOST, Priority.MISS, goto=Table.FLOOD),
     Flow(Table.ASSIGN, Priority.MISS, goto=Table.ROUTE),
-    *(Flow(table, Priority.MISS, goto=Table.LEARN) for table in (Table.ROUTE, Table.TRUNK, Table.DELIVER)),
+    *(
+        Flow(table, Priority.MISS, goto=Table.RECIRCULATE)
+        for table in (Table.ROUTE, Table.TRUNK, Table.DELIVER)
+    ),
+    Flow(Table.RECIRCULATE, Priority.MISS, goto=Table.LEARN),
+    # On a frame that has labels already, the kernel refuses that pop, and with it the whole cached flow.
+    *(
+        Flow(Table.RECIRCULATE, Priority.GUARD, match(eth_type=kind), goto=Table.LEARN)
+        for kind in ETH_TYPES_MPLS
+    ),
 )
 SKELETON_OF_SEVERAL_TREES = (
     Flow(Table.SOURCE, Priority.MISS, goto=Table.CHOICE),
     *(Flow(table, Priority.MISS, goto=Table.SEND) for table in (Table.CHOICE, Table.BACKUP)),
-    Flow(Table.SEND, Priority.MISS, goto=Table.LEARN),
+    Flow(Table.SEND, Priority.MISS, goto=Table.RECIRCULATE),
 )
 
 
 def render(profile: Profile, setup: Setup) -> Tables:
     tables = render_wiring(profile, setup.facts)
-    tables |= tables_of(
-        single_flow(profile, fact) for fact in setup.facts if isinstance(fact, Transit | Source)
-    )
+    tables |= tables_of([canary_flow(setup.epoch)])
+    tables |= tables_of(single_flow(profile, fact) for fact in setup.facts if isinstance(fact, Single))
     tables |= tables_of(route_flow(key, port) for key, port in setup.routes.items())
     tables |= tables_of(host_flow(mac, *place) for mac, place in setup.hosts.items())
     if profile.by_source:
@@ -85,6 +102,11 @@ def identity_flow(profile: Profile) -> Flow:
     here = match(metadata=metadata((DESTINATION, profile.number)))
     cookie = profile.network | (profile.trees - 1) << 60  # tables for another number of trees are not ours
     return Flow(Table.ROUTE, Priority.GUARD, here, goto=Table.DELIVER, cookie=cookie)
+
+
+def canary_flow(epoch: int) -> Flow:
+    ack = match(eth_type=layout.ETH_TYPE_PROBE, eth_dst=layout.ACK_MAC)
+    return Flow(Table.HOST, Priority.GUARD, ack, (Action("eth_dst", layout.epoch_mac(epoch)), *REPORT))
 
 
 @lru_cache(maxsize=1 << 16)
@@ -105,7 +127,9 @@ def source_flow(mac: Mac, number: int) -> Flow:
     return Flow(Table.SOURCE, Priority.NORMAL, match(eth_src=mac), goto=Table.CHOICE, metadata=origin)
 
 
-def single_flow(profile: Profile, fact: Transit | Source) -> Flow:
+def single_flow(profile: Profile, fact: Single) -> Flow:
+    if isinstance(fact, SharedPort):
+        return Flow(Table.RECIRCULATE, Priority.NORMAL, match(in_port=fact.port), RECIRCULATE, Table.LEARN)
     if isinstance(fact, Source):
         known = match(in_port=fact.port, eth_src=fact.mac)
         return Flow(Table.LEARN, Priority.NORMAL, known, idle_timeout=profile.idle_timeout)
@@ -131,7 +155,7 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
     return (
         *(Meter(meter, layout.PACKETS_PER_SECOND) for meter in (probe_meter, learn_meter) if meter),
         Flow(Table.PORT, Priority.GUARD, lldp, REPORT, meter=probe_meter),
-        Flow(Table.PORT, Priority.GUARD, ack, REPORT, meter=probe_meter),
+        Flow(Table.PORT, Priority.GUARD, ack, goto=Table.HOST, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, syn, answer),
         Flow(Table.PORT, Priority.ANY_FRAME, match(in_port=port, vlan_vid=0), REPORT, meter=learn_meter),
         Flow(Table.TRUNK, Priority.GUARD, match(metadata=metadata((LOGICAL_IN, port), (NEXT_PORT, port)))),
@@ -153,7 +177,9 @@ def _host_port_entries(
 ) -> tuple[Entry, ...]:
     tag = (Action("push_vlan", ETH_TYPE_VLAN), SET_TREE_TAG)
     for_here = match(vlan_vid=(VLAN_PRESENT, VLAN_PRESENT), metadata=metadata((NEXT_PORT, port)))
-    deliver = Flow(Table.DELIVER, Priority.NORMAL, for_here, (UNTAG, Action("output", port)), Table.LEARN)
+    deliver = Flow(
+        Table.DELIVER, Priority.NORMAL, for_here, (UNTAG, Action("output", port)), Table.RECIRCULATE
+    )
     if is_screened:
         deliver = deliver._replace(actions=(UNTAG,), goto=Table.SCREEN)
     elif not is_shared:
@@ -173,12 +199,12 @@ def reserved_flow(reserved: Reserved) -> Flow:
 
 def _screen_entries(ports: list[int]) -> Iterator[Flow]:
     """A shared host's own tag must not pass for a circuit's. Open vSwitch shows one only as a type."""
-    yield Flow(Table.SCREEN, Priority.GUARD, match(eth_type=ETH_TYPE_VLAN), goto=Table.LEARN)
-    yield Flow(Table.SCREEN, Priority.MISS, goto=Table.LEARN)
+    yield Flow(Table.SCREEN, Priority.GUARD, match(eth_type=ETH_TYPE_VLAN), goto=Table.RECIRCULATE)
+    yield Flow(Table.SCREEN, Priority.MISS, goto=Table.RECIRCULATE)
     for next_port, outputs in ((0, ports), *((port, [port]) for port in ports)):
         untagged = match(vlan_vid=0, metadata=metadata((NEXT_PORT, next_port)))
         actions = tuple(Action("output", port) for port in outputs)
-        yield Flow(Table.SCREEN, Priority.NORMAL, untagged, actions, Table.LEARN)
+        yield Flow(Table.SCREEN, Priority.NORMAL, untagged, actions, Table.RECIRCULATE)
 
 
 def output(port: int, in_port: int | None) -> Action:
@@ -206,7 +232,7 @@ class _Wiring:
         self.tails: list[Tail] = []
         self.reserved: list[Reserved] = []
         for fact in facts:
-            if isinstance(fact, Transit | Source):
+            if isinstance(fact, Single):
                 continue
             if isinstance(fact, Open):
                 self.open.add(fact)
@@ -243,7 +269,7 @@ class _Wiring:
             yield from _screen_entries(self.screened)
         if self.hosts:
             from_a_host = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0)))
-            then = self.after_flood or Table.LEARN
+            then = self.after_flood or Table.RECIRCULATE
             yield Flow(Table.FLOOD, Priority.NORMAL, from_a_host, self._flood(None, 0), then)
         for trunk in self.open:
             yield from _trunk_entries(trunk, self.heads.get(trunk), self.profile.trees)
@@ -304,7 +330,7 @@ def _trunk_entries(trunk: Open, head: Head | None, trees: int) -> tuple[Entry, .
     table = Table.SEND if trees > 1 else Table.TRUNK
     leaving = metadata((NEXT_PORT, port), (TREE, tree), (RESTORED, 0))
     entries.append(
-        Flow(table, Priority.NORMAL, match(metadata=leaving), (_send(port, head, None),), Table.LEARN)
+        Flow(table, Priority.NORMAL, match(metadata=leaving), (_send(port, head, None),), Table.RECIRCULATE)
     )
     for in_port in (port, head.out_port) if head else (port,):
         back = match(in_port=in_port, metadata=leaving)

@@ -199,7 +199,7 @@ class Desk:
 
     def _follow_network(self, now: float) -> None:
         usable, mute = self._links.alive - self._links.out_of_service, self._switches.unresponsive
-        seen = usable, mute, len(self._links), self._settings.config
+        seen = usable, mute, len(self._links), self._links.speed_changes, self._settings.config
         if seen == self._seen:
             return
         if self._seen is not None:

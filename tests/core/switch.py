@@ -1,0 +1,100 @@
+"""A model switch. Like Open vSwitch, it forwards from a cache that only a sweep corrects."""
+
+from collections import Counter, deque
+from functools import cached_property
+
+from tieset_ctrl.fabric import protocol
+from tieset_ctrl.pipeline.entries import VLAN_PRESENT, Abilities, Flow
+from tieset_ctrl.pipeline.interpreter import Interpreter
+from tieset_ctrl.pipeline.layout import Table
+
+QUICK_SWEEP = 0.005  # seconds
+
+
+class OldTables(dict):
+    @cached_property
+    def interpreter(self):
+        return Interpreter(self.values())
+
+
+class ModelSwitch:
+    def __init__(self, dpid):
+        self.dpid = dpid
+        self.ports = {}
+        self.received = Counter()
+        self.abilities = Abilities()
+        self.capacity = None
+        self.connected = self.stalled = False
+        self.reports_repairs = True
+        self.sweep_seconds = QUICK_SWEEP
+        self.inbox = deque()
+        self.busy_until = 0.0
+        self.epoch = self.boots = 0
+        self.boot()
+
+    def boot(self):
+        self.boots += 1
+        self.accepted = Interpreter()  # what it reports
+        self.cache = {}  # in-port and frame → outputs, or None until they are worked out
+        self.stale = {}  # some of those keys → the tables that they still follow
+        self.is_sweeping = self.needs_sweep = self.is_hurried = False
+        self.has_daemon = True  # without, it forwards only what is cached
+
+    def infos(self):
+        return [self.info(port) for port in self.ports]
+
+    def info(self, port):
+        return protocol.PortInfo(port, 0x0A0000000000 | self.dpid << 16 | port, self.ports[port])
+
+    def all_tables(self):
+        """Every version that some frame may meet."""
+        return [self.accepted.tables, *self.stale.values()]
+
+    def set_port(self, port, up):
+        """Groups fail over at once, even in a stale flow, so that a test can ask for no loss at all."""
+        if self.has_daemon:
+            self.cache = dict.fromkeys(self.cache)
+        else:
+            self.cache = {key: self.forward(key[1], key[0]) for key in self.cache}
+        self.ports[port] = up
+
+    def forward(self, frame, in_port):
+        key = in_port, frame
+        if (outputs := self.cache.get(key)) is None:
+            if not self.has_daemon and key not in self.cache:
+                return []
+            tables = self.stale[key].interpreter if key in self.stale else self.accepted
+            dead = {port for port, up in self.ports.items() if not up}
+            outputs = self.cache[key] = tables.forward(frame, in_port, dead)
+        return outputs
+
+    def apply(self, change):
+        """Gives the cached flows that it may have made stale."""
+        fields = dict(change.entry.match) if isinstance(change.entry, Flow) else {}
+        in_port, eth_dst = fields.get("in_port"), fields.get("eth_dst")
+        tag = fields.get("vlan_vid") if change.entry[0] == Table.PORT else None
+        touched = [
+            key
+            for key in self.cache
+            if in_port in (None, key[0])
+            and (not isinstance(eth_dst, int) or eth_dst == key[1].eth_dst)
+            and (not tag or key[1].tags[:1] == (tag & ~VLAN_PRESENT,))
+        ]
+        if touched:
+            self.stale = dict.fromkeys(touched, OldTables(self.accepted.tables)) | self.stale
+        self.accepted.apply(change)
+        return touched
+
+    def correct(self, keys, compare=False):
+        """True if any of these frames now goes elsewhere, when asked to compare."""
+        differs = False
+        for key in keys:
+            if key in self.stale:
+                before, self.cache[key] = self.cache[key], None
+                del self.stale[key]
+                differs = differs or (compare and before != self.forward(key[1], key[0]))
+        return differs
+
+    def evict(self, key):
+        del self.cache[key]
+        self.stale.pop(key, None)
