@@ -9,6 +9,7 @@ from typing import Any
 from mininet.link import Intf
 from mininet.topo import Topo
 
+from mininet_topos.lab.datapaths import chosen_datapath
 from tieset_ctrl.topology.model import Dpid, Topology, format_dpid
 
 #: Room for a host's own tag inside the tree's. Linux allows one tag beyond the MTU.
@@ -24,8 +25,8 @@ def host_name(number: int) -> str:
 
 
 def datapath() -> str:
-    """Mininet's word for the fastest datapath that this machine has."""
-    return "kernel" if Path("/sys/module/openvswitch").exists() else "user"
+    """Mininet's word for the datapath that the lab uses."""
+    return chosen_datapath()
 
 
 class SwitchPort(Intf):  # type: ignore[misc]

@@ -2,10 +2,14 @@
 
 import gc
 import os
+from pathlib import Path
 
 import pytest
+from guest_runner import GuestRunner, ReportWriter, on_kernel
 
+from mininet_topos.lab.datapaths import DATAPATHS, has_kernel_module
 from mininet_topos.lab.etcd import missing_etcd
+from mininet_topos.lab.guest import missing_guest
 from mininet_topos.lab.namespaces import isolate
 from mininet_topos.lab.requirements import missing_requirement
 
@@ -18,10 +22,19 @@ def pytest_addoption(parser):
     parser.addoption(
         "--python", action="append", help="also install and test the project on this interpreter"
     )
+    parser.addoption("--guest-reports", type=Path, help="where a run inside the guest writes its results")
 
 
 def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore::DeprecationWarning:mininet.node")
+    config.addinivalue_line("markers", "kernel: a lab test that runs on both of Open vSwitch's datapaths")
+    if path := config.getoption("--guest-reports"):
+        config.pluginmanager.register(ReportWriter(config, path))
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("kernel"):
+        metafunc.parametrize("datapath", DATAPATHS, indirect=True)
 
 
 def _needs_lab(item):
@@ -29,7 +42,9 @@ def _needs_lab(item):
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=_needs_lab)  # Quick tests first.
+    # The launcher makes no difference to a datapath, and the guest is slow.
+    items[:] = [item for item in items if not (on_kernel(item) and "ryu-manager" in item.name)]
+    items.sort(key=lambda item: (on_kernel(item), _needs_lab(item)))  # Quick tests first.
 
 
 def pytest_collection_finish():
@@ -45,6 +60,9 @@ def pytest_runtestloop(session):
         session.config.stash[_MISSING] = missing_requirement()
         if not session.config.stash[_MISSING]:
             isolate()
+            if not has_kernel_module() and not missing_guest():
+                items = list(filter(on_kernel, session.items))
+                session.config.pluginmanager.register(GuestRunner(session.config, items))
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ from tieset_ctrl.circuits.model import MAX_CIRCUITS
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 
-_RECOVERY_PARTS = ("start", "cut", "double", "silent")
+_RECOVERY_PARTS = ("start", "cut", "double", "silent", "daemon")
 _CUTS, _BUSY_CUTS = 20, 4
 #: Half are behind each of two ports, and a port learns 1,024 addresses by default.
 _MOST_STATIONS = 2000

@@ -19,6 +19,7 @@ class Measure(Enum):
     REPAIR = "repair and revert (ms lost)"
     DOUBLE_CUT = "second cut on the wrap (ms lost)"
     SILENT = "silent failure, BFD at 10 ms (ms lost)"
+    DEAD_DAEMON = "a transit switch's ovs-vswitchd killed (ms lost)"
     CIRCUIT_FLOOR = "cut under circuits, controller paused (ms lost)"
     CIRCUIT_CUT = "cut under circuits (ms lost)"
     CIRCUITS_MOVED = "cut, until all circuits are on new paths (ms)"
@@ -37,6 +38,7 @@ _LIMITS = {
     Measure.REPAIR: 0,
     Measure.DOUBLE_CUT: 150,
     Measure.SILENT: 50,
+    Measure.DEAD_DAEMON: 3000,
     Measure.CIRCUIT_CUT: 50,
     Measure.CIRCUITS_MOVED: 1000,
     Measure.CIRCUITS_REPAIR: 0,

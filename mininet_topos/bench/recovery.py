@@ -6,17 +6,17 @@ import random
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import cycle, islice
+from itertools import combinations, cycle, islice
 
 from mininet_topos.bench.figures import Measure, Samples
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.network import Network
-from mininet_topos.lab.traffic import Report
+from mininet_topos.lab.traffic import Report, Traffic, unicast
 from mininet_topos.lab.trials import (
     streams_across,
     trial,
@@ -24,7 +24,7 @@ from mininet_topos.lab.trials import (
     wrap_breakers,
 )
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.topology.model import Link, Topology
+from tieset_ctrl.topology.model import Dpid, Link, Topology
 
 _REVERT_AFTER = 0.5
 _BFD_INTERVAL_MS = 10
@@ -96,6 +96,19 @@ class Benchmark:
                 network.repair(link)
                 controller.wait_converged(network)
 
+    def daemon(self) -> None:
+        """Each trial has a network of its own, in which only the switch to be killed has separate daemons."""
+        with self._running() as (network, controller):
+            transits = _transits(network, controller.tree(network))
+        for link in self._chosen("killed daemon", list(transits)):
+            dpid, *neighbours = transits[link]
+            with self._running(separate=[dpid]) as (network, _):
+                one, other = (network.hosts[each] for each in neighbours)
+                with Traffic([unicast(one, other), unicast(other, one)]) as traffic:
+                    network.separate[dpid].kill()
+                    traffic.wait_flowing()
+                self._record(Measure.DEAD_DAEMON, traffic.report)
+
     def _timed_cut(self, network: Network, controller: Controller, link: Link) -> None:
         cut_at = 0.0
 
@@ -122,8 +135,8 @@ class Benchmark:
         return Controller(self.launcher, {"recovery": {"revert_after": _REVERT_AFTER}, "trees": trees})
 
     @contextmanager
-    def _running(self) -> Iterator[tuple[Network, Controller]]:
-        with Network(self.topology) as network, self._controller() as controller:
+    def _running(self, separate: Iterable[Dpid] = ()) -> Iterator[tuple[Network, Controller]]:
+        with Network(self.topology, separate) as network, self._controller() as controller:
             network.connect(OPENFLOW_ADDRESS)
             controller.wait_converged(network, timeout=120)
             yield network, controller
@@ -142,6 +155,19 @@ class Benchmark:
     def _record(self, measure: Measure, report: Report) -> None:
         self.samples[measure].append(report.unicast_lost_ms)
         self.samples[Measure.DUPLICATES].append(report.duplicates)
+
+
+def _transits(network: Network, tree: list[Link]) -> dict[Link, tuple[Dpid, Dpid, Dpid]]:
+    """By one of its tree links: a switch, and two neighbours that talk through it and have another way."""
+    found = {}
+    for dpid in network.switches:
+        links = [link for link in network.links if dpid in (link.a.dpid, link.b.dpid)]
+        parts = network.partitions(without=links)
+        for pair in combinations((link for link in links if link in tree), 2):
+            one, other = (end.dpid for link in pair for end in link if end.dpid != dpid)
+            if any({one, other} <= part for part in parts):
+                found[pair[0]] = dpid, one, other
+    return found
 
 
 def _progress(text: str) -> None:

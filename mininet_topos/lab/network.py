@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from itertools import count
 from typing import Any
 
@@ -11,9 +13,11 @@ from mininet.net import Mininet
 from mininet.node import OVSBridge
 
 from mininet_topos.lab.commands import run
+from mininet_topos.lab.datapaths import has_kernel_module
 from mininet_topos.lab.hosts import Host
-from mininet_topos.lab.namespaces import require_isolation
+from mininet_topos.lab.namespaces import network_of, require_isolation
 from mininet_topos.lab.openvswitch import ofctl, vsctl
+from mininet_topos.lab.separate import SeparateSwitch
 from mininet_topos.lab.waiting import wait_for
 from mininet_topos.topo import (
     HostPort,
@@ -26,18 +30,32 @@ from mininet_topos.topo import (
 )
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology
 
+#: Nothing listens here in the lab.
+_NO_CONTROLLER = "127.0.0.1:1"
+
+#: A Mininet switch, and words for the ovs-vsctl that serves it.
+_Change = tuple[Any, list[str]]
+
 
 def interface(end: End) -> str:
     return f"{switch_name(end.dpid)}-eth{end.port}"
 
 
 class Network:
-    """A topology's switches, each with one host. They forward nothing until `connect`."""
+    """A topology's switches, each with one host. They forward nothing until `connect`.
 
-    def __init__(self, topology: Topology) -> None:
+    They share one ovs-vswitchd, except those in `separate`.
+    """
+
+    def __init__(self, topology: Topology, separate: Iterable[Dpid] = ()) -> None:
         require_isolation()
         Mininet.inited = True  # Its `init` would change sysctls of the whole machine.
-        self.mininet = Mininet(TiesetTopo(topology), controller=None)
+        topo, separate = TiesetTopo(topology), list(separate)
+        for dpid in separate:
+            topo.nodeInfo(switch_name(dpid))["cls"] = SeparateSwitch
+        self.mininet = Mininet(topo, controller=None)
+        #: The switches that have daemons of their own.
+        self.separate: dict[Dpid, SeparateSwitch] = {dpid: self._switch(dpid) for dpid in separate}
         self.mininet.start()
         self.switches = list(topology.names)
         self.links = list(topology.links)
@@ -64,8 +82,9 @@ class Network:
     def connect(self, addresses: str | Sequence[str], switches: Iterable[Dpid] | None = None) -> None:
         """Point the switches, by default all, at the controller on HOST:PORT, or at several."""
         targets = [addresses] if isinstance(addresses, str) else addresses
-        words: list[str] = []
+        changes: list[_Change] = []
         for name in map(switch_name, self.switches if switches is None else switches):
+            words: list[str] = []
             ids = [f"@{name}-{number}" for number in range(len(targets))]
             for id, target in zip(ids, targets, strict=True):
                 words += [
@@ -77,7 +96,23 @@ class Network:
                     "max_backoff=1000",
                 ]
             words += ["--", "set", "Bridge", name, f"controller={','.join(ids)}"]
-        vsctl(*words)
+            changes.append((self._switch(name), words))
+        _configure(changes)
+
+    def disconnect(self, *switches: Dpid) -> None:
+        """They lose their controller and keep their tables, which `del-controller` would empty."""
+        self.connect(_NO_CONTROLLER, switches)
+
+    def datapath_of(self, dpid: Dpid) -> str:
+        """`kernel` if the kernel's own datapath holds the bridge, or else `user`."""
+        if not has_kernel_module():
+            return "user"
+        with self.namespace_of(dpid):
+            return "kernel" if f": {switch_name(dpid)} (internal" in run("ovs-dpctl", "show") else "user"
+
+    def namespace_of(self, dpid: Dpid) -> AbstractContextManager[None]:
+        """Commands and sockets made in this block see the switch's ports."""
+        return network_of(self.separate[dpid].pid) if dpid in self.separate else nullcontext()
 
     def flows(self, dpid: Dpid, match: str = "") -> list[str]:
         """What the switch really holds, sorted and without counters."""
@@ -90,34 +125,39 @@ class Network:
 
     def cut(self, *links: Link) -> None:
         """Both ends lose their carrier."""
-        _batch("ip", (f"link set {interface(link.a)} down" for link in links))
+        self._on_ports("ip", "link set {} down", (link.a for link in links))
         self.failed.update(links)
 
     def silence(self, link: Link, only_from: End | None = None) -> None:
         """Drop every frame, or those sent from one end, while the carrier stays up."""
         ends = [only_from] if only_from else list(link)
-        _batch("tc", (f"qdisc replace dev {interface(end)} root pfifo limit 0" for end in ends))
+        self._on_ports("tc", "qdisc replace dev {} root pfifo limit 0", ends)
         self._silenced.update(ends)
         self.failed.add(link)
 
     def repair(self, *links: Link) -> None:
         """Undo `cut` and `silence`."""
         silenced = {end for link in links for end in link} & self._silenced
-        _batch("tc", (f"qdisc delete dev {interface(end)} root" for end in silenced))
-        _batch("ip", (f"link set {interface(link.a)} up" for link in links))
+        self._on_ports("tc", "qdisc delete dev {} root", silenced)
+        self._on_ports("ip", "link set {} up", (link.a for link in links))
         self._silenced -= silenced
         self.failed.difference_update(links)
 
     def enable_bfd(self, interval_ms: int, *links: Link) -> None:
         """Run BFD on the links, by default all, and wait for it. Three missed packets fail a link."""
         links = links or tuple(self.links)
-        _set_on(links, "bfd:enable=true", f"bfd:min_tx={interval_ms}", f"bfd:min_rx={interval_ms}")
+        self._set_on(links, "bfd:enable=true", f"bfd:min_tx={interval_ms}", f"bfd:min_rx={interval_ms}")
         expected = {interface(end) for link in links if link not in self.failed for end in link}
         query = ("--bare", "--columns=name", "find", "Interface", "bfd_status:forwarding=true")
-        wait_for("BFD sessions to come up", lambda: expected <= set(vsctl(*query).split()), interval=0.2)
+        databases = {_vsctl_of(self._switch(dpid)) for dpid in self.switches}
+
+        def forwarding() -> set[str]:
+            return {name for ask in databases for name in ask(*query).split()}
+
+        wait_for("BFD sessions to come up", lambda: expected <= forwarding(), interval=0.2)
 
     def disable_bfd(self) -> None:
-        _set_on(self.links, "bfd:enable=false")
+        self._set_on(self.links, "bfd:enable=false")
 
     def partitions(self, without: Iterable[Link] = ()) -> list[set[Dpid]]:
         """The switches that working links hold together, or would if `without` failed too."""
@@ -191,26 +231,45 @@ class Network:
 
     def _plug(self, one: Any, other: Any, **options: Any) -> None:
         cable = self.mininet.addLink(one, other, **{"cls1": SwitchPort, "cls2": SwitchPort, **options})
-        words: list[str] = []
+        changes: list[_Change] = []
         for port in _switch_ports(cable):
-            words += ["--", "add-port", port.node.name, port.name]
+            words = ["--", "add-port", port.node.name, port.name]
             words += ["--", "set", "Interface", port.name, f"ofport_request={port.node.ports[port]}"]
-        vsctl(*words)
+            changes.append((port.node, words))
+        _configure(changes)
 
     def _unplug(self, cable: Any) -> None:
-        vsctl(*(word for port in _switch_ports(cable) for word in ("--", "del-port", port.name)))
+        _configure((port.node, ["--", "del-port", port.name]) for port in _switch_ports(cable))
         self.mininet.delLink(cable)
 
+    def _set_on(self, links: Iterable[Link], *settings: str) -> None:
+        _configure(
+            (self._switch(end.dpid), ["--", "set", "Interface", interface(end), *settings])
+            for link in links
+            for end in link
+        )
 
-def _set_on(links: Iterable[Link], *settings: str) -> None:
-    if names := [interface(end) for link in links for end in link]:
-        vsctl(*(word for name in names for word in ("--", "set", "Interface", name, *settings)))
+    def _on_ports(self, tool: str, command: str, ends: Iterable[End]) -> None:
+        """One process for all the ports of a namespace, so that they change together."""
+        scripts: dict[Dpid | None, str] = defaultdict(str)
+        for end in ends:
+            scripts[end.dpid if end.dpid in self.separate else None] += command.format(interface(end)) + "\n"
+        for dpid, script in scripts.items():
+            with nullcontext() if dpid is None else self.namespace_of(dpid):
+                run(tool, "-batch", "-", stdin=script)
 
 
-def _batch(tool: str, commands: Iterable[str]) -> None:
-    """One process for all the commands, so that they take effect together."""
-    if script := "".join(f"{command}\n" for command in commands):
-        run(tool, "-batch", "-", stdin=script)
+def _vsctl_of(switch: Any) -> Callable[..., str]:
+    return switch.daemons.vsctl if isinstance(switch, SeparateSwitch) else vsctl
+
+
+def _configure(changes: Iterable[_Change]) -> None:
+    """One transaction for each database."""
+    transactions: dict[Callable[..., str], list[str]] = defaultdict(list)
+    for switch, words in changes:
+        transactions[_vsctl_of(switch)] += words
+    for commit, words in transactions.items():
+        commit(*words)
 
 
 def _switch_ports(cable: Any) -> list[Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -15,6 +16,48 @@ from mininet_topos.lab.waiting import wait_for
 _DIRECTORY = SCRATCH / "openvswitch"
 
 
+class Daemons:
+    """An ovsdb-server and an ovs-vswitchd. The `ovs-*` commands find those with no `name` by default."""
+
+    def __init__(self, name: str = "") -> None:
+        # One directory for all, so that ovs-ofctl finds any bridge.
+        self._database, self._socket, self._pidfile, self.log = (
+            _DIRECTORY / f"{name}{'-' if name else ''}{file}"
+            for file in ("conf.db", "db.sock", "ovs-vswitchd.pid", "log")
+        )
+        self._processes = ExitStack()
+
+    def start(self) -> None:
+        self._database.unlink(missing_ok=True)
+        run("ovsdb-tool", "create", self._database)
+        server = spawn(["ovsdb-server", self._database, f"--remote=punix:{self._socket}"], self.log)
+        self._processes.callback(_stop, server)
+        wait_for("ovsdb-server to listen", self._socket.exists, interval=0.01)
+        self.vsctl("--retry", "--no-wait", "init")
+        self.start_switch()
+
+    def start_switch(self) -> None:
+        # Open vSwitch 3.1 counts no cores in the first 10 s after boot, and then handles no upcalls.
+        time.sleep(max(0.0, 10.1 - time.monotonic()))
+        # It stands in for hardware, which does not wait for the controller's share of a core.
+        command = ["nice", "-n", "-10", "ovs-vswitchd", f"unix:{self._socket}", f"--pidfile={self._pidfile}"]
+        self._switch = spawn(command, self.log)
+        self._processes.callback(_stop, self._switch)
+
+    def kill_switch(self) -> None:
+        self._switch.kill()
+        self._switch.wait()
+
+    def stop(self) -> None:
+        self._processes.close()
+
+    def vsctl(self, *words: object) -> str:
+        return vsctl(f"--db=unix:{self._socket}", *words)
+
+    def appctl(self, *words: object) -> str:
+        return run("ovs-appctl", f"--target={_DIRECTORY}/ovs-vswitchd.{self._switch.pid}.ctl", *words)
+
+
 @contextmanager
 def open_vswitch() -> Iterator[Path]:
     """Run both daemons, point every `ovs-*` command at them, and yield the switch's log."""
@@ -22,16 +65,12 @@ def open_vswitch() -> Iterator[Path]:
     _DIRECTORY.mkdir(exist_ok=True)
     for variable in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
         os.environ[variable] = str(_DIRECTORY)
-    database, socket, log = (_DIRECTORY / name for name in ("conf.db", "db.sock", "log"))
-    database.unlink(missing_ok=True)
-    run("ovsdb-tool", "create", database)
-    with ExitStack() as daemons:
-        daemons.callback(_stop, spawn(["ovsdb-server", database, f"--remote=punix:{socket}"], log))
-        wait_for("ovsdb-server to listen", socket.exists, interval=0.01)
-        vsctl("--retry", "--no-wait", "init")
-        # It stands in for hardware, which does not wait for the controller's share of a core.
-        daemons.callback(_stop, spawn(["nice", "-n", "-10", "ovs-vswitchd", "--pidfile"], log))
-        yield log
+    daemons = Daemons()
+    try:
+        daemons.start()
+        yield daemons.log
+    finally:
+        daemons.stop()
 
 
 def vsctl(*words: object) -> str:

@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import count
 
+from mininet_topos.lab.datapaths import in_guest
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.waiting import wait_for
@@ -20,6 +21,8 @@ from mininet_topos.lab.waiting import wait_for
 _BROADCAST_ADDRESS = "10.255.255.255"
 _NUMBER = struct.Struct("!I")
 _LONGEST_FLIGHT = 2.0
+#: At full rate, the streams would take all of the guest's one slow core.
+_SLOWDOWN = 10 if in_guest() else 1
 
 # Each stream has its own port or EtherType, so that a straggler from an earlier one is never counted.
 _serial_numbers = count()
@@ -104,7 +107,8 @@ class _Sender:
             self.socket.sendto(_NUMBER.pack(len(self.send_times)), self.destination)
         self.send_times.append(now)
         # Keep to the grid, and skip missed turns rather than burst.
-        self.due = (now // self.stream.interval + 1) * self.stream.interval
+        interval = self.stream.interval * _SLOWDOWN
+        self.due = (now // interval + 1) * interval
 
 
 @dataclass

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 from mininet_topos.lab.controller import Controller
+from mininet_topos.lab.datapaths import DATAPATH_VARIABLE, chosen_datapath, has_kernel_module
+from mininet_topos.lab.guest import missing_guest
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.openvswitch import open_vswitch
 from mininet_topos.lab.waiting import wait_for
@@ -35,7 +37,17 @@ def launcher(request, leave_out):
 
 
 @pytest.fixture
-def resources(ovs):
+def datapath(request, monkeypatch, leave_out):
+    """Each in turn for a test marked `kernel`, and the machine's own for the others."""
+    if hasattr(request, "param"):
+        if request.param == "kernel" and not has_kernel_module():
+            leave_out(missing_guest())
+        monkeypatch.setenv(DATAPATH_VARIABLE, request.param)
+    return chosen_datapath()
+
+
+@pytest.fixture
+def resources(ovs, datapath):
     with ExitStack() as stack:
         yield stack
 
@@ -62,11 +74,12 @@ def start_controller(resources):
 
 
 @pytest.fixture
-def start(resources, start_controller):
+def start(resources, start_controller, datapath):
     """A converged network whose hosts all reach each other, and its controller."""
 
-    def start(spec, *, bfd_ms=None, **options):
-        network = resources.enter_context(Network(from_spec(spec)))
+    def start(spec, *, bfd_ms=None, separate=(), **options):
+        network = resources.enter_context(Network(from_spec(spec), separate))
+        assert {network.datapath_of(dpid) for dpid in network.switches} == {datapath}
         controller = start_controller(**options)
         if bfd_ms:
             network.enable_bfd(bfd_ms)

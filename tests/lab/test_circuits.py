@@ -39,6 +39,7 @@ def blast(sender, receiver, seconds=1.5, size=1000):
         return received * size * 8 / 1000, time.monotonic() - began
 
 
+@pytest.mark.kernel
 def test_a_circuit_is_policed_and_private_and_survives_cuts_and_a_restart(start, launcher):
     network, controller = start("paper", launcher=launcher, links=NARROW)
     hosts = network.hosts

@@ -3,6 +3,8 @@
 import time
 from contextlib import ExitStack
 
+import pytest
+
 from mininet_topos.lab.network import interface
 from mininet_topos.lab.reachability import unreachable
 from mininet_topos.lab.traffic import Traffic, unicast
@@ -17,6 +19,7 @@ def switch_of(controller, host):
     return next((int(each["dpid"], 16) for each in controller.get("hosts") if each["mac"] == host.mac), None)
 
 
+@pytest.mark.kernel
 def test_a_host_that_moves_is_reached_at_its_new_place(start):
     network, controller = start("paper")
     mover = network.hosts[1]

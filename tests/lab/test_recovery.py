@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import pytest
+
 from mininet_topos.lab.traffic import Traffic
 from mininet_topos.lab.trials import streams_across, trial, wrap_breakers
 from tieset_ctrl.pipeline.layout import Table
@@ -13,6 +15,7 @@ def next_hops(network):
     return {dpid: network.flows(dpid, f"table={Table.ROUTE:d}") for dpid in network.switches}
 
 
+@pytest.mark.kernel
 def test_every_link_is_cut_and_repaired_in_turn(start, launcher):
     network, controller = start("paper", launcher=launcher)
     status = controller.get("status")
