@@ -15,7 +15,6 @@ def next_hops(network):
     return {dpid: network.flows(dpid, f"table={Table.ROUTE:d}") for dpid in network.switches}
 
 
-@pytest.mark.kernel
 def test_every_link_is_cut_and_repaired_in_turn(start, launcher):
     network, controller = start("paper", launcher=launcher)
     status = controller.get("status")
@@ -48,6 +47,19 @@ def test_every_link_is_cut_and_repaired_in_turn(start, launcher):
         assert (repair.unicast_lost, repair.duplicates) == (0, 0), link
         assert next_hops(network) == home_hops, link
         assert controller.get("status")["unprotected_links"] == 0
+
+
+@pytest.mark.kernel
+def test_all_hosts_are_reached_once_as_each_link_is_cut_and_repaired(start):
+    network, controller = start("random,4,5")  # Only two tie-sets, since the guest is slow.
+    home_tree, streams = controller.tree(network), streams_everywhere(network.hosts.values())
+    for link in network.links:
+        # A trial ends only when every host hears every other.
+        assert trial(network, controller, streams, partial(network.cut, link)).duplicates == 0, link
+        repair = trial(network, controller, streams, partial(network.repair, link))
+        assert (repair.unicast_lost, repair.duplicates) == (0, 0), link
+        assert controller.tree(network) == home_tree
+    controller.verify()
 
 
 def test_cuts_heal_with_the_controller_stopped(start, launcher):
