@@ -85,9 +85,9 @@ class Customers(Model):
                 arrived &= bool(exits)
         return arrived
 
-    def check(self):
-        super().check()
-        if not self.checking:
+    def check(self, pairs=None):
+        super().check(pairs)
+        if not self.checking or (pairs and all(to != BROADCAST for _, to in pairs)):
             return
         for name, circuit in self.private.items():
             assert self.carries(circuit) or name not in self.must_carry, f"lost: {name}"

@@ -364,8 +364,8 @@ class Model:
         return self._later(switch, self._sweep_step(switch), lambda: self._sweep(switch, parts[1:]))
 
     def _correct(self, switch, keys):
-        if switch.correct(keys, compare=self.checking):
-            self.check()
+        if pairs := switch.correct(keys, compare=self.checking):
+            self.check(sorted(pairs))
 
     def _hurry_if_unasked(self, switch):
         """The one assumption about time: a switch with no link to ask over obeys within `recovery.settle`."""
@@ -431,17 +431,17 @@ class Model:
     def copies(self, source, to):
         return self.walk(self.hosts[source], source, Frame(to, source, IPV4))[0]
 
-    def check(self):
+    def check(self, pairs=None):
+        """Walks the frames between these sources and destinations, by default all."""
         if not self.checking:
             return
-        for source in self.hosts:
-            for to in (BROADCAST, *self.hosts):
-                if to != source:
-                    copies = self.copies(source, to)
-                    assert source not in copies and max(copies.values(), default=0) < 2, (
-                        f"duplicate: {source:x} {to:x}"
-                    )
-                    assert to in copies or (source, to) not in self.must_reach, f"lost: {source:x} to {to:x}"
+        for source, to in pairs or itertools.product(self.hosts, (BROADCAST, *self.hosts)):
+            if to != source and source in self.hosts:
+                copies = self.copies(source, to)
+                assert source not in copies and max(copies.values(), default=0) < 2, (
+                    f"duplicate: {source:x} {to:x}"
+                )
+                assert to in copies or (source, to) not in self.must_reach, f"lost: {source:x} to {to:x}"
 
     def reached(self):
         return {

@@ -6,7 +6,7 @@ from functools import cached_property
 from tieset_ctrl.fabric import protocol
 from tieset_ctrl.pipeline.entries import VLAN_PRESENT, Abilities, Flow
 from tieset_ctrl.pipeline.interpreter import Interpreter
-from tieset_ctrl.pipeline.layout import Table
+from tieset_ctrl.pipeline.layout import ETH_TYPE_PROBE, Table
 
 QUICK_SWEEP = 0.005  # seconds
 
@@ -21,6 +21,7 @@ class ModelSwitch:
     def __init__(self, dpid):
         self.dpid = dpid
         self.ports = {}
+        self.mbps = {}
         self.received = Counter()
         self.abilities = Abilities()
         self.capacity = None
@@ -44,7 +45,9 @@ class ModelSwitch:
         return [self.info(port) for port in self.ports]
 
     def info(self, port):
-        return protocol.PortInfo(port, 0x0A0000000000 | self.dpid << 16 | port, self.ports[port])
+        return protocol.PortInfo(
+            port, 0x0A0000000000 | self.dpid << 16 | port, self.ports[port], self.mbps.get(port, 0)
+        )
 
     def all_tables(self):
         """Every version that some frame may meet."""
@@ -86,14 +89,15 @@ class ModelSwitch:
         return touched
 
     def correct(self, keys, compare=False):
-        """True if any of these frames now goes elsewhere, when asked to compare."""
-        differs = False
+        """When asked to compare, gives the source and destination of each frame that now goes elsewhere."""
+        differing = set()
         for key in keys:
             if key in self.stale:
                 before, self.cache[key] = self.cache[key], None
                 del self.stale[key]
-                differs = differs or (compare and before != self.forward(key[1], key[0]))
-        return differs
+                if compare and key[1].eth_type != ETH_TYPE_PROBE and before != self.forward(key[1], key[0]):
+                    differing.add((key[1].eth_src, key[1].eth_dst))
+        return differing
 
     def evict(self, key):
         del self.cache[key]

@@ -90,7 +90,7 @@ class Anything(RuleBasedStateMachine):
         return not serves_hosts and fabric and (link in fabric.links or not cable.deaf)
 
     def all_have_daemons(self):
-        """A cache with no daemon forwards but answers no new probe, so a port that meets it may serve hosts."""
+        """A cache with no daemon forwards but answers no new probe, so its peer may take it for a host."""
         return all(switch.has_daemon for switch in self.model.switches.values())
 
     @event(several=st.lists(picks, min_size=1, max_size=3))
