@@ -2,7 +2,7 @@
 
 import pytest
 
-from tieset_ctrl.fabric import protocol, views
+from tieset_ctrl.fabric import canaries, protocol, views
 from tieset_ctrl.fabric.canaries import Canaries
 from tieset_ctrl.fabric.hosts import SHARED_FROM
 from tieset_ctrl.fabric.probes import Probe, Prober, read_header
@@ -46,10 +46,11 @@ def test_a_new_controller_does_not_trust_the_caches_that_the_last_one_left(secon
     revert_with_slow_switches(0, restart_after=seconds)
 
 
-def test_a_timer_would_not_do(monkeypatch):
-    monkeypatch.setattr(Canaries, "tick", trust_the_timer)
+@pytest.mark.parametrize("sabotage", [(Canaries, "tick", trust_the_timer), (canaries, "FLIPS", 1)])
+def test_neither_a_timer_nor_one_flip_would_do(monkeypatch, sabotage):
+    monkeypatch.setattr(*sabotage)
     with pytest.raises(AssertionError, match=r"loop|duplicate|lost"):
-        for seed in range(3):
+        for seed in range(20):
             revert_with_slow_switches(seed)
 
 

@@ -21,7 +21,7 @@ from hypothesis.stateful import (
 
 from tieset_ctrl.config import LinkConfig
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.fabric import canaries, protocol
+from tieset_ctrl.fabric import protocol
 from tieset_ctrl.fabric.canaries import Canaries
 from tieset_ctrl.fabric.commit import Gates
 from tieset_ctrl.fabric.routing import Routing
@@ -357,7 +357,6 @@ def trust_the_timer(self, now):
         (Gates, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
         (Switches, "confirm", trust_the_barrier, "loop|duplicate|lost"),
         (Canaries, "tick", trust_the_timer, "loop|duplicate|lost"),
-        (canaries, "FLIPS", 1, "loop|duplicate|lost"),
         (Routing, "_may_turn", lambda *_: True, "loop|lost"),
     ],
 )
