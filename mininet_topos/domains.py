@@ -17,7 +17,7 @@ NAMES = ("west", "north", "east", "south")
 MBPS = 100
 
 
-class Plan:
+class DomainLayout:
     def __init__(self) -> None:
         self.topology = topology = Topology()
         #: A domain's first switch has its customer, and each of the others has a border.

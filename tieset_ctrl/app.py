@@ -13,8 +13,8 @@ from tieset_ctrl.config import Config, load_config
 from tieset_ctrl.errors import UserError, exit_on_error
 from tieset_ctrl.escaping import escaped
 from tieset_ctrl.openflow import framework, sessions
-from tieset_ctrl.reloading import Reloader
-from tieset_ctrl.service import Service
+from tieset_ctrl.process.reloading import Reloader
+from tieset_ctrl.process.service import Service
 
 
 class TieSetApp(framework.App):  # type: ignore[misc]

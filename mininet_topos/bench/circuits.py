@@ -10,14 +10,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
-from mininet_topos.bench.figures import Measure, Samples
+from mininet_topos.bench.figures import Quantity, Samples
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.traffic import Report, Stream, unicast
 from mininet_topos.lab.trials import trial, trial_without_controller
-from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.model import Pair
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.model import Link, Topology
@@ -49,7 +49,7 @@ def measure_circuits(topology: Topology, launcher: str, count: int, cuts: int, s
 
 def _users_of_links(topology: Topology) -> dict[Link, list[Pair]]:
     """The pairs of switches whose circuits the controller will route over each link."""
-    users, network = defaultdict(list), Map(topology.links)
+    users, network = defaultdict(list), LinkGraph(topology.links)
     for target in topology.names:
         ways = network.ways_to(target, lambda *_: 1)
         for source in range(1, target):
@@ -76,9 +76,9 @@ def _measure(
         raise LabError(f"only {hit} of the {count} circuits cross {link}")
     streams = [stream for hosts in customers.values() for stream in _both_ways(*hosts)]
 
-    def record(measure: Measure, report: Report) -> None:
+    def record(measure: Quantity, report: Report) -> None:
         samples[measure].append(report.unicast_lost_ms)
-        samples[Measure.DUPLICATES].append(report.duplicates)
+        samples[Quantity.DUPLICATES].append(report.duplicates)
 
     def cut() -> None:
         before, cut_at = controller.last_event_id(), time.time()
@@ -88,16 +88,16 @@ def _measure(
         if any(each["state"] != "up" for each in controller.get("circuits")):
             raise LabError(f"not every circuit was restored without {link}")
         moved_at = max(event["time"] for event in controller.events("circuit", after=before))
-        samples[Measure.CIRCUITS_MOVED].append(1000 * (moved_at - cut_at))
+        samples[Quantity.CIRCUITS_MOVED].append(1000 * (moved_at - cut_at))
 
     repair = partial(network.repair, link)
     record(
-        Measure.CIRCUIT_FLOOR,
+        Quantity.CIRCUIT_FLOOR,
         trial_without_controller(network, controller, streams, partial(network.cut, link)),
     )
-    record(Measure.CIRCUITS_REPAIR, trial(network, controller, streams, repair))
-    record(Measure.CIRCUIT_CUT, trial(network, controller, streams, cut))
-    record(Measure.CIRCUITS_REPAIR, trial(network, controller, streams, repair))
+    record(Quantity.CIRCUITS_REPAIR, trial(network, controller, streams, repair))
+    record(Quantity.CIRCUIT_CUT, trial(network, controller, streams, cut))
+    record(Quantity.CIRCUITS_REPAIR, trial(network, controller, streams, repair))
     for circuit in controller.get("circuits"):
         controller.request("DELETE", f"circuits/{circuit['name']}")
     for host in itertools.chain(*customers.values()):

@@ -7,7 +7,7 @@ import time
 
 from mininet_topos.bench.figures import Figure, figure
 from mininet_topos.lab.federation import federation
-from tieset_ctrl.domains.model import SCHEMES, Policy
+from tieset_ctrl.domains.model import SCHEMES, RoutingPolicy
 
 _MOST_MS = 1000
 
@@ -20,7 +20,7 @@ def measure_domains(launcher: str, cuts: int) -> list[Figure]:
             losses = []
             for number in range(cuts):
                 print(f"cut {number + 1} of {cuts}: {scheme}", file=sys.stderr)
-                time.sleep(2 * Policy().hold_off)  # for the last repair to be advertised
+                time.sleep(2 * RoutingPolicy().hold_off)  # for the last repair to be advertised
                 domains = whole.order("c", 50)["domains"]
                 link = whole.plan.border(*domains[number % 2 :][:2])
                 report = whole.cut_under_traffic(link)

@@ -10,7 +10,7 @@ from typing import TypeAlias
 _MOST_TIMES_THE_FLOOR = 1.5
 
 
-class Measure(Enum):
+class Quantity(Enum):
     FIRST_PING = "first ping after connecting (ms)"
     FLOOR = "cut, controller paused: the floor (ms lost)"
     CUT = "cut (ms lost)"
@@ -27,22 +27,22 @@ class Measure(Enum):
     DUPLICATES = "duplicates in a trial (frames)"
 
 
-Samples: TypeAlias = dict[Measure, list[float]]
+Samples: TypeAlias = dict[Quantity, list[float]]
 
 #: What the worst sample may be.
 _LIMITS = {
-    Measure.FIRST_PING: 3000,
-    Measure.CUT: 50,
-    Measure.BROADCAST: 100,
-    Measure.PROTECTED: 500,
-    Measure.REPAIR: 0,
-    Measure.DOUBLE_CUT: 150,
-    Measure.SILENT: 50,
-    Measure.DEAD_DAEMON: 3000,
-    Measure.CIRCUIT_CUT: 50,
-    Measure.CIRCUITS_MOVED: 1000,
-    Measure.CIRCUITS_REPAIR: 0,
-    Measure.DUPLICATES: 0,
+    Quantity.FIRST_PING: 3000,
+    Quantity.CUT: 50,
+    Quantity.BROADCAST: 100,
+    Quantity.PROTECTED: 500,
+    Quantity.REPAIR: 0,
+    Quantity.DOUBLE_CUT: 150,
+    Quantity.SILENT: 50,
+    Quantity.DEAD_DAEMON: 3000,
+    Quantity.CIRCUIT_CUT: 50,
+    Quantity.CIRCUITS_MOVED: 1000,
+    Quantity.CIRCUITS_REPAIR: 0,
+    Quantity.DUPLICATES: 0,
 }
 
 
@@ -57,7 +57,7 @@ class Figure:
 
 
 def summarise(samples: Samples) -> list[Figure]:
-    return [_figure(measure, samples) for measure in Measure if samples.get(measure)]
+    return [_figure(measure, samples) for measure in Quantity if samples.get(measure)]
 
 
 def as_table(figures: list[Figure]) -> str:
@@ -77,10 +77,10 @@ def figure(measure: str, values: list[float], limit: float | None = None) -> Fig
     return Figure(measure, rounded, round(median(values), 1), max(rounded), target, met)
 
 
-def _figure(measure: Measure, samples: Samples) -> Figure:
+def _figure(measure: Quantity, samples: Samples) -> Figure:
     found = figure(measure.value, samples[measure], _LIMITS.get(measure))
-    if measure is not Measure.CUT:
+    if measure is not Quantity.CUT:
         return found
-    near_the_floor = median(samples[measure]) <= _MOST_TIMES_THE_FLOOR * median(samples[Measure.FLOOR])
+    near_the_floor = median(samples[measure]) <= _MOST_TIMES_THE_FLOOR * median(samples[Quantity.FLOOR])
     target = f"{found.target}, median <= {_MOST_TIMES_THE_FLOOR} x the floor's"
     return replace(found, target=target, met=found.met and near_the_floor)

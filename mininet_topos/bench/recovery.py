@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations, cycle, islice
 
-from mininet_topos.bench.figures import Measure, Samples
+from mininet_topos.bench.figures import Quantity, Samples
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.network import Network
@@ -54,17 +54,17 @@ class Benchmark:
                 while not first.pings(last):
                     if time.monotonic() - began > 60:
                         raise LabError(f"{first} could not ping {last} within a minute")
-                self.samples[Measure.FIRST_PING].append(1000 * (time.monotonic() - began))
+                self.samples[Quantity.FIRST_PING].append(1000 * (time.monotonic() - began))
 
     def cut(self) -> None:
         with self._running() as (network, controller):
             for link in self._chosen("cut", controller.busy_links(network)):
                 streams = streams_across(network, link)
                 cut, repair = partial(network.cut, link), partial(network.repair, link)
-                self._record(Measure.FLOOR, trial_without_controller(network, controller, streams, cut))
-                self._record(Measure.REPAIR, trial(network, controller, streams, repair))
+                self._record(Quantity.FLOOR, trial_without_controller(network, controller, streams, cut))
+                self._record(Quantity.REPAIR, trial(network, controller, streams, repair))
                 self._timed_cut(network, controller, link)
-                self._record(Measure.REPAIR, trial(network, controller, streams, repair))
+                self._record(Quantity.REPAIR, trial(network, controller, streams, repair))
 
     def double(self) -> None:
         rng = random.Random(self.seed)
@@ -76,7 +76,7 @@ class Benchmark:
                 both = (link, rng.choice(breakers[link]))
                 streams = streams_across(network, link)
                 self._record(
-                    Measure.DOUBLE_CUT, trial(network, controller, streams, partial(network.cut, *both))
+                    Quantity.DOUBLE_CUT, trial(network, controller, streams, partial(network.cut, *both))
                 )
                 network.repair(*both)
                 controller.wait_converged(network)
@@ -90,7 +90,7 @@ class Benchmark:
                 controller.wait_converged(network)
                 streams = streams_across(network, link)
                 self._record(
-                    Measure.SILENT, trial(network, controller, streams, partial(network.silence, link))
+                    Quantity.SILENT, trial(network, controller, streams, partial(network.silence, link))
                 )
                 network.disable_bfd()
                 network.repair(link)
@@ -107,7 +107,7 @@ class Benchmark:
                 with Traffic([unicast(one, other), unicast(other, one)]) as traffic:
                     network.separate[dpid].kill()
                     traffic.wait_flowing()
-                self._record(Measure.DEAD_DAEMON, traffic.report)
+                self._record(Quantity.DEAD_DAEMON, traffic.report)
 
     def _timed_cut(self, network: Network, controller: Controller, link: Link) -> None:
         cut_at = 0.0
@@ -119,9 +119,9 @@ class Benchmark:
 
         before = controller.last_event_id()
         report = trial(network, controller, streams_across(network, link), cut)
-        self._record(Measure.CUT, report)
-        self.samples[Measure.BROADCAST].append(report.broadcast_lost_ms)
-        self.samples[Measure.PROTECTED].append(
+        self._record(Quantity.CUT, report)
+        self.samples[Quantity.BROADCAST].append(report.broadcast_lost_ms)
+        self.samples[Quantity.PROTECTED].append(
             max(
                 1000 * (event["time"] - cut_at) + step["ms"]
                 for event in controller.events("recovery", after=before)
@@ -152,9 +152,9 @@ class Benchmark:
             _progress(f"{what} {number} of {self.cuts}: {link}")
             yield link
 
-    def _record(self, measure: Measure, report: Report) -> None:
+    def _record(self, measure: Quantity, report: Report) -> None:
         self.samples[measure].append(report.unicast_lost_ms)
-        self.samples[Measure.DUPLICATES].append(report.duplicates)
+        self.samples[Quantity.DUPLICATES].append(report.duplicates)
 
 
 def _transits(network: Network, tree: list[Link]) -> dict[Link, tuple[Dpid, Dpid, Dpid]]:

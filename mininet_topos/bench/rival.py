@@ -19,7 +19,7 @@ from itertools import cycle, islice
 
 import networkx as nx
 
-from mininet_topos.bench.rival_figures import Comparison, Contender, Event, Sample
+from mininet_topos.bench.rival_figures import Contender, Event, RstpComparison, Sample
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host
@@ -49,7 +49,7 @@ class Rivalry:
     cuts: int
     seed: int
 
-    def run(self) -> Comparison:
+    def run(self) -> RstpComparison:
         """Tieset takes half of its turn before RSTP and half after, so that a drift favours neither."""
         settings = best_rstp(self.topology)
         self._far_pairs = _far_pairs(self.topology.links, _FAR_PAIRS)
@@ -62,7 +62,7 @@ class Rivalry:
             links = list(islice(cycle(shuffled), self.cuts))
             # A path of shared links is the only path between its ends in either tree.
             (self._tcp_pair,) = _far_pairs(sorted(shared), 1)
-            self._result = Comparison(
+            self._result = RstpComparison(
                 rstp_root=settings.root,
                 candidate_links=len(candidates),
                 far_pairs=self._far_pairs,

@@ -59,7 +59,7 @@ class Target(NamedTuple):
 
 
 @dataclass
-class Comparison:
+class RstpComparison:
     rstp_root: Dpid
     #: How many links forward in both trees and have a way round. The cuts are drawn from them.
     candidate_links: int

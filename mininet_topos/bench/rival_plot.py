@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from mininet_topos.bench.rival_figures import Comparison, Contender
+from mininet_topos.bench.rival_figures import Contender, RstpComparison
 from tieset_ctrl.sim.pictures import COLOURS, picture
 
 _LOOKS = {
@@ -15,7 +15,7 @@ _LOOKS = {
 _TICKS = (0, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
 
 
-def plot(comparison: Comparison, path: Path, title: str) -> None:
+def plot(comparison: RstpComparison, path: Path, title: str) -> None:
     """Write an SVG or PNG file, by the ending of its name."""
     rows = comparison.summaries()
     heights = [-number - 0.5 * (row.event != rows[0].event) for number, row in enumerate(rows)]

@@ -74,17 +74,17 @@ def first_flow_mods(size: int, launcher: str, config: Mapping[str, Any], cuts: i
 
 
 @contextmanager
-def _running(size: int, launcher: str, config: Mapping[str, Any], seed: int) -> Iterator[_Run]:
+def _running(size: int, launcher: str, config: Mapping[str, Any], seed: int) -> Iterator[_ScaleRun]:
     with (
         EmulatedNetwork(
             random_biconnected(size, _LINKS_PER_SWITCH * size, seed), _HOSTS_PER_SWITCH
         ) as network,
         local_controller(launcher, {**_CONFIG, **config}) as controller,
     ):
-        yield _Run(network, controller, random.Random(seed))
+        yield _ScaleRun(network, controller, random.Random(seed))
 
 
-class _Run:
+class _ScaleRun:
     def __init__(self, network: EmulatedNetwork, controller: Controller, rng: random.Random) -> None:
         self._network = network
         self._controller = controller

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mininet_topos.lab.controller import Controller, Network
+from mininet_topos.lab.controller import AnyNetwork, Controller
 from tieset_ctrl.escaping import escaped
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
@@ -15,7 +15,7 @@ CONFIG = {"recovery": {"revert_after": 1}}
 
 
 class Story(ABC):
-    def __init__(self, topology: Topology, network: Network, controller: Controller) -> None:
+    def __init__(self, topology: Topology, network: AnyNetwork, controller: Controller) -> None:
         self._cabling = network
         self._controller = controller
         self._switch_names: dict[Dpid, str] = {dpid: escaped(name) for dpid, name in topology.names.items()}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from mininet_topos.emulated import wire
-from mininet_topos.emulated.switch import Switch
+from mininet_topos.emulated.switch import EmulatedSwitch
 from mininet_topos.lab.errors import LabError
 from tieset_ctrl.pipeline.entries import CONTROLLER, Mac
 from tieset_ctrl.pipeline.interpreter import Frame
@@ -22,7 +22,7 @@ _Trail: TypeAlias = tuple[tuple[End, Frame], ...]
 
 class Cables:
     def __init__(
-        self, switches: Mapping[Dpid, Switch], links: Iterable[Link], hosts: Mapping[Mac, End]
+        self, switches: Mapping[Dpid, EmulatedSwitch], links: Iterable[Link], hosts: Mapping[Mac, End]
     ) -> None:
         self._switches = switches
         self._peers = {one: other for link in links for one, other in (link, link[::-1])}

@@ -16,7 +16,7 @@ from typing import TypeVar
 from mininet_topos.emulated import wire
 from mininet_topos.emulated.cables import BROADCAST, Cables, Deliveries
 from mininet_topos.emulated.loop import LoopThread
-from mininet_topos.emulated.switch import Quirks, Switch, Tally
+from mininet_topos.emulated.switch import EmulatedSwitch, Quirks, Tally
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.config import Address
 from tieset_ctrl.errors import UserError
@@ -49,8 +49,8 @@ class EmulatedNetwork:
             next(macs): spare.add_port(dpid) for _ in range(hosts_per_switch) for dpid in self.switches
         }
         self._tally = Tally()
-        self._switches: dict[Dpid, Switch] = {
-            dpid: Switch(dpid, (quirks or {}).get(dpid, Quirks()), self._tally, self._transmit)
+        self._switches: dict[Dpid, EmulatedSwitch] = {
+            dpid: EmulatedSwitch(dpid, (quirks or {}).get(dpid, Quirks()), self._tally, self._transmit)
             for dpid in self.switches
         }
         self._cables = Cables(self._switches, self.links, self.hosts)
@@ -82,13 +82,13 @@ class EmulatedNetwork:
     def set_reading(self, dpid: Dpid, reading: bool) -> None:
         """A switch that has stopped reading its control connection goes on forwarding."""
 
-        def apply(switch: Switch) -> None:
+        def apply(switch: EmulatedSwitch) -> None:
             if switch.transport:
                 (switch.transport.resume_reading if reading else switch.transport.pause_reading)()
 
         self.with_switch(dpid, apply)
 
-    def with_switch(self, dpid: Dpid, action: Callable[[Switch], T]) -> T:
+    def with_switch(self, dpid: Dpid, action: Callable[[EmulatedSwitch], T]) -> T:
         """The only safe way to read or edit a switch's insides."""
         return self._thread.call(lambda: action(self._switches[dpid]))
 
@@ -137,7 +137,7 @@ class EmulatedNetwork:
         def is_idle(flow: Flow) -> bool:
             return flow.idle_timeout > 0 and dict(flow.match).get("eth_src") in silent
 
-        def expire(switch: Switch) -> None:
+        def expire(switch: EmulatedSwitch) -> None:
             for mod in switch.tables.delete_flows(is_idle):
                 switch.volunteer(wire.message(wire.Type.FLOW_REMOVED, mod.expiry))
 
@@ -165,7 +165,7 @@ class EmulatedNetwork:
         self._cables.send_from(end, frame, payload)
 
 
-async def _stay_connected(switch: Switch, address: Address, tls: ssl.SSLContext | None) -> None:
+async def _stay_connected(switch: EmulatedSwitch, address: Address, tls: ssl.SSLContext | None) -> None:
     while True:
         with suppress(OSError):
             transport, _ = await asyncio.get_running_loop().create_connection(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from mininet_topos.emulated.wire import Error, Refusal
+from mininet_topos.emulated.wire import Error, OpenFlowError
 from tieset_ctrl.openflow.structures import read_actions, read_buckets, read_instructions, read_match
 from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, Change, Entry, Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
@@ -42,7 +42,7 @@ def flow_mod(body: bytes) -> FlowMod:
     match, instructions = read_match(rest)
     wipes = command == _DELETE and table == ALL_TABLES and not match
     if not (wipes or (command in (_ADD, _DELETE_STRICT) and table != ALL_TABLES)):
-        raise Refusal(Error.BAD_FLOW_COMMAND)
+        raise OpenFlowError(Error.BAD_FLOW_COMMAND)
     flow = Flow(table, priority, match, idle_timeout=idle, cookie=cookie, **read_instructions(instructions))
     _check(flow)
     needs = [Group(action.value, ()).key for action in flow.actions if action.kind == "group"]
@@ -60,7 +60,7 @@ def flow_mod(body: bytes) -> FlowMod:
 def group_mod(body: bytes, has_fast_failover: bool) -> Change:
     command, kind, number = struct.unpack_from("!HBxI", body)
     if _VERBS[command] != "delete" and not (kind in (_SELECT, _FAST_FAILOVER) and has_fast_failover):
-        raise Refusal(Error.BAD_GROUP_TYPE)
+        raise OpenFlowError(Error.BAD_GROUP_TYPE)
     group = Group(number, read_buckets(body[8:]), select=kind == _SELECT)
     _check(group)
     return Change(_VERBS[command], group)
@@ -89,7 +89,7 @@ def read_frame(data: bytes) -> tuple[Frame, bytes]:
 
 def _check(entry: Entry) -> None:
     if not is_understood(entry):
-        raise Refusal(Error.BAD_ACTION)
+        raise OpenFlowError(Error.BAD_ACTION)
 
 
 def _number(data: bytes) -> int:

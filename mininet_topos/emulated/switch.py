@@ -11,7 +11,7 @@ from typing import cast
 
 from mininet_topos.emulated import parse, wire
 from mininet_topos.emulated.tables import Tables
-from mininet_topos.emulated.wire import HEADER, Error, Multipart, Refusal, Traffic, Type
+from mininet_topos.emulated.wire import HEADER, Error, FrameCount, Multipart, OpenFlowError, Type
 from tieset_ctrl.pipeline.entries import Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.render import canary_flow
@@ -43,15 +43,15 @@ class Tally:
     last_change_at: float = 0.0
 
 
-class Switch(asyncio.Protocol):
+class EmulatedSwitch(asyncio.Protocol):
     def __init__(
         self, dpid: Dpid, quirks: Quirks, tally: Tally, transmit: Callable[[End, Frame, bytes], object]
     ) -> None:
         self.dpid = dpid
         self.ports: list[int] = []
         self.dead_ports: set[int] = set()
-        self.received: dict[int, Traffic] = defaultdict(Traffic)  # by port
-        self.sent: dict[int, Traffic] = defaultdict(Traffic)
+        self.received: dict[int, FrameCount] = defaultdict(FrameCount)  # by port
+        self.sent: dict[int, FrameCount] = defaultdict(FrameCount)
         self.tables = Tables(quirks.capacity)
         self.transport: asyncio.Transport | None = None
         self.hung_up = asyncio.Event()
@@ -95,7 +95,7 @@ class Switch(asyncio.Protocol):
                     self.tables.change_flow(mod)
                 else:
                     self._obey(kind, body, xid)
-            except Refusal as refusal:
+            except OpenFlowError as refusal:
                 self._write(wire.error(refusal.error, data[start : start + length], xid))
             start += length
         self._unread = data[start:]
@@ -130,11 +130,11 @@ class Switch(asyncio.Protocol):
             case Type.HELLO | Type.ERROR | Type.ECHO_REPLY:
                 pass
             case _:
-                raise Refusal(Error.BAD_TYPE)
+                raise OpenFlowError(Error.BAD_TYPE)
 
     def _listing(self, asked: int) -> Iterable[bytes]:
         if asked in self.quirks.refused_reads:
-            raise Refusal(Error.BAD_MULTIPART)
+            raise OpenFlowError(Error.BAD_MULTIPART)
         match asked:
             case Multipart.PORT_DESC:
                 return map(self._describe, self.ports)
@@ -150,7 +150,7 @@ class Switch(asyncio.Protocol):
                 return self.tables.listing(Meter)
             case Multipart.METER_FEATURES if self.quirks.meters:
                 return [wire.meter_features()]
-        raise Refusal(Error.BAD_MULTIPART)
+        raise OpenFlowError(Error.BAD_MULTIPART)
 
     def _describe(self, port: int) -> bytes:
         return wire.port(port, 0x0A << 40 | self.dpid << 20 | port, port not in self.dead_ports)

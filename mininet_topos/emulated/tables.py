@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
 
 from mininet_topos.emulated.parse import ALL_TABLES, FlowMod
-from mininet_topos.emulated.wire import Error, Refusal
+from mininet_topos.emulated.wire import Error, OpenFlowError
 from tieset_ctrl.pipeline.entries import Change, Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame, Interpreter
 
@@ -55,9 +55,9 @@ class Tables:
                 del listing[key], self.interpreter.tables[key]
                 self._delete([mod for mod in self._dependants.values() if key in mod.needs])
         elif verb == "add" and entry.key in listing:
-            raise Refusal(Error.GROUP_EXISTS if is_group else Error.METER_EXISTS)
+            raise OpenFlowError(Error.GROUP_EXISTS if is_group else Error.METER_EXISTS)
         elif verb == "replace" and entry.key not in listing:
-            raise Refusal(Error.UNKNOWN_GROUP if is_group else Error.UNKNOWN_METER)
+            raise OpenFlowError(Error.UNKNOWN_GROUP if is_group else Error.UNKNOWN_METER)
         else:
             # A multipart reply has the length where the message had its command.
             listing[entry.key] = len(body).to_bytes(2, "big") + body[2:]
@@ -70,11 +70,11 @@ class Tables:
     def _add(self, mod: FlowMod) -> None:
         is_new = mod.key not in self.flows
         if is_new and self.capacity is not None and len(self.flows) >= self.capacity:
-            raise Refusal(Error.TABLE_FULL)
+            raise OpenFlowError(Error.TABLE_FULL)
         if mod.needs:
             if missing := [key for key in mod.needs if key not in self.interpreter.tables]:
                 is_meter = missing[0] == Meter(mod.flow.meter or 0, 0).key
-                raise Refusal(Error.UNKNOWN_METER if is_meter else Error.BAD_OUT_GROUP)
+                raise OpenFlowError(Error.UNKNOWN_METER if is_meter else Error.BAD_OUT_GROUP)
             self._dependants[mod.key] = mod
         else:
             self._dependants.pop(mod.key, None)

@@ -64,13 +64,13 @@ class Error(Enum):
     UNKNOWN_METER = 12, 3
 
 
-class Refusal(Exception):
+class OpenFlowError(Exception):
     def __init__(self, error: Error) -> None:
         self.error = error
 
 
 @dataclass
-class Traffic:
+class FrameCount:
     """Through one port, in one direction."""
 
     packets: int = 0
@@ -111,7 +111,7 @@ def port(number: int, mac: Mac, up: bool) -> bytes:
     return struct.pack("!I4x6s2x16s4xI16xII", number, _mac(mac), b"eth%d" % number, state, kbps, kbps)
 
 
-def port_stats(number: int, received: Traffic, sent: Traffic) -> bytes:
+def port_stats(number: int, received: FrameCount, sent: FrameCount) -> bytes:
     counts = received.packets, sent.packets, received.octets, sent.octets, 0, 0  # nothing is dropped
     return struct.pack("!I4x6Q", number, *counts) + b"\xff" * 56  # errors and age are not counted
 

@@ -54,7 +54,7 @@ def place_in_lab(number: int = 0) -> Place:
     return Place(Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH)), openflow, api)
 
 
-class Network(Protocol):
+class AnyNetwork(Protocol):
     """What the lab's network and the emulated one have in common."""
 
     @property
@@ -172,16 +172,16 @@ class Controller:
         """Each link's role, by its id."""
         return {link["id"]: link["role"] for link in self.get("links")}
 
-    def tree(self, network: Network) -> list[Link]:
+    def tree(self, network: AnyNetwork) -> list[Link]:
         roles = self.roles()
         return [link for link in network.links if roles.get(link.id) == "tree"]
 
-    def protected_links(self, network: Network) -> list[Link]:
+    def protected_links(self, network: AnyNetwork) -> list[Link]:
         """The tree links that have a wrap."""
         wrapped = {link["id"] for link in self.get("links") if link["protected_by"] is not None}
         return [link for link in self.tree(network) if link.id in wrapped]
 
-    def busy_links(self, network: Network) -> list[Link]:
+    def busy_links(self, network: AnyNetwork) -> list[Link]:
         """The protected links that carry the traffic between their own two switches."""
         trees = {link["id"]: link["trees"] for link in self.get("links")}
 
@@ -217,7 +217,7 @@ class Controller:
         """The report of `tieset verify`. A fault raises LabError."""
         return run(self._scripts / "tieset", "verify", "--api", self.place.api)
 
-    def wait_converged(self, network: Network, timeout: float = 30, interval: float = 0.05) -> None:
+    def wait_converged(self, network: AnyNetwork, timeout: float = 30, interval: float = 0.05) -> None:
         """Wait until the controller sees the network as it really is, and has nothing left to do."""
         working = {link.id for link in network.links if link not in network.failed}
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from mininet_topos.domains import NAMES, Plan
+from mininet_topos.domains import NAMES, DomainLayout
 from mininet_topos.lab.controller import Controller, place_in_lab
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.network import Network
@@ -24,7 +24,7 @@ class _Part(NamedTuple):
 
 
 class Federation:
-    def __init__(self, plan: Plan, network: Network, launcher: str, scheme: str) -> None:
+    def __init__(self, plan: DomainLayout, network: Network, launcher: str, scheme: str) -> None:
         self.plan = plan
         self.network = network
         self.customers = {name: network.hosts[plan.customer(name)] for name in NAMES}
@@ -99,7 +99,7 @@ class Federation:
 
 @contextmanager
 def federation(launcher: str = "tieset", scheme: str = "crankback-e2e") -> Iterator[Federation]:
-    plan = Plan()
+    plan = DomainLayout()
     with Network(plan.topology) as network, ExitStack() as stack:
         whole = Federation(plan, network, launcher, scheme)
         for name, controller in whole.controllers.items():

@@ -9,7 +9,7 @@ from mininet_topos.lab.network import Network, interface
 from mininet_topos.lab.openvswitch import vsctl
 from mininet_topos.lab.waiting import wait_for
 from mininet_topos.topo import switch_name
-from tieset_ctrl.sim.rstp import Role, Rstp, forwarding
+from tieset_ctrl.sim.rstp import Rstp, RstpRole, forwarding
 from tieset_ctrl.topology.model import Dpid, End, Link
 
 #: The default, in hops. A bridge farther than this from the root does not believe in it.
@@ -19,10 +19,10 @@ _TRANSMIT_HOLD_COUNT = 10
 #: Longer than that wait, so that a pause in convergence is not taken for its end.
 _STEADY_SECONDS = 1.2
 _SETTLED_STATES = {
-    Role.ROOT: "Forwarding",
-    Role.DESIGNATED: "Forwarding",
-    Role.ALTERNATE: "Discarding",
-    Role.DISABLED: "Discarding",
+    RstpRole.ROOT: "Forwarding",
+    RstpRole.DESIGNATED: "Forwarding",
+    RstpRole.ALTERNATE: "Discarding",
+    RstpRole.DISABLED: "Discarding",
 }
 
 
@@ -45,12 +45,12 @@ class RstpBridges:
         names = map(switch_name, network.switches)
         vsctl(*(word for name in names for word in ("--", "set-fail-mode", name, "standalone")))
 
-    def wait_stable(self, timeout: float = 120) -> dict[End, Role]:
+    def wait_stable(self, timeout: float = 120) -> dict[End, RstpRole]:
         """Wait until the ports have made a spanning tree and kept it. Returns the role of each link end."""
-        last: dict[End, Role] | None = None
+        last: dict[End, RstpRole] | None = None
         since = 0.0
 
-        def steady() -> dict[End, Role] | None:
+        def steady() -> dict[End, RstpRole] | None:
             nonlocal last, since
             if (roles := self._settled_roles()) != last:
                 last, since = roles, time.monotonic()
@@ -58,12 +58,12 @@ class RstpBridges:
 
         return wait_for("RSTP to converge", steady, timeout, interval=0.3)
 
-    def _settled_roles(self) -> dict[End, Role] | None:
+    def _settled_roles(self) -> dict[End, RstpRole] | None:
         # From the database, since asking ovs-vswitchd would take time from its forwarding.
         rows = json.loads(vsctl("--format=json", "--columns=name,rstp_status", "list", "Port"))["data"]
         statuses = {name: dict(pairs) for name, (_, pairs) in rows}
         network = self._network
-        roles: dict[End, Role] = {}
+        roles: dict[End, RstpRole] = {}
         for end in (end for link in network.links for end in link):
             status = statuses[interface(end)]
             for role, state in _SETTLED_STATES.items():
@@ -74,11 +74,11 @@ class RstpBridges:
         spans = len(forwarding(network.links, roles)) == len(network.switches) - len(network.partitions())
         return roles if spans and all(self._ends_agree(link, roles) for link in network.links) else None
 
-    def _ends_agree(self, link: Link, roles: dict[End, Role]) -> bool:
+    def _ends_agree(self, link: Link, roles: dict[End, RstpRole]) -> bool:
         pair = {roles[link.a], roles[link.b]}
         if link in self._network.failed:
-            return pair == {Role.DISABLED}
-        return pair in ({Role.DESIGNATED, Role.ROOT}, {Role.DESIGNATED, Role.ALTERNATE})
+            return pair == {RstpRole.DISABLED}
+        return pair in ({RstpRole.DESIGNATED, RstpRole.ROOT}, {RstpRole.DESIGNATED, RstpRole.ALTERNATE})
 
 
 def _bridge(dpid: Dpid, root: Dpid) -> dict[str, object]:

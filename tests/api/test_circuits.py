@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tieset_ctrl.api.web.routes import CIRCUIT_STATES
-from tieset_ctrl.fabric.circuits.views import STATES
+from tieset_ctrl.fabric.views.circuits import STATES
 
 from .client import ADMIN, AS_JSON, S1, S6, assert_problem, new_circuit, running
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from tieset_ctrl.api.web import couriers
+from tieset_ctrl.api.web import peer_clients as couriers
 from tieset_ctrl.config.model import Peer
 from tieset_ctrl.domains.messages import PathTear
 
@@ -20,7 +20,7 @@ class Peers:
     def __init__(self, server):
         self.statuses, self.asked = [], queue.Queue()
         self.urls = tuple(f"http://127.0.0.1:{server.server_port}/{number}" for number in range(3))
-        self.couriers = couriers.Couriers()
+        self.couriers = couriers.PeerClients()
 
     async def send(self, statuses, requests):
         self.statuses = statuses

@@ -11,7 +11,7 @@ import pytest
 
 from mininet_topos.bench.polling import measure_polling
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.api.web.door import MAX_CONNECTIONS
+from tieset_ctrl.api.web.http_server import MAX_CONNECTIONS
 
 from .client import issue_certificate, running
 

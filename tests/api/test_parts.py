@@ -7,8 +7,10 @@ from types import SimpleNamespace
 import falcon
 import pytest
 
-from tieset_ctrl.api.messages import Answer, Settings
-from tieset_ctrl.api.web import desk, door, feed
+from tieset_ctrl.api.messages import Answer, ApiSettings
+from tieset_ctrl.api.web import event_buffer as feed
+from tieset_ctrl.api.web import http_server as door
+from tieset_ctrl.api.web import request_queue as desk
 
 
 class Controller:
@@ -40,7 +42,7 @@ def run(coroutine):
 def test_clients_share_a_rendering_but_never_one_begun_before_they_asked():
     async def scene():
         controller = Controller()
-        front = desk.Desk(controller)
+        front = desk.RequestQueue(controller)
         early = asyncio.gather(*(front.look("links") for _ in range(20)))
         await until(lambda: controller.questions)
         late = asyncio.gather(*(front.look("links") for _ in range(20)))
@@ -61,7 +63,7 @@ def test_a_view_rests_in_proportion_to_its_cost_and_holds_up_no_other(monkeypatc
     async def scene():
         controller = Controller(seconds=0.2)
         controller.may_answer.set()
-        front = desk.Desk(controller)
+        front = desk.RequestQueue(controller)
         for topic in ["links"] * 4 + ["status"]:
             await front.look(topic)
             controller.changes += 1
@@ -75,7 +77,7 @@ def test_a_view_rests_in_proportion_to_its_cost_and_holds_up_no_other(monkeypatc
 def test_a_resting_view_is_given_again_until_the_network_changes(monkeypatch):
     async def scene():
         controller = Controller(seconds=10)
-        front = desk.Desk(controller)
+        front = desk.RequestQueue(controller)
         first = asyncio.create_task(front.look("links"))
         await until(lambda: controller.questions)
         controller.changes += 1  # while the answer is on its way
@@ -96,7 +98,7 @@ def test_a_resting_view_is_given_again_until_the_network_changes(monkeypatch):
 
 def test_a_full_queue_refuses_only_its_own_kind():
     async def scene():
-        front = desk.Desk(Controller())
+        front = desk.RequestQueue(Controller())
         crowd = [asyncio.create_task(front.look("what-if", number)) for number in range(desk.MAX_QUEUED)]
         await asyncio.sleep(0)
         with pytest.raises(falcon.HTTPServiceUnavailable):
@@ -110,7 +112,7 @@ def test_a_full_queue_refuses_only_its_own_kind():
 def test_a_silent_controller_gets_a_503_and_is_then_asked_afresh(monkeypatch):
     async def scene():
         controller = Controller()
-        front = desk.Desk(controller)
+        front = desk.RequestQueue(controller)
         with monkeypatch.context() as patch:
             patch.setattr(desk, "PATIENCE", 0.01)
             asked = [front.look("link", 1), front.look("link", 2), front.change("drain", 1)]
@@ -124,7 +126,7 @@ def test_a_silent_controller_gets_a_503_and_is_then_asked_afresh(monkeypatch):
 
 def test_a_stream_misses_nothing_repeats_nothing_and_ends_when_too_far_behind():
     async def scene():
-        events = feed.Feed()
+        events = feed.EventBuffer()
         for number in (2, 3):  # published while the history was being read
             events.publish({"id": number})
         stream = events.follow(0, [{"id": 1}, {"id": 2}], 0, lambda: True)
@@ -145,8 +147,8 @@ class Hall:
     def __init__(self, listener):
         self.address = listener.getsockname()
         self.begun = self.in_hand = 0
-        line = SimpleNamespace(settings=Settings(None, None, (), None, "", {}, True))
-        self._task = asyncio.create_task(door.Door(self._app, line).admit(listener))
+        line = SimpleNamespace(settings=ApiSettings(None, None, (), None, "", {}, True))
+        self._task = asyncio.create_task(door.HttpServer(self._app, line).admit(listener))
 
     async def _app(self, scope, receive, send):
         self.begun += 1

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives import serialization
 
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.api.server import check_api
-from tieset_ctrl.api.web.guard import Right
+from tieset_ctrl.api.web.access import Right
 from tieset_ctrl.api.web.routes import OPERATIONS
 from tieset_ctrl.config import Address, Config, Tls
 from tieset_ctrl.errors import UserError

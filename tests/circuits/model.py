@@ -7,7 +7,7 @@ from core.model import BROADCAST, IPV4, QUICK, Model, Segment
 
 from tieset_ctrl.circuits.flows import load_of
 from tieset_ctrl.circuits.model import Circuit, Endpoint
-from tieset_ctrl.fabric.circuits import views
+from tieset_ctrl.fabric.views import circuits as views
 from tieset_ctrl.pipeline.entries import CONTROLLER, Flow, Meter
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority
@@ -52,7 +52,9 @@ class Customers(Model):
     def converge(self, limit=120):
         super().converge(limit)
         if not self.fabric.switches.unresponsive:
-            self.private = {name: each.circuit for name, each in self.fabric.circuits.ledger.bookings.items()}
+            self.private = {
+                name: each.circuit for name, each in self.fabric.circuits.ledger.reservations.items()
+            }
 
     def shown(self, name):
         return views.circuit(self.fabric.circuits, name)
@@ -102,7 +104,7 @@ class Customers(Model):
     def _advance(self):
         super()._advance()
         ledger = self.fabric.circuits.ledger
-        reserved = sum((load_of(each.paths) for each in ledger.bookings.values()), Counter())
+        reserved = sum((load_of(each.paths) for each in ledger.reservations.values()), Counter())
         assert reserved == ledger.reserved
         assert all(kbps <= self.fabric.circuits.capacity(link) for link, kbps in reserved.items())
 
@@ -129,4 +131,4 @@ class Customers(Model):
     def assert_nothing_is_left(self):
         ledger = self.fabric.circuits.ledger
         assert (self.circuit_entries(), self.fabric.labels.lent) == ([], set())
-        assert not (ledger.bookings or ledger.reserved or ledger.promised)
+        assert not (ledger.reservations or ledger.reserved or ledger.promised)

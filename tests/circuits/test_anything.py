@@ -31,10 +31,10 @@ class WithCircuits(Anything):
                 self.model.order(next(self.names), self.dpid(one), self.dpid(other), mbps, vlans, bool(vlan))
                 done["circuits"] += 1
 
-    @precondition(lambda self: self.model.fabric and self.model.fabric.circuits.ledger.bookings)
+    @precondition(lambda self: self.model.fabric and self.model.fabric.circuits.ledger.reservations)
     @event(pick=picks, all_of_them=st.sampled_from([False, False, True]))
     def cancel(self, pick, all_of_them):
-        names = list(self.model.fabric.circuits.ledger.bookings)
+        names = list(self.model.fabric.circuits.ledger.reservations)
         for name in names if all_of_them else [names[pick % len(names)]]:
             self.model.delete(name)
         if all_of_them:
@@ -61,18 +61,18 @@ class WithCircuits(Anything):
 
     def rest(self):
         super().rest()
-        model, desk = self.model, self.model.fabric.circuits
-        spare = {link: desk.ledger.spare(link) for link in desk.ledger.capacity}
-        for name, booking in desk.ledger.bookings.items():
+        model, manager = self.model, self.model.fabric.circuits
+        spare = {link: manager.ledger.spare(link) for link in manager.ledger.capacity}
+        for name, reservation in manager.ledger.reservations.items():
             state = model.shown(name)["state"]
             done[state] += 1
-            done["split"] += len(booking.paths) > 1
-            assert state != "pending" and model.carries(booking.circuit) == (state != "down")
-            assert not (booking.lack and max_flow(spare, booking.circuit.pair, 1))
+            done["split"] += len(reservation.paths) > 1
+            assert state != "pending" and model.carries(reservation.circuit) == (state != "down")
+            assert not (reservation.lack and max_flow(spare, reservation.circuit.pair, 1))
             if all(cable.up and not cable.deaf for cable in model.cables.values()) and set(
-                booking.home
+                reservation.home
             ) <= set(spare):
-                assert booking.paths == booking.at_home
+                assert reservation.paths == reservation.at_home
 
 
 @pytest.mark.timeout(max(300, EVENTS))

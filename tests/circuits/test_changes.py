@@ -7,7 +7,7 @@ import pytest
 from core.model import BROADCAST, IPV4, Segment
 
 from tieset_ctrl.config.model import DomainConfig, Peer, SwitchConfig
-from tieset_ctrl.fabric import slices
+from tieset_ctrl.fabric.core import slices
 from tieset_ctrl.pipeline.entries import Change, Group
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.topology.generators import ring

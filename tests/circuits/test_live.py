@@ -6,7 +6,8 @@ from core.model import BROADCAST, IPV4, Segment
 from tieset_ctrl.circuits.model import Circuit, Endpoint
 from tieset_ctrl.config import LinkConfig
 from tieset_ctrl.errors import NotFound, Refusal
-from tieset_ctrl.fabric import labels, views
+from tieset_ctrl.fabric.switches import labels
+from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline.entries import Change, Flow, Group, match
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.layout import Priority

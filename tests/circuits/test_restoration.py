@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tieset_ctrl.circuits.finishing import finishing_pass
-from tieset_ctrl.circuits.flows import Map, load_of, max_flow
+from tieset_ctrl.circuits.flows import LinkGraph, load_of, max_flow
+from tieset_ctrl.circuits.lsp import Lsp
 from tieset_ctrl.circuits.messages import Bundle
 from tieset_ctrl.circuits.model import Endpoint, switches_on
 from tieset_ctrl.circuits.restoration import Outage, Restoration, restore
-from tieset_ctrl.circuits.strands import Strand
 from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.generators import ring
 from tieset_ctrl.topology.model import End, Topology
@@ -105,7 +105,7 @@ def assert_fits(outage, restored):
         assert sum(paths.values()) <= outage.demands[pair]
         load += load_of(paths)
         for path, amount in paths.items():
-            assert amount > 0 and Strand(0, pair[0], path, Endpoint(End(pair[1], 0))).is_sound()
+            assert amount > 0 and Lsp(0, pair[0], path, Endpoint(End(pair[1], 0))).is_sound()
     assert all(load[link] <= outage.spare[link] for link in load)
     return load
 
@@ -164,13 +164,13 @@ def test_max_flow_agrees_with_networkx(outage):
 @quick
 @given(outages(), st.randoms(use_true_random=False))
 def test_every_link_with_a_way_round_gets_a_wrap_that_avoids_it(outage, dice):
-    links = Map(outage.spare)
+    links = LinkGraph(outage.spare)
     for source, target in outage.demands:
         path = links.ways_to(target, lambda *_: 0.01 + dice.random() ** 4).path_from(source)
-        strand = Strand(128, source, path or (), Endpoint(End(target, 99))).with_wraps(links)
-        for link, hop in zip(strand.path, strand.working_hops(), strict=False):
-            assert (hop.wrap_port is not None) == (source in Map(links.links - {link}).hops_to(target))
-            dpid, wraps = hop.dpid, dict(strand.wraps)
+        lsp = Lsp(128, source, path or (), Endpoint(End(target, 99))).with_wraps(links)
+        for link, hop in zip(lsp.path, lsp.working_hops(), strict=False):
+            assert (hop.wrap_port is not None) == (source in LinkGraph(links.links - {link}).hops_to(target))
+            dpid, wraps = hop.dpid, dict(lsp.wraps)
             while hop.wrap_port and dpid != target:
                 assert wraps[dpid] != link
                 dpid = wraps[dpid].far(dpid).dpid

@@ -11,11 +11,11 @@ import yaml
 from emulated.checks import assert_delivers
 
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl import logs
 from tieset_ctrl.cli import main
 from tieset_ctrl.config import Address, load_config
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.reloading import Reloader, reconcile
+from tieset_ctrl.process import logs
+from tieset_ctrl.process.reloading import Reloader, reconcile
 
 from .network import ADMIN, running, write_config
 

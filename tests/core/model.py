@@ -17,9 +17,10 @@ from mininet_topos.emulated.parse import read_frame
 from mininet_topos.emulated.wire import ethernet
 from tieset_ctrl.cli.verify import circuit_ends
 from tieset_ctrl.config import Config
-from tieset_ctrl.fabric import protocol, views
+from tieset_ctrl.fabric.core import protocol
+from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.fabric.memory import Memory
+from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline import verifier, walker
 from tieset_ctrl.pipeline.entries import CONTROLLER, Change, Flow, Group
 from tieset_ctrl.pipeline.interpreter import Frame
@@ -58,7 +59,7 @@ class Model:
         self.segments = {}  # by end
         self.hosts = {}  # mac → segment
         self.cables = {}  # link → segment
-        self.changes = []  # (dpid, change), as sent in waves
+        self.changes = []  # (dpid, change), as sent in change sets
         self.must_reach = set()  # pairs of hosts that may not lose a frame
         self.checking = True
         self.log = []
@@ -194,9 +195,9 @@ class Model:
             self.disconnect(dpid)
 
     def start_controller(self):
-        memory = self._saved = records.memory_of(self.stored) if self.stored else None
-        memory = memory or Memory(self.random.randbytes(records.KEY_BYTES))
-        self.fabric = Fabric(self.config, memory, self.now, first_nonce=int(self.now * 1e9))
+        snapshot = self._saved = records.snapshot_of(self.stored) if self.stored else None
+        snapshot = snapshot or Snapshot(self.random.randbytes(records.KEY_BYTES))
+        self.fabric = Fabric(self.config, snapshot, self.now, first_nonce=int(self.now * 1e9))
         self._revision = -1
 
     def tell(self, switch, event, even_if_stalled=False):
@@ -257,13 +258,12 @@ class Model:
             self._send(self.switches.get(command.dpid), command)
         for dpid in self.fabric.switches.keys() & self.switches.keys():
             self._hurry_if_unasked(self.switches[dpid])
-        while lines := self.fabric.journal.lines:
-            self.log.append(f"{self.now:.3f}   {lines.popleft()[1]}")
+        self.log += [f"{self.now:.3f}   {text}" for _, text in self.fabric.event_log.take_lines()]
         if self._revision != self.fabric.revision:
-            self._revision, memory = self.fabric.revision, self.fabric.remember()
-            self.stored |= records.changes(self._saved, memory)
+            self._revision, snapshot = self.fabric.revision, self.fabric.remember()
+            self.stored |= records.changes(self._saved, snapshot)
             self.stored = {key: value for key, value in self.stored.items() if value is not None}
-            self._saved = memory
+            self._saved = snapshot
 
     def _in_turn(self, switch, action, takes=0.0):
         epoch = switch.epoch
@@ -280,7 +280,7 @@ class Model:
             return
         dpid = switch.dpid
         match command:
-            case protocol.Wave():
+            case protocol.ChangeSet():
                 if command.wipe_first:
                     self._in_turn(switch, lambda: self._wipe(switch))
                 for batch in command.batches:
@@ -463,7 +463,7 @@ class Model:
 
     def faults(self, failures=1):
         ports = self.fabric.ports
-        network = walker.Network(
+        network = walker.NetworkTables(
             {dpid: switch.accepted.tables.values() for dpid, switch in self.switches.items()},
             self.fabric.mesh.links - self.fabric.mesh.dead,
             ports.host_ports,

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from functools import cached_property
 
-from tieset_ctrl.fabric import protocol
+from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.pipeline.entries import VLAN_PRESENT, Abilities, Flow
 from tieset_ctrl.pipeline.interpreter import Interpreter
 from tieset_ctrl.pipeline.layout import ETH_TYPE_PROBE, Table

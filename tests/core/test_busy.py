@@ -2,10 +2,12 @@
 
 import pytest
 
-from tieset_ctrl.fabric import canaries, protocol, views
-from tieset_ctrl.fabric.canaries import Canaries
-from tieset_ctrl.fabric.hosts import SHARED_FROM
-from tieset_ctrl.fabric.probes import Probe, Prober, read_header
+from tieset_ctrl.fabric.canaries import canaries
+from tieset_ctrl.fabric.canaries.canaries import Canaries
+from tieset_ctrl.fabric.core import protocol
+from tieset_ctrl.fabric.hosts.hosts import SHARED_FROM
+from tieset_ctrl.fabric.ports.probes import Probe, Prober, read_header
+from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline.entries import Abilities, Change, Flow
 from tieset_ctrl.pipeline.facts import SharedPort
 from tieset_ctrl.pipeline.layout import ACK_MAC, Table
@@ -46,7 +48,7 @@ def test_a_new_controller_does_not_trust_the_caches_that_the_last_one_left(secon
     revert_with_slow_switches(0, restart_after=seconds)
 
 
-@pytest.mark.parametrize("sabotage", [(Canaries, "tick", trust_the_timer), (canaries, "FLIPS", 1)])
+@pytest.mark.parametrize("sabotage", [(Canaries, "advance", trust_the_timer), (canaries, "FLIPS", 1)])
 def test_neither_a_timer_nor_one_flip_would_do(monkeypatch, sabotage):
     monkeypatch.setattr(*sabotage)
     with pytest.raises(AssertionError, match=r"loop|duplicate|lost"):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tieset_ctrl.fabric import protocol
+from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.layout import ETH_TYPE_LLDP, LABELS, TREE_VID
 from tieset_ctrl.topology.generators import paper_example, ring

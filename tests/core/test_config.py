@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from tieset_ctrl.config import Address, Config, LinkConfig, SwitchConfig, Tls, document, load_config
 from tieset_ctrl.config.model import DomainConfig, Peer
-from tieset_ctrl.domains.model import Policy
+from tieset_ctrl.domains.model import RoutingPolicy
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.reloading import check
+from tieset_ctrl.process.reloading import check
 from tieset_ctrl.topology.model import End, parse_link
 
 TOKEN = "0123456789-secret"
@@ -191,7 +191,7 @@ def test_a_domain_is_read(tmp_path):
     config = load(tmp_path, DOMAIN + SOUTH + "secret_file: south.key, ca: ca.pem}")
     east = Peer("http://127.0.0.1:8081", TOKEN, {"north": End(3, 4)})
     south = Peer("https://south.example", TOKEN[::-1], {"1": End(3, 5)}, 10, str(tmp_path / "ca.pem"))
-    policy = Policy("full-mesh", next_hops=4, tries=2, crankbacks=0)
+    policy = RoutingPolicy("full-mesh", next_hops=4, tries=2, crankbacks=0)
     assert config.domain == DomainConfig("west", policy, {"east": east, "south": south}, {End(1, 3)})
     assert TOKEN not in repr(config)
     with pytest.raises(UserError, match=r"cannot read domain\.peers\.south\.ca"):

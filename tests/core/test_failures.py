@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from tieset_ctrl.fabric import labels, protection, slices, survey
+from tieset_ctrl.fabric.core import slices
+from tieset_ctrl.fabric.switches import labels
+from tieset_ctrl.fabric.trees import planner, protection
 from tieset_ctrl.pipeline.entries import Flow
 from tieset_ctrl.pipeline.layout import Table
 from tieset_ctrl.tiesets.trees import TREES, shortest_tree
@@ -221,8 +223,8 @@ def test_a_recovery_does_not_wait_for_the_search(monkeypatch):
             steps.append(None)
             yield
 
-    monkeypatch.setattr(survey, "search_shortest_tree", endless_search)
-    model.fabric.survey.restore(model.now)
+    monkeypatch.setattr(planner, "search_shortest_tree", endless_search)
+    model.fabric.planner.restore(model.fabric.remember(), model.now)
     list(model.fabric.advance(model.now))
     model.cut(tree_link(model))
     sent = [command for command in model.fabric.advance(model.now) if getattr(command, "batches", None)]

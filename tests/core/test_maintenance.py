@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from tieset_ctrl.errors import NotFound, Refusal
-from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.topology.generators import grid, paper_example, ring
 from tieset_ctrl.topology.model import End, Link, format_dpid
 

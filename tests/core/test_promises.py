@@ -21,11 +21,11 @@ from hypothesis.stateful import (
 
 from tieset_ctrl.config import LinkConfig
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.fabric import protocol
-from tieset_ctrl.fabric.canaries import Canaries
-from tieset_ctrl.fabric.commit import Gates
-from tieset_ctrl.fabric.routing import Routing
-from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.canaries.canaries import Canaries
+from tieset_ctrl.fabric.core import protocol
+from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.trees.commit import OpenLinks
+from tieset_ctrl.fabric.trees.routing import Routing
 from tieset_ctrl.pipeline.entries import Change, Flow
 from tieset_ctrl.pipeline.layout import Priority, Table
 from tieset_ctrl.topology.generators import paper_example, random_biconnected, ring
@@ -337,9 +337,9 @@ def flood_before_breaking(self, forest):
         self.close(link)
 
 
-def trust_the_barrier(self, switch, wave):
-    switch.confirmed_wave = wave
-    switch.settle(wave)
+def trust_the_barrier(self, switch, change_set):
+    switch.confirmed_change_set = change_set
+    switch.settle(change_set)
 
 
 def trust_the_timer(self, now):
@@ -348,19 +348,20 @@ def trust_the_timer(self, now):
         self._switches.settle(*self._unasked.popleft()[1:])
     for dpid in list(self._due.take_due(now)):
         self._wait(self._switches[dpid], now)
+    return ()
 
 
 @pytest.mark.parametrize(
     ("owner", "name", "sabotage", "symptom"),
     [
-        (Gates, "open_only", flood_before_breaking, "loop|duplicate"),
-        (Gates, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
+        (OpenLinks, "open_only", flood_before_breaking, "loop|duplicate"),
+        (OpenLinks, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
         (Switches, "confirm", trust_the_barrier, "loop|duplicate|lost"),
-        (Canaries, "tick", trust_the_timer, "loop|duplicate|lost"),
+        (Canaries, "advance", trust_the_timer, "loop|duplicate|lost"),
         (Routing, "_may_turn", lambda *_: True, "loop|lost"),
     ],
 )
-def test_waves_in_the_wrong_order_are_caught(monkeypatch, owner, name, sabotage, symptom):
+def test_change_sets_in_the_wrong_order_are_caught(monkeypatch, owner, name, sabotage, symptom):
     monkeypatch.setattr(owner, name, sabotage)
     with pytest.raises(AssertionError, match=symptom):
         explore(3000)

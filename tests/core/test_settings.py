@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tieset_ctrl.config import LinkConfig, SwitchConfig
-from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline.entries import Flow
 from tieset_ctrl.topology.generators import paper_example, ring
 from tieset_ctrl.topology.model import Link
@@ -37,8 +37,12 @@ def test_names_change_the_words_and_not_the_tables():
     model.converge()
     assert model.changes[mark:] == []
     assert [switch["name"] for switch in views.switches(model.fabric)] == ["s2", "core", "s3"]
-    text = model.fabric.journal.with_names("s1 s3 s2p1 s1p1-s2p1 L-s1p1-s2p1 says")
-    assert text == "s2 s3 s2p1 (core) s1p1-s2p1 (s2 to core) L-s1p1-s2p1 says"
+    link = min(model.cables)
+    text = " ".join(map(model.fabric.settings.mention, (1, 3, link.b, link)))
+    assert text == "s2 s3 s2p1 (core) s1p1-s2p1 (s2 to core)"
+    model.cut(link)
+    model.converge()
+    assert any("tie-set L-s" in line and "core" in line.partition("(")[2] for line in model.log)
 
 
 @pytest.mark.parametrize("role", ["host", "disabled"])

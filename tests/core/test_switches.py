@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from tieset_ctrl.fabric import islands
+from tieset_ctrl.fabric.ports import islands
 from tieset_ctrl.pipeline.entries import Abilities, Action, Change, Flow, Group, match
 from tieset_ctrl.pipeline.layout import Table
 from tieset_ctrl.topology.generators import grid, paper_example, ring

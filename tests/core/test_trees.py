@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.multitree.multilink import attempts
 from tieset_ctrl.pipeline.layout import LABELS, MAX_TREES, TREE_VID
-from tieset_ctrl.pipeline.tags import TAG_OF_VID, Stage, Tag, tags_on
+from tieset_ctrl.pipeline.tags import TAG_OF_VID, RestorationStage, Tag, tags_on
 from tieset_ctrl.topology.generators import nsfnet, paper_example, ring
 
 from .model import QUICK, Model
@@ -40,8 +40,8 @@ def test_a_frame_only_moves_on_to_later_tags():
 
 
 def test_a_restored_frame_tries_its_working_tree_before_any_other():
-    tried = attempts(Tag(Stage.RESTORED, 1, working=2), "abcb")
-    assert tried[1:] == [("c", Tag(Stage.RETURNED, 2)), ("a", Tag(Stage.SEARCHING, 0))]
+    tried = attempts(Tag(RestorationStage.RESTORED, 1, working=2), "abcb")
+    assert tried[1:] == [("c", Tag(RestorationStage.RETURNED, 2)), ("a", Tag(RestorationStage.SEARCHING, 0))]
 
 
 def test_no_three_dead_links_make_a_loop_on_nsfnet(abandoned_nsfnet):
@@ -114,10 +114,10 @@ def test_the_number_of_trees_can_change_at_a_restart(before, after):
 
 def test_new_demands_move_pairs_with_no_loss():
     model = with_trees(paper_example(), 3)
-    model.must_reach, before = model.reached(), model.fabric.survey.working
+    model.must_reach, before = model.reached(), model.fabric.planner.working
     model.reload(demands={(1, 6): 10.0, (2, 6): 9.0, (1, 5): 8.0, (3, 6): 7.0})
     model.converge()
-    assert model.fabric.survey.working != before and model.faults() == []
+    assert model.fabric.planner.working != before and model.faults() == []
 
 
 def test_no_frame_is_lost_while_a_host_is_being_learned():

@@ -9,14 +9,14 @@ import pytest
 from circuits.model import NARROW, Customers
 from core.model import Segment
 
-from mininet_topos.domains import NAMES, Plan
+from mininet_topos.domains import NAMES, DomainLayout
 from tieset_ctrl.circuits.model import Circuit, Endpoint
 from tieset_ctrl.config.model import DomainConfig, Peer
-from tieset_ctrl.domains.model import SCHEMES, Policy
+from tieset_ctrl.domains.model import SCHEMES, RoutingPolicy
 from tieset_ctrl.errors import NotFound, Refusal, UserError
-from tieset_ctrl.fabric.peering import views
+from tieset_ctrl.fabric.views import peers as views
 
-PLAN = Plan()
+PLAN = DomainLayout()
 
 
 class Member(Customers):
@@ -30,7 +30,7 @@ class Member(Customers):
             if name in pair
             for peer in pair - {name}
         }
-        domain = DomainConfig(name, Policy(scheme), peers, frozenset([union.ports[name]]))
+        domain = DomainConfig(name, RoutingPolicy(scheme), peers, frozenset([union.ports[name]]))
         super().__init__(config=replace(NARROW, domain=domain), seed=NAMES.index(name))
         self.checking = False
 
@@ -218,5 +218,5 @@ def test_anything_may_happen_and_nothing_is_left(seed):
     union.run(1.5)
     assert len(union.west.circuit_entries()) == len(NAMES)  # each offered port's fence
     for member in union.members.values():
-        assert not (member.fabric.circuits.ledger.bookings or member.fabric.labels.lent)
+        assert not (member.fabric.circuits.ledger.reservations or member.fabric.labels.lent)
         assert {border.reserved for border in member.fabric.peering.domain.borders.values()} == {0}

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tieset_ctrl.domains.messages import Advert, Path
-from tieset_ctrl.domains.model import METRICS, SCHEMES, Cause, Policy
+from tieset_ctrl.domains.model import METRICS, SCHEMES, Cause, RoutingPolicy
 
 from .world import World
 
@@ -20,7 +20,7 @@ def outcomes(world, source="a"):
 
 @schemes
 def test_a_circuit_comes_back_after_a_border_cut_and_leaves_nothing_when_deleted(scheme):
-    world = World(LADDER, Policy(scheme))
+    world = World(LADDER, RoutingPolicy(scheme))
     world.order("x", "a", "d", 60)
     world.settle()
     assert world.route("a", "x") == world.claimed_route("a", "x") == "abcd"
@@ -35,13 +35,13 @@ def test_a_circuit_comes_back_after_a_border_cut_and_leaves_nothing_when_deleted
 
 @pytest.mark.parametrize(("scheme", "route"), [("crankback-e2e", "aed"), ("crankback-im", "abfd")])
 def test_intermediate_restoration_keeps_the_route_up_to_the_failure(scheme, route):
-    world = World(["ab", "bd", "bf", "fd", "ae", "ed"], Policy(scheme))
+    world = World(["ab", "bd", "bf", "fd", "ae", "ed"], RoutingPolicy(scheme))
     world.order("x", "a", "d", 60)
     world.settle()
     assert world.route("a", "x") == "abd"
     world.set_cut("bd")
     for name in "bd":
-        world.domains["a"].atlas.learn(world.domains[name].advertise(world.now + 9))
+        world.domains["a"].te_database.learn(world.domains[name].advertise(world.now + 9))
     world.settle()
     assert world.route("a", "x") == route
 
@@ -55,7 +55,7 @@ def test_intermediate_restoration_keeps_the_route_up_to_the_failure(scheme, rout
     ],
 )
 def test_only_simple_node_routing_is_stopped_by_a_full_domain_and_it_tries_again(scheme, first_try):
-    world = World(LADDER, Policy(scheme))
+    world = World(LADDER, RoutingPolicy(scheme))
     world.pools["c"].capacity = 10
     world.run(2)
     world.order("x", "a", "d", 60)
@@ -65,7 +65,7 @@ def test_only_simple_node_routing_is_stopped_by_a_full_domain_and_it_tries_again
 
 @pytest.mark.parametrize(("crankbacks", "route"), [(3, None), (4, "aghid")])
 def test_h2_bounds_the_falling_back(crankbacks, route):
-    world = World(LADDER, Policy(crankbacks=crankbacks))
+    world = World(LADDER, RoutingPolicy(crankbacks=crankbacks))
     world.pools["c"].capacity = world.pools["f"].capacity = 10
     world.order("x", "a", "d", 60)
     world.settle()
@@ -74,7 +74,7 @@ def test_h2_bounds_the_falling_back(crankbacks, route):
 
 @pytest.mark.parametrize(("tries", "next_hops", "works"), [(3, 5, True), (2, 5, False), (3, 2, False)])
 def test_h1_and_k_bound_the_egresses_that_a_domain_tries(tries, next_hops, works):
-    world = World(["ab1", "ab2", "ab3"], Policy(tries=tries, next_hops=next_hops))
+    world = World(["ab1", "ab2", "ab3"], RoutingPolicy(tries=tries, next_hops=next_hops))
     for name in "xyz":
         world.order(name, "a", "b", 60)
         world.settle()
@@ -83,7 +83,7 @@ def test_h1_and_k_bound_the_egresses_that_a_domain_tries(tries, next_hops, works
 
 @pytest.mark.parametrize(("metric", "route"), [("hops", "ac"), ("relative-distance", "abc")])
 def test_the_metric_saves_links_or_spreads_the_load(metric, route):
-    world = World(["ac", "ab", "bc"], Policy("simple-node", metric))
+    world = World(["ac", "ab", "bc"], RoutingPolicy("simple-node", metric))
     world.order("first", "a", "c", 80)
     world.order("x", "a", "c", 10)
     world.settle()
@@ -92,7 +92,7 @@ def test_the_metric_saves_links_or_spreads_the_load(metric, route):
 
 @schemes
 def test_an_advert_tells_only_the_chosen_abstraction_and_waits_for_the_hold_off(scheme):
-    world = World(["ab", "bc"], Policy(scheme, hold_off=3))
+    world = World(["ab", "bc"], RoutingPolicy(scheme, hold_off=3))
     world.run(4)
     world.said.clear()
     for name in "xyz":
@@ -102,7 +102,7 @@ def test_an_advert_tells_only_the_chosen_abstraction_and_waits_for_the_hold_off(
         each for sender, _, each in world.said if isinstance(each, Advert) and each.domain == sender == "b"
     }
     assert len(adverts) == world.policy.is_hierarchical
-    advert = world.domains["a"].atlas.adverts["b"]
+    advert = world.domains["a"].te_database.adverts["b"]
     assert [room is not None for _, room in advert.borders] == [world.policy.is_hierarchical] * 2
     assert len(advert.mesh) == (scheme == "full-mesh")
 
@@ -171,7 +171,7 @@ DEEDS = ["order"] * 3 + [
 def test_nothing_is_overbooked_or_leaked_though_messages_are_lost_repeated_and_reordered(
     scheme, metric, dice
 ):
-    world = World(CABLES, Policy(scheme, metric), inside=150)
+    world = World(CABLES, RoutingPolicy(scheme, metric), inside=150)
     for number in range(40):
         deed, name = dice.choice(DEEDS), dice.choice(NAMES)
         domain, is_alive = world.domains[name], name not in world.dead

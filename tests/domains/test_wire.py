@@ -13,10 +13,10 @@ from tieset_ctrl.domains.model import (
     MAX_DOMAINS,
     SCHEMES,
     Cause,
-    Failure,
     Gate,
-    Policy,
     Room,
+    RoutingPolicy,
+    SetupFailure,
     border_id,
 )
 
@@ -52,7 +52,7 @@ REQUESTS = st.builds(
     *(DOMAINS, st.sampled_from(["x", "y"]), NUMBERS, DOMAINS, st.sampled_from(["out", "forbidden"])),
     *(st.integers(1, 120), COUNTERS, COUNTERS, few(BORDERS), few(BORDERS).map(frozenset), few(DOMAINS)),
 )
-FAILURES = st.builds(Failure, st.sampled_from(Cause), DOMAINS, st.none() | BORDERS)
+FAILURES = st.builds(SetupFailure, st.sampled_from(Cause), DOMAINS, st.none() | BORDERS)
 MESSAGES = st.one_of(
     st.builds(Path, NUMBERS, st.builds(Gate, BORDERS, st.sampled_from([2, 3, 4, 5, 4093])), REQUESTS),
     st.builds(Resv, NUMBERS, few(BORDERS)),
@@ -105,7 +105,7 @@ def test_the_longest_messages_fit_and_many_are_split():
 @settings(max_examples=60, deadline=None)
 @given(st.sampled_from(SCHEMES), st.lists(MESSAGES, min_size=3, max_size=12), st.data())
 def test_whatever_decodes_can_be_heard_and_answered(scheme, messages, data):
-    world = World(CABLES, Policy(scheme))
+    world = World(CABLES, RoutingPolicy(scheme))
     world.order("x", "a", "c", 10)
     world.settle()
     world.order("y", "b", "d", 10)  # still being set up
@@ -156,7 +156,7 @@ def test_a_bad_message_is_dropped_alone(message, old, new, fault):
     ids=range(6),
 )
 def test_what_is_no_batch_is_refused(data):
-    with pytest.raises(wire.Malformed):
+    with pytest.raises(wire.MalformedSignal):
         wire.decode(data)
 
 
@@ -165,6 +165,6 @@ def test_a_peer_cannot_use_up_our_serials():
     (data,) = wire.encode([Refresh((), (), (("a", wire.MAX_NUMBER),))])
     world.deliver("b", "a", *wire.decode(data).messages)
     world.run(2)
-    advert = world.domains["b"].atlas.adverts["a"]
+    advert = world.domains["b"].te_database.adverts["a"]
     assert advert.serial > wire.MAX_TOLD_SERIAL
     assert_arrives([advert])

@@ -4,8 +4,8 @@ import copy
 import itertools
 
 from tieset_ctrl.domains.domain import Domain, Order
-from tieset_ctrl.domains.legs import Stage
-from tieset_ctrl.domains.model import Cause, Gate, Policy, Room, across, border_id, domains_along
+from tieset_ctrl.domains.legs import LegStage
+from tieset_ctrl.domains.model import Cause, Gate, Room, RoutingPolicy, across, border_id, domains_along
 
 
 class Pool:
@@ -46,7 +46,7 @@ class Pool:
 class World:
     def __init__(self, cables, policy=None, border=100, inside=1000):
         """A cable is the letters of its two domains."""
-        self.policy, self.now, self.border = policy or Policy(), 0.0, border
+        self.policy, self.now, self.border = policy or RoutingPolicy(), 0.0, border
         self.links = {cable: border_id(cable[0], cable[1], cable[2:] or "1") for cable in cables}
         self.pools = {
             name: Pool(inside) for name in sorted({letter for cable in cables for letter in cable[:2]})
@@ -144,7 +144,7 @@ class World:
 
     def claimed_route(self, source, name):
         leg = self.domains[source].leg_of(name)
-        return "".join(domains_along(source, leg.links)) if leg and leg.stage is Stage.WORKING else None
+        return "".join(domains_along(source, leg.links)) if leg and leg.stage is LegStage.WORKING else None
 
     def held(self):
         return sorted((name, key) for name, pool in self.pools.items() for key in pool.segments)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from mininet_topos.bench.figures import Measure, summarise
+from mininet_topos.bench.figures import Quantity, summarise
 from mininet_topos.lab.waiting import wait_for
 
 COMMAND = [sys.executable, "-m", "mininet_topos"]
@@ -62,8 +62,8 @@ def test_the_benchmark_reports_its_samples(lab):
     assert result.stdout, result.stderr
     figures = {figure["measure"]: figure for figure in json.loads(result.stdout)}
     measured = "FLOOR", "CUT", "BROADCAST", "PROTECTED", "REPAIR", "DOUBLE_CUT", "DUPLICATES"
-    assert list(figures) == [Measure[name].value for name in measured]
-    assert figures[Measure.PROTECTED.value]["worst"] > 0
+    assert list(figures) == [Quantity[name].value for name in measured]
+    assert figures[Quantity.PROTECTED.value]["worst"] > 0
     assert result.returncode == any(figure["met"] is False for figure in figures.values())
 
 
@@ -71,7 +71,7 @@ def test_the_benchmark_reports_its_samples(lab):
     ("cuts", "met"), [([10, 15, 49], True), ([10, 16, 20], False), ([10, 10, 51], False)]
 )
 def test_a_cut_must_be_near_the_floor_and_under_the_limit(cuts, met):
-    floor, cut = summarise({Measure.FLOOR: [9, 10, 30], Measure.CUT: cuts})
+    floor, cut = summarise({Quantity.FLOOR: [9, 10, 30], Quantity.CUT: cuts})
     assert (floor.median, floor.worst, floor.met, cut.met) == (10, 30, None, met)
 
 

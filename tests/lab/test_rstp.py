@@ -5,7 +5,7 @@ import random
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.reachability import all_pairs, unreachable
 from mininet_topos.lab.rstp import RstpBridges
-from tieset_ctrl.sim.rstp import Role, Rstp
+from tieset_ctrl.sim.rstp import Rstp, RstpRole
 from tieset_ctrl.topology.generators import random_biconnected
 
 
@@ -20,7 +20,7 @@ def test_open_vswitch_picks_the_port_roles_of_the_model(resources):
 
     def check():
         live = [link for link in network.links if link not in network.failed]
-        disabled = {end: Role.DISABLED for link in network.failed for end in link}
+        disabled = {end: RstpRole.DISABLED for link in network.failed for end in link}
         assert bridges.wait_stable() == model.roles(live) | disabled
 
     def switching_points(link):

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mininet_topos.bench.rival_figures import Comparison, Contender, Event, Sample
+from mininet_topos.bench.rival_figures import Contender, Event, RstpComparison, Sample
 from mininet_topos.bench.rival_plot import plot
 
 TIESET, FLOOR, RSTP = Contender
@@ -24,7 +24,7 @@ def comparison(cut=(10, 12, 50), repair=(0, 0, 0), duplicates=0, mbps=90):
         for kind, each in losses.items()
         for lost in each
     ]
-    return Comparison(1, 3, [(1, 4)], [1, 2, 3], samples, {TIESET: [1, mbps, 500], RSTP: [100]})
+    return RstpComparison(1, 3, [(1, 4)], [1, 2, 3], samples, {TIESET: [1, mbps, 500], RSTP: [100]})
 
 
 def test_a_trial_counts_for_its_worst_unicast_stream():

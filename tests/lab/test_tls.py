@@ -22,11 +22,11 @@ from mininet_topos.lab.openvswitch import vsctl
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.config import Address, Config, Tls
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.fabric.journal import REPEAT_AFTER
+from tieset_ctrl.fabric.core.event_log import REPEAT_AFTER
 from tieset_ctrl.openflow import tls
 from tieset_ctrl.openflow.launcher import check_openflow
 from tieset_ctrl.openflow.refusals import MOST_NAMED, Refusals
-from tieset_ctrl.serving import server_context
+from tieset_ctrl.process.sockets import server_context
 from tieset_ctrl.topology.generators import from_spec
 
 from .checks import assert_all_reach

@@ -10,7 +10,7 @@ from mininet_topos.lab.reachability import all_pairs, unreachable
 from mininet_topos.lab.traffic import Traffic, broadcast
 from mininet_topos.lab.trials import streams_across
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.pipeline.tags import TAG_OF_VID, Stage
+from tieset_ctrl.pipeline.tags import TAG_OF_VID, RestorationStage
 
 from .checks import assert_all_reach
 from .frames import Tap
@@ -45,7 +45,7 @@ def test_every_link_works_and_cuts_heal_with_and_without_the_controller(start, b
         ),
     )
     stages = stages_seen(network, network.links)
-    assert sum(seen == {Stage.WORKING} for seen in stages.values()) >= 19
+    assert sum(seen == {RestorationStage.WORKING} for seen in stages.values()) >= 19
     trees = {link["id"]: set(link["trees"]) for link in controller.get("links")}
     first, *others = controller.busy_links(network)
     second = next(
@@ -58,11 +58,11 @@ def test_every_link_works_and_cuts_heal_with_and_without_the_controller(start, b
     with Traffic([*streams_across(network, first, 0.004), broadcast(hosts[-1], hosts, 0.02)]) as traffic:
         with controller.paused():
             network.cut(first)
-            assert stages_elsewhere() == {Stage.WORKING, Stage.RESTORED}
+            assert stages_elsewhere() == {RestorationStage.WORKING, RestorationStage.RESTORED}
             network.cut(second)
-            assert Stage.RESTORED in stages_elsewhere()
+            assert RestorationStage.RESTORED in stages_elsewhere()
         controller.wait_converged(network)
-        assert stages_elsewhere() == {Stage.WORKING}
+        assert stages_elsewhere() == {RestorationStage.WORKING}
         controller.verify()
         network.repair(first, second)
         controller.wait_converged(network)

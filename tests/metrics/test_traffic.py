@@ -4,8 +4,8 @@ import threading
 from types import SimpleNamespace
 
 from tieset_ctrl.config import Config
-from tieset_ctrl.fabric.settings import Settings
-from tieset_ctrl.metrics.traffic import Traffic
+from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.metrics.traffic import TrafficMetrics
 from tieset_ctrl.openflow.decode import PortCounters
 
 
@@ -35,7 +35,7 @@ def test_a_late_switch_is_waited_for_once_and_asked_one_thing_at_a_time(monkeypa
     def scrape():
         return [sample.value for family in traffic.collect() for sample in family.samples]
 
-    traffic = Traffic(SimpleNamespace(ask_switches=ask_switches, look=lambda view: view(fabric)))
+    traffic = TrafficMetrics(SimpleNamespace(ask_switches=ask_switches, look=lambda view: view(fabric)))
     monkeypatch.setattr(threading.Event, "wait", lambda _, seconds: waits.append(seconds))
     assert scrape() == scrape() == []
     assert len(switch.questions) == 1

@@ -8,11 +8,11 @@ from core.model import Model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import Flow
-from tieset_ctrl.pipeline.facts import Flood, HostPort, Listen, Open, Profile, Setup, Source
+from tieset_ctrl.pipeline.facts import Flood, Listen, Open, Profile, ServesHosts, Setup, Source
 from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.pipeline.render import render
+from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.planning import plan as planning
 from tieset_ctrl.planning.failures import fail
 from tieset_ctrl.planning.findings import Findings
@@ -53,7 +53,7 @@ def test_flows_are_those_of_the_whole_rendered_tables(topology):
     findings = findings_of(topology)
     plan, port = findings.plan, 99
     hosts = {dpid: (dpid, port) for dpid in topology.names}
-    setups = {dpid: Setup({Listen(port), HostPort(port), Source(port, dpid)}, {}, hosts) for dpid in hosts}
+    setups = {dpid: Setup({Listen(port), ServesHosts(port), Source(port, dpid)}, {}, hosts) for dpid in hosts}
     for dpid, routes in Forest(plan.tree).next_hops(hosts):
         setups[dpid].routes = routes
     for link in topology.links:
@@ -62,7 +62,7 @@ def test_flows_are_those_of_the_whole_rendered_tables(topology):
             setups[end.dpid].facts |= {kind(end.port) for kind in kinds}
     for label, (link, tieset) in zip(LABELS, plan.protection.items(), strict=False):
         wrap = Wrap(label, link, tieset.way_round(link, link.a.dpid))
-        for dpid, fact in wrap.track + wrap.heads:
+        for dpid, fact in wrap.hops + wrap.heads:
             setups[dpid].facts.add(fact)
     assert findings.flows == {
         dpid: sum(isinstance(entry, Flow) for entry in render(Profile(1, dpid), setup).values())

@@ -10,7 +10,7 @@ import networkx as nx
 import pytest
 from multitree.networks import graph_of, network
 
-from tieset_ctrl.pipeline.tags import Stage
+from tieset_ctrl.pipeline.tags import RestorationStage
 from tieset_ctrl.planning.matrix import demands_for
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.planning.several.bounds import best_single_tree, optimum
@@ -38,7 +38,7 @@ def with_a_spur(seed):
 
 
 @pytest.mark.parametrize(("count", "strategy"), [(1, "destination"), (2, "connection"), (4, "connection")])
-@pytest.mark.parametrize("last_stage", [Stage.RESTORED, Stage.SEARCHING])
+@pytest.mark.parametrize("last_stage", [RestorationStage.RESTORED, RestorationStage.SEARCHING])
 def test_failure_figures_are_those_of_walking_every_frame(count, strategy, last_stage):
     topology = with_a_spur(count)
     scheme = on_one_tree(topology, uneven(topology)).with_trees(count)[0].with_backups(strategy)
@@ -77,7 +77,9 @@ def test_failure_figures_are_those_of_walking_every_frame(count, strategy, last_
 
 def test_each_stage_of_multilink_saves_more_connections():
     scheme = on_one_tree(from_spec("nsfnet")).with_trees(4)[0].with_backups("destination")
-    once, paper, ours = (Failures(replace(scheme, last_stage=last)).survival for last in list(Stage)[1:])
+    once, paper, ours = (
+        Failures(replace(scheme, last_stage=last)).survival for last in list(RestorationStage)[1:]
+    )
     assert once.connections < paper.connections < ours.connections
     assert ours.with_broadcasts < ours.unicast
 

@@ -16,7 +16,7 @@ import simpy
 
 from tieset_ctrl.cli import main
 from tieset_ctrl.domains.domain import Order
-from tieset_ctrl.domains.model import SCHEMES, Cause, Gate, Policy
+from tieset_ctrl.domains.model import SCHEMES, Cause, Gate, RoutingPolicy
 from tieset_ctrl.sim.experiment import mean_and_interval
 from tieset_ctrl.sim.multi_domain.interior import GraphInterior
 from tieset_ctrl.sim.multi_domain.run import Run, Trial
@@ -76,7 +76,7 @@ class Square:
         }
         layouts = {name: Layout(["in", "out"], [("in", "out")], own) for name, own in borders.items()}
         self.clock, self.outcomes = simpy.Environment(), []
-        self.transport = Transport(layouts, Policy(scheme, hold_off=60), self.clock, self.note)
+        self.transport = Transport(layouts, RoutingPolicy(scheme, hold_off=60), self.clock, self.note)
 
     def note(self, domain, outcome):
         self.outcomes.append((outcome.kind, self.clock.now))
@@ -110,7 +110,7 @@ def test_routing_goes_by_stale_adverts_until_the_hold_off_ends():
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_no_link_is_overbooked_and_nothing_is_left(scheme):
-    trial = Trial(Policy(scheme, hold_off=60), 200, 300, 1)
+    trial = Trial(RoutingPolicy(scheme, hold_off=60), 200, 300, 1)
     run, least, made = Run(trial), [], []
     domains, interiors = run.transport.domains, run.transport.interiors
     collect = run.transport.collect

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tieset_ctrl.sim.double_failures import classify
-from tieset_ctrl.sim.flood import Flood
-from tieset_ctrl.sim.rstp import Bridges, Role, Rstp, central_switch, forwarding, graph_of
+from tieset_ctrl.sim.flood import FloodSimulation
+from tieset_ctrl.sim.rstp import Bridges, Rstp, RstpRole, central_switch, forwarding, graph_of
 from tieset_ctrl.sim.simulation import RstpSimulation, TiesetSimulation
 from tieset_ctrl.sim.wires import Wires
 from tieset_ctrl.tiesets.mesh import Mesh
@@ -95,7 +95,7 @@ def test_rstp_settles_on_shortest_paths_whatever_the_delays(network):
     for link in rng.sample(links, 4):
         live = set(links) - {link}
         roles = bridges.after_cut(link).roles
-        assert roles == model.roles(live) | dict.fromkeys(link, Role.DISABLED)
+        assert roles == model.roles(live) | dict.fromkeys(link, RstpRole.DISABLED)
         assert nx.is_tree(graph_of(forwarding(links, roles)))
         assert distances(forwarding(links, roles)) == distances(live)
 
@@ -104,7 +104,7 @@ def test_a_part_that_is_cut_off_elects_its_own_root():
     topology = ring(4)
     tail = topology.add_link(3, root := topology.add_switch("root"))
     roles = Bridges(Rstp(root, {}), topology.links, Wires()).after_cut(tail).roles
-    assert sorted(end.dpid for end, role in roles.items() if role is Role.ROOT) == [2, 3, 4]
+    assert sorted(end.dpid for end, role in roles.items() if role is RstpRole.ROOT) == [2, 3, 4]
 
 
 def test_the_central_switch_of_a_grid():
@@ -117,7 +117,7 @@ def test_the_flood_finds_what_datic_finds(network):
     links, _ = network
     tree = bfs_tree(links)
     agents = Mesh.build(links, tree).agents
-    assert Flood(links, tree).found == {
+    assert FloodSimulation(links, tree).found == {
         dpid: {tieset.link_set for tieset in agent.tiesets.values()} for dpid, agent in agents.items()
     }
 
@@ -125,7 +125,7 @@ def test_the_flood_finds_what_datic_finds(network):
 def test_messages_on_a_triangle():
     links = ring(3).links
     # From each switch, each way: out, straight back, onward and home.
-    assert Flood(links, bfs_tree(links)).messages == 3 * 2 * 4
+    assert FloodSimulation(links, bfs_tree(links)).messages == 3 * 2 * 4
     # Once round to find the tie-set, and two hops to tell of it.
     assert len(TiesetSimulation(links, bfs_tree(links)).set_up) == 3 + 2
 

@@ -41,6 +41,6 @@ def opened():
 
 
 @pytest.fixture(scope="session")
-def memory():
+def snapshot():
     """It has a record of every kind."""
     return read_backup((FIXTURES / "export-1.json").read_bytes())

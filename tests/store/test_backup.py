@@ -18,8 +18,8 @@ def read(export):
     return read_backup(json.dumps(export).encode())
 
 
-def test_the_order_of_keys_does_not_matter(export, memory):
-    assert read(json.loads(json.dumps(export), object_pairs_hook=lambda pairs: dict(pairs[::-1]))) == memory
+def test_the_order_of_keys_does_not_matter(export, snapshot):
+    assert read(json.loads(json.dumps(export), object_pairs_hook=lambda pairs: dict(pairs[::-1]))) == snapshot
 
 
 def test_a_time_may_have_lost_its_point_but_must_be_a_number(export):

@@ -19,62 +19,62 @@ EXPORT = FIXTURES / "export-1.json"
 def test_a_new_store_holds_only_a_key_and_keeps_it(opened, location):
     store = opened(location)
     assert store.read() is None
-    first = store.poll().term.memory
+    first = store.poll().term.snapshot
     store.close()
     assert len(first.key) == 32 and not first.switches
-    assert opened(location).poll().term.memory == first
+    assert opened(location).poll().term.snapshot == first
 
 
-def test_what_is_saved_comes_back_and_what_is_dropped_does_not(opened, location, memory):
+def test_what_is_saved_comes_back_and_what_is_dropped_does_not(opened, location, snapshot):
     term, reader = opened(location).poll().term, opened(location)
-    less = replace(memory, hosts={}, circuits={}, orders={}, legs={}, drained=frozenset(), wraps={})
-    for each in (memory, less, memory):
+    less = replace(snapshot, hosts={}, circuits={}, orders={}, legs={}, drained=frozenset(), wraps={})
+    for each in (snapshot, less, snapshot):
         term.save(each, durably=True)
         assert reader.read() == each
 
 
-def test_a_save_far_past_etcds_limits_on_size_and_operations(opened, location, memory):
+def test_a_save_far_past_etcds_limits_on_size_and_operations(opened, location, snapshot):
     dice = random.Random(1)
-    event = next(iter(memory.events.values()))
+    event = next(iter(snapshot.events.values()))
     events = {n: event | {"id": n, "text": dice.randbytes(1000).hex()} for n in range(2000)}
     term = opened(location).poll().term
-    term.save(large := replace(memory, events=events))
+    term.save(large := replace(snapshot, events=events))
     assert opened(location).read() == large
 
 
-def test_only_one_leads_and_its_term_ends_with_it(opened, location, memory):
+def test_only_one_leads_and_its_term_ends_with_it(opened, location, snapshot):
     first, second = opened(location), opened(location)
     term = first.poll().term
-    term.save(memory)
+    term.save(snapshot)
     try:
         assert second.poll().term is None
     except UserError as error:
         assert "another controller" in str(error)
     assert first.poll().term is term
     first.close()
-    assert second.poll().term.memory == memory
-    for deed in (term.check, lambda: term.save(replace(memory, hosts={}))):
+    assert second.poll().term.snapshot == snapshot
+    for deed in (term.check, lambda: term.save(replace(snapshot, hosts={}))):
         with pytest.raises(Unavailable, match="no longer leads"):
             deed()
-    assert second.read() == memory
+    assert second.read() == snapshot
 
 
-def test_the_saver_confirms_only_what_is_stored(opened, location, memory):
+def test_the_saver_confirms_only_what_is_stored(opened, location, snapshot):
     store, done, answers = opened(location), threading.Event(), []
     saver = Saver(store.poll().term)
-    saver.offer(memory, lambda is_stored: (answers.append(is_stored), done.set()))
-    assert done.wait(30) and opened(location).read() == memory
+    saver.offer(snapshot, lambda is_stored: (answers.append(is_stored), done.set()))
+    assert done.wait(30) and opened(location).read() == snapshot
     store.close()
-    saver.offer(replace(memory, hosts={}), answers.append)
+    saver.offer(replace(snapshot, hosts={}), answers.append)
     saver.close()
     assert answers == [True, False]
 
 
-def test_import_and_export_lose_nothing(opened, location, memory, tmp_path, capsys):
+def test_import_and_export_lose_nothing(opened, location, snapshot, tmp_path, capsys):
     backup = tmp_path / "backup.json"
     assert main(["state", "import", str(EXPORT), "--state", location]) == 0
     running = opened(location)
-    assert running.poll().term.memory == memory
+    assert running.poll().term.snapshot == snapshot
     assert main(["state", "export", str(backup), "--state", location]) == 0
     assert (
         json.loads(backup.read_text()) == json.loads(EXPORT.read_text())
@@ -88,7 +88,7 @@ def test_import_and_export_lose_nothing(opened, location, memory, tmp_path, caps
     assert "already holds a network" in capsys.readouterr().err
     backup.write_text(backup.read_text().replace('"local"', '"renamed"'), encoding="utf-16")
     assert main(["state", "import", str(backup), "--state", location, "--force"]) == 0
-    assert opened(location).read().circuits.keys() ^ memory.circuits.keys() == {"local", "renamed"}
+    assert opened(location).read().circuits.keys() ^ snapshot.circuits.keys() == {"local", "renamed"}
 
 
 def test_there_is_nothing_to_export_from_an_empty_store(location, capsys):

@@ -13,14 +13,14 @@ from tieset_ctrl.config.etcd import parse_etcd_url
 from tieset_ctrl.config.model import EtcdConfig
 from tieset_ctrl.errors import Unavailable, UserError
 from tieset_ctrl.store.etcd import log
-from tieset_ctrl.store.etcd.client import Client
+from tieset_ctrl.store.etcd.client import EtcdClient
 
 from .conftest import FIXTURES
 
 
 @pytest.fixture
 def client(etcd_url):
-    return Client(parse_etcd_url(etcd_url), EtcdConfig())
+    return EtcdClient(parse_etcd_url(etcd_url), EtcdConfig())
 
 
 def write(client, keys):
@@ -37,9 +37,9 @@ def format_1():
     return {"head": head, "log/0000000000000005/0000": entry[:99], "log/0000000000000005/0001": entry[99:]}
 
 
-def test_format_1_opens_whole(opened, etcd_url, client, memory):
+def test_format_1_opens_whole(opened, etcd_url, client, snapshot):
     write(client, format_1())
-    assert opened(etcd_url).poll().term.memory == memory
+    assert opened(etcd_url).poll().term.snapshot == snapshot
 
 
 @pytest.mark.parametrize(
@@ -59,43 +59,43 @@ def test_damaged_state_is_named_and_left_alone(opened, etcd_url, client, damage,
 
 
 def test_a_standby_follows_through_snapshots_and_the_log_stays_short(
-    opened, etcd_url, client, memory, monkeypatch
+    opened, etcd_url, client, snapshot, monkeypatch
 ):
     monkeypatch.setattr(log, "MOST_ENTRIES", 3)
     leading, standby = opened(etcd_url, api_url="https://one.example").poll(), opened(etcd_url)
     for label in range(200, 212):
-        leading.term.save(latest := replace(memory, last_label=label))
+        leading.term.save(latest := replace(snapshot, last_label=label))
         if label % 3:
             assert standby.poll()[:4] == (None, latest, "https://one.example", leading.generation)
     assert sum(key.startswith("log/") for key in everything(client)) <= 4
 
 
-def test_a_state_whose_last_save_is_older_than_etcds_history_opens(opened, etcd_url, client, memory):
+def test_a_state_whose_last_save_is_older_than_etcds_history_opens(opened, etcd_url, client, snapshot):
     write(client, format_1())
     now = client.txn([], [client.put("generation", b"1")], []).revision
     client._call("kv/compaction", {"revision": now, "physical": True})
-    assert opened(etcd_url).poll().term.memory == memory
+    assert opened(etcd_url).poll().term.snapshot == snapshot
 
 
 def test_a_leader_whose_lease_has_ended_writes_nothing_and_the_next_has_a_later_generation(
-    opened, etcd_url, client, memory
+    opened, etcd_url, client, snapshot
 ):
     old, new = opened(etcd_url), opened(etcd_url)
     term = old.poll().term
-    term.save(memory)
+    term.save(snapshot)
     client.revoke(term.lease)
     assert new.poll().generation > term.generation
     before = everything(client)
     with pytest.raises(Unavailable, match="no longer leads"):
-        term.save(replace(memory, hosts={}))
+        term.save(replace(snapshot, hosts={}))
     assert old.poll().term is None and everything(client) == before
 
 
 @pytest.mark.parametrize("is_made", [False, True], ids=["request lost", "answer lost"])
 @pytest.mark.parametrize("part", [1, 2])
-def test_a_save_that_breaks_off_is_all_or_nothing(opened, etcd_url, memory, monkeypatch, part, is_made):
+def test_a_save_that_breaks_off_is_all_or_nothing(opened, etcd_url, snapshot, monkeypatch, part, is_made):
     term = opened(etcd_url).poll().term
-    old, calls, txn = term.memory, [], Client.txn
+    old, calls, txn = term.snapshot, [], EtcdClient.txn
 
     def flaky(*arguments):
         calls.append(arguments)
@@ -106,9 +106,9 @@ def test_a_save_that_breaks_off_is_all_or_nothing(opened, etcd_url, memory, monk
 
     with monkeypatch.context() as patch, pytest.raises(Unavailable):
         patch.setattr(log, "PART_BYTES", len((FIXTURES / "etcd-1.entry").read_bytes()) * 2 // 3)
-        patch.setattr(Client, "txn", flaky)
-        term.save(memory)
-    assert opened(etcd_url).read() == (memory if is_made and part == 2 else old)
+        patch.setattr(EtcdClient, "txn", flaky)
+        term.save(snapshot)
+    assert opened(etcd_url).read() == (snapshot if is_made and part == 2 else old)
     term.save(old)
     assert opened(etcd_url).read() == old
 

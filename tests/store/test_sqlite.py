@@ -22,13 +22,17 @@ def edit(path, statement):
         database.execute(statement)
 
 
-def test_format_1_opens_whole(opened, path, memory):
-    assert opened(str(path)).poll().term.memory == memory
-    parts = memory.switches, memory.links, memory.wraps, memory.hosts, memory.events, memory.legs
+def test_format_1_opens_whole(opened, path, snapshot):
+    assert opened(str(path)).poll().term.snapshot == snapshot
+    parts = snapshot.switches, snapshot.links, snapshot.wraps, snapshot.hosts, snapshot.events, snapshot.legs
     assert [len(part) for part in parts] == [3, 4, 2, 2, 3, 2]
-    assert memory.drained == {parse_link("s1p1-s2p1")} and memory.orders["out"].target == "east"
-    local = memory.circuits["local"]
-    assert (local.booking.carried, local.booking.circuit.a.vlan, len(local.lanes)) == (30_000, 5, 1)
+    assert snapshot.drained == {parse_link("s1p1-s2p1")} and snapshot.orders["out"].target == "east"
+    local = snapshot.circuits["local"]
+    assert (local.reservation.carried, local.reservation.circuit.a.vlan, len(local.sub_paths)) == (
+        30_000,
+        5,
+        1,
+    )
 
 
 def test_only_its_owner_can_read_a_new_file(opened, tmp_path):
@@ -86,15 +90,15 @@ def test_a_place_that_cannot_hold_a_file(opened, tmp_path):
         (lambda text: text.replace('"kbps": 30000', '"kbps": -1'), "circuit record 'local'"),
     ],
 )
-def test_a_bad_backup_is_named_and_changes_nothing(opened, path, memory, capsys, edit, message):
+def test_a_bad_backup_is_named_and_changes_nothing(opened, path, snapshot, capsys, edit, message):
     backup = path.with_name("backup")
     backup.write_text(edit((FIXTURES / "export-1.json").read_text()))
     assert main(["state", "import", str(backup), "--state", str(path), "--force"]) == 2
-    assert message in capsys.readouterr().err and opened(str(path)).read() == memory
+    assert message in capsys.readouterr().err and opened(str(path)).read() == snapshot
 
 
-def test_a_state_file_is_never_taken_for_a_backup(opened, path, memory, capsys):
+def test_a_state_file_is_never_taken_for_a_backup(opened, path, snapshot, capsys):
     for action in ("export", "import"):
         assert main(["state", action, str(path), "--state", str(path)]) == 2
         assert "is a state file" in capsys.readouterr().err
-    assert opened(str(path)).read() == memory
+    assert opened(str(path)).read() == snapshot

@@ -10,17 +10,17 @@ from contextlib import closing
 from http import HTTPStatus
 from typing import Protocol, TypeVar
 
-from tieset_ctrl.api.aside import Aside
 from tieset_ctrl.api.messages import Answer, Asking, Question
+from tieset_ctrl.api.worker import ForkedWorker
 from tieset_ctrl.circuits.finishing import load_solver
 from tieset_ctrl.circuits.model import Circuit
 from tieset_ctrl.config import Config
 from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.errors import NotFound, NotLeader, Refusal, Unavailable
-from tieset_ctrl.fabric import views
+from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.fabric.journal import Json
-from tieset_ctrl.fabric.peering import views as peering_views
+from tieset_ctrl.fabric.views import network as views
+from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.pipeline.portable import entry_to_json
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
@@ -162,9 +162,9 @@ class _Work:
 
     def _what_if(self, links: Iterable[Link], dpids: Iterable[Dpid]) -> bytes:
         """The client chooses how long this takes: a hundred failures may take a second."""
-        if self._look(lambda fabric: bool(fabric.circuits.ledger.bookings)):
+        if self._look(lambda fabric: bool(fabric.circuits.ledger.reservations)):
             load_solver()  # a copy made while another thread imports it would wait for that thread for ever
-        with closing(Aside()) as aside:
+        with closing(ForkedWorker()) as aside:
             self._look(lambda fabric: aside.start(lambda: _encode(views.what_if(fabric, links, dpids))))
             return aside.result()
 

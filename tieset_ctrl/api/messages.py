@@ -13,7 +13,7 @@ from tieset_ctrl.domains.messages import Message
 LENGTH = struct.Struct("!I")
 
 
-class Settings(NamedTuple):
+class ApiSettings(NamedTuple):
     """Sent first, and again after each reload and each change of role."""
 
     admin_token: str | None
@@ -42,7 +42,7 @@ class Answer(NamedTuple):
     seconds: float  # for which the question kept the controller busy
 
 
-class News(NamedTuple):
+class EventBatch(NamedTuple):
     event: dict[str, Any]
 
 

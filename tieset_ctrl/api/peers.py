@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from tieset_ctrl.config.model import DomainConfig
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.serving import is_loopback
+from tieset_ctrl.process.sockets import is_loopback
 
 ROUTE = "/signalling"
 SENDER, SIGNATURE = "Tieset-Domain", "Tieset-Signature"  # headers

@@ -7,20 +7,20 @@ from dataclasses import replace
 
 from tieset_ctrl.api.answers import Backend
 from tieset_ctrl.api.peers import check_peers
-from tieset_ctrl.api.relay import Relay
+from tieset_ctrl.api.rpc_server import RpcServer
 from tieset_ctrl.config import Address, Config
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.serving import is_loopback, open_port, server_context
+from tieset_ctrl.process.sockets import is_loopback, open_port, server_context
 
 BACKLOG = 1024
 
 log = logging.getLogger("tieset")
 
 
-def serve(backend: Backend, address: Address) -> Relay:
+def serve(backend: Backend, address: Address) -> RpcServer:
     for warning in check_api(replace(backend.config, api=address)):
         log.warning("%s", warning)
-    return Relay(backend, open_port(address, BACKLOG, "serve the API"))
+    return RpcServer(backend, open_port(address, BACKLOG, "serve the API"))
 
 
 def check_api(config: Config) -> list[str]:

@@ -35,7 +35,7 @@ FIRST_HOPS = 2
 CRUMB = 0.001
 
 
-class Agent:
+class RestorationAgent:
     def __init__(
         self, dpid: Dpid, spare: dict[Link, int], minhops: Mapping[Link, Mapping[Dpid, int]], most_hops: int
     ) -> None:

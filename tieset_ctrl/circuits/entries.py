@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
+from tieset_ctrl.circuits.lsp import Lsp, LspHop
 from tieset_ctrl.circuits.model import Endpoint
-from tieset_ctrl.circuits.strands import Hop, Strand
 from tieset_ctrl.pipeline.entries import (
     ETH_TYPE_VLAN,
     NO_PORT,
@@ -28,22 +28,22 @@ from tieset_ctrl.pipeline.render import UNTAG, output, reserved_flow
 TOTAL_WEIGHT = 1000
 
 
-def hop_entries(strand: Strand, hop: Hop, wrapped: bool) -> Tables:
-    """The first hop is always a group, so that the entrance need not change when it gains a wrap."""
+def hop_entries(lsp: Lsp, hop: LspHop, wrapped: bool) -> Tables:
+    """The first hop is always a group, so that the ingress need not change when it gains a wrap."""
     if hop.out_port is None:
-        actions = (*_retag(True, strand.exit.vlan), output(strand.exit.end.port, hop.in_port))
-        return tables_of([_labelled(strand, hop, actions)])
+        actions = (*_retag(True, lsp.exit.vlan), output(lsp.exit.end.port, hop.in_port))
+        return tables_of([_labelled(lsp, hop, actions)])
     if hop.in_port and not (wrapped and hop.wrap_port):
-        return tables_of([_labelled(strand, hop, (output(hop.out_port, hop.in_port),))])
+        return tables_of([_labelled(lsp, hop, (output(hop.out_port, hop.in_port),))])
     ports = (hop.out_port, hop.wrap_port) if wrapped and hop.wrap_port else (hop.out_port,)
-    group = Group(LABEL_GROUPS[strand.label], tuple(Bucket(p, (output(p, hop.in_port),)) for p in ports))
+    group = Group(LABEL_GROUPS[lsp.label], tuple(Bucket(p, (output(p, hop.in_port),)) for p in ports))
     if hop.in_port is None:
         return tables_of([group])
-    return tables_of([group, _labelled(strand, hop, (Action("group", group.id),))])
+    return tables_of([group, _labelled(lsp, hop, (Action("group", group.id),))])
 
 
 def label_of(entry: Entry) -> int | None:
-    """None for the entries of an entrance."""
+    """None for the entries of an ingress."""
     if isinstance(entry, Group) and entry.id in LABEL_GROUPS:
         return entry.id - LABEL_GROUPS.start
     if isinstance(entry, Flow) and entry.priority == Priority.CIRCUIT:
@@ -52,7 +52,7 @@ def label_of(entry: Entry) -> int | None:
     return None
 
 
-class Entrance(NamedTuple):
+class Ingress(NamedTuple):
     """Where a circuit's frames come in, and are policed."""
 
     endpoint: Endpoint
@@ -104,8 +104,8 @@ class Entrance(NamedTuple):
         return Group(SPLIT_GROUPS[self.slot], buckets, select=True)
 
 
-def _labelled(strand: Strand, hop: Hop, actions: tuple[Action, ...]) -> Flow:
-    arrival = match(in_port=hop.in_port or 0, vlan_vid=VLAN_PRESENT | strand.label)
+def _labelled(lsp: Lsp, hop: LspHop, actions: tuple[Action, ...]) -> Flow:
+    arrival = match(in_port=hop.in_port or 0, vlan_vid=VLAN_PRESENT | lsp.label)
     return Flow(Table.PORT, Priority.CIRCUIT, arrival, actions)
 
 

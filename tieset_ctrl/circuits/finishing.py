@@ -11,7 +11,7 @@ import importlib
 from collections import defaultdict
 from collections.abc import Mapping
 
-from tieset_ctrl.circuits.flows import Map, max_flow
+from tieset_ctrl.circuits.flows import LinkGraph, max_flow
 from tieset_ctrl.circuits.model import Pair, Path, Paths, add_paths
 from tieset_ctrl.tiesets.steps import Steps
 from tieset_ctrl.topology.model import Dpid, Link
@@ -81,7 +81,7 @@ def _fill(
 def _optimise(
     spare: Mapping[Link, int], demands: Mapping[Pair, int], start: Mapping[Pair, Paths]
 ) -> Steps[dict[Pair, Paths]]:
-    network = Map(link for link, amount in spare.items() if amount)
+    network = LinkGraph(link for link, amount in spare.items() if amount)
     sources: dict[Dpid, list[Dpid]] = defaultdict(list)
     for source, destination in demands:
         sources[destination].append(source)

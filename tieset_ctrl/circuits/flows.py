@@ -74,7 +74,7 @@ def _push(room: _Room, path: Path, source: Dpid, most: int, undoable: bool) -> i
     return amount
 
 
-class Map:
+class LinkGraph:
     """A fixed set of links, to search many times."""
 
     def __init__(self, links: Iterable[Link]) -> None:
@@ -93,7 +93,7 @@ class Map:
             dpid: index for index, part in enumerate(nx.connected_components(self._graph)) for dpid in part
         }
 
-    def ways_to(self, target: Dpid, cost: Callable[[Link, Dpid], float | None]) -> Ways:
+    def ways_to(self, target: Dpid, cost: Callable[[Link, Dpid], float | None]) -> ShortestPaths:
         """`cost` is that of leaving a switch by a link: positive, or None where that is barred."""
         best: dict[tuple[Dpid, Dpid], Link] = {}
 
@@ -107,10 +107,12 @@ class Map:
         ahead: dict[Dpid, list[Dpid]] = {}
         if target in self._graph:
             ahead, _ = nx.dijkstra_predecessor_and_distance(self._graph, target, weight=weight)
-        return Ways(target, {dpid: best[dpid, each[0]] for dpid, each in ahead.items() if dpid != target})
+        return ShortestPaths(
+            target, {dpid: best[dpid, each[0]] for dpid, each in ahead.items() if dpid != target}
+        )
 
 
-class Ways:
+class ShortestPaths:
     """The cheapest way from every switch to one target."""
 
     def __init__(self, target: Dpid, first_links: dict[Dpid, Link]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Set
 from typing import NamedTuple
 
 from tieset_ctrl.circuits.finishing import finishing_pass
-from tieset_ctrl.circuits.flows import Map, load_of
+from tieset_ctrl.circuits.flows import LinkGraph, load_of
 from tieset_ctrl.circuits.model import Circuit, Pair, Path, Paths, add_paths
 from tieset_ctrl.circuits.restoration import Outage
 from tieset_ctrl.tiesets.steps import finish
@@ -15,7 +15,7 @@ from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Link
 
 
-class Booking(NamedTuple):
+class Reservation(NamedTuple):
     circuit: Circuit
     home: Path  # where it was admitted, and where it goes back to
     paths: Paths  # from end `a`; replaced, never edited
@@ -36,15 +36,15 @@ class Booking(NamedTuple):
 
 class Ledger:
     def __init__(self) -> None:
-        self.bookings: dict[str, Booking] = {}  # oldest first, which is who is served first
+        self.reservations: dict[str, Reservation] = {}  # oldest first, which is who is served first
         self.capacity: dict[Link, int] = {}  # of the links that work
         self.reserved: Counter[Link] = Counter()
         self.promised: Counter[Link] = Counter()  # reserved, or kept for a circuit that is away from home
-        self.revision = 0  # grows with every change of a booking
+        self.revision = 0  # grows with every change of a reservation
 
     def copy(self) -> Ledger:
         other = Ledger()
-        other.bookings, other.capacity = self.bookings.copy(), self.capacity
+        other.reservations, other.capacity = self.reservations.copy(), self.capacity
         other.reserved, other.promised = self.reserved.copy(), self.promised.copy()
         return other
 
@@ -54,7 +54,9 @@ class Ledger:
         if hit := after.set_capacity(capacity):
             outage = after.outage(hit, open_links)
             after.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
-        return {name: max(0, self.bookings[name].carried - after.bookings[name].carried) for name in hit}
+        return {
+            name: max(0, self.reservations[name].carried - after.reservations[name].carried) for name in hit
+        }
 
     def spare(self, link: Link) -> int:
         return self.capacity.get(link, 0) - self.reserved[link]
@@ -62,12 +64,14 @@ class Ledger:
     def unpromised(self, link: Link) -> int:
         return max(0, self.capacity.get(link, 0) - self.promised[link])
 
-    def find_home(self, pair: Pair, kbps: int, network: Map, cost: Callable[[Link], float]) -> Path | None:
+    def find_home(
+        self, pair: Pair, kbps: int, network: LinkGraph, cost: Callable[[Link], float]
+    ) -> Path | None:
         """One path, because a flow is never split and so could not have its full rate on several."""
         ways = network.ways_to(pair[1], lambda link, _: cost(link) if self.unpromised(link) >= kbps else None)
         return ways.path_from(pair[0])
 
-    def widest_tree(self, network: Map) -> Forest:
+    def widest_tree(self, network: LinkGraph) -> Forest:
         """Its path between any two switches has the most that a new circuit there could have."""
         forest = Forest()
         for link in sorted(network.links, key=lambda link: (-self.unpromised(link), link)):
@@ -75,19 +79,21 @@ class Ledger:
                 forest.add(link)
         return forest
 
-    def enter(self, booking: Booking) -> None:
-        if old := self.bookings.get(booking.circuit.name):
+    def enter(self, reservation: Reservation) -> None:
+        if old := self.reservations.get(reservation.circuit.name):
             self._count(old, -1)
-        self.bookings[booking.circuit.name] = booking
-        self._count(booking, 1)
+        self.reservations[reservation.circuit.name] = reservation
+        self._count(reservation, 1)
 
     def remove(self, name: str) -> None:
-        self._count(self.bookings.pop(name), -1)
+        self._count(self.reservations.pop(name), -1)
 
     def give_up(self, name: str, paths: Iterable[Path]) -> None:
-        booking, lost = self.bookings[name], set(paths)
+        reservation, lost = self.reservations[name], set(paths)
         self.enter(
-            booking._replace(paths={p: amount for p, amount in booking.paths.items() if p not in lost})
+            reservation._replace(
+                paths={p: amount for p, amount in reservation.paths.items() if p not in lost}
+            )
         )
 
     def set_capacity(self, capacity: dict[Link, int]) -> dict[str, Link]:
@@ -95,8 +101,8 @@ class Ledger:
         self.capacity = capacity
         short = {link for link in self.reserved if self.spare(link) < 0}
         hit: dict[str, Link] = {}
-        for name in reversed(list(self.bookings) if short else []):
-            for path in self.bookings[name].paths:
+        for name in reversed(list(self.reservations) if short else []):
+            for path in self.reservations[name].paths:
                 if link := next((link for link in path if link in short and self.spare(link) < 0), None):
                     hit[name] = link
                     self.give_up(name, [path])
@@ -106,9 +112,9 @@ class Ledger:
         """Everything that any circuit lacks. Circuits between the same two switches are one commodity."""
         demands: Counter[Pair] = Counter()
         dead: dict[Pair, Link] = {}
-        for name, booking in self.bookings.items():
-            if booking.lack:
-                demands[pair := _commodity(booking.circuit)] += booking.lack
+        for name, reservation in self.reservations.items():
+            if reservation.lack:
+                demands[pair := _commodity(reservation.circuit)] += reservation.lack
                 if (link := causes.get(name)) and link not in self.capacity:
                     dead[pair] = link
         return Outage({link: self.spare(link) for link in sorted(open_links)}, demands, dead)
@@ -117,18 +123,18 @@ class Ledger:
         """Gives the circuits that have gained, and whether every path still had its room."""
         left = {pair: dict(paths) for pair, paths in restored.items()}
         gained, fitted = set(), True
-        for name, booking in list(self.bookings.items()):
-            pair = _commodity(booking.circuit)
+        for name, reservation in list(self.reservations.items()):
+            pair = _commodity(reservation.circuit)
             offers = left.get(pair, {})
-            while (lack := self.bookings[name].lack) and offers:
+            while (lack := self.reservations[name].lack) and offers:
                 # The shortest that takes it all, or else the widest.
                 path = min(offers, key=lambda path: (-min(offers[path], lack), len(path)))
                 room = min(map(self.spare, path))
                 fitted &= room >= min(lack, offers[path])
                 if amount := min(lack, offers[path], room):
-                    paths = dict(self.bookings[name].paths)
-                    add_paths(paths, {path if pair == booking.circuit.pair else path[::-1]: amount})
-                    self.enter(booking._replace(paths=paths))
+                    paths = dict(self.reservations[name].paths)
+                    add_paths(paths, {path if pair == reservation.circuit.pair else path[::-1]: amount})
+                    self.enter(reservation._replace(paths=paths))
                     gained.add(name)
                 offers[path] -= amount
                 if not offers[path] or amount == room:
@@ -138,33 +144,35 @@ class Ledger:
     def send_home(self, is_open: Callable[[Link], bool]) -> set[str]:
         """All that fit if they move together, for two circuits may each be in the other's place."""
         movers = [
-            booking
-            for booking in self.bookings.values()
-            if booking.paths != booking.at_home and all(map(is_open, booking.home))
+            reservation
+            for reservation in self.reservations.values()
+            if reservation.paths != reservation.at_home and all(map(is_open, reservation.home))
         ]
         change: Counter[Link] = Counter()
-        for booking in movers:
-            change.update(load_of(booking.at_home))
-            change.subtract(load_of(booking.paths))
+        for reservation in movers:
+            change.update(load_of(reservation.at_home))
+            change.subtract(load_of(reservation.paths))
         while full := {link for link, more in change.items() if more > self.spare(link)}:
-            stays = next(booking for booking in reversed(movers) if not full.isdisjoint(booking.home))
+            stays = next(
+                reservation for reservation in reversed(movers) if not full.isdisjoint(reservation.home)
+            )
             movers.remove(stays)
             change.subtract(load_of(stays.at_home))
             change.update(load_of(stays.paths))
-        for booking in movers:
-            self.enter(booking._replace(paths=booking.at_home))
-        return {booking.circuit.name for booking in movers}
+        for reservation in movers:
+            self.enter(reservation._replace(paths=reservation.at_home))
+        return {reservation.circuit.name for reservation in movers}
 
     def replace_lost_homes(self, known: Set[Link]) -> None:
         """A circuit whose home has a link that is gone for good stays where it is, once that is one path."""
-        for booking in list(self.bookings.values()):
-            if not known >= set(booking.home) and len(booking.paths) == 1 and not booking.lack:
-                self.enter(booking._replace(home=next(iter(booking.paths))))
+        for reservation in list(self.reservations.values()):
+            if not known >= set(reservation.home) and len(reservation.paths) == 1 and not reservation.lack:
+                self.enter(reservation._replace(home=next(iter(reservation.paths))))
 
-    def _count(self, booking: Booking, sign: int) -> None:
+    def _count(self, reservation: Reservation, sign: int) -> None:
         self.revision += 1
-        load = load_of(booking.paths)
-        for totals, amounts in ((self.reserved, load), (self.promised, load | load_of(booking.at_home))):
+        load = load_of(reservation.paths)
+        for totals, amounts in ((self.reserved, load), (self.promised, load | load_of(reservation.at_home))):
             for link, amount in amounts.items():
                 totals[link] += sign * amount
                 if not totals[link]:

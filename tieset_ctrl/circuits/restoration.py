@@ -6,9 +6,9 @@ from collections import defaultdict, deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from tieset_ctrl.circuits.agent import FIRST_HOPS, Agent
+from tieset_ctrl.circuits.agent import FIRST_HOPS, RestorationAgent
 from tieset_ctrl.circuits.finishing import finishing_pass
-from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.messages import Failed, Message
 from tieset_ctrl.circuits.model import Pair, Paths
 from tieset_ctrl.tiesets.steps import Steps
@@ -29,13 +29,13 @@ class Restoration:
     """The agents, and the failed messages that start them."""
 
     def __init__(self, outage: Outage) -> None:
-        parts = Map(outage.spare).parts()
+        parts = LinkGraph(outage.spare).parts()
         demands = {
             pair: amount
             for pair, amount in outage.demands.items()
             if amount and pair[0] in parts and parts[pair[0]] == parts.get(pair[1])
         }
-        before = Map({*outage.spare, *outage.causes.values()})
+        before = LinkGraph({*outage.spare, *outage.causes.values()})
         minhops: dict[Dpid, dict[Dpid, int]] = defaultdict(dict)
         furthest = 0
         for destination in {destination for _, destination in demands}:
@@ -49,7 +49,9 @@ class Restoration:
             for end in link:
                 links[end.dpid][link] = outage.spare[link]
         self.agents = {
-            dpid: Agent(dpid, spare, {link: minhops[link.far(dpid).dpid] for link in spare}, most_hops)
+            dpid: RestorationAgent(
+                dpid, spare, {link: minhops[link.far(dpid).dpid] for link in spare}, most_hops
+            )
             for dpid, spare in links.items()
         }
         by_detectors: dict[tuple[Dpid, ...], dict[Pair, int]] = defaultdict(dict)

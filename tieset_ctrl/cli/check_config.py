@@ -10,7 +10,7 @@ from tieset_ctrl.cli.output import say, warn
 from tieset_ctrl.config import load_config
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.planning.wording import counted
-from tieset_ctrl.reloading import check
+from tieset_ctrl.process.reloading import check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,7 +17,7 @@ from tieset_ctrl.cli.circuit_words import (
     route,
     state,
 )
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options, add_timeout, checked
@@ -71,7 +71,7 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _list(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     circuits = client.get("circuits")
     if options.json:
         print_json(circuits)
@@ -86,7 +86,7 @@ def _list(options: argparse.Namespace) -> int:
 
 
 def _show(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     circuit = client.get(f"circuits/{options.name}")
     if options.json:
         print_json(circuit)
@@ -96,7 +96,7 @@ def _show(options: argparse.Namespace) -> int:
 
 
 def _add(options: argparse.Namespace) -> int:
-    client = Client(options, to_change=True)
+    client = ApiClient(options, to_change=True)
     network = Inventory(client)
     a, b = options.a.resolve(network), options.b.resolve(network)
     circuit = client.ask("POST", "circuits", {"name": options.name, "a": a, "b": b, "mbps": options.mbps})
@@ -117,7 +117,7 @@ def _add(options: argparse.Namespace) -> int:
     return Exit.OK if circuit["state"] == "up" else Exit.NOT_YET
 
 
-def _await_wraps(client: Client, circuit: Json, give_up: float) -> Json:
+def _await_wraps(client: ApiClient, circuit: Json, give_up: float) -> Json:
     is_settled = False
     while not (circuit["protected"] or is_settled) and time.monotonic() < give_up:
         time.sleep(POLL_SECONDS)
@@ -127,7 +127,7 @@ def _await_wraps(client: Client, circuit: Json, give_up: float) -> Json:
 
 
 def _delete(options: argparse.Namespace) -> int:
-    Client(options, to_change=True).ask("DELETE", f"circuits/{options.name}")
+    ApiClient(options, to_change=True).ask("DELETE", f"circuits/{options.name}")
     if options.json:
         print_json({"circuit": options.name})
     else:

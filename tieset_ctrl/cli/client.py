@@ -18,7 +18,7 @@ TIMEOUT = 20.0  # seconds of silence; an idle stream has a heartbeat
 MAX_BYTES = 1 << 27
 
 
-class Client:
+class ApiClient:
     def __init__(self, options: argparse.Namespace, to_change: bool = False) -> None:
         self._endpoint = find_endpoint(options, to_change)
 

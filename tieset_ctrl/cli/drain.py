@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 import time
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
-from tieset_ctrl.cli.inventory import Inventory, Json, Target
+from tieset_ctrl.cli.inventory import Inventory, Json, NamedTarget
 from tieset_ctrl.cli.options import add_client_options, add_target, add_timeout
 from tieset_ctrl.cli.output import print_json, print_section, say, warn
 from tieset_ctrl.errors import Refusal
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options, to_change=True)
+    client = ApiClient(options, to_change=True)
     before = Inventory(client)
     target = before.find(options.target)
     try:
@@ -50,19 +50,19 @@ def execute(options: argparse.Namespace) -> int:
     return {"drained": Exit.OK, "draining": Exit.NOT_YET}.get(subject["drain"], Exit.TROUBLE)
 
 
-def _wait_until_drained(client: Client, target: Target, subject: Json, give_up: float) -> Json:
+def _wait_until_drained(client: ApiClient, target: NamedTarget, subject: Json, give_up: float) -> Json:
     while subject["drain"] == "draining" and time.monotonic() < give_up:
         time.sleep(POLL_SECONDS)
         subject = client.get(target.route)
     return subject
 
 
-def _wait_until_converged(client: Client, give_up: float) -> None:
+def _wait_until_converged(client: ApiClient, give_up: float) -> None:
     while not client.get("status")["converged"] and time.monotonic() < give_up:
         time.sleep(POLL_SECONDS)
 
 
-def _report(client: Client, target: Target, before: Inventory) -> None:
+def _report(client: ApiClient, target: NamedTarget, before: Inventory) -> None:
     network = Inventory(client)
     kept = [link["id"] for link in network.links_of(target) if link["role"] == "tree"]
     hosts = sum(host["dpid"] == target.id for host in client.get("hosts"))

@@ -13,13 +13,13 @@ from urllib.parse import urlsplit
 from tieset_ctrl.cli.output import warn
 from tieset_ctrl.config import Address, Config, Tls, load_config, values
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.serving import is_loopback
+from tieset_ctrl.process.sockets import is_loopback
 
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 @dataclass(frozen=True)
-class Endpoint:
+class ApiEndpoint:
     address: Address
     prefix: str = ""  # of every path, behind a reverse proxy
     tls: ssl.SSLContext | None = None
@@ -29,7 +29,7 @@ class Endpoint:
         return f"{'https' if self.tls else 'http'}://{self.address}{self.prefix}"
 
 
-def find_endpoint(options: argparse.Namespace, to_change: bool) -> Endpoint:
+def find_endpoint(options: argparse.Namespace, to_change: bool) -> ApiEndpoint:
     config = _config(options)
     scheme, address, prefix = _parse(options.api) if options.api else (None, config.api, "")
     address = Address(_LOOPBACK_FOR.get(address.host, address.host), address.port)
@@ -42,7 +42,7 @@ def find_endpoint(options: argparse.Namespace, to_change: bool) -> Endpoint:
     token = _token(options, config, to_change)
     if token and not tls and not is_local:
         warn(f"the token goes to {address} unencrypted; use https://")
-    return Endpoint(address, prefix, tls, token)
+    return ApiEndpoint(address, prefix, tls, token)
 
 
 def _config(options: argparse.Namespace) -> Config:

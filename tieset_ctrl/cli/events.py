@@ -9,7 +9,7 @@ import time
 from typing import NoReturn
 from urllib.parse import urlencode
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit, NoController
 from tieset_ctrl.cli.inventory import Json
 from tieset_ctrl.cli.options import add_client_options, checked
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     query = {"kind": options.kind, "order": "newest", "limit": options.limit or 1}  # one marks our place
     history = client.get(f"events?{urlencode(query, doseq=True)}")[::-1]
     latest = history[: options.limit]
@@ -52,7 +52,7 @@ def execute(options: argparse.Namespace) -> int:
     return Exit.OK
 
 
-def _follow(client: Client, printer: _Printer, history: list[Json]) -> NoReturn:
+def _follow(client: ApiClient, printer: _Printer, history: list[Json]) -> NoReturn:
     for event in history[-REMEMBERED:]:
         printer.remember(event)
     while True:
@@ -68,7 +68,7 @@ def _follow(client: Client, printer: _Printer, history: list[Json]) -> NoReturn:
         warn("the controller is back")
 
 
-def _await_history(client: Client) -> list[Json]:
+def _await_history(client: ApiClient) -> list[Json]:
     while True:
         time.sleep(RETRY_SECONDS)
         try:

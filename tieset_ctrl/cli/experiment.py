@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from tieset_ctrl.cli.output import warn
-from tieset_ctrl.domains.model import METRICS, SCHEMES, Policy
+from tieset_ctrl.domains.model import METRICS, SCHEMES, RoutingPolicy
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.sim.catalogue import EXPERIMENTS, SUMMARIES
 from tieset_ctrl.sim.experiment import Row
@@ -73,7 +73,7 @@ def _add_multi_domain_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"in erlangs ({','.join(map(str, multi_domain.LOADS))})",
     )
     add("--scheme", choices=SCHEMES, action="append", help="only this one; repeat it for several")
-    add("--metric", choices=METRICS, help=f"of hierarchical routing ({Policy().metric})")
+    add("--metric", choices=METRICS, help=f"of hierarchical routing ({RoutingPolicy().metric})")
     add(
         "--hold-off",
         type=_between(0.0, 3600.0),
@@ -116,7 +116,7 @@ def _run_on_networks(options: argparse.Namespace) -> None:
 def _run_multi_domain(options: argparse.Namespace) -> None:
     hold_off = HOLD_OFF_SECONDS if options.hold_off is None else options.hold_off
     policies = [
-        Policy(scheme, options.metric or Policy().metric, hold_off)
+        RoutingPolicy(scheme, options.metric or RoutingPolicy().metric, hold_off)
         for scheme in SCHEMES
         if scheme in (options.scheme or SCHEMES)
     ]

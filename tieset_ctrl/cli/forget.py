@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory
 from tieset_ctrl.cli.options import add_client_options, add_target
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options, to_change=True)
+    client = ApiClient(options, to_change=True)
     network = Inventory(client)
     target = network.find(options.target)
     client.ask("DELETE", target.route)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory
 from tieset_ctrl.cli.options import add_client_options
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     network, hosts = Inventory(client), client.get("hosts")
     mac = _mac_digits(options.which or "")
     if mac:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.config import values
 from tieset_ctrl.errors import NotFound, UserError
 from tieset_ctrl.topology.model import format_dpid, parse_end, parse_link, switch_label
@@ -19,7 +19,7 @@ Json: TypeAlias = dict[str, Any]
 _BETWEEN_ENDS = re.compile(r"\s*(?:--|[,:-])\s*|\s+")
 
 
-class Target(NamedTuple):
+class NamedTarget(NamedTuple):
     kind: str  # link or switch
     id: str  # as in the API
 
@@ -29,7 +29,7 @@ class Target(NamedTuple):
 
 
 class Inventory:
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: ApiClient) -> None:
         self.links: dict[str, Json] = {link["id"]: link for link in client.get("links")}
         self.switches: dict[str, Json] = {switch["dpid"]: switch for switch in client.get("switches")}
 
@@ -42,16 +42,16 @@ class Inventory:
     def link_name(self, link_id: str) -> str:
         return f"{self.between(link_id)} ({link_id})"
 
-    def describe(self, target: Target) -> str:
+    def describe(self, target: NamedTarget) -> str:
         return f"{target.kind} {self.link_name(target.id) if target.kind == 'link' else self.name(target.id)}"
 
-    def links_of(self, target: Target) -> list[Json]:
+    def links_of(self, target: NamedTarget) -> list[Json]:
         return [link for link in self.links.values() if target.id in (link["id"], *ends(link))]
 
     def unprotected(self) -> list[str]:
         return [link["id"] for link in self.links.values() if is_unprotected(link)]
 
-    def find(self, words: Sequence[str]) -> Target:
+    def find(self, words: Sequence[str]) -> NamedTarget:
         """One switch or one link. A link's two switches may be one word or two."""
         text = " ".join(words).strip()
         if len(text) > 3 * values.MAX_NAME:
@@ -61,7 +61,7 @@ class Inventory:
         else:
             splits = [(text[: mark.start()], text[mark.end() :]) for mark in _BETWEEN_ENDS.finditer(text)]
             if found := self._switches_called(text):
-                return self._only(text, [Target("switch", dpid) for dpid in found])
+                return self._only(text, [NamedTarget("switch", dpid) for dpid in found])
         pairs = [
             {one, other}
             for left, right in splits
@@ -72,12 +72,12 @@ class Inventory:
             id for id, link in self.links.items() if set(ends(link)) in pairs
         ]
         if links:
-            return self._only(text, [Target("link", link) for link in links])
+            return self._only(text, [NamedTarget("link", link) for link in links])
         if pairs:
             raise NotFound(f"no link joins {' and '.join(map(self.name, sorted(pairs[0])))}")
         raise self._unknown(text, splits)
 
-    def find_switch(self, text: str) -> Target:
+    def find_switch(self, text: str) -> NamedTarget:
         if (target := self.find([text])).kind != "switch":
             raise UserError(f"{text!r} is a link, and not a switch")
         return target
@@ -99,7 +99,7 @@ class Inventory:
             return [link for link in self.links if ports <= set(parse_link(link))]
         return []
 
-    def _only(self, text: str, found: list[Target]) -> Target:
+    def _only(self, text: str, found: list[NamedTarget]) -> NamedTarget:
         if len(found) > 1:
             choices = [
                 f"{each.id} ({self.between(each.id)})" if each.kind == "link" else each.id for each in found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from tieset_ctrl.cli.circuit_words import rate
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, is_unprotected
 from tieset_ctrl.cli.options import add_client_options, add_target
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     network = Inventory(client)
     links = network.links_of(network.find(options.target)) if options.target else list(network.links.values())
     if options.json:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from tieset_ctrl.cli.circuit_words import end_name, rate
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     peers = client.get("peers")
     if options.json:
         print_json(peers)

@@ -12,7 +12,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.options import add_config_option, checked
 from tieset_ctrl.config import Address, Config
 from tieset_ctrl.openflow import launcher
-from tieset_ctrl.reloading import Reloader
+from tieset_ctrl.process.reloading import Reloader
 
 # A port-down crosses four threads, and by default each may wait 5 ms for its turn.
 SWITCH_INTERVAL = 0.0005

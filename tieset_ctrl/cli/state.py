@@ -14,7 +14,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.options import add_config_option
 from tieset_ctrl.config import load_config
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.fabric.memory import Memory
+from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.store.backup import MAX_BYTES, read_backup, write_backup
 from tieset_ctrl.store.opening import open_store
 from tieset_ctrl.store.protocol import Store
@@ -38,11 +38,13 @@ def execute(options: argparse.Namespace) -> int:
     config = load_config(options.config, as_client=True)
     with closing(open_store(replace(config, state=options.state or config.state))) as store:
         if options.action == "export":
-            memory = _export(store, options.file)
+            snapshot = _export(store, options.file)
         else:
-            memory = _import(store, options.file, options.force)
-        circuits = {name for name in memory.circuits if "~" not in name} | memory.orders.keys()
-        counts = f"switches: {len(memory.switches)}, circuits: {len(circuits)}, drains: {len(memory.drained)}"
+            snapshot = _import(store, options.file, options.force)
+        circuits = {name for name in snapshot.circuits if "~" not in name} | snapshot.orders.keys()
+        counts = (
+            f"switches: {len(snapshot.switches)}, circuits: {len(circuits)}, drains: {len(snapshot.drained)}"
+        )
         print(
             f"{'exported from' if options.action == 'export' else 'imported to'} {store} ({counts})",
             file=sys.stderr,
@@ -50,18 +52,18 @@ def execute(options: argparse.Namespace) -> int:
     return Exit.OK
 
 
-def _export(store: Store, name: str) -> Memory:
-    memory = store.read()
-    if memory is None:
+def _export(store: Store, name: str) -> Snapshot:
+    snapshot = store.read()
+    if snapshot is None:
         raise UserError(f"there is no state in {store}")
     if name == "-":
-        sys.stdout.write(write_backup(memory))
-        return memory
+        sys.stdout.write(write_backup(snapshot))
+        return snapshot
     try:
-        _write_privately(Path(name), write_backup(memory))
+        _write_privately(Path(name), write_backup(snapshot))
     except OSError as error:
         raise UserError(f"cannot write {name}: {error.strerror}") from None
-    return memory
+    return snapshot
 
 
 def _write_privately(path: Path, text: str) -> None:
@@ -82,10 +84,10 @@ def _write_privately(path: Path, text: str) -> None:
         draft.replace(path.resolve())
 
 
-def _import(store: Store, name: str, force: bool) -> Memory:
+def _import(store: Store, name: str, force: bool) -> Snapshot:
     try:
         with sys.stdin.buffer if name == "-" else open(name, "rb") as file:
-            memory = read_backup(file.read(MAX_BYTES + 1))
+            snapshot = read_backup(file.read(MAX_BYTES + 1))
     except OSError as error:
         raise UserError(f"cannot read {name}: {error.strerror}") from None
     except (ValueError, LaterFormat) as error:
@@ -93,8 +95,8 @@ def _import(store: Store, name: str, force: bool) -> Memory:
     term = store.poll().term
     if term is None:
         raise UserError(f"another controller is using {store}: stop them all first")
-    old = term.memory
+    old = term.snapshot
     if (old.switches or old.circuits or old.orders) and not force:
         raise UserError(f"{store} already holds a network: export that first, and then add --force")
-    term.save(memory, durably=True)
-    return memory
+    term.save(snapshot, durably=True)
+    return snapshot

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     status, network = client.get("status"), Inventory(client)
     faults = list(_faults(status, network))
     if options.json:
@@ -36,8 +36,8 @@ def execute(options: argparse.Namespace) -> int:
             counts.append(("peers", "peer"))
         settling = "" if status["converged"] else "; the network is still changing"
         say(", ".join(counted(status[key], noun) for key, noun in counts) + settling)
-        if office := _office(status):
-            say(office)
+        if ha_status := _ha_status(status):
+            say(ha_status)
         if several and status["trees_needed"] > status["trees"]:
             say(
                 "Too few trees: some links are in every one, and may have only their wrap. "
@@ -81,7 +81,7 @@ def _headline(status: Json, faults: list[str]) -> str:
     return f"{'SPLIT' if status['partitions'] > 1 else 'DEGRADED'}: {', '.join(faults)}; {risk}"
 
 
-def _office(status: Json) -> str | None:
+def _ha_status(status: Json) -> str | None:
     """Nothing for a controller with a state file, which has no rival."""
     leader = status["leader"]
     if status["role"] == "leader":

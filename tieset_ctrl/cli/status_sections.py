@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from tieset_ctrl.cli.circuit_words import SHORT, end_name, rate
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.inventory import Inventory, Json, ends
 from tieset_ctrl.cli.output import Row, local_time, print_section
 from tieset_ctrl.cli.trees import about_link
 from tieset_ctrl.planning.wording import listed
 
 
-def print_sections(client: Client, status: Json, network: Inventory) -> None:
+def print_sections(client: ApiClient, status: Json, network: Inventory) -> None:
     several, leads = status["trees"] > 1, status["role"] == "leader"
     print_section("Store", _store_trouble(status), "tieset status --json")
     print_section("Cut off from the rest", _cut_off(status, network), "tieset switches")
@@ -64,7 +64,7 @@ def disconnected(network: Inventory) -> list[Row]:
     ]
 
 
-def _down(client: Client, network: Inventory, several: bool) -> list[Row]:
+def _down(client: ApiClient, network: Inventory, several: bool) -> list[Row]:
     down = [link["id"] for link in network.links.values() if link["role"] == "down"]
     events = client.get("events?kind=recovery&kind=failure") if down else []
     failures: dict[str, list[Json]] = {}  # a link's last one, as each tree that held it tells it
@@ -110,7 +110,7 @@ def _out_of_touch(peers: list[Json]) -> list[Row]:
     ]
 
 
-def _short(client: Client, status: Json) -> list[Row]:
+def _short(client: ApiClient, status: Json) -> list[Row]:
     def row(circuit: Json) -> Row:
         carried = circuit["reserved_mbps"] if circuit["state"] == "partial" else 0
         share = f"{rate(carried)} of {rate(circuit['mbps'])} Mbit/s"
@@ -120,7 +120,7 @@ def _short(client: Client, status: Json) -> list[Row]:
     return [row(circuit) for circuit in circuits if circuit["state"] in SHORT]
 
 
-def _at_risk(client: Client, network: Inventory) -> list[Row]:
+def _at_risk(client: ApiClient, network: Inventory) -> list[Row]:
     unprotected = network.unprotected()
     in_a_loop = (
         {link for tieset in client.get("tiesets") for link in tieset["links"]} if unprotected else set()

@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from collections import Counter
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
-from tieset_ctrl.cli.inventory import Inventory, Json, Target
+from tieset_ctrl.cli.inventory import Inventory, Json, NamedTarget
 from tieset_ctrl.cli.options import add_client_options
 from tieset_ctrl.cli.output import Row, print_json, print_table, say, warn
 from tieset_ctrl.cli.trees import in_trees
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     network = Inventory(client)
     chosen = None if options.switch is None else network.find_switch(options.switch)
     if options.json:
@@ -63,7 +63,7 @@ def _working(network: Inventory, working_trees: dict[str, int]) -> list[Row]:
 
 
 def _ports(
-    network: Inventory, switch: Target, hosts: list[Json], peers: list[Json], several: bool
+    network: Inventory, switch: NamedTarget, hosts: list[Json], peers: list[Json], several: bool
 ) -> list[Row]:
     beyond: dict[int, list[str]] = {}
     for link in network.links_of(switch):

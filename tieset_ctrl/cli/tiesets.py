@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from collections import Counter
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory
 from tieset_ctrl.cli.options import add_client_options, add_target, checked
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     network, tiesets = Inventory(client), client.get("tiesets")
     trees = client.get("status")["trees"]
     if options.tree is not None:

@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.options import add_client_options, checked
 from tieset_ctrl.cli.output import print_json, say, warn
 from tieset_ctrl.config import values
@@ -16,7 +16,7 @@ from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.pipeline.portable import entry_from_json
 from tieset_ctrl.pipeline.verifier import verify
-from tieset_ctrl.pipeline.walker import CircuitEnds, Fault, Network
+from tieset_ctrl.pipeline.walker import CircuitEnds, Fault, NetworkTables
 from tieset_ctrl.topology.model import End, Link, switch_label
 
 MAX_FAULTS = 20
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    network, unread = _read_at_rest(Client(options))
+    network, unread = _read_at_rest(ApiClient(options))
     faults = [Fault("unread", f"{cause}, so its tables are unknown") for cause in unread]
     faults = faults or list(itertools.islice(verify(network, options.failures), MAX_FAULTS))
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
@@ -62,7 +62,7 @@ def execute(options: argparse.Namespace) -> int:
     return int(bool(faults))
 
 
-def _read_at_rest(client: Client) -> tuple[Network, list[str]]:
+def _read_at_rest(client: ApiClient) -> tuple[NetworkTables, list[str]]:
     """Tables read during an update would not fit together."""
     give_up = time.monotonic() + PATIENCE
     while True:
@@ -78,7 +78,7 @@ def _read_at_rest(client: Client) -> tuple[Network, list[str]]:
         time.sleep(0.1)
 
 
-def _read(client: Client) -> tuple[Network, list[str]]:
+def _read(client: ApiClient) -> tuple[NetworkTables, list[str]]:
     """Also gives the cause for each switch that could not be read."""
     wiring = client.get("internal/wiring")
     tables, unread = {}, []
@@ -89,7 +89,7 @@ def _read(client: Client) -> tuple[Network, list[str]]:
             unread.append(f"{switch_label(int(dpid, 16))} is not connected")
         except Refusal as error:
             unread.append(str(error))
-    network = Network(
+    network = NetworkTables(
         tables,
         [Link(_end(a), _end(b)) for a, b in wiring["links"]],
         [_end(end) for end in wiring["host_ports"]],
@@ -105,7 +105,7 @@ def circuit_ends(circuit: Any) -> CircuitEnds:
     return CircuitEnds(circuit["name"], ends, circuit["state"] in ("up", "partial"), circuit["protected"])
 
 
-def _tables(client: Client, dpid: str) -> Any:
+def _tables(client: ApiClient, dpid: str) -> Any:
     route = f"internal/tables/{dpid}"
     for seconds in RETRY_SECONDS:
         with suppress(Refusal):

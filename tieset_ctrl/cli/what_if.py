@@ -6,7 +6,7 @@ import argparse
 from urllib.parse import urlencode
 
 from tieset_ctrl.cli.circuit_words import rate
-from tieset_ctrl.cli.client import Client
+from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import TARGET, add_client_options
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    client = Client(options)
+    client = ApiClient(options)
     network = Inventory(client)
     targets = list(dict.fromkeys(network.find([text]) for text in options.targets))
     forecast = client.get(f"what-if?{urlencode(targets)}")

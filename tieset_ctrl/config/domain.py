@@ -10,7 +10,7 @@ from typing import Any
 from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry
 from tieset_ctrl.config.model import Config, DomainConfig, Peer
-from tieset_ctrl.domains.model import DOMAIN_NAME, MAX_BORDERS, METRICS, SCHEMES, Policy
+from tieset_ctrl.domains.model import DOMAIN_NAME, MAX_BORDERS, METRICS, SCHEMES, RoutingPolicy
 from tieset_ctrl.topology.model import End, parse_end
 
 _POLICY: dict[str, Callable[[str], Any]] = {
@@ -40,12 +40,12 @@ def read_domain(section: Entry, rest: Config, as_client: bool) -> DomainConfig:
     return DomainConfig(name, _policy(keys), peers, offers)
 
 
-def _policy(keys: Mapping[str, Entry]) -> Policy:
+def _policy(keys: Mapping[str, Entry]) -> RoutingPolicy:
     given = {key: keys[key].read(check) for key, check in _POLICY.items() if key in keys}
     for key, entry in (keys["crankback"].section(_CRANKBACK) if "crankback" in keys else {}).items():
         field, least = _CRANKBACK[key]
         given[field] = entry.read(values.whole(least, MAX_BORDERS))
-    return Policy(**given)
+    return RoutingPolicy(**given)
 
 
 class _Reader:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 from urllib.parse import urlsplit
 
-from tieset_ctrl.domains.model import Policy
+from tieset_ctrl.domains.model import RoutingPolicy
 from tieset_ctrl.tiesets.policy import Criterion
-from tieset_ctrl.topology.model import Dpid, End, Link
+from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 PortRole: TypeAlias = Literal["host", "trunk", "disabled"]
 
@@ -73,7 +73,7 @@ class Peer:
 @dataclass(frozen=True)
 class DomainConfig:
     name: str = ""  # empty where there is only one
-    policy: Policy = Policy()  # noqa: RUF009 (a tuple)
+    policy: RoutingPolicy = RoutingPolicy()  # noqa: RUF009 (a tuple)
     peers: Mapping[str, Peer] = field(default_factory=dict)
     offers: frozenset[End] = frozenset()  # the ports on which other domains' circuits may end
 
@@ -116,6 +116,10 @@ class Config:
     etcd: EtcdConfig = EtcdConfig()
     domain: DomainConfig = DomainConfig()
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names
+
+    def name_of(self, dpid: Dpid) -> str:
+        switch = self.switches.get(dpid)
+        return (switch and switch.name) or switch_label(dpid)
 
     @property
     def advertised_url(self) -> str:

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 from tieset_ctrl.domains.borders import Border
 from tieset_ctrl.domains.messages import Advert
-from tieset_ctrl.domains.model import Interior, Policy, Room
+from tieset_ctrl.domains.model import Interior, Room, RoutingPolicy
 
 SIGNIFICANT = 0.1  # of the spare capacity last told
 
 
-def abstraction(domain: str, policy: Policy, working: Iterable[Border], interior: Interior) -> Advert:
+def abstraction(domain: str, policy: RoutingPolicy, working: Iterable[Border], interior: Interior) -> Advert:
     """Its serial is yet to be given."""
     borders = tuple(sorted((each.link, each.room if policy.is_hierarchical else None) for each in working))
     pairs = itertools.combinations(dict(borders), 2) if policy.scheme == "full-mesh" else ()

@@ -14,9 +14,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from tieset_ctrl.domains.adverts import abstraction, is_news
-from tieset_ctrl.domains.atlas import Atlas
 from tieset_ctrl.domains.borders import Border
-from tieset_ctrl.domains.legs import Leg, Stage
+from tieset_ctrl.domains.legs import Leg, LegStage
 from tieset_ctrl.domains.messages import (
     Advert,
     Message,
@@ -28,8 +27,9 @@ from tieset_ctrl.domains.messages import (
     Resv,
     ResvConf,
 )
-from tieset_ctrl.domains.model import Cause, Failure, Interior, Key, Policy, across
+from tieset_ctrl.domains.model import Cause, Interior, Key, RoutingPolicy, SetupFailure, across
 from tieset_ctrl.domains.signalling import Signalling
+from tieset_ctrl.domains.te_database import TeDatabase
 
 REFRESH_SECONDS = 1.0
 SILENT_AFTER = 3.5
@@ -49,32 +49,37 @@ class Order(NamedTuple):
 @dataclass(slots=True)
 class Progress:
     order: Order
-    failure: Failure | None = None  # why it does not work, if it has tried
+    failure: SetupFailure | None = None  # why it does not work, if it has tried
     broke_at: float | None = None  # while it is being restored
     excluded: frozenset[str] = frozenset()
     retry_at: float = math.inf
     wait: float = FIRST_RETRY
 
 
-class Outcome(NamedTuple):
+class OrderOutcome(NamedTuple):
     kind: Literal["works", "broken", "failed"]
     name: str
-    failure: Failure | None
+    failure: SetupFailure | None
     broke_at: float | None  # None for its first set-up
 
 
 class Domain:
     def __init__(
-        self, name: str, policy: Policy, interior: Interior, first_ticket: int, atlas: Atlas | None = None
+        self,
+        name: str,
+        policy: RoutingPolicy,
+        interior: Interior,
+        first_ticket: int,
+        te_database: TeDatabase | None = None,
     ) -> None:
         """`first_ticket` must exceed every ticket that the domain has issued before."""
         self.name = name
-        self.atlas = atlas or Atlas()
-        self.signalling = Signalling(name, policy, interior, self.atlas, self, first_ticket)
+        self.te_database = te_database or TeDatabase()
+        self.signalling = Signalling(name, policy, interior, self.te_database, self, first_ticket)
         self.outbox = self.signalling.outbox
         self.borders = self.signalling.borders
         self.orders: dict[str, Progress] = {}
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[OrderOutcome] = []
         self.heard_at: dict[str, float] = {}  # of every peer
         self._interior = interior
         self._told: Advert | None = None
@@ -100,7 +105,7 @@ class Domain:
             border = self.borders.setdefault(link, Border(link, across(link, self.name), capacity))
             border.capacity, border.up = capacity, up
         for link, border in sorted(self.borders.items()):
-            failure = Failure(Cause.BORDER_FULL if border.up else Cause.BORDER_DOWN, self.name, link)
+            failure = SetupFailure(Cause.BORDER_FULL if border.up else Cause.BORDER_DOWN, self.name, link)
             for vlan in reversed(list(border.users)):
                 if vlan in border.users and (not border.up or border.reserved > border.capacity):
                     self.signalling.fail(self.signalling.legs[border.users[vlan]], failure, now)
@@ -113,7 +118,7 @@ class Domain:
         if leg := self.signalling.legs.get(key):
             crossing = (leg.outlet or leg.inlet) if leg.inlet else None
             self.signalling.fail(
-                leg, Failure(cause, self.name, crossing.gate.link if crossing else None), now
+                leg, SetupFailure(cause, self.name, crossing.gate.link if crossing else None), now
             )
 
     def hear(self, peer: str, message: Message, now: float) -> None:
@@ -137,7 +142,7 @@ class Domain:
         elif isinstance(message, Refresh):
             signalling.hear_refresh(peer, message)
             self._compare_adverts(peer, dict(message.serials))
-        elif message.domain != self.name and self.atlas.learn(message):
+        elif message.domain != self.name and self.te_database.learn(message):
             self.outbox += [(other, message) for other in self.heard_at if other != peer]
 
     def tick(self, now: float) -> None:
@@ -145,11 +150,11 @@ class Domain:
         signalling.silent = {peer for peer, time in self.heard_at.items() if now - time > SILENT_AFTER}
         signalling.keep_time(now)
         if advert := self.advertise(now):
-            self.atlas.learn(advert)
+            self.te_database.learn(advert)
             self.outbox += [(peer, advert) for peer in self.heard_at]
         if now >= self._next_refresh:
             self._next_refresh = now + REFRESH_SECONDS
-            serials = tuple((name, advert.serial) for name, advert in self.atlas.adverts.items())
+            serials = tuple((name, advert.serial) for name, advert in self.te_database.adverts.items())
             self.outbox += [
                 (peer, Refresh(*signalling.tickets_with(peer), serials)) for peer in self.heard_at
             ]
@@ -170,15 +175,15 @@ class Domain:
 
     def leg_works(self, leg: Leg, now: float) -> None:
         progress = self.orders[leg.request.name]
-        self.outcomes.append(Outcome("works", leg.request.name, None, progress.broke_at))
+        self.outcomes.append(OrderOutcome("works", leg.request.name, None, progress.broke_at))
         self.orders[leg.request.name] = Progress(progress.order)
 
-    def leg_failed(self, leg: Leg, failure: Failure, now: float) -> None:
+    def leg_failed(self, leg: Leg, failure: SetupFailure, now: float) -> None:
         progress = self.orders[leg.request.name]
         blamed = frozenset([failure.link] if failure.link else [])
-        if leg.stage is Stage.WORKING:
+        if leg.stage is LegStage.WORKING:
             progress.failure, progress.broke_at, progress.excluded = failure, now, blamed
-            self.outcomes.append(Outcome("broken", leg.request.name, failure, now))
+            self.outcomes.append(OrderOutcome("broken", leg.request.name, failure, now))
             keeps = self.signalling.policy.scheme == "crankback-im" and failure.link in leg.links
             self._set_up(progress, leg.links[: leg.links.index(failure.link)] if keeps else (), now)
         else:
@@ -196,11 +201,11 @@ class Domain:
             exits = {
                 each.link: each.room for each in borders if self._interior.can_reach(entry, each.link, kbps)
             }
-            route = self.atlas.loose_route(self.name, exits, target, kbps, excluded, policy.metric)
+            route = self.te_database.loose_route(self.name, exits, target, kbps, excluded, policy.metric)
         if route is None:
             progress.excluded = frozenset()
             self._put_off(
-                progress, (excluded and progress.failure) or Failure(Cause.NO_ROUTE, self.name), now
+                progress, (excluded and progress.failure) or SetupFailure(Cause.NO_ROUTE, self.name), now
             )
             return
         counters = (0, 0) if policy.is_hierarchical else (policy.tries, policy.crankbacks)
@@ -208,16 +213,16 @@ class Domain:
         request = Request(self.name, name, generation, target, exit, kbps, *counters, route, excluded)
         self.signalling.begin(request, entry, now)
 
-    def _put_off(self, progress: Progress, failure: Failure, now: float) -> None:
+    def _put_off(self, progress: Progress, failure: SetupFailure, now: float) -> None:
         # Two set-ups that have refused each other must not try again in step.
         jitter = zlib.crc32(f"{self.name} {progress.order.name} {now}".encode()) / 2**33
         progress.failure, progress.retry_at = failure, now + progress.wait * (1 - jitter)
         progress.wait = min(2 * progress.wait, LAST_RETRY)
-        self.outcomes.append(Outcome("failed", progress.order.name, failure, progress.broke_at))
+        self.outcomes.append(OrderOutcome("failed", progress.order.name, failure, progress.broke_at))
 
     def _compare_adverts(self, peer: str, serials: Mapping[str, int]) -> None:
         if self._told and serials.get(self.name, 0) > self._told.serial:  # our clock has been set back
             ahead = max(serials[self.name] + 1, next(self.signalling.tickets))
             self.signalling.tickets, self._told = itertools.count(ahead), None
-        adverts = self.atlas.adverts.values()
+        adverts = self.te_database.adverts.values()
         self.outbox += [(peer, each) for each in adverts if each.serial > serials.get(each.domain, -1)]

@@ -7,10 +7,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from tieset_ctrl.domains.messages import Request
-from tieset_ctrl.domains.model import Failure, Gate, Place
+from tieset_ctrl.domains.model import Gate, Place, SetupFailure
 
 
-class Stage(IntEnum):
+class LegStage(IntEnum):
     ASKING = 0  # the next domain has not answered
     LAYING = 1  # everything further on is ready, but our own switches are not
     RESERVED = 2  # we have answered
@@ -30,9 +30,9 @@ class Leg:
     inlet: Crossing | None  # None at the source
     began: float
     outlet: Crossing | None = None
-    stage: Stage = Stage.ASKING
+    stage: LegStage = LegStage.ASKING
     links: tuple[str, ...] = ()  # the borders from here on, once they are known
     has_segment: bool = False
     asked_at: float = 0.0
     choices: list[str] = field(default_factory=list)  # egresses not yet tried
-    failure: Failure | None = None  # of the last try
+    failure: SetupFailure | None = None  # of the last try

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, TypeAlias
 
-from tieset_ctrl.domains.model import Failure, Gate, Key, Room
+from tieset_ctrl.domains.model import Gate, Key, Room, SetupFailure
 
 
 class Request(NamedTuple):
@@ -52,7 +52,7 @@ class PathErr(NamedTuple):
     """Upstream: everything from here on is released, whether it was being set up or was working."""
 
     ticket: int
-    failure: Failure
+    failure: SetupFailure
     crankbacks: int = -1  # below 0, only the source may try again
     excluded: frozenset[str] = frozenset()
 

@@ -19,7 +19,7 @@ MAX_BORDERS = 32  # of one domain
 Key: TypeAlias = tuple[str, str]  # a circuit's source domain, and its name there
 
 
-class Policy(NamedTuple):
+class RoutingPolicy(NamedTuple):
     scheme: Scheme = "crankback-e2e"
     metric: Metric = "hops"
     hold_off: float = 1.0  # seconds between a domain's adverts
@@ -77,7 +77,7 @@ class Cause(Enum):
     BUSY = "{domain} still holds an earlier try"
 
 
-class Failure(NamedTuple):
+class SetupFailure(NamedTuple):
     cause: Cause
     domain: str
     link: str | None = None  # a border link to do without next time

@@ -10,25 +10,31 @@ from __future__ import annotations
 import itertools
 from typing import Protocol
 
-from tieset_ctrl.domains.atlas import Atlas
 from tieset_ctrl.domains.borders import Border
-from tieset_ctrl.domains.legs import Crossing, Leg, Stage
+from tieset_ctrl.domains.legs import Crossing, Leg, LegStage
 from tieset_ctrl.domains.messages import Outbox, Path, PathErr, PathTear, Refresh, Request, Resv, ResvConf
-from tieset_ctrl.domains.model import Cause, Failure, Gate, Interior, Key, Policy
+from tieset_ctrl.domains.model import Cause, Gate, Interior, Key, RoutingPolicy, SetupFailure
+from tieset_ctrl.domains.te_database import TeDatabase
 
 RESEND_SECONDS = 0.5
 SETUP_SECONDS = 10.0  # a leg that is not working by then is given up
 
 
-class Source(Protocol):
+class HeadEnd(Protocol):
     def leg_works(self, leg: Leg, now: float) -> None: ...
 
-    def leg_failed(self, leg: Leg, failure: Failure, now: float) -> None: ...
+    def leg_failed(self, leg: Leg, failure: SetupFailure, now: float) -> None: ...
 
 
 class Signalling:
     def __init__(
-        self, name: str, policy: Policy, interior: Interior, atlas: Atlas, source: Source, first_ticket: int
+        self,
+        name: str,
+        policy: RoutingPolicy,
+        interior: Interior,
+        te_database: TeDatabase,
+        source: HeadEnd,
+        first_ticket: int,
     ) -> None:
         self.name = name
         self.policy = policy
@@ -39,7 +45,7 @@ class Signalling:
         self.tickets = itertools.count(first_ticket)
         self.laying: dict[Key, Leg] = {}
         self._interior = interior
-        self._atlas = atlas
+        self._te_database = te_database
         self._source = source
         self._inlets: dict[tuple[str, int], Leg] = {}
         self._outlets: dict[tuple[str, int], Leg] = {}
@@ -55,16 +61,16 @@ class Signalling:
         self._hold(leg)
         if leg.outlet:
             self._cross(leg, leg.outlet)
-        if leg.stage is Stage.LAYING:
+        if leg.stage is LegStage.LAYING:
             self.laying[leg.request.key] = leg
 
     def hear_path(self, peer: str, path: Path, now: float) -> None:
         ticket, gate, request = path
         if leg := self._inlets.get((peer, ticket)):
-            if leg.stage >= Stage.RESERVED:
+            if leg.stage >= LegStage.RESERVED:
                 self.outbox.append((peer, Resv(ticket, leg.links)))
         elif cause := self._make_way(peer, path, now):
-            failure = Failure(cause, self.name, gate.link)
+            failure = SetupFailure(cause, self.name, gate.link)
             self.outbox.append((peer, PathErr(ticket, failure, request.crankbacks - 1)))
         else:
             self._start(Leg(request, gate, Crossing(peer, ticket, gate), now), now)
@@ -73,15 +79,15 @@ class Signalling:
         leg = self._outlets.get((peer, resv.ticket))
         if leg is None or leg.outlet is None:
             self.outbox.append((peer, PathTear(resv.ticket)))
-        elif leg.stage is Stage.ASKING:
+        elif leg.stage is LegStage.ASKING:
             leg.links = (leg.outlet.gate.link, *resv.links)
             self._answer_once_laid(leg, now)
 
     def hear_resv_conf(self, peer: str, ticket: int) -> None:
         leg = self._inlets.get((peer, ticket))
         if leg is None:
-            self.outbox.append((peer, PathErr(ticket, Failure(Cause.FORGOTTEN, self.name))))
-        elif leg.stage is not Stage.WORKING and (leg.links or leg.outlet is None):
+            self.outbox.append((peer, PathErr(ticket, SetupFailure(Cause.FORGOTTEN, self.name))))
+        elif leg.stage is not LegStage.WORKING and (leg.links or leg.outlet is None):
             self._confirm(leg)
 
     def hear_path_err(self, peer: str, error: PathErr, now: float) -> None:
@@ -91,7 +97,7 @@ class Signalling:
         excluded = leg.request.excluded | error.excluded | {leg.outlet.gate.link}
         self._retreat(leg, tear=False)
         if (
-            leg.stage is Stage.ASKING
+            leg.stage is LegStage.ASKING
             and error.crankbacks >= 0
             and error.failure.cause is not Cause.PORT_REFUSED
         ):
@@ -113,7 +119,7 @@ class Signalling:
 
     def tickets_with(self, peer: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Those wanted, and those held."""
-        working = (crossing for crossing, leg in self._outlets.items() if leg.stage is Stage.WORKING)
+        working = (crossing for crossing, leg in self._outlets.items() if leg.stage is LegStage.WORKING)
         wanted, held = (
             tuple(ticket for to, ticket in each if to == peer) for each in (working, self._inlets)
         )
@@ -125,20 +131,20 @@ class Signalling:
 
     def keep_time(self, now: float) -> None:
         for leg in list(self.legs.values()):
-            if leg.stage is Stage.WORKING or self.legs.get(leg.request.key) is not leg:
+            if leg.stage is LegStage.WORKING or self.legs.get(leg.request.key) is not leg:
                 continue
             crossing = leg.outlet or leg.inlet
-            failure = Failure(Cause.NO_ANSWER, self.name, crossing.gate.link if crossing else None)
+            failure = SetupFailure(Cause.NO_ANSWER, self.name, crossing.gate.link if crossing else None)
             if now - leg.began > SETUP_SECONDS:
                 self.fail(leg, failure, now)
-            elif leg.stage is Stage.ASKING and leg.outlet and leg.outlet.peer in self.silent:
+            elif leg.stage is LegStage.ASKING and leg.outlet and leg.outlet.peer in self.silent:
                 self._retreat(leg, tear=True)
                 leg.failure = failure
                 self._try_on(leg, now)
-            elif leg.stage is Stage.ASKING and now - leg.asked_at >= RESEND_SECONDS:
+            elif leg.stage is LegStage.ASKING and now - leg.asked_at >= RESEND_SECONDS:
                 self._ask(leg, now)
 
-    def fail(self, leg: Leg, failure: Failure, now: float, crankbacks: int = -1) -> None:
+    def fail(self, leg: Leg, failure: SetupFailure, now: float, crankbacks: int = -1) -> None:
         self.take_down(leg)
         if leg.inlet:
             error = PathErr(leg.inlet.ticket, failure, crankbacks, leg.request.excluded)
@@ -165,12 +171,12 @@ class Signalling:
         if old := self.legs.get(request.key):
             if old.request.generation >= request.generation:
                 return Cause.BUSY
-            self.fail(old, Failure(Cause.FORGOTTEN, self.name), now)
+            self.fail(old, SetupFailure(Cause.FORGOTTEN, self.name), now)
         if gate.vlan in border.users:
             old = self.legs[border.users[gate.vlan]]
             if old.inlet is None or old.inlet.ticket > ticket:
                 return Cause.BUSY
-            self.fail(old, Failure(Cause.FORGOTTEN, self.name), now)
+            self.fail(old, SetupFailure(Cause.FORGOTTEN, self.name), now)
         return Cause.BORDER_FULL if border.room.spare < request.kbps else None
 
     def _hold(self, leg: Leg) -> None:
@@ -186,12 +192,12 @@ class Signalling:
             leg.choices = list(request.route[:1])
             if request.tries:
                 links = [border.link for border in self.open_borders()]
-                table = self._atlas.next_hops(self.name, links, request.target, self.policy.next_hops)
+                table = self._te_database.next_hops(self.name, links, request.target, self.policy.next_hops)
                 leg.choices += [link for link in table if link not in leg.choices]
             self._try_on(leg, now)
         elif cause := self._interior.reserve(request.key, leg.entry, request.exit, request.kbps):
             link = leg.inlet.gate.link if leg.inlet else None
-            self.fail(leg, Failure(cause, self.name, link), now, request.crankbacks - 1)
+            self.fail(leg, SetupFailure(cause, self.name, link), now, request.crankbacks - 1)
         else:
             leg.has_segment = True
             self._answer_once_laid(leg, now)
@@ -207,12 +213,15 @@ class Signalling:
             tries -= 1
             if (cause := self._go_out(leg, border, now)) is None:
                 return
-            leg.failure = Failure(cause, self.name, link)
+            leg.failure = SetupFailure(cause, self.name, link)
             if cause is not Cause.NO_ROOM:
                 leg.request = leg.request._replace(excluded=leg.request.excluded | {link})
         link_in = leg.inlet.gate.link if leg.inlet else None
         self.fail(
-            leg, leg.failure or Failure(Cause.NO_ROUTE, self.name, link_in), now, leg.request.crankbacks - 1
+            leg,
+            leg.failure or SetupFailure(Cause.NO_ROUTE, self.name, link_in),
+            now,
+            leg.request.crankbacks - 1,
         )
 
     def _go_out(self, leg: Leg, border: Border | None, now: float) -> Cause | None:
@@ -257,9 +266,9 @@ class Signalling:
     def _answer_once_laid(self, leg: Leg, now: float) -> None:
         key = leg.request.key
         if not self._interior.is_laid(key):
-            leg.stage, self.laying[key] = Stage.LAYING, leg
+            leg.stage, self.laying[key] = LegStage.LAYING, leg
         elif leg.inlet:
-            leg.stage = Stage.RESERVED
+            leg.stage = LegStage.RESERVED
             self.laying.pop(key, None)
             self.outbox.append((leg.inlet.peer, Resv(leg.inlet.ticket, leg.links)))
         else:
@@ -267,7 +276,7 @@ class Signalling:
             self._source.leg_works(leg, now)
 
     def _confirm(self, leg: Leg) -> None:
-        leg.stage = Stage.WORKING
+        leg.stage = LegStage.WORKING
         self.laying.pop(leg.request.key, None)
         if leg.outlet:
             self.outbox.append((leg.outlet.peer, ResvConf(leg.outlet.ticket)))

@@ -23,7 +23,7 @@ from tieset_ctrl.domains.messages import (
     Resv,
     ResvConf,
 )
-from tieset_ctrl.domains.model import DOMAIN_NAME, MAX_BORDERS, MAX_DOMAINS, Cause, Failure, Gate, Room
+from tieset_ctrl.domains.model import DOMAIN_NAME, MAX_BORDERS, MAX_DOMAINS, Cause, Gate, Room, SetupFailure
 
 VERSION = 1
 MAX_BYTES = 1 << 18  # of a batch; the longest message is under half of it
@@ -36,7 +36,7 @@ MAX_TOLD_SERIAL = 2**62
 MAX_ROOM = 10**12
 
 
-class Malformed(ValueError):
+class MalformedSignal(ValueError):
     """Its text names the field, and never quotes the peer."""
 
 
@@ -73,7 +73,7 @@ def decode(data: bytes) -> Batch:
     try:
         whole = json.loads(data.decode(), parse_int=lambda text: int(text) if len(text) <= 20 else None)
     except (ValueError, RecursionError):
-        raise Malformed("a batch must be JSON, in UTF-8") from None
+        raise MalformedSignal("a batch must be JSON, in UTF-8") from None
     version = whole.get("version") if isinstance(whole, dict) else None
     _require(type(version) is int and version == VERSION, "version", f"be {VERSION}")
     _require(whole.keys() == {"version", "messages"}, "a batch", "have just version and messages")
@@ -83,20 +83,20 @@ def decode(data: bytes) -> Batch:
             is_known = isinstance(value, dict) and len(value) == 1 and value.keys() <= _KINDS.keys()
             _require(is_known, "a message", f"have one key, of {', '.join(_KINDS)}")
             batch.messages.extend(_KINDS[kind].read(fields, kind) for kind, fields in value.items())
-        except Malformed as fault:
+        except MalformedSignal as fault:
             batch.faults.append(str(fault))
     return batch
 
 
 def _require(holds: object, field: str, rule: str) -> None:
     if not holds:
-        raise Malformed(f"{field} must {rule}")
+        raise MalformedSignal(f"{field} must {rule}")
 
 
 def _whole(least: int, most: int) -> _Form:
     def read(value: Any, field: str) -> Any:
         if type(value) is not int or not least <= value <= most:
-            raise Malformed(f"{field} must be a whole number from {least} to {most}")
+            raise MalformedSignal(f"{field} must be a whole number from {least} to {most}")
         return value
 
     return _Form(read)
@@ -216,7 +216,7 @@ _KINDS = {
     "PathErr": _record(
         PathErr,
         ticket=_NUMBER,
-        failure=_record(Failure, cause=_CAUSE, domain=_DOMAIN, link=_optional(_BORDER)),
+        failure=_record(SetupFailure, cause=_CAUSE, domain=_DOMAIN, link=_optional(_BORDER)),
         crankbacks=_whole(-1, MAX_BORDERS),
         excluded=_EXCLUDED,
     ),

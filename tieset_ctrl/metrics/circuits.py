@@ -9,12 +9,12 @@ from functools import partial
 
 from prometheus_client.core import Metric
 
-from tieset_ctrl.fabric.circuits import views
+from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.fabric.journal import Json
-from tieset_ctrl.fabric.peering import views as peering_views
-from tieset_ctrl.metrics.families import Row, bytes_per_second, families
-from tieset_ctrl.metrics.source import Source, batches
+from tieset_ctrl.fabric.views import circuits as views
+from tieset_ctrl.fabric.views import peers as peering_views
+from tieset_ctrl.metrics.families import MetricRow, bytes_per_second, families
+from tieset_ctrl.metrics.source import MetricsSource, batches
 
 BATCH = 50
 
@@ -27,10 +27,10 @@ _OF_A_CIRCUIT = {
 
 
 @dataclass(eq=False)
-class Circuits:
+class CircuitMetrics:
     """A collector."""
 
-    source: Source
+    source: MetricsSource
 
     def collect(self) -> Iterator[Metric]:
         names = self.source.look(lambda fabric: sorted(_names(fabric)))
@@ -39,14 +39,14 @@ class Circuits:
         ]
         counts = Counter(circuit["state"] for circuit in circuits)
         yield from families(
-            "gauge", _OF_A_STATE, [Row({"state": each}, [counts[each]]) for each in views.STATES]
+            "gauge", _OF_A_STATE, [MetricRow({"state": each}, [counts[each]]) for each in views.STATES]
         )
         yield from families("gauge", _OF_A_CIRCUIT, [_row(circuit) for circuit in circuits])
 
 
 def _names(fabric: Fabric) -> set[str]:
-    """A circuit to another domain has no booking while it has no route."""
-    return fabric.circuits.ledger.bookings.keys() | fabric.peering.entries.keys()
+    """A circuit to another domain has no reservation while it has no route."""
+    return fabric.circuits.ledger.reservations.keys() | fabric.peering.entries.keys()
 
 
 def _circuits(names: Sequence[str], fabric: Fabric) -> list[Json]:
@@ -54,6 +54,8 @@ def _circuits(names: Sequence[str], fabric: Fabric) -> list[Json]:
     return [peering_views.circuit(fabric, name) for name in names if name in present]
 
 
-def _row(circuit: Json) -> Row:
+def _row(circuit: Json) -> MetricRow:
     wanted, reserved = bytes_per_second(circuit["mbps"]), bytes_per_second(circuit["reserved_mbps"])
-    return Row({"circuit": circuit["name"]}, (wanted, reserved, circuit["state"] in ("partial", "down")))
+    return MetricRow(
+        {"circuit": circuit["name"]}, (wanted, reserved, circuit["state"] in ("partial", "down"))
+    )

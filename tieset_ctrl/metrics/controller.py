@@ -7,24 +7,24 @@ from dataclasses import dataclass
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from tieset_ctrl.metrics.source import Source
+from tieset_ctrl.metrics.source import MetricsSource
 from tieset_ctrl.openflow.sessions import Sessions
 
 
 @dataclass(eq=False)
-class Controller:
+class ControllerMetrics:
     """A collector."""
 
-    source: Source
+    source: MetricsSource
 
     def collect(self) -> Iterator[Metric]:
-        office, connected = self.source.look(
-            lambda fabric: (fabric.office, len(fabric.switches) - len(fabric.switches.absent))
+        ha_status, connected = self.source.look(
+            lambda fabric: (fabric.ha_status, len(fabric.switches) - len(fabric.switches.absent))
         )
         yield GaugeMetricFamily(
-            "tieset_leader", "1 when it leads, and 0 on a standby.", office.role == "leader"
+            "tieset_leader", "1 when it leads, and 0 on a standby.", ha_status.role == "leader"
         )
-        yield GaugeMetricFamily("tieset_store_up", "1 when it can use its store.", not office.store_error)
+        yield GaugeMetricFamily("tieset_store_up", "1 when it can use its store.", not ha_status.store_error)
         yield GaugeMetricFamily("tieset_switches_connected", "Switches with a control connection.", connected)
         refused = self.source.ask_switches(_count_refusals)
         yield CounterMetricFamily("tieset_refused_connections", "Control connections refused.", refused)

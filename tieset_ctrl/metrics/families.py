@@ -14,7 +14,7 @@ SAMPLES_AT_ONCE = 50
 PAUSE = 0.001
 
 
-class Row(NamedTuple):
+class MetricRow(NamedTuple):
     labels: dict[str, str]
     values: Sequence[float | None]  # None gives no series
 
@@ -24,7 +24,7 @@ def bytes_per_second(mbps: float) -> int:
     return round(mbps * 1_000_000 / 8)
 
 
-def families(kind: str, columns: Mapping[str, str], rows: Sequence[Row]) -> Iterator[Metric]:
+def families(kind: str, columns: Mapping[str, str], rows: Sequence[MetricRow]) -> Iterator[Metric]:
     """`columns` are the metrics' names and descriptions."""
     for column, (name, text) in enumerate(columns.items()):
         family = Metric(name.removesuffix("_total"), text, kind)
@@ -32,7 +32,7 @@ def families(kind: str, columns: Mapping[str, str], rows: Sequence[Row]) -> Iter
         yield family
 
 
-def _samples(name: str, column: int, rows: Sequence[Row]) -> Iterator[Sample]:
+def _samples(name: str, column: int, rows: Sequence[MetricRow]) -> Iterator[Sample]:
     for number, part in enumerate(batches(rows, SAMPLES_AT_ONCE)):
         if number:
             time.sleep(PAUSE)  # writing a large page without a break would keep the fabric's thread waiting

@@ -7,7 +7,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-from tieset_ctrl.fabric.journal import Json
+from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.tiesets.mesh import FailureClass
 
 REMEMBERED = 10_000  # failures
@@ -17,7 +17,7 @@ FAILURE_CLASSES = (*get_args(FailureClass), "cotree")
 WARNING_KINDS = ("audit", "circuit", "failure", "host", "limit", "loop", "peer", "port", "recovery", "switch")
 
 
-class History:
+class EventMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         def histogram(name: str, until: str) -> Histogram:
             text = f"From hearing that a tree link is down until {until}."

@@ -8,11 +8,11 @@ from functools import partial
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from tieset_ctrl.fabric import views
-from tieset_ctrl.fabric.circuits.views import capacity
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.metrics.families import Row, bytes_per_second, families
-from tieset_ctrl.metrics.source import Source, batches
+from tieset_ctrl.fabric.views import network as views
+from tieset_ctrl.fabric.views.circuits import capacity
+from tieset_ctrl.metrics.families import MetricRow, bytes_per_second, families
+from tieset_ctrl.metrics.source import MetricsSource, batches
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 BATCH = 100
@@ -40,10 +40,10 @@ _OF_A_LINK = {
 
 
 @dataclass(eq=False)
-class Network:
+class NetworkMetrics:
     """A collector."""
 
-    source: Source
+    source: MetricsSource
 
     def collect(self) -> Iterator[Metric]:
         yield from self._totals()
@@ -87,22 +87,22 @@ def members(fabric: Fabric) -> tuple[set[Dpid], set[Link]]:
     return fabric.islands.shown_switches(), fabric.islands.shown_links() & fabric.mesh.links
 
 
-def _switches(dpids: Sequence[Dpid], fabric: Fabric) -> list[Row]:
+def _switches(dpids: Sequence[Dpid], fabric: Fabric) -> list[MetricRow]:
     def values(dpid: Dpid) -> tuple[bool, ...]:
         drained = dpid in fabric.maintenance.drained
         return fabric.switches[dpid].connected, fabric.switches.is_responsive(dpid), drained
 
-    return [Row(switch_labels(fabric, dpid), values(dpid)) for dpid in dpids if dpid in fabric.switches]
+    return [MetricRow(switch_labels(fabric, dpid), values(dpid)) for dpid in dpids if dpid in fabric.switches]
 
 
-def _links(links: Sequence[Link], fabric: Fabric) -> list[Row]:
+def _links(links: Sequence[Link], fabric: Fabric) -> list[MetricRow]:
     name = fabric.settings.name
 
-    def row(link: Link) -> Row:
+    def row(link: Link) -> MetricRow:
         unprotected = any(tree.leaves_bare(link) for tree in fabric.trees)
         room = capacity(fabric.circuits, link)
         rates = bytes_per_second(room["mbps"]), bytes_per_second(room["reserved_mbps"])
-        return Row(
+        return MetricRow(
             {"link": link.id, "a": name(link.a.dpid), "b": name(link.b.dpid)},
             (fabric.links.is_alive(link), link in fabric.links.out_of_service, unprotected, *rates),
         )

@@ -4,28 +4,30 @@ from __future__ import annotations
 
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics, generate_latest
 
-from tieset_ctrl.metrics.circuits import Circuits
-from tieset_ctrl.metrics.controller import Controller
-from tieset_ctrl.metrics.history import History
-from tieset_ctrl.metrics.network import Network
-from tieset_ctrl.metrics.peers import Peers
-from tieset_ctrl.metrics.source import Source
-from tieset_ctrl.metrics.traffic import Traffic
+from tieset_ctrl.metrics.circuits import CircuitMetrics
+from tieset_ctrl.metrics.controller import ControllerMetrics
+from tieset_ctrl.metrics.history import EventMetrics
+from tieset_ctrl.metrics.network import NetworkMetrics
+from tieset_ctrl.metrics.peers import PeerMetrics
+from tieset_ctrl.metrics.source import MetricsSource
+from tieset_ctrl.metrics.traffic import TrafficMetrics
 
 
-class Page:
+class MetricsPage:
     """Only the leader tells of the network, so that no sum or alert counts anything twice."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: MetricsSource) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._source = source
-        self.traffic = Traffic(source)
+        self.traffic = TrafficMetrics(source)
         self._own, self._network = CollectorRegistry(), CollectorRegistry()
-        self._own.register(Controller(source))
+        self._own.register(ControllerMetrics(source))
         ProcessCollector(registry=self._own)
-        for collector in (Network(source), Circuits(source), Peers(source), self.traffic):
+        for collector in (NetworkMetrics(source), CircuitMetrics(source), PeerMetrics(source), self.traffic):
             self._network.register(collector)
-        history = History(self._own)  # on show from the start, so that what follows a takeover is an increase
+        history = EventMetrics(
+            self._own
+        )  # on show from the start, so that what follows a takeover is an increase
         source.subscribe(lambda event: history.note(event) if source.leads else None)
 
     def render(self) -> bytes:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from prometheus_client.core import Metric
 
-from tieset_ctrl.fabric.journal import Json
-from tieset_ctrl.fabric.peering import views
-from tieset_ctrl.metrics.families import Row, bytes_per_second, families
-from tieset_ctrl.metrics.source import Source
+from tieset_ctrl.fabric.core.event_log import Json
+from tieset_ctrl.fabric.views import peers as views
+from tieset_ctrl.metrics.families import MetricRow, bytes_per_second, families
+from tieset_ctrl.metrics.source import MetricsSource
 
 _OF_A_PEER = {
     "tieset_peer_up": "1 when the peer's controller has been heard of late.",
@@ -24,19 +24,21 @@ _OF_A_BORDER = {
 
 
 @dataclass(eq=False)
-class Peers:
+class PeerMetrics:
     """A collector."""
 
-    source: Source
+    source: MetricsSource
 
     def collect(self) -> Iterator[Metric]:
         peers = self.source.look(views.peers)
-        rows = [Row({"peer": peer["name"]}, (peer["state"] == "up", peer["circuits"])) for peer in peers]
+        rows = [
+            MetricRow({"peer": peer["name"]}, (peer["state"] == "up", peer["circuits"])) for peer in peers
+        ]
         yield from families("gauge", _OF_A_PEER, rows)
         rows = [_border_row(peer, border) for peer in peers for border in peer["borders"]]
         yield from families("gauge", _OF_A_BORDER, rows)
 
 
-def _border_row(peer: Json, border: Json) -> Row:
+def _border_row(peer: Json, border: Json) -> MetricRow:
     capacity, reserved = bytes_per_second(border["mbps"]), bytes_per_second(border["reserved_mbps"])
-    return Row({"border": border["id"], "peer": peer["name"]}, (border["up"], capacity, reserved))
+    return MetricRow({"border": border["id"], "peer": peer["name"]}, (border["up"], capacity, reserved))

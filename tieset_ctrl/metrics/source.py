@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
+from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.fabric.journal import Json
 from tieset_ctrl.openflow.sessions import Sessions
 
 T = TypeVar("T")
 
 
-class Source(Protocol):
+class MetricsSource(Protocol):
     @property
     def leads(self) -> bool: ...
 

@@ -11,11 +11,11 @@ from functools import partial
 
 from prometheus_client.core import Metric
 
+from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.fabric import Fabric
-from tieset_ctrl.fabric.journal import Json
-from tieset_ctrl.metrics.families import Row, families
+from tieset_ctrl.metrics.families import MetricRow, families
 from tieset_ctrl.metrics.network import members, switch_labels
-from tieset_ctrl.metrics.source import Source, batches
+from tieset_ctrl.metrics.source import MetricsSource, batches
 from tieset_ctrl.openflow.decode import PortCounters
 from tieset_ctrl.openflow.session import Session
 from tieset_ctrl.openflow.sessions import Sessions
@@ -50,10 +50,10 @@ class _Round:
         self.over = False
 
 
-class Traffic:
+class TrafficMetrics:
     """A collector. A switch has one question open at most, so a silent one is waited for only once."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: MetricsSource) -> None:
         self._source = source
         self._readings: weakref.WeakKeyDictionary[Session, _Reading] = weakref.WeakKeyDictionary()
         self._turn = threading.Lock()  # a second round would take the first's open questions for silence
@@ -115,9 +115,9 @@ def _take(dpid: Dpid, round_: _Round, ports: list[PortCounters]) -> None:
         round_.answered.set()
 
 
-def _rows(dpids: Sequence[Dpid], round_: _Round, fabric: Fabric) -> list[Row]:
+def _rows(dpids: Sequence[Dpid], round_: _Round, fabric: Fabric) -> list[MetricRow]:
     return [
-        Row(switch_labels(fabric, dpid) | {"port": str(port.number)}, port[1:])
+        MetricRow(switch_labels(fabric, dpid) | {"port": str(port.number)}, port[1:])
         for dpid in dpids
         if dpid in fabric.switches
         for port in round_.readings[dpid].ports

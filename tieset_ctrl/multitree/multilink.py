@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TypeVar
 
-from tieset_ctrl.pipeline.tags import Stage, Tag
+from tieset_ctrl.pipeline.tags import RestorationStage, Tag
 
 Way = TypeVar("Way")
 
@@ -17,13 +17,13 @@ def attempts(tag: Tag, ways: Sequence[Way | None], backup: int | None = None) ->
     without one it has only its own way, and that link's wrap.
     """
     tags = [tag]
-    if tag.stage is Stage.WORKING and backup is not None:
-        tags.append(Tag(Stage.RESTORED, backup, tag.tree))
-    elif tag.stage is Stage.RESTORED:
-        tags.append(Tag(Stage.RETURNED, tag.working))
-    if tag.stage is not Stage.WORKING or backup is not None:
-        first = tag.tree + 1 if tag.stage is Stage.SEARCHING else 0
-        tags += [Tag(Stage.SEARCHING, tree) for tree in range(first, len(ways))]
+    if tag.stage is RestorationStage.WORKING and backup is not None:
+        tags.append(Tag(RestorationStage.RESTORED, backup, tag.tree))
+    elif tag.stage is RestorationStage.RESTORED:
+        tags.append(Tag(RestorationStage.RETURNED, tag.working))
+    if tag.stage is not RestorationStage.WORKING or backup is not None:
+        first = tag.tree + 1 if tag.stage is RestorationStage.SEARCHING else 0
+        tags += [Tag(RestorationStage.SEARCHING, tree) for tree in range(first, len(ways))]
     found: dict[Way, Tag] = {}
     for each in tags:
         if (way := ways[each.tree]) is not None:

@@ -26,7 +26,7 @@ from tieset_ctrl.pipeline.layout import (
     metadata,
 )
 from tieset_ctrl.pipeline.render import TREE_TAG, output
-from tieset_ctrl.pipeline.tags import Stage, Tag, tags_on
+from tieset_ctrl.pipeline.tags import RestorationStage, Tag, tags_on
 
 _Attempts: TypeAlias = tuple[tuple[int, Tag], ...]
 _CHOICES = range(1, 1 << CHOICE.bits)
@@ -65,11 +65,11 @@ class _Steering:
 
     def assign(self, destination: int, tree: int) -> None:
         own = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0), (DESTINATION, destination)))
-        retag = (_set(Tag(Stage.WORKING, tree)),)
+        retag = (_set(Tag(RestorationStage.WORKING, tree)),)
         self._add(Flow(Table.ASSIGN, Priority.NORMAL, own, retag, Table.ROUTE, metadata((TREE, tree))))
 
     def restore(self, tree: int, destination: int, source: int | None, backup: int) -> None:
-        tag = Tag(Stage.WORKING, tree)
+        tag = Tag(RestorationStage.WORKING, tree)
         tried = tuple(attempts(tag, self._ways[destination], backup))
         if choice := self._choose(tried, iter([tried])):
             fields = [(DESTINATION, destination), *([(SOURCE, source)] if source else [])]
@@ -83,7 +83,7 @@ class _Steering:
             tuple(attempts(tag, ways))
             for tree, way in enumerate(ways)
             for tag in tags_on(tree, len(ways))
-            if way and tag.stage is not Stage.WORKING
+            if way and tag.stage is not RestorationStage.WORKING
         )
         if len(set(ways)) > 1 and (choice := self._choose(ways, rows)):
             frames = match(metadata=metadata((DESTINATION, destination), (RESTORED, 1)))
@@ -115,7 +115,9 @@ class _Steering:
         )
         # A restored frame comes in by its tree. A working one may come in anywhere, from a wrap.
         for in_port, _ in tried:
-            if tag.stage is Stage.WORKING or (in_port != port and in_port in self._ports_of_tree[tag.tree]):
+            if tag.stage is RestorationStage.WORKING or (
+                in_port != port and in_port in self._ports_of_tree[tag.tree]
+            ):
                 back = match(in_port=in_port, **fields)
                 self._add(Flow(Table.BACKUP, Priority.SAME_PORT, back, self._send(tried, in_port)))
 

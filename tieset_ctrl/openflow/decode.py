@@ -20,7 +20,7 @@ _OPEN_VSWITCH = b"Nicira, Inc."  # the manufacturer that it gives
 _NOT_COUNTED = (1 << 64) - 1
 
 
-class Port(NamedTuple):
+class PortDescription(NamedTuple):
     number: int
     mac: Mac
     down: bool
@@ -43,7 +43,7 @@ class PortCounters(NamedTuple):
 
 
 Features: TypeAlias = dict[str, int]  # some fields of `Abilities`
-Item: TypeAlias = Entry | Port | PortCounters | Features
+Item: TypeAlias = Entry | PortDescription | PortCounters | Features
 
 
 def offered_versions(version: int, hello: bytes) -> set[int]:
@@ -88,7 +88,7 @@ def packet_in(body: bytes) -> tuple[int, bytes]:
     return port, rest[2:]
 
 
-def port_status(body: bytes) -> tuple[Port, bool]:
+def port_status(body: bytes) -> tuple[PortDescription, bool]:
     """The port, and whether it was deleted."""
     return _port(*_PORT.unpack_from(body, 8)), body[0] == ofp.OFPPR_DELETE
 
@@ -130,9 +130,11 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
     return []
 
 
-def _port(number: int, mac: bytes, config: int, state: int, kbps: int) -> Port:
+def _port(number: int, mac: bytes, config: int, state: int, kbps: int) -> PortDescription:
     down = bool(config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN)
-    return Port(number, int.from_bytes(mac, "big"), down, bool(state & ofp.OFPPS_LIVE), kbps / 1000)
+    return PortDescription(
+        number, int.from_bytes(mac, "big"), down, bool(state & ofp.OFPPS_LIVE), kbps / 1000
+    )
 
 
 def _counters(number: int, *counts: int) -> PortCounters:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from functools import lru_cache
 
-from tieset_ctrl.fabric.protocol import SendFrame, Wave
+from tieset_ctrl.fabric.core.protocol import ChangeSet, SendFrame
 from tieset_ctrl.openflow import structures
 from tieset_ctrl.openflow.framework import HEADER, ofp
 from tieset_ctrl.openflow.structures import ANY
@@ -54,7 +54,7 @@ def request(subject: int, xid: int) -> bytes:
     return message(ofp.OFPT_MULTIPART_REQUEST, body, xid)
 
 
-def wave(command: Wave, xid: int) -> bytes:
+def change_set(command: ChangeSet, xid: int) -> bytes:
     batches = [b"".join(map(change, batch)) for batch in command.batches]
     return barrier(XID_UNHEEDED).join([_wipe(), *batches] if command.wipe_first else batches) + barrier(xid)
 

@@ -12,7 +12,7 @@ from tieset_ctrl.config import Address, Config, Tls
 from tieset_ctrl.errors import UserError, exit_on_error
 from tieset_ctrl.openflow.framework import UNDER_RYU, app_manager, cfg
 from tieset_ctrl.openflow.listener import Listener
-from tieset_ctrl.serving import is_loopback, server_context
+from tieset_ctrl.process.sockets import is_loopback, server_context
 
 log = logging.getLogger("tieset")
 

@@ -17,7 +17,7 @@ from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import announce, controller
 from tieset_ctrl.openflow.tls import Tunnel, Untrusted
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
-from tieset_ctrl.serving import open_port
+from tieset_ctrl.process.sockets import open_port
 
 MAX_HANDSHAKES = 1024  # past it the oldest gives way, so that stalled ones lock nobody out
 OPEN_FILES = 2 * MAX_SWITCHES

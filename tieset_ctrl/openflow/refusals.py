@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from tieset_ctrl.fabric.journal import REPEAT_AFTER
+from tieset_ctrl.fabric.core.event_log import REPEAT_AFTER
 
-MOST_NAMED = 20  # in each REPEAT_AFTER, which is also how long the journal takes to repeat one
+MOST_NAMED = 20  # in each REPEAT_AFTER, which is also how long the event log takes to repeat one
 
 
 class Refusals:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from tieset_ctrl.fabric import protocol
-from tieset_ctrl.fabric.protocol import PortInfo
+from tieset_ctrl.fabric.core import protocol
+from tieset_ctrl.fabric.core.protocol import PortInfo
 from tieset_ctrl.openflow import decode, encode
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.decode import Item, PortCounters
@@ -96,9 +96,9 @@ class Session:
                 self.connection.queue(encode.frame(command))
             case protocol.Flip(_, change):
                 self.connection.queue(encode.change(change) + encode.barrier(encode.XID_UNHEEDED))
-            case protocol.Wave(dpid, number):
+            case protocol.ChangeSet(dpid, number):
                 question = _Question(lambda _: self._emit(protocol.Confirmed(dpid, number)), _give_up)
-                self.connection.queue(encode.wave(command, self._expect(question)))
+                self.connection.queue(encode.change_set(command, self._expect(question)))
             case protocol.ReadPorts(dpid):
                 self._ask(
                     [ofp.OFPMP_PORT_DESC],
@@ -204,12 +204,14 @@ class Session:
         return self._xid
 
     def _ports(self, items: Iterable[Item]) -> list[PortInfo]:
-        ports = [item for item in items if isinstance(item, decode.Port) and 0 < item.number <= MAX_PORT]
+        ports = [
+            item for item in items if isinstance(item, decode.PortDescription) and 0 < item.number <= MAX_PORT
+        ]
         # BFD's verdict shows only in LIVE, but a switch that never sets that bit must not seem dead.
         self._reports_liveness |= any(port.live for port in ports)
         return [PortInfo(port.number, port.mac, self._is_up(port), port.mbps) for port in ports]
 
-    def _is_up(self, port: decode.Port) -> bool:
+    def _is_up(self, port: decode.PortDescription) -> bool:
         return not port.down and (port.live or not self._reports_liveness)
 
 

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from tieset_ctrl.fabric import protocol
+from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.openflow import encode, handshake
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import handler, ofp, ofp_event
@@ -34,11 +34,17 @@ log = logging.getLogger("tieset")
 
 
 class Sessions:
-    def __init__(self, emit: Callable[[protocol.Event], None], on_deposed: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        emit: Callable[[protocol.Event], None],
+        on_deposed: Callable[[], None],
+        name: Callable[[Dpid], str] = switch_label,
+    ) -> None:
         self.refusals = Refusals()
         self.by_dpid: dict[Dpid, Session] = {}
         self._emit = emit
         self._on_deposed = on_deposed
+        self._name = name
         self._leads = False
         self._generation: int | None = None  # the leader's, where there can be rivals
         self._poller = Poller()
@@ -82,7 +88,7 @@ class Sessions:
     def send(self, command: protocol.Command) -> None:
         if (session := self.by_dpid.get(command.dpid)) and session.in_service:
             session.send(command)
-            if isinstance(command, protocol.Wave):  # frames wait for the wave that follows them
+            if isinstance(command, protocol.ChangeSet):  # frames wait for the change set that follows them
                 self._poller.flush(session.connection)
             else:
                 self._unflushed.add(session)
@@ -153,7 +159,7 @@ class Sessions:
                 self._end(session)
             elif session.silent_ticks > (TICKS_OF_PARKED_SILENCE if session.is_parked else TICKS_OF_SILENCE):
                 if self.by_dpid.get(session.dpid) is session:
-                    name = switch_label(session.dpid)
+                    name = self._name(session.dpid)
                     log.warning("%s at %s does not answer, and is disconnected", name, connection.host)
                 self._end(session)
             elif connection.unsent:  # a ping, an echo reply, or another application's message
@@ -184,11 +190,11 @@ class Sessions:
 
     def _refuse_twin(self, twin: Session, holder: Session) -> None:
         if twin in self._challengers:
-            name = switch_label(twin.dpid)
+            name = self._name(twin.dpid)
             self._refuse(twin, f"is refused: {name} at {holder.connection.host} has the same dpid")
 
     def _refuse(self, session: Session, cause: str) -> None:
-        name = switch_label(session.dpid) if self.by_dpid.get(session.dpid) is session else "a switch"
+        name = self._name(session.dpid) if self.by_dpid.get(session.dpid) is session else "a switch"
         self._report(f"{name} at {session.connection.host} {cause}")
         self._end(session)
 

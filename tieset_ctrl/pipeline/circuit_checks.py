@@ -6,7 +6,16 @@ from collections.abc import Iterator
 
 from tieset_ctrl.pipeline.entries import Group
 from tieset_ctrl.pipeline.interpreter import Frame
-from tieset_ctrl.pipeline.walker import NONE, Arrival, CircuitEnds, Failed, Fault, FaultKind, Walk, Walker
+from tieset_ctrl.pipeline.walker import (
+    NONE,
+    CircuitEnds,
+    Failed,
+    Fault,
+    FaultKind,
+    FrameArrival,
+    Walk,
+    Walker,
+)
 from tieset_ctrl.topology.model import End
 
 FRAME = Frame(0xFFFFFFFFFFFF, 0x02FFFFFF0000, 0x0800)
@@ -18,7 +27,7 @@ def check_circuit(walker: Walker, circuit: CircuitEnds, failures: int) -> Iterat
         groups = (each for each in walker.switches[start.dpid].tables.values() if isinstance(each, Group))
         # The interpreter picks a select group's bucket by the sender.
         for sender in range(max((len(group.buckets) for group in groups if group.select), default=1)):
-            arrival = Arrival(start, FRAME._replace(eth_src=FRAME.eth_src + sender, tags=_tags(vlan)))
+            arrival = FrameArrival(start, FRAME._replace(eth_src=FRAME.eth_src + sender, tags=_tags(vlan)))
             waiting, tried = [NONE], {NONE}
             for failed in waiting:
                 walk = walker.walk((arrival,), failed)
@@ -39,7 +48,7 @@ def _tags(vlan: int | None) -> tuple[int, ...]:
 def _judge(
     name: str, walk: Walk, goal: tuple[End, int | None], must_arrive: bool, failed: Failed
 ) -> Fault | None:
-    def fault(kind: FaultKind, text: str, path: tuple[Arrival, ...]) -> Fault:
+    def fault(kind: FaultKind, text: str, path: tuple[FrameArrival, ...]) -> Fault:
         ends = tuple(arrival.end for arrival in path)
         return Fault(kind, f"a frame of the circuit {name} {text}", ends, tuple(sorted(failed)))
 

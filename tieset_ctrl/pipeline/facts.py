@@ -17,7 +17,7 @@ class Listen:
 
 
 @dataclass(frozen=True, slots=True)
-class HostPort:
+class ServesHosts:
     port: int
 
 
@@ -90,7 +90,7 @@ class SharedPort:
 
 
 # The wiring's entries depend on each other. Each other fact is exactly one flow.
-Wiring: TypeAlias = Listen | HostPort | Reserved | Open | Flood | Head | Tail
+Wiring: TypeAlias = Listen | ServesHosts | Reserved | Open | Flood | Head | Tail
 Single: TypeAlias = Transit | Source | SharedPort
 Fact: TypeAlias = Wiring | Single
 

@@ -13,11 +13,11 @@ from tieset_ctrl.pipeline.facts import (
     Fact,
     Flood,
     Head,
-    HostPort,
     Listen,
     Open,
     Profile,
     Reserved,
+    ServesHosts,
     Setup,
     SharedPort,
     Source,
@@ -131,7 +131,7 @@ def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) 
         if canary_flow(0).key in tables and all(tables.get(entry.key) == entry for entry in entries):
             yield Listen(in_port)
     elif flow.priority == Priority.HOST_PORT and flow.goto == Table.HOST:
-        yield HostPort(in_port)
+        yield ServesHosts(in_port)
     elif flow.priority == Priority.RESERVED:
         yield Reserved(in_port, label or None)
     elif tag == TREE_TAG and flow.goto == Table.HOST:

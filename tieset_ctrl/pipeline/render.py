@@ -26,11 +26,11 @@ from tieset_ctrl.pipeline.facts import (
     Fact,
     Flood,
     Head,
-    HostPort,
     Listen,
     Open,
     Profile,
     Reserved,
+    ServesHosts,
     Setup,
     SharedPort,
     Single,
@@ -49,7 +49,7 @@ from tieset_ctrl.pipeline.layout import (
     Table,
     metadata,
 )
-from tieset_ctrl.pipeline.tags import Stage, Tag, tags_on
+from tieset_ctrl.pipeline.tags import RestorationStage, Tag, tags_on
 
 TREE_TAG = VLAN_PRESENT | layout.TREE_VID
 SET_TREE_TAG = Action("vlan_vid", TREE_TAG)
@@ -226,7 +226,7 @@ def _group(head: Head, in_port: int | None) -> Group:
 class _Wiring:
     def __init__(self, profile: Profile, facts: Iterable[Fact]) -> None:
         self.profile = profile
-        ports: dict[type[Fact], list[int]] = {Listen: [], HostPort: [], Flood: []}
+        ports: dict[type[Fact], list[int]] = {Listen: [], ServesHosts: [], Flood: []}
         self.open: set[Open] = set()
         self.heads: dict[Open, Head] = {}
         self.tails: list[Tail] = []
@@ -244,7 +244,7 @@ class _Wiring:
                 self.reserved.append(fact)
             else:
                 ports[type(fact)].append(fact.port)
-        self.listening, self.hosts = ports[Listen], sorted(ports[HostPort])
+        self.listening, self.hosts = ports[Listen], sorted(ports[ServesHosts])
         touched = {each.port for each in self.reserved}
         whole = {each.port for each in self.reserved if not each.vlan}
         self.shared = [port for port in self.hosts if port not in touched]
@@ -287,7 +287,9 @@ class _Wiring:
             )
         if self.profile.trees > 1:
             # The first switch knew the host and this one does not yet, so the flood starts here.
-            stranded = match(in_port=in_port, vlan_vid=VLAN_PRESENT | Tag(Stage.WORKING, trunk.tree).vid)
+            stranded = match(
+                in_port=in_port, vlan_vid=VLAN_PRESENT | Tag(RestorationStage.WORKING, trunk.tree).vid
+            )
             actions = (SET_TREE_TAG, *self._flood(in_port, 0))
             yield Flow(Table.FLOOD, Priority.NORMAL, stranded, actions, self.after_flood)
 
@@ -309,7 +311,7 @@ def _arrival(port: int, tree: int, restored: bool = False) -> tuple[int, int]:
 @lru_cache(maxsize=1 << 14)
 def _tail_flow(tail: Tail) -> Flow:
     """A wrap of the first tree may carry a flooded frame, which must never take a backup."""
-    tag = VLAN_PRESENT | Tag(Stage.WORKING, tail.tree).vid if tail.tree else TREE_TAG
+    tag = VLAN_PRESENT | Tag(RestorationStage.WORKING, tail.tree).vid if tail.tree else TREE_TAG
     labelled = match(in_port=tail.in_port, vlan_vid=VLAN_PRESENT | tail.label)
     retag = (Action("vlan_vid", tag),)
     return Flow(Table.PORT, Priority.NORMAL, labelled, retag, Table.HOST, _arrival(tail.port, tail.tree))
@@ -318,7 +320,7 @@ def _tail_flow(tail: Tail) -> Flow:
 @lru_cache(maxsize=1 << 14)
 def _trunk_entries(trunk: Open, head: Head | None, trees: int) -> tuple[Entry, ...]:
     port, tree = trunk.port, trunk.tree
-    tags = {tag.vid: tag.stage is not Stage.WORKING for tag in tags_on(tree, trees)}
+    tags = {tag.vid: tag.stage is not RestorationStage.WORKING for tag in tags_on(tree, trees)}
     if tree == 0:
         tags[layout.TREE_VID] = False
     entries: list[Entry] = []

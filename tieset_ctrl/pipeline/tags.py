@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tieset_ctrl.pipeline.layout import MAX_TREES
 
 
-class Stage(IntEnum):
+class RestorationStage(IntEnum):
     WORKING = 0  # the paper's RB = 0
     RESTORED = 1  # RB = 1: on its backup tree
     RETURNED = 2  # RB = 1 and NB = 1: back on its working tree, after a second failure
@@ -20,14 +20,14 @@ class Stage(IntEnum):
 
 
 class Tag(NamedTuple):
-    stage: Stage
+    stage: RestorationStage
     tree: int
     working: int = 0  # only a RESTORED frame remembers it
 
     @property
     def vid(self) -> int:
         """From 10 working, from 20 returned, from 30 searching; restored is 40 + 10 x working + backup."""
-        tens = 4 + self.working if self.stage is Stage.RESTORED else max(self.stage, 1)
+        tens = 4 + self.working if self.stage is RestorationStage.RESTORED else max(self.stage, 1)
         return 10 * tens + self.tree
 
 
@@ -35,8 +35,13 @@ def tags_on(tree: int, count: int) -> list[Tag]:
     """Every tag that travels on this tree, of `count` trees."""
     if count == 1:
         return []
-    tags = [Tag(stage, tree) for stage in (Stage.WORKING, Stage.RETURNED, Stage.SEARCHING)]
-    return tags + [Tag(Stage.RESTORED, tree, working) for working in range(count) if working != tree]
+    tags = [
+        Tag(stage, tree)
+        for stage in (RestorationStage.WORKING, RestorationStage.RETURNED, RestorationStage.SEARCHING)
+    ]
+    return tags + [
+        Tag(RestorationStage.RESTORED, tree, working) for working in range(count) if working != tree
+    ]
 
 
 TAG_OF_VID = {tag.vid: tag for tree in range(MAX_TREES) for tag in tags_on(tree, MAX_TREES)}

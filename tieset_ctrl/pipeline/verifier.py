@@ -16,7 +16,17 @@ from tieset_ctrl.pipeline.circuit_checks import check_circuit
 from tieset_ctrl.pipeline.entries import Flow, format_mac
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
 from tieset_ctrl.pipeline.layout import Table
-from tieset_ctrl.pipeline.walker import NONE, Arrival, Failed, Fault, FaultKind, Network, Path, Walk, Walker
+from tieset_ctrl.pipeline.walker import (
+    NONE,
+    Failed,
+    Fault,
+    FaultKind,
+    FrameArrival,
+    NetworkTables,
+    Path,
+    Walk,
+    Walker,
+)
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 BROADCAST = 0xFFFFFFFFFFFF
@@ -25,13 +35,13 @@ ETH_TYPE_IPV4 = 0x0800
 ETH_TYPE_ARP = 0x0806
 
 
-def verify(network: Network, failures: int = 1) -> Iterator[Fault]:
+def verify(network: NetworkTables, failures: int = 1) -> Iterator[Fault]:
     """Every counter-example with up to that many links dead, lazily."""
     return _Verifier(network).faults(failures)
 
 
 class _Verifier(Walker):
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: NetworkTables) -> None:
         super().__init__(network)
         links = set(self.link_at.values())
         graph: nx.MultiGraph[Dpid] = nx.MultiGraph([(link.a.dpid, link.b.dpid) for link in links])
@@ -67,11 +77,11 @@ class _Verifier(Walker):
 
     def _check(self, frame: Frame, targets: set[End], failures: int) -> Iterator[Fault]:
         self.forget_outputs()
-        seen: dict[Arrival, Path] = {}
+        seen: dict[FrameArrival, Path] = {}
         for source in sorted(self.host_ports):
             expected = {end for end in targets if self.part[end.dpid] == self.part[source.dpid]} - {source}
             sender = SENDER if frame.eth_dst == BROADCAST else self.sender_at.get(source, SENDER)
-            start = (Arrival(source, frame._replace(eth_src=sender)),)
+            start = (FrameArrival(source, frame._replace(eth_src=sender)),)
             walk = self.walk(start, NONE)
             if fault := self._judge(walk, expected, NONE):
                 yield fault

@@ -24,7 +24,7 @@ class CircuitEnds(NamedTuple):
 
 
 @dataclass
-class Network:
+class NetworkTables:
     tables: Mapping[Dpid, Iterable[Entry]]
     links: Collection[Link]  # the live ones
     host_ports: Iterable[End]
@@ -50,12 +50,12 @@ class Fault:
         return f"{self.kind}: {when}{self.text}{path}"
 
 
-class Arrival(NamedTuple):
+class FrameArrival(NamedTuple):
     end: End
     frame: Frame
 
 
-Path: TypeAlias = tuple[Arrival, ...]
+Path: TypeAlias = tuple[FrameArrival, ...]
 Failed: TypeAlias = frozenset[Link]
 NONE: Failed = frozenset()
 
@@ -64,7 +64,7 @@ NONE: Failed = frozenset()
 class Walk:
     frame: Frame  # as it was sent
     delivered: list[tuple[End, Frame, Path]] = field(default_factory=list)
-    arrivals: dict[Arrival, Path] = field(default_factory=dict)
+    arrivals: dict[FrameArrival, Path] = field(default_factory=dict)
     loop: Path | None = None
 
     @property
@@ -73,7 +73,7 @@ class Walk:
 
 
 class Walker:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: NetworkTables) -> None:
         self.switches = {dpid: Interpreter(entries) for dpid, entries in network.tables.items()}
         links = [
             link for link in network.links if link.a.dpid in self.switches and link.b.dpid in self.switches
@@ -94,14 +94,14 @@ class Walker:
         self.links_of: dict[Dpid, list[Link]] = {dpid: [] for dpid in self.switches}
         for end, link in self.link_at.items():
             self.links_of[end.dpid].append(link)
-        self._outputs: dict[tuple[Arrival, Failed], list[tuple[int, Frame]]] = {}
+        self._outputs: dict[tuple[FrameArrival, Failed], list[tuple[int, Frame]]] = {}
 
     def forget_outputs(self) -> None:
         self._outputs.clear()
 
     def walk(self, start: Path, failed: Failed) -> Walk:
         walk = Walk(start[0].frame)
-        visits: Counter[Arrival] = Counter()
+        visits: Counter[FrameArrival] = Counter()
         stack = [start]
         while stack:
             path = stack.pop()
@@ -117,12 +117,12 @@ class Walker:
                 end = End(arrival.end.dpid, port)
                 link = self.link_at.get(end)
                 if link and link not in failed:
-                    stack.append((*path, Arrival(link.far(end.dpid), frame)))
+                    stack.append((*path, FrameArrival(link.far(end.dpid), frame)))
                 elif end in self.exits:
                     walk.delivered.append((end, frame, path))
         return walk
 
-    def forward(self, arrival: Arrival, failed: Failed) -> list[tuple[int, Frame]]:
+    def forward(self, arrival: FrameArrival, failed: Failed) -> list[tuple[int, Frame]]:
         dpid = arrival.end.dpid
         failed = failed and failed.intersection(self.links_of[dpid])
         if (arrival, failed) not in self._outputs:

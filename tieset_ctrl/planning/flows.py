@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections import Counter
 
-from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.pipeline.entries import Flow
-from tieset_ctrl.pipeline.facts import Fact, Flood, HostPort, Listen, Open, Profile, Setup, Source
+from tieset_ctrl.pipeline.facts import Fact, Flood, Listen, Open, Profile, ServesHosts, Setup, Source
 from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.pipeline.render import render
+from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.topology.generators import ring
 from tieset_ctrl.topology.model import Dpid
@@ -25,9 +25,9 @@ def flows_per_switch(plan: Plan) -> dict[Dpid, int]:
     triangle = ring(3)
     link, second, first = triangle.links
     wrap = Wrap(LABELS[0], link, (first, second))
-    end: set[Fact] = {fact for dpid, fact in wrap.track + wrap.heads if dpid == link.a.dpid}
-    transit: set[Fact] = {fact for dpid, fact in wrap.track if dpid == first.b.dpid}
-    alone: set[Fact] = {Listen(_HOST_PORT), HostPort(_HOST_PORT), Source(_HOST_PORT, _MAC)}
+    end: set[Fact] = {fact for dpid, fact in wrap.hops + wrap.heads if dpid == link.a.dpid}
+    transit: set[Fact] = {fact for dpid, fact in wrap.hops if dpid == first.b.dpid}
+    alone: set[Fact] = {Listen(_HOST_PORT), ServesHosts(_HOST_PORT), Source(_HOST_PORT, _MAC)}
     trunk: set[Fact] = {Listen(link.a.port)}
     opened: set[Fact] = {*trunk, Open(link.a.port), Flood(link.a.port)}
 

@@ -11,7 +11,7 @@ from statistics import fmean
 
 from tieset_ctrl.sim.experiment import Experiment, Measure, Observation
 from tieset_ctrl.sim.rstp import Rstp
-from tieset_ctrl.sim.simulation import Outcome, RstpSimulation, TiesetSimulation
+from tieset_ctrl.sim.simulation import RstpSimulation, SimulationOutcome, TiesetSimulation
 from tieset_ctrl.topology.model import Link
 
 #: A link's length is also its path cost.
@@ -21,7 +21,7 @@ _FIBRE_MS_PER_KM = 0.005
 
 def _cuts(
     links: list[Link], rng: random.Random, timed: bool = False
-) -> Iterator[tuple[str, set[Link], list[Outcome]]]:
+) -> Iterator[tuple[str, set[Link], list[SimulationOutcome]]]:
     """Each scheme, its tree, and the outcome of every cut. Times are in ms if `timed`, else in hops."""
     lengths = {link: rng.randint(*_KILOMETRES) for link in links}
     delays = {link: length * _FIBRE_MS_PER_KM for link, length in lengths.items()} if timed else None

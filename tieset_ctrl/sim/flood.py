@@ -23,7 +23,7 @@ class Flooded(NamedTuple):
     cotree_links: int
 
 
-class Flood:
+class FloodSimulation:
     def __init__(self, links: Iterable[Link], tree: Set[Link]) -> None:
         #: The tie-sets that each switch has found itself on.
         self.found: dict[Dpid, set[frozenset[Link]]] = defaultdict(set)

@@ -20,7 +20,7 @@ from tieset_ctrl.topology.model import Dpid, End, Link
 BridgeId: TypeAlias = tuple[bool, Dpid]
 
 
-class Role(Enum):
+class RstpRole(Enum):
     ROOT = "Root"
     DESIGNATED = "Designated"
     ALTERNATE = "Alternate"
@@ -51,7 +51,7 @@ class Rstp:
     root: Dpid
     costs: Mapping[Link, int]
 
-    def roles(self, live: Iterable[Link]) -> dict[End, Role]:
+    def roles(self, live: Iterable[Link]) -> dict[End, RstpRole]:
         """Of each end of these links, once the bridges have settled."""
         return Bridges(self, live, Wires()).roles
 
@@ -64,7 +64,7 @@ class Bridges:
     """A network that has settled."""
 
     def __init__(self, settings: Rstp, links: Iterable[Link], wires: Wires[Bpdu]) -> None:
-        self.roles: dict[End, Role] = {}
+        self.roles: dict[End, RstpRole] = {}
         #: In the last exchange, when the last bridge took its final root port.
         self.restored_at = 0.0
         self._settings = settings
@@ -80,7 +80,7 @@ class Bridges:
     def after_cut(self, link: Link) -> Bridges:
         """A copy that has lost this link, and has settled again."""
         after = copy(self)
-        after.roles = self.roles | dict.fromkeys(link, Role.DISABLED)
+        after.roles = self.roles | dict.fromkeys(link, RstpRole.DISABLED)
         after._links = self._links | {
             end.dpid: [other for other in self._links[end.dpid] if other != link] for end in link
         }
@@ -108,7 +108,7 @@ class Bridges:
                 cost = heard.root_path_cost + self._settings.costs.get(link, 1)
                 if (path := Vector(heard.root, cost, *heard[2:])) < best:
                     best, root_port = path, end
-        if root_port and self.roles.get(root_port) is not Role.ROOT:
+        if root_port and self.roles.get(root_port) is not RstpRole.ROOT:
             self.restored_at = now
         bpdus = []
         for end, link in ports:
@@ -116,7 +116,11 @@ class Bridges:
             heard = self._heard.get(end)
             designated = end != root_port and (heard is None or offer < heard)
             self.roles[end] = (
-                Role.DESIGNATED if designated else Role.ROOT if end == root_port else Role.ALTERNATE
+                RstpRole.DESIGNATED
+                if designated
+                else RstpRole.ROOT
+                if end == root_port
+                else RstpRole.ALTERNATE
             )
             if (said := offer if designated else None) != self._said.get(end):
                 self._said[end] = said
@@ -124,9 +128,9 @@ class Bridges:
         return bpdus
 
 
-def forwarding(links: Iterable[Link], roles: Mapping[End, Role]) -> set[Link]:
+def forwarding(links: Iterable[Link], roles: Mapping[End, RstpRole]) -> set[Link]:
     """The links that carry frames: those with a root port."""
-    return {link for link in links if Role.ROOT in (roles[link.a], roles[link.b])}
+    return {link for link in links if RstpRole.ROOT in (roles[link.a], roles[link.b])}
 
 
 def graph_of(links: Iterable[Link]) -> nx.MultiGraph[Dpid]:

@@ -10,7 +10,7 @@ from typing import get_args
 
 from tieset_ctrl.multitree.backups import Strategy
 from tieset_ctrl.multitree.rooted import Pair
-from tieset_ctrl.pipeline.tags import Stage
+from tieset_ctrl.pipeline.tags import RestorationStage
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.planning.several.comparison import MOST_STUDIED, Column
 from tieset_ctrl.planning.several.failures import Failures
@@ -20,7 +20,11 @@ from tieset_ctrl.topology.model import Link, Topology
 
 _COUNTS = (2, 4, 8)
 _SIZES = (10, 15, 20)
-_LAST_STAGES = {"restore-once": Stage.RESTORED, "multilink": Stage.RETURNED, "searching": Stage.SEARCHING}
+_LAST_STAGES = {
+    "restore-once": RestorationStage.RESTORED,
+    "multilink": RestorationStage.RETURNED,
+    "searching": RestorationStage.SEARCHING,
+}
 
 
 def _one_tree(links: list[Link], rng: random.Random) -> Scheme:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
-from tieset_ctrl.sim.rstp import Bpdu, Bridges, Role, Rstp, forwarding
+from tieset_ctrl.sim.rstp import Bpdu, Bridges, Rstp, RstpRole, forwarding
 from tieset_ctrl.sim.wires import Wires
 from tieset_ctrl.tiesets.mesh import Mesh
 from tieset_ctrl.tiesets.messages import Hop, OpenPort
@@ -13,7 +13,7 @@ from tieset_ctrl.topology.model import Dpid, Link
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SimulationOutcome:
     """Times run from the moment when the ends of the link notice that it is dead."""
 
     #: The links that forward afterwards.
@@ -43,7 +43,7 @@ class TiesetSimulation:
         #: The messages by which the agents found their tie-sets.
         self.set_up = self._wires.take_arrivals()
 
-    def cut(self, *links: Link) -> Outcome:
+    def cut(self, *links: Link) -> SimulationOutcome:
         """Fail these links together, and then put everything back.
 
         The times hold for one link. With more, the mesh runs several exchanges, each from time 0.
@@ -52,7 +52,7 @@ class TiesetSimulation:
         arrivals = self._wires.take_arrivals()
         tree = self.mesh.tree - self.mesh.dead
         self._put_back(links)
-        return Outcome(
+        return SimulationOutcome(
             tree=tree,
             ports_changed=_switches_of(tree ^ self.tree),
             informed=_switches_of(set(links)) | {hop.to for _, hop in arrivals},
@@ -80,11 +80,11 @@ class RstpSimulation:
         self._wires.take_arrivals()
         self.tree = forwarding(links, self._bridges.roles)
 
-    def cut(self, link: Link) -> Outcome:
+    def cut(self, link: Link) -> SimulationOutcome:
         after = self._bridges.after_cut(link)
         arrivals = self._wires.take_arrivals()
-        blocking = (Role.ALTERNATE, Role.DISABLED)
-        return Outcome(
+        blocking = (RstpRole.ALTERNATE, RstpRole.DISABLED)
+        return SimulationOutcome(
             tree=forwarding(self._links, after.roles),
             ports_changed={
                 end.dpid

@@ -6,7 +6,7 @@ import random
 from statistics import fmean
 
 from tieset_ctrl.sim.experiment import Experiment, Measure, Observation
-from tieset_ctrl.sim.flood import Flood
+from tieset_ctrl.sim.flood import FloodSimulation
 from tieset_ctrl.sim.simulation import TiesetSimulation
 from tieset_ctrl.tiesets.trees import TREES, bfs_tree
 from tieset_ctrl.topology.model import Link
@@ -26,7 +26,7 @@ def _updates(links: list[Link], _: random.Random) -> Observation:
 
 def _messages(links: list[Link], _: random.Random) -> Observation:
     tree = bfs_tree(links)
-    flood, datic = Flood(links, tree), TiesetSimulation(links, tree).set_up
+    flood, datic = FloodSimulation(links, tree), TiesetSimulation(links, tree).set_up
     return {
         "DATIC": {"messages": len(datic), "hops": max(time for time, _ in datic)},
         "flood": {"messages": flood.messages, "hops": flood.hops},

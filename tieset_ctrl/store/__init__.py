@@ -1,1 +1,1 @@
-"""Keeps the fabric's memory across restarts."""
+"""Keeps the fabric's snapshot across restarts."""

@@ -6,20 +6,20 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from tieset_ctrl.fabric.memory import Memory
+from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.store import records
 
 MAX_BYTES = 256 << 20
 
 
-def write_backup(memory: Memory) -> str:
+def write_backup(snapshot: Snapshot) -> str:
     kinds: dict[str, dict[str, Any]] = defaultdict(dict)
-    for (kind, key), text in sorted(records.changes(None, memory).items()):
+    for (kind, key), text in sorted(records.changes(None, snapshot).items()):
         kinds[kind][key] = json.loads(text or "null")
     return json.dumps({"tieset_state": records.FORMAT_VERSION, "records": kinds}, indent=1) + "\n"
 
 
-def read_backup(data: bytes) -> Memory:
+def read_backup(data: bytes) -> Snapshot:
     """Raises ValueError or LaterFormat, with the rest of a sentence."""
     if len(data) > MAX_BYTES:
         raise ValueError(f"is larger than {MAX_BYTES >> 20} MiB")
@@ -38,6 +38,6 @@ def read_backup(data: bytes) -> Memory:
     except (LookupError, TypeError, AttributeError):
         raise ValueError("was not made by `tieset state export`") from None
     try:
-        return records.memory_of(found)
+        return records.snapshot_of(found)
     except ValueError as error:
         raise ValueError(f"is damaged: {error}") from None

@@ -6,10 +6,10 @@ from typing import Any
 
 from tieset_ctrl.circuits.model import MAX_KBPS, NAME, VLANS, parse_endpoint
 from tieset_ctrl.domains.domain import Order
-from tieset_ctrl.domains.legs import Crossing, Stage
+from tieset_ctrl.domains.legs import Crossing, LegStage
 from tieset_ctrl.domains.messages import Request
 from tieset_ctrl.domains.model import DOMAIN_NAME, Gate
-from tieset_ctrl.fabric.memory import LegMemory
+from tieset_ctrl.fabric.core.snapshot import LegSnapshot
 from tieset_ctrl.store.checks import matching, whole
 
 _TICKETS = range(1 << 64)
@@ -25,7 +25,7 @@ def read_order(name: str, value: Any) -> Order:
     return Order(matching(NAME, name), entry, _domain(value["domain"]), exit, whole(value["kbps"], _KBPS))
 
 
-def write_leg(leg: LegMemory) -> dict[str, Any]:
+def write_leg(leg: LegSnapshot) -> dict[str, Any]:
     return {
         "generation": leg.request.generation,
         "domain": leg.request.target,
@@ -35,11 +35,11 @@ def write_leg(leg: LegMemory) -> dict[str, Any]:
         "ahead": leg.links,
         "in": _write_crossing(leg.inlet),
         "out": _write_crossing(leg.outlet),
-        "working": leg.stage is Stage.WORKING,
+        "working": leg.stage is LegStage.WORKING,
     }
 
 
-def read_leg(key: str, value: Any) -> LegMemory:
+def read_leg(key: str, value: Any) -> LegSnapshot:
     source, name = key.split("~")
     request = Request(
         _domain(source),
@@ -52,9 +52,9 @@ def read_leg(key: str, value: Any) -> LegMemory:
         crankbacks=0,
         crossed=tuple(map(_domain, value["behind"])),
     )
-    stage = Stage.WORKING if value["working"] else Stage.RESERVED
+    stage = LegStage.WORKING if value["working"] else LegStage.RESERVED
     crossings = _read_crossing(value["in"]), _read_crossing(value["out"])
-    return LegMemory(request, *crossings, stage, tuple(map(_border, value["ahead"])))
+    return LegSnapshot(request, *crossings, stage, tuple(map(_border, value["ahead"])))
 
 
 def _write_crossing(crossing: Crossing | None) -> dict[str, Any] | None:

@@ -51,7 +51,7 @@ class Election:
                 log.error("%s", self.trouble)
             elif before[1] and not self.trouble:
                 log.info("%s can be used again", self.store)
-            if self.standing.term is not before[0].term or self.standing.memory is not before[0].memory:
+            if self.standing.term is not before[0].term or self.standing.snapshot is not before[0].snapshot:
                 on_change()
 
 

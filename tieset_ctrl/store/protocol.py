@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Protocol
 
-from tieset_ctrl.fabric.memory import Memory
+from tieset_ctrl.fabric.core.snapshot import Snapshot
 
 
 class Term(Protocol):
@@ -15,10 +15,10 @@ class Term(Protocol):
     is_over: bool
 
     @property
-    def memory(self) -> Memory:
+    def snapshot(self) -> Snapshot:
         """What the store holds."""
 
-    def save(self, memory: Memory, durably: bool = False) -> None:
+    def save(self, snapshot: Snapshot, durably: bool = False) -> None:
         """All or nothing. Raises Unavailable."""
 
     def check(self) -> None:
@@ -27,7 +27,7 @@ class Term(Protocol):
 
 class Standing(NamedTuple):
     term: Term | None  # while this controller leads
-    memory: Memory | None = None  # else what the leader has stored, if anything
+    snapshot: Snapshot | None = None  # else what the leader has stored, if anything
     leader: str | None = None  # the URL of its API
     generation: int | None = None  # the leader's
     valid_until: float = math.inf  # no one else can lead before this monotonic time
@@ -39,7 +39,7 @@ class Store(Protocol):
     @property
     def poll_seconds(self) -> float: ...
 
-    def read(self) -> Memory | None:
+    def read(self) -> Snapshot | None:
         """Without disturbing whoever leads. Raises Unavailable, or UserError if the state is damaged."""
 
     def poll(self) -> Standing:

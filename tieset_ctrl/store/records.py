@@ -1,4 +1,4 @@
-"""The stored form of a Memory: records of a kind, a key and a JSON value. docs/state.md describes it."""
+"""The stored form of a Snapshot: records of a kind, a key and a JSON value. docs/state.md describes it."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from typing import Any, TypeAlias, TypeVar
 
 from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.model import Key
-from tieset_ctrl.fabric.memory import CircuitMemory, LegMemory, LinkMemory, Memory, Target
-from tieset_ctrl.fabric.wrap import Wrap
+from tieset_ctrl.fabric.core.snapshot import CircuitSnapshot, LegSnapshot, LinkSnapshot, Snapshot, Target
 from tieset_ctrl.pipeline.entries import format_mac, parse_mac
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES, MAX_TREES
+from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.store.checks import require, whole
 from tieset_ctrl.store.circuit_records import read_circuit, write_circuit
 from tieset_ctrl.store.domain_records import read_leg, read_order, write_leg, write_order
@@ -38,13 +38,13 @@ def require_known_format(version: object) -> None:
         raise LaterFormat(f"has {named}, and this release reads format {FORMAT_VERSION}")
 
 
-def new_memory() -> Memory:
-    return Memory(secrets.token_bytes(KEY_BYTES))
+def new_snapshot() -> Snapshot:
+    return Snapshot(secrets.token_bytes(KEY_BYTES))
 
 
-def changes(old: Memory | None, new: Memory) -> Changes:
+def changes(old: Snapshot | None, new: Snapshot) -> Changes:
     """The records to write, and with None those to delete."""
-    before = old or Memory(b"")
+    before = old or Snapshot(b"")
     found: dict[tuple[str, str], Any] = {}
     if (before.key, before.last_label, before.converged) != (new.key, new.last_label, new.converged):
         found["network", ""] = {
@@ -92,9 +92,9 @@ def _target_key(target: Target) -> str:
     return target.id if isinstance(target, Link) else format_dpid(target)
 
 
-def memory_of(records: Records) -> Memory:
+def snapshot_of(records: Records) -> Snapshot:
     """Raises ValueError, naming the first record that makes no sense."""
-    reader = _Reader()
+    reader = _RecordReader()
     for (kind, key), text in sorted(records.items(), key=lambda record: record[0][0] != "switch"):
         try:
             reader.read(kind, key, json.loads(text))
@@ -104,7 +104,7 @@ def memory_of(records: Records) -> Memory:
         raise ValueError("it has no probe key")
     network = reader.switches, reader.links, reader.wraps, reader.hosts
     circuits = reader.circuits, reader.orders, reader.legs
-    return Memory(
+    return Snapshot(
         reader.key,
         *network,
         reader.last_label,
@@ -115,20 +115,20 @@ def memory_of(records: Records) -> Memory:
     )
 
 
-class _Reader:
+class _RecordReader:
     def __init__(self) -> None:
         self.key = b""
         self.last_label: int | None = None
         self.converged = False
         self.switches: dict[Dpid, int] = {}
-        self.links: dict[Link, LinkMemory] = {}
+        self.links: dict[Link, LinkSnapshot] = {}
         self.wraps: dict[Wrap, bool] = {}
         self.hosts: dict[int, End] = {}
         self.drained: set[Target] = set()
         self.events: dict[int, Any] = {}
-        self.circuits: dict[str, CircuitMemory] = {}
+        self.circuits: dict[str, CircuitSnapshot] = {}
         self.orders: dict[str, Order] = {}
-        self.legs: dict[Key, LegMemory] = {}
+        self.legs: dict[Key, LegSnapshot] = {}
         self._taken: set[tuple[str, object]] = set()
 
     def read(self, kind: str, key: str, value: Any) -> None:
@@ -140,7 +140,7 @@ class _Reader:
             number = self.switches[int(key, 16)] = whole(value["number"], range(1, MAX_SWITCHES + 1))
             self._take("switch number", [number])
         elif kind == "link":
-            link, state = self._link(key), LinkMemory(**value)
+            link, state = self._link(key), LinkSnapshot(**value)
             state = state._replace(trees=_trees(state.trees), open=_trees(state.open))
             require(0 <= state.mbps < math.inf)
             self.links[link] = state
@@ -155,7 +155,7 @@ class _Reader:
         elif kind == "circuit":
             circuit = self.circuits[key] = read_circuit(key, value)
             self._take("circuit number", [circuit.number])
-            self._take("label", (strand.label for lane in circuit.lanes for strand in lane.strands))
+            self._take("label", (lsp.label for sub_path in circuit.sub_paths for lsp in sub_path.lsps))
         elif kind == "order":
             self.orders[key] = read_order(key, value)
         elif kind == "leg":

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 from tieset_ctrl.errors import Unavailable, exit_on_error
-from tieset_ctrl.fabric.memory import Memory
+from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.store.protocol import Term
 
 RETRY_SECONDS = 0.5
@@ -23,16 +23,16 @@ class Saver:
         self.trouble: str | None = None  # while saves fail
         self._term = term
         self._run_save = run
-        self._memory = term.memory  # the latest offered; those that it overtakes are never written
+        self._snapshot = term.snapshot  # the latest offered; those that it overtakes are never written
         self._waiting: deque[Callable[[bool], None]] = deque()
         self._wake = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="tieset-store", daemon=True)
         self._thread.start()
 
-    def offer(self, memory: Memory, when_done: Callable[[bool], None] | None = None) -> None:
+    def offer(self, snapshot: Snapshot, when_done: Callable[[bool], None] | None = None) -> None:
         """`when_done` learns whether it was stored, which it may not be if the term ends first."""
-        self._memory = memory
+        self._snapshot = snapshot
         if when_done:
             self._waiting.append(when_done)
         self._wake.set()
@@ -52,7 +52,7 @@ class Saver:
             last_round = self._closing
             waiting = len(self._waiting)  # their memories are no newer than the one about to be read
             try:
-                self._run_save(partial(self._term.save, self._memory, durably=waiting > 0))
+                self._run_save(partial(self._term.save, self._snapshot, durably=waiting > 0))
             except Unavailable as error:
                 if not (self.trouble or self._term.is_over):
                     log.error("the state is not being saved: %s. Forwarding goes on.", error)

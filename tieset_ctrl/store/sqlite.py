@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from tieset_ctrl.errors import Unavailable, UserError
-from tieset_ctrl.fabric.memory import Memory
+from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.store import records
 from tieset_ctrl.store.protocol import Standing
 
@@ -27,9 +27,9 @@ def default_path() -> Path:
 class SqliteTerm:
     generation: int | None = None
 
-    def __init__(self, path: Path, database: sqlite3.Connection, stored: Memory | None) -> None:
+    def __init__(self, path: Path, database: sqlite3.Connection, stored: Snapshot | None) -> None:
         self.is_over = False
-        self.memory = stored or records.new_memory()
+        self.snapshot = stored or records.new_snapshot()
         self._path = path
         self._database = database
         self._trouble: str | None = None
@@ -40,9 +40,9 @@ class SqliteTerm:
                 database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                 database.execute(f"PRAGMA user_version = {records.FORMAT_VERSION}")
                 database.execute(SCHEMA)
-                self._write(None, self.memory)
+                self._write(None, self.snapshot)
 
-    def save(self, memory: Memory, durably: bool = False) -> None:
+    def save(self, snapshot: Snapshot, durably: bool = False) -> None:
         """A power cut may lose a save that is not durable, which the switches' tables make up for."""
         try:
             self._database.execute(f"PRAGMA synchronous = {'FULL' if durably else 'NORMAL'}")
@@ -50,8 +50,8 @@ class SqliteTerm:
                 self._database.execute("BEGIN")
                 if durably:  # an empty transaction would not sync the saves before it
                     self._database.execute(f"PRAGMA user_version = {records.FORMAT_VERSION}")
-                self._write(self.memory, memory)
-            self.memory, self._trouble = memory, None
+                self._write(self.snapshot, snapshot)
+            self.snapshot, self._trouble = snapshot, None
         except sqlite3.Error as error:
             self._trouble = f"cannot write the state file {self._path}: {error}"
         self.check()
@@ -60,7 +60,7 @@ class SqliteTerm:
         if self.is_over or self._trouble:
             raise Unavailable("this controller no longer leads" if self.is_over else self._trouble)
 
-    def _write(self, old: Memory | None, new: Memory) -> None:
+    def _write(self, old: Snapshot | None, new: Snapshot) -> None:
         for (kind, key), value in records.changes(old, new).items():
             if value is None:
                 self._database.execute("DELETE FROM records WHERE kind = ? AND key = ?", (kind, key))
@@ -79,7 +79,7 @@ class SqliteStore:
     def __str__(self) -> str:
         return str(self.path)
 
-    def read(self) -> Memory | None:
+    def read(self) -> Snapshot | None:
         """Read-only, so that a damaged file is never touched."""
         try:
             return self._read() if self.path.exists() else None
@@ -127,7 +127,7 @@ class SqliteStore:
                 f"another controller is using {self.path}; a state file serves only one"
             ) from None
 
-    def _read(self) -> Memory | None:
+    def _read(self) -> Snapshot | None:
         with self.path.open("rb") as file:  # which names the cause better than SQLite does
             if 0 < len(file.read(512)) < 512:  # SQLite takes some such files for empty
                 raise ValueError("it is too short to be a database")
@@ -144,4 +144,4 @@ class SqliteStore:
             if (verdict := ask("PRAGMA integrity_check(1)")) != "ok":
                 raise ValueError(str(verdict).splitlines()[-1])
             rows = database.execute("SELECT kind, key, value FROM records")
-            return records.memory_of({(kind, key): value for kind, key, value in rows})
+            return records.snapshot_of({(kind, key): value for kind, key, value in rows})

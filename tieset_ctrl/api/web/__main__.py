@@ -11,14 +11,14 @@ import sys
 from typing import NoReturn
 
 from tieset_ctrl.api.web.app import make_app
-from tieset_ctrl.api.web.door import Door
-from tieset_ctrl.api.web.line import Line
+from tieset_ctrl.api.web.http_server import HttpServer
+from tieset_ctrl.api.web.rpc_client import RpcClient
 
 NICENESS = 5  # when cores are short, recoveries come first
 
 
 async def _serve(listener: socket.socket, to_controller: socket.socket) -> NoReturn:
-    line = Line(*await asyncio.open_connection(sock=to_controller))
+    line = RpcClient(*await asyncio.open_connection(sock=to_controller))
     logging.basicConfig(handlers=[line.log_handler()], format="API: %(message)s")
     logging.getLogger("tieset_ctrl").setLevel(logging.INFO)
     # Clients' mistakes are told to the clients. In the log they could drown the network's news.
@@ -26,7 +26,7 @@ async def _serve(listener: socket.socket, to_controller: socket.socket) -> NoRet
         logging.getLogger(name).setLevel(logging.ERROR)
     try:
         await line.open()
-        await asyncio.gather(line.listen(), Door(make_app(line), line).admit(listener))
+        await asyncio.gather(line.listen(), HttpServer(make_app(line), line).admit(listener))
     except (EOFError, ConnectionError):  # the controller has ended, and the next will want the port
         os._exit(0)
     raise AssertionError("both run for ever")

@@ -11,17 +11,17 @@ import falcon
 from falcon.asgi import App, Request, Response
 
 from tieset_ctrl.api import peers
+from tieset_ctrl.api.web.access import AccessControl, take_body
 from tieset_ctrl.api.web.bodies import read_body
-from tieset_ctrl.api.web.desk import Desk
-from tieset_ctrl.api.web.guard import Guard, take_body
 from tieset_ctrl.api.web.handlers import stream
-from tieset_ctrl.api.web.line import Line
 from tieset_ctrl.api.web.openapi import document
 from tieset_ctrl.api.web.operation import Call, Operation
 from tieset_ctrl.api.web.parameters import read_parameters
 from tieset_ctrl.api.web.problems import write_problem
+from tieset_ctrl.api.web.request_queue import RequestQueue
 from tieset_ctrl.api.web.routes import OPERATIONS
-from tieset_ctrl.api.web.signalling import Signalling
+from tieset_ctrl.api.web.rpc_client import RpcClient
+from tieset_ctrl.api.web.signalling import PeerRoute
 
 DASHBOARD = Path(__file__).parents[2] / "dashboard"
 MEDIA_TYPES = {
@@ -36,8 +36,8 @@ MEDIA_TYPES = {
 Responder = Callable[..., Awaitable[None]]
 
 
-def make_app(line: Line) -> App[Request, Response]:
-    guard, desk = Guard(lambda: line.settings), Desk(line)
+def make_app(line: RpcClient) -> App[Request, Response]:
+    guard, desk = AccessControl(lambda: line.settings), RequestQueue(line)
 
     def responder(operation: Operation) -> Responder:
         async def respond(request: Request, response: Response, **path: str) -> None:
@@ -72,7 +72,7 @@ def make_app(line: Line) -> App[Request, Response]:
     app.set_error_serializer(write_problem)
     for path, responders in routes.items():
         app.add_route(path, SimpleNamespace(**responders))
-    app.add_route(peers.ROUTE, Signalling(line))
+    app.add_route(peers.ROUTE, PeerRoute(line))
     return app
 
 

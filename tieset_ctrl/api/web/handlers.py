@@ -8,7 +8,7 @@ from http import HTTPStatus
 from typing import Any, TypeAlias
 from urllib.parse import parse_qsl, urlencode
 
-from tieset_ctrl.api.web.guard import Right
+from tieset_ctrl.api.web.access import Right
 from tieset_ctrl.api.web.operation import Call
 from tieset_ctrl.api.web.parameters import MAX_NUMBER
 

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import yaml
 
 from tieset_ctrl.api.web import problems
+from tieset_ctrl.api.web.access import MAX_BODY_BYTES, MAX_HEADER_BYTES, MAX_TARGET_BYTES, Right
 from tieset_ctrl.api.web.bodies import JSON
-from tieset_ctrl.api.web.guard import MAX_BODY_BYTES, MAX_HEADER_BYTES, MAX_TARGET_BYTES, Right
 from tieset_ctrl.api.web.operation import Operation
 from tieset_ctrl.api.web.parameters import MAX_REPEATS, Parameter
 from tieset_ctrl.api.web.routes import CIRCUIT_STATES, EVENT_KINDS, LINK_ROLES, OPERATIONS

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from falcon.asgi import Request, Response
 
+from tieset_ctrl.api.web.access import AccessControl, Right
 from tieset_ctrl.api.web.bodies import JSON, Shape
-from tieset_ctrl.api.web.couriers import Couriers
-from tieset_ctrl.api.web.desk import Desk
-from tieset_ctrl.api.web.feed import Feed
-from tieset_ctrl.api.web.guard import Guard, Right
+from tieset_ctrl.api.web.event_buffer import EventBuffer
 from tieset_ctrl.api.web.parameters import Parameter
+from tieset_ctrl.api.web.peer_clients import PeerClients
+from tieset_ctrl.api.web.request_queue import RequestQueue
 
 
 class Call(NamedTuple):
@@ -22,10 +22,10 @@ class Call(NamedTuple):
     operation: Operation
     values: dict[str, Any]  # of the parameters, by name
     body: Any  # as read, if the route takes one
-    desk: Desk
-    feed: Feed
-    guard: Guard
-    couriers: Couriers
+    desk: RequestQueue
+    feed: EventBuffer
+    guard: AccessControl
+    couriers: PeerClients
 
 
 @dataclass(frozen=True)

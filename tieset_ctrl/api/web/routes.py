@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from tieset_ctrl.api.web.access import Right
 from tieset_ctrl.api.web.circuits import NEW_CIRCUIT
-from tieset_ctrl.api.web.guard import Right
 from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view, with_delivery
 from tieset_ctrl.api.web.operation import Operation
 from tieset_ctrl.api.web.parameters import (

@@ -10,15 +10,15 @@ import falcon
 from falcon.asgi import Request, Response
 
 from tieset_ctrl.api.peers import SENDER, SIGNATURE, sign
-from tieset_ctrl.api.web.guard import take_body
-from tieset_ctrl.api.web.line import Line
+from tieset_ctrl.api.web.access import take_body
+from tieset_ctrl.api.web.rpc_client import RpcClient
 from tieset_ctrl.domains import wire
 
 log = logging.getLogger(__name__)
 
 
-class Signalling:
-    def __init__(self, line: Line) -> None:
+class PeerRoute:
+    def __init__(self, line: RpcClient) -> None:
         self._line = line
         self._complained_of: set[str] = set()
 
@@ -30,7 +30,7 @@ class Signalling:
         self._line.couriers.note_heard(sender)
         try:
             messages, faults = wire.decode(body)
-        except wire.Malformed as fault:
+        except wire.MalformedSignal as fault:
             messages, faults = [], [str(fault)]
         if messages and not self._line.pass_on(sender, messages):
             raise falcon.HTTPServiceUnavailable(description="the controller is not keeping up")

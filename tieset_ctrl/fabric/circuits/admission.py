@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from tieset_ctrl.circuits.entries import Entrance
-from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.entries import Ingress
+from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.ledger import Ledger
 from tieset_ctrl.circuits.model import MAX_CIRCUITS, Circuit, Endpoint, Path, to_kbps, to_mbps
 from tieset_ctrl.errors import NotFound, Refusal
-from tieset_ctrl.fabric.links import Links
-from tieset_ctrl.fabric.port import Role
-from tieset_ctrl.fabric.ports import Ports
-from tieset_ctrl.fabric.settings import Settings
-from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.ports.links import Links
+from tieset_ctrl.fabric.ports.port import Role
+from tieset_ctrl.fabric.ports.ports import Ports
+from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.topology.model import switch_label
 
 
@@ -20,20 +20,23 @@ class NoRoom(Refusal):
 
 
 class Admission:
+    """Owns nothing. The manager asks it."""
+
     def __init__(
         self, settings: Settings, switches: Switches, ports: Ports, links: Links, ledger: Ledger
     ) -> None:
         self._settings = settings
+        self._mention = settings.mention
         self._switches = switches
         self._ports = ports
         self._links = links
         self._ledger = ledger
 
-    def admit(self, circuit: Circuit, number: int, network: Map) -> Path:
+    def admit(self, circuit: Circuit, number: int, network: LinkGraph) -> Path:
         """Gives its path, and changes nothing. Raises NotFound or Refusal."""
         self.check_first_end(circuit, number)
         if circuit.a.overlaps(circuit.b):
-            raise Refusal(f"both ends would take the same frames of {circuit.a.end}")
+            raise Refusal(f"both ends would take the same frames of {self._mention(circuit.a.end)}")
         self._check_switch(circuit.b, 2 * number + 1)
         self._check_port(circuit.b, circuit.kbps * (2 if circuit.a.end == circuit.b.end else 1))
         path = self._ledger.find_home(
@@ -43,7 +46,7 @@ class Admission:
             lambda link: self._settings.cost(link, self._links[link].mbps),
         )
         if path is None:
-            between = " and ".join(map(switch_label, circuit.pair))
+            between = " and ".join(map(self._mention, circuit.pair))
             widest = min(
                 map(self._ledger.unpromised, self._ledger.widest_tree(network).path(*circuit.pair) or ()),
                 default=0,
@@ -53,9 +56,9 @@ class Admission:
         return path
 
     def check_first_end(self, circuit: Circuit, number: int) -> None:
-        if circuit.name in self._ledger.bookings:
+        if circuit.name in self._ledger.reservations:
             raise Refusal(f"there is already a circuit named {circuit.name}")
-        if len(self._ledger.bookings) >= MAX_CIRCUITS:
+        if len(self._ledger.reservations) >= MAX_CIRCUITS:
             raise NoRoom(f"a network may have {MAX_CIRCUITS} circuits")
         self._check_switch(circuit.a, 2 * number)
         self._check_port(circuit.a, circuit.kbps)
@@ -63,34 +66,39 @@ class Admission:
     def refuse_borders(self, *endpoints: Endpoint) -> None:
         for end, _ in endpoints:
             if self._settings.pinned_role(end) == "border":
-                raise Refusal(f"{end} is a border, and a circuit ends on a host port")
+                raise Refusal(f"{self._mention(end)} is a border, and a circuit ends on a host port")
 
     def _check_switch(self, endpoint: Endpoint, slot: int) -> None:
         switch = self._switches.get(endpoint.end.dpid)
         if switch is None:
             raise NotFound(f"there is no switch {switch_label(endpoint.end.dpid)}")
         if not self._switches.is_responsive(switch.dpid):
-            raise Refusal(f"{switch} is not taking changes at present")
+            raise Refusal(f"{self._mention(switch.dpid)} is not taking changes at present")
         if not switch.profile.abilities.fast_failover:
-            raise Refusal(f"{switch} has no fast-failover groups, which a circuit's end needs")
-        if not Entrance(endpoint, slot, switch.profile.abilities.max_meter).has_meter:
-            raise Refusal(f"{switch} has no meter left to police a circuit")
+            raise Refusal(
+                f"{self._mention(switch.dpid)} has no fast-failover groups, which a circuit's end needs"
+            )
+        if not Ingress(endpoint, slot, switch.profile.abilities.max_meter).has_meter:
+            raise Refusal(f"{self._mention(switch.dpid)} has no meter left to police a circuit")
 
     def _check_port(self, endpoint: Endpoint, taken: int) -> None:
         end, port = endpoint.end, self._ports.get(endpoint.end)
         if port is None or port.info is None:
-            raise NotFound(f"there is no port {end}")
+            raise NotFound(f"there is no port {self._mention(end)}")
         if port.link:
-            raise Refusal(f"{end} is a trunk, and a circuit ends on a host port")
+            raise Refusal(f"{self._mention(end)} is a trunk, and a circuit ends on a host port")
         if (pinned := self._settings.pinned_role(end)) in ("trunk", "disabled"):
-            raise Refusal(f"the configuration pins {end} as {pinned}")
+            raise Refusal(f"the configuration pins {self._mention(end)} as {pinned}")
         if port.up and port.role is Role.LISTENING and not pinned:
-            raise Refusal(f"{end} {'is blocked' if port.blocked_by else 'is not yet known to face hosts'}")
-        for other in (booking.circuit for booking in self._ledger.bookings.values()):
+            state = "is blocked" if port.blocked_by else "is not yet known to face hosts"
+            raise Refusal(f"{self._mention(end)} {state}")
+        for other in (reservation.circuit for reservation in self._ledger.reservations.values()):
             for its in (other.a, other.b):
                 if its.overlaps(endpoint):
-                    raise Refusal(f"{its} belongs to the circuit {other.name}")
+                    raise Refusal(f"{self._mention(its)} belongs to the circuit {other.name}")
                 taken += other.kbps * (its.end == end)
         if pinned != "border" and port.info.mbps and taken > to_kbps(port.info.mbps):
             speed = to_mbps(to_kbps(port.info.mbps))
-            raise Refusal(f"{end} runs at {speed} Mbit/s, and its circuits would need {to_mbps(taken)}")
+            raise Refusal(
+                f"{self._mention(end)} runs at {speed} Mbit/s, and its circuits would need {to_mbps(taken)}"
+            )

@@ -1,1 +1,4 @@
-"""This controller as one domain among others: `domains` decides, and the circuits' desk carries it out."""
+"""This controller as one domain among others. It owns the domain's orders, legs and borders.
+
+`domains` decides, and the circuits' manager carries it out. It writes no fact itself.
+"""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from typing import Any
 
 from tieset_ctrl.circuits.model import (
     MAX_CIRCUITS,
@@ -16,42 +17,43 @@ from tieset_ctrl.circuits.model import (
     to_mbps,
 )
 from tieset_ctrl.domains.domain import Domain, Order
-from tieset_ctrl.domains.legs import Leg, Stage
+from tieset_ctrl.domains.legs import Leg, LegStage
 from tieset_ctrl.domains.messages import Message
-from tieset_ctrl.domains.model import Key
 from tieset_ctrl.errors import NotFound, Refusal
-from tieset_ctrl.fabric.circuits.desk import Desk
-from tieset_ctrl.fabric.journal import Journal
-from tieset_ctrl.fabric.memory import LegMemory
-from tieset_ctrl.fabric.peering.inside import Inside, segment_name
-from tieset_ctrl.fabric.peering.news import News
-from tieset_ctrl.fabric.port import ROUNDS
-from tieset_ctrl.fabric.ports import Ports
-from tieset_ctrl.fabric.settings import BorderPort, Settings
-from tieset_ctrl.fabric.switches import Switches
+from tieset_ctrl.fabric.circuits.manager import CircuitManager
+from tieset_ctrl.fabric.core.event_log import EventLog
+from tieset_ctrl.fabric.core.part import Part, Reconfigured, Turn, handles
+from tieset_ctrl.fabric.core.settings import BorderPort, Settings
+from tieset_ctrl.fabric.core.snapshot import LegSnapshot, Snapshot
+from tieset_ctrl.fabric.peering.interior import LiveInterior, segment_name
+from tieset_ctrl.fabric.peering.reporter import PeeringReporter
+from tieset_ctrl.fabric.ports.port import ROUNDS
+from tieset_ctrl.fabric.ports.ports import Ports
+from tieset_ctrl.fabric.switches.switches import Switches
 
 TICK_SECONDS = 0.1
 
 
-class Peering:
+class Peering(Part):
+    """Owns the domain, its borders' state, and the circuits that start here and end elsewhere."""
+
     def __init__(
         self,
         settings: Settings,
         switches: Switches,
         ports: Ports,
-        desk: Desk,
-        journal: Journal,
+        manager: CircuitManager,
+        event_log: EventLog,
         first_ticket: int,
     ) -> None:
-        self.revision = 0
         self.entries: dict[str, Endpoint] = {}  # of the circuits that start here and end elsewhere
         self._settings = settings
         self._switches = switches
         self._ports = ports
-        self._desk = desk
-        self._news = News(journal)
-        self._inside = Inside(settings, switches, desk, self.entries)
-        self.domain = Domain(self._inside.name, settings.config.domain.policy, self._inside, first_ticket)
+        self._manager = manager
+        self._reporter = PeeringReporter(event_log)
+        self._interior = LiveInterior(settings, switches, manager, self.entries)
+        self.domain = Domain(self._interior.name, settings.config.domain.policy, self._interior, first_ticket)
         self._offers: list[Endpoint] = []
         self._borders: dict[str, tuple[int, bool]] = {}
         self._next_tick = -math.inf
@@ -62,8 +64,8 @@ class Peering:
         return self._next_tick if self.domain.name else math.inf
 
     @property
-    def is_converged(self) -> bool:
-        return all(leg.stage is Stage.WORKING for leg in self.domain.signalling.legs.values())
+    def is_settled(self) -> bool:
+        return all(leg.stage is LegStage.WORKING for leg in self.domain.signalling.legs.values())
 
     def add(
         self, circuit: Circuit, now: float, domains: tuple[str | None, str | None] = (None, None)
@@ -78,33 +80,35 @@ class Peering:
             if entry.overlaps(circuit.a) or (not there and entry.overlaps(circuit.b)):
                 raise Refusal(f"{entry} belongs to the circuit {name}")
         if not there:
-            self._desk.add(circuit, now)
+            self._manager.add(circuit, now)
             return
-        if there not in self.domain.atlas.adverts and there not in self._settings.config.domain.peers:
+        if there not in self.domain.te_database.adverts and there not in self._settings.config.domain.peers:
             raise NotFound(
                 f"no domain named {there} is known" + ": none is configured" * (not self.domain.name)
             )
         if len(self.entries) >= MAX_CIRCUITS:
             raise Refusal(f"a network may have {MAX_CIRCUITS} circuits")
-        self._desk.check_first_end(circuit)
-        self._inside.now = now
+        self._manager.check_first_end(circuit)
+        self._interior.now = now
         self._order(Order(circuit.name, str(circuit.a), there, str(circuit.b), circuit.kbps), now)
-        text = f"{to_mbps(circuit.kbps)} Mbit/s between {circuit.a} and {circuit.b} of {there}"
-        self._news.tell(now, circuit.name, f"added {{}}: {text}")
+        ends = {"a": str(circuit.a), "b": str(circuit.b)}
+        self._reporter.tell(
+            now, circuit.name, "ordered", mbps=to_mbps(circuit.kbps), domains=(there,), **ends
+        )
 
     def remove(self, name: str, now: float) -> None:
         source, tilde, _ = name.partition("~")
-        if tilde and name in self._desk.ledger.bookings:
+        if tilde and name in self._manager.ledger.reservations:
             raise Refusal(f"this circuit belongs to the domain {source}, whose controller can delete it")
         if name in self.entries:
             self.domain.cancel(name)
-            self._desk.claims.give_back(self.entries.pop(name))
-            self._news.tell(now, name, "deleted {}")
+            self._manager.reserved_ports.give_back(self.entries.pop(name))
+            self._reporter.tell(now, name, "deleted")
         else:
-            self._desk.remove(name, now)
+            self._manager.remove(name, now)
 
     def hear(self, peer: str, messages: Iterable[Message], now: float) -> None:
-        self._inside.now = now
+        self._interior.now = now
         for message in messages:
             self.domain.hear(peer, message, now)
 
@@ -115,61 +119,68 @@ class Peering:
         self.domain.outbox.clear()
         return batches
 
+    @handles(Reconfigured)
+    def _reload(self, _: Reconfigured, now: float) -> None:
+        self.reconfigure(now)
+
     def reconfigure(self, now: float) -> None:
         config = self._settings.config.domain
         if config.name != self.domain.name:
             self._rename(config.name, now)
         self.domain.signalling.policy = config.policy
         offers = [Endpoint(end) for end in config.offers]
-        self._desk.claims.take(*offers)
-        self._desk.claims.give_back(*self._offers)
+        self._manager.reserved_ports.take(*offers)
+        self._manager.reserved_ports.give_back(*self._offers)
         self._offers = offers
-        self._inside.now = now
+        self._interior.now = now
         self._follow_borders(now)
         for key in list(self.domain.signalling.legs):
-            if cause := self._inside.misplacement(self.domain.signalling.legs.get(key)):
+            if cause := self._interior.misplacement(self.domain.signalling.legs.get(key)):
                 self.domain.lose_segment(key, cause, now)
 
-    def step(self, now: float) -> None:
+    def advance(self, now: float) -> Turn:
         if not self.domain.name:
-            return
+            return ()
         domain, legs = self.domain, self.domain.signalling.legs
-        self._inside.now = now
+        self._interior.now = now
         self._follow_borders(now)
-        stamp = len(legs), sum(leg.stage for leg in legs.values()), self._desk.layer.revision
+        stamp = len(legs), sum(leg.stage for leg in legs.values()), self._manager.installer.revision
         if stamp != self._stamp or now >= self._next_tick:
             self.revision += stamp != self._stamp
             self._stamp = stamp
             for key in list(legs):
-                if key in legs and (cause := self._inside.fault_of(key)):
+                if key in legs and (cause := self._interior.fault_of(key)):
                     domain.lose_segment(key, cause, now)
             domain.signalling.answer_what_is_laid(now)
         if now >= self._next_tick:
             self._next_tick = now + TICK_SECONDS
             domain.tick(now)
-        self._news.follow(domain, now)
+        self._reporter.follow(domain, now)
+        return ()
 
-    def remember(self) -> tuple[dict[str, Order], dict[Key, LegMemory]]:
+    def save(self) -> dict[str, Any]:
         """A leg that is still being set up is not worth keeping: its source will try again."""
         orders = {name: progress.order for name, progress in self.domain.orders.items()}
         legs = self.domain.signalling.legs.items()
-        return orders, {key: LegMemory.of(leg) for key, leg in legs if leg.stage >= Stage.RESERVED}
+        kept = {key: LegSnapshot.of(leg) for key, leg in legs if leg.stage >= LegStage.RESERVED}
+        return {"orders": orders, "legs": kept}
 
-    def recall(self, orders: Mapping[str, Order], legs: Mapping[Key, LegMemory], now: float) -> None:
+    def restore(self, snapshot: Snapshot, now: float) -> None:
         """After the circuits. A segment is kept only with its leg, and a leg only where it still fits."""
+        orders, legs = snapshot.orders, snapshot.legs
         self.reconfigure(now)
-        segments = {name for name in self._desk.ledger.bookings if "~" in name or name in orders}
-        for key, memory in legs.items():
-            name, inlet = segment_name(key, self.domain.name), memory.inlet
+        segments = {name for name in self._manager.ledger.reservations if "~" in name or name in orders}
+        for key, stored in legs.items():
+            name, inlet = segment_name(key, self.domain.name), stored.inlet
             if name in segments and (inlet or name in orders):
                 entry = inlet.gate if inlet else orders[name].entry
-                leg = Leg(memory.request, entry, inlet, now, memory.outlet, memory.stage, memory.links, True)
-                if not self._inside.misplacement(leg):
-                    self._inside.adopt(leg)
+                leg = Leg(stored.request, entry, inlet, now, stored.outlet, stored.stage, stored.links, True)
+                if not self._interior.misplacement(leg):
+                    self._interior.adopt(leg)
                     self.domain.signalling.adopt(leg)
                     segments.remove(name)
         for name in segments:
-            self._desk.cancel(name)
+            self._manager.cancel(name)
         for border in self.domain.borders.values():
             border.last_issued = max(border.users, default=0) // 2
         for order in orders.values():
@@ -181,20 +192,20 @@ class Peering:
         old = self.domain
         for leg in list(old.signalling.legs.values()):
             old.signalling.take_down(leg)
-        self._inside.name, self._borders = name, {}
-        self.domain = Domain(name, old.signalling.policy, self._inside, next(old.signalling.tickets))
+        self._interior.name, self._borders = name, {}
+        self.domain = Domain(name, old.signalling.policy, self._interior, next(old.signalling.tickets))
         for progress in old.orders.values():
             self.domain.order(progress.order, now)
 
     def _order(self, order: Order, now: float) -> None:
         self.entries[order.name] = parse_endpoint(order.entry)
-        self._desk.claims.take(self.entries[order.name])
+        self._manager.reserved_ports.take(self.entries[order.name])
         self.domain.order(order, now)
 
     def _follow_borders(self, now: float) -> None:
         borders = {link: self._state_of(link, border) for link, border in self._settings.borders.items()}
         if borders != self._borders:
-            self._news.tell_borders(self._borders, borders, now)
+            self._reporter.tell_borders(self._borders, borders, now)
             self._borders = borders
             self.domain.set_borders(borders, now)
 

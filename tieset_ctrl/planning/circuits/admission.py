@@ -6,8 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from tieset_ctrl.circuits.flows import Map
-from tieset_ctrl.circuits.ledger import Booking, Ledger
+from tieset_ctrl.circuits.flows import LinkGraph
+from tieset_ctrl.circuits.ledger import Ledger, Reservation
 from tieset_ctrl.circuits.model import MAX_KBPS, Circuit, Endpoint, Pair, to_kbps, to_mbps
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.planning.naming import Names
@@ -50,7 +50,7 @@ def check(topology: Topology, rates: Mapping[Pair, int], asker: str) -> None:
 
 def admit(topology: Topology, rates: Mapping[Pair, int], capacities: Mapping[Link, float]) -> Ledger:
     """In order, leaving out what does not fit. With no capacities, each link gets just what it carries."""
-    ledger, network = Ledger(), Map(topology.links)
+    ledger, network = Ledger(), LinkGraph(topology.links)
     enough = sum(rates.values())
     ledger.capacity = {
         link: math.floor(capacities.get(link, 0) * 1000 + 1e-6) if capacities else enough
@@ -59,7 +59,7 @@ def admit(topology: Topology, rates: Mapping[Pair, int], capacities: Mapping[Lin
     for pair, kbps in rates.items():
         if home := ledger.find_home(pair, kbps, network, lambda link: topology.costs.get(link, 1)):
             a, b = (Endpoint(End(dpid, 0)) for dpid in pair)
-            ledger.enter(Booking(Circuit(str(pair), a, b, kbps), home, {home: kbps}))
+            ledger.enter(Reservation(Circuit(str(pair), a, b, kbps), home, {home: kbps}))
     if not capacities:
         ledger.capacity = {link: ledger.reserved[link] for link in topology.links}
     return ledger

@@ -13,7 +13,7 @@ def as_json(study: Study) -> dict[str, Any]:
     topology, ledger = study.topology, study.ledger
     return {
         "from_scratch": study.from_scratch,
-        "admitted": len(ledger.bookings),
+        "admitted": len(ledger.reservations),
         "refused": [
             {"ends": ids_of(topology, pair), "mbps": to_mbps(kbps)} for pair, kbps in study.refused.items()
         ],

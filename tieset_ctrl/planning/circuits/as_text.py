@@ -15,7 +15,7 @@ def as_text(study: Study, everything: bool) -> str:
 def _summary(study: Study) -> list[str]:
     topology, ledger = study.topology, study.ledger
     working = sum(ledger.reserved.values())
-    rows = {"Admitted": f"{len(ledger.bookings):,} of {len(ledger.bookings) + len(study.refused):,}"}
+    rows = {"Admitted": f"{len(ledger.reservations):,} of {len(ledger.reservations) + len(study.refused):,}"}
     if study.from_scratch:
         rows["Installed"] = "the file gives no capacities, so the spare is planned from scratch"
     else:

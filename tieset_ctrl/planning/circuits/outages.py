@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Set
 
-from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.ledger import Ledger
 from tieset_ctrl.circuits.restoration import Outage
 from tieset_ctrl.topology.model import Dpid, Link
@@ -20,7 +20,7 @@ def switch_outages(ledger: Ledger, switches: Iterable[Dpid]) -> dict[Dpid, Outag
     outages = {}
     for dpid in switches:
         rest = ledger.copy()
-        for name, booking in ledger.bookings.items():
+        for name, booking in ledger.reservations.items():
             if dpid in booking.circuit.pair:
                 rest.remove(name)
         outage = _outage(rest, {link for link in ledger.capacity if dpid in (link.a.dpid, link.b.dpid)})
@@ -40,7 +40,7 @@ def with_more(outage: Outage, added: Mapping[Link, int]) -> Outage:
 
 def still_joined(outage: Outage) -> Outage:
     """Without the demands that the failure cuts off, which no capacity can help."""
-    parts = Map(outage.spare).parts()
+    parts = LinkGraph(outage.spare).parts()
     return outage._replace(
         demands={
             (one, other): kbps

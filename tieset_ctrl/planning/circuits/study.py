@@ -45,7 +45,7 @@ class Study:
     @classmethod
     def of(cls, topology: Topology, rates: Mapping[Pair, int]) -> Study:
         ledger = admit(topology, rates, topology.capacities)
-        admitted = {booking.circuit.pair for booking in ledger.bookings.values()}
+        admitted = {booking.circuit.pair for booking in ledger.reservations.values()}
         of_links, of_switches = link_outages(ledger), switch_outages(ledger, topology.names)
         search = SpareSearch(topology.links)
         return cls(

@@ -14,14 +14,14 @@ from tieset_ctrl.multitree.design import search_design
 from tieset_ctrl.multitree.loads import amount_of, known_capacities
 from tieset_ctrl.multitree.multilink import attempts
 from tieset_ctrl.multitree.rooted import Pair
-from tieset_ctrl.pipeline.tags import Stage, Tag
+from tieset_ctrl.pipeline.tags import RestorationStage, Tag
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology
 
 
-class Walk(NamedTuple):
+class TreeWalk(NamedTuple):
     links: list[Link]
     arrives: bool
 
@@ -33,7 +33,7 @@ class Scheme:
     demands: Mapping[Pair, float]  # empty for uniform demand
     strategy: Strategy | None = None
     backups: Backups = field(default_factory=dict)
-    last_stage: Stage = Stage.SEARCHING  # an earlier one gives the papers' schemes
+    last_stage: RestorationStage = RestorationStage.SEARCHING  # an earlier one gives the papers' schemes
 
     @classmethod
     def on_one_tree(cls, plan: Plan, demands: Mapping[Pair, float]) -> Scheme:
@@ -109,10 +109,10 @@ class Scheme:
     def worst(self, carried: Mapping[Link, float]) -> float:
         return max((self.load(*item) for item in carried.items()), default=0.0)
 
-    def walk(self, source: Dpid, destination: Dpid, dead: Set[Link], start: Dpid | None = None) -> Walk:
+    def walk(self, source: Dpid, destination: Dpid, dead: Set[Link], start: Dpid | None = None) -> TreeWalk:
         """From the source, or from a switch that the frame has reached on its working tree."""
         switch = source if start is None else start
-        tag = Tag(Stage.WORKING, self.tree_of(source, destination))
+        tag = Tag(RestorationStage.WORKING, self.tree_of(source, destination))
         links: list[Link] = []
         while switch != destination:
             ways = self.ways[switch][destination]
@@ -120,19 +120,19 @@ class Scheme:
             backup = self.backup(switch, tag.tree, source, destination) if link in dead else None
             if link not in dead:
                 links.append(link)
-            elif tag.stage is Stage.WORKING and backup is None:
+            elif tag.stage is RestorationStage.WORKING and backup is None:
                 tieset = self.plans[tag.tree].protection.get(link)
                 if tieset is None or not dead.isdisjoint(wrap := tieset.way_round(link, switch)):
-                    return Walk(links, False)
+                    return TreeWalk(links, False)
                 links += wrap
             else:
                 alive = [(way, after) for way, after in attempts(tag, ways, backup) if way not in dead]
                 if not alive or alive[0][1].stage > self.last_stage:
-                    return Walk(links, False)
+                    return TreeWalk(links, False)
                 link, tag = alive[0]
                 links.append(link)
             switch = link.far(switch).dpid
-        return Walk(links, True)
+        return TreeWalk(links, True)
 
     @cached_property
     def capacities(self) -> dict[Link, float]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tieset_ctrl.fabric.wrap import Wrap
 from tieset_ctrl.multitree.steering import steer
 from tieset_ctrl.pipeline.entries import Tables
-from tieset_ctrl.pipeline.facts import Fact, Flood, HostPort, Listen, Open, Profile, Setup, Source
+from tieset_ctrl.pipeline.facts import Fact, Flood, Listen, Open, Profile, ServesHosts, Setup, Source
 from tieset_ctrl.pipeline.layout import LABELS, route_key
 from tieset_ctrl.pipeline.render import render
+from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.planning.several.scheme import Scheme
 from tieset_ctrl.topology.model import Dpid
 
@@ -30,7 +30,7 @@ def tables_of(scheme: Scheme) -> Iterator[tuple[Dpid, Tables]]:
             route_key(other, tree): port for other, ports in ways.items() for tree, port in enumerate(ports)
         }
         setup = Setup(
-            facts[dpid] | {Listen(host_port), HostPort(host_port), Source(host_port, mac)}, routes, hosts
+            facts[dpid] | {Listen(host_port), ServesHosts(host_port), Source(host_port, mac)}, routes, hosts
         )
         if trees > 1:
             working = {other: scheme.tree_of(dpid, other) for other in ways}
@@ -50,6 +50,6 @@ def _trunk_facts(scheme: Scheme) -> dict[Dpid, set[Fact]]:
                 facts[dpid] |= {Open(port, tree), Flood(port)} if tree == 0 else {Open(port, tree)}
         for (link, tieset), label in zip(plan.protection.items(), labels, strict=False):
             wrap = Wrap(label, link, tieset.way_round(link, link.a.dpid), tree)
-            for dpid, fact in wrap.track + wrap.heads:
+            for dpid, fact in wrap.hops + wrap.heads:
                 facts[dpid].add(fact)
     return facts

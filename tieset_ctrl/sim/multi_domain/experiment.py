@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from tqdm import tqdm
 
-from tieset_ctrl.domains.model import Policy
+from tieset_ctrl.domains.model import RoutingPolicy
 from tieset_ctrl.sim.experiment import Measure, Row
 from tieset_ctrl.sim.multi_domain.run import Run, Trial
 from tieset_ctrl.sim.multi_domain.setting import FAILURE_GAP_SECONDS, FEWEST_FAILURES
@@ -33,7 +33,9 @@ MEASURES = (
 _requests_made: Synchronized[int]  # by all the workers
 
 
-def trials_of(policies: Sequence[Policy], loads: Iterable[int], connections: int, seed: int) -> list[Trial]:
+def trials_of(
+    policies: Sequence[RoutingPolicy], loads: Iterable[int], connections: int, seed: int
+) -> list[Trial]:
     return [Trial(policy, load, connections, seed) for load in sorted(set(loads)) for policy in policies]
 
 

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import simpy
 
-from tieset_ctrl.domains.domain import Domain, Outcome
-from tieset_ctrl.domains.model import Policy
+from tieset_ctrl.domains.domain import Domain, OrderOutcome
+from tieset_ctrl.domains.model import RoutingPolicy
 from tieset_ctrl.sim.experiment import Row
 from tieset_ctrl.sim.multi_domain.setting import Arrival, Workload, network, warm_up_requests
-from tieset_ctrl.sim.multi_domain.tally import Aftermath, Tally
+from tieset_ctrl.sim.multi_domain.tally import Aftermath, RunStatistics
 from tieset_ctrl.sim.multi_domain.transport import Transport
 
 _REPORT_EVERY = 500
 
 
 class Trial(NamedTuple):
-    policy: Policy
+    policy: RoutingPolicy
     load: int
     connections: int
     seed: int
@@ -38,7 +38,7 @@ class Run:
         self.transport = Transport(layouts, trial.policy, self.clock, self._note)
         self._trial = trial
         self._workload = Workload(layouts, trial.load, trial.connections, trial.seed)
-        self._tally = Tally(trial.connections)
+        self._tally = RunStatistics(trial.connections)
         self._unanswered: dict[str, Arrival] = {}
         self._broken_by: dict[str, Aftermath] = {}
 
@@ -73,7 +73,7 @@ class Run:
     def _until(self, time: float) -> simpy.Event:
         return self.clock.timeout(max(time - self.clock.now, 0))
 
-    def _note(self, source: Domain, outcome: Outcome) -> None:
+    def _note(self, source: Domain, outcome: OrderOutcome) -> None:
         kind, name, _, noticed_at = outcome
         if kind == "broken":
             self._broken_by[name] = self._tally.failures[-1]

@@ -44,7 +44,7 @@ class Arrival(NamedTuple):
     holding: float
 
 
-class Outage(NamedTuple):
+class SimulatedOutage(NamedTuple):
     link: str
     start: float
     end: float
@@ -101,7 +101,7 @@ class Workload:
             order = Order(str(number), entry, target, exit, rng.choice(REQUEST_KBPS))
             yield Arrival(time, source, order, rng.expovariate(1 / HOLDING_SECONDS))
 
-    def outages(self) -> list[Outage]:
+    def outages(self) -> list[SimulatedOutage]:
         """A Poisson process with its count fixed, so that a short run has failures too. One at a time."""
         rng = random.Random(f"{self._seed}/failures")
         links = sorted({link for layout in self._layouts.values() for link in layout.borders})
@@ -109,6 +109,6 @@ class Workload:
         starts = sorted(self._start + rng.uniform(0, self.seconds) for _ in range(count))
         length = OUTAGE_SHARE * self.seconds / count
         return [
-            Outage(rng.choice(links), start, min(start + length, following))
+            SimulatedOutage(rng.choice(links), start, min(start + length, following))
             for start, following in itertools.pairwise([*starts, math.inf])
         ]

@@ -24,7 +24,7 @@ class Aftermath:
     seconds_since_notice: float = 0.0
 
 
-class Tally:
+class RunStatistics:
     def __init__(self, connections: int) -> None:
         self.failures: list[Aftermath] = []
         self._connections = connections

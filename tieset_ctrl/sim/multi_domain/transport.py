@@ -8,10 +8,10 @@ from functools import partial
 
 import simpy
 
-from tieset_ctrl.domains.atlas import Atlas
-from tieset_ctrl.domains.domain import Domain, Outcome
+from tieset_ctrl.domains.domain import Domain, OrderOutcome
 from tieset_ctrl.domains.messages import Advert, Message, Path, PathErr, PathTear, Refresh, Resv
-from tieset_ctrl.domains.model import Key, Policy
+from tieset_ctrl.domains.model import Key, RoutingPolicy
+from tieset_ctrl.domains.te_database import TeDatabase
 from tieset_ctrl.sim.multi_domain.interior import GraphInterior
 from tieset_ctrl.sim.multi_domain.setting import LINK_KBPS, Layout
 
@@ -32,16 +32,16 @@ class Transport:
     def __init__(
         self,
         layouts: Mapping[str, Layout],
-        policy: Policy,
+        policy: RoutingPolicy,
         clock: simpy.Environment,
-        on_outcome: Callable[[Domain, Outcome], None],
+        on_outcome: Callable[[Domain, OrderOutcome], None],
     ) -> None:
-        self.atlas = Atlas()
+        self.te_database = TeDatabase()
         self.interiors = {
             name: GraphInterior(layout.links, layout.borders, LINK_KBPS) for name, layout in layouts.items()
         }
         self.domains = {
-            name: Domain(name, policy, interior, number * _TICKETS, self.atlas)
+            name: Domain(name, policy, interior, number * _TICKETS, self.te_database)
             for number, (name, interior) in enumerate(self.interiors.items())
         }
         self._policy = policy
@@ -54,7 +54,7 @@ class Transport:
         for name, domain in self.domains.items():
             domain.set_borders(dict.fromkeys(layouts[name].borders, (LINK_KBPS, True)), clock.now)
             if advert := domain.advertise(clock.now - policy.hold_off):
-                self.atlas.learn(advert)
+                self.te_database.learn(advert)
 
     def set_link(self, link: str, up: bool) -> None:
         """Both ends notice at once."""
@@ -108,4 +108,4 @@ class Transport:
             self._clock.timeout(FLOOD_SECONDS).callbacks.append(partial(self._learn, advert))
 
     def _learn(self, advert: Advert, _: simpy.Event) -> None:
-        self.atlas.learn(advert)
+        self.te_database.learn(advert)

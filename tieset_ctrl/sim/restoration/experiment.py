@@ -69,7 +69,7 @@ def _read(path: Path) -> tuple[Topology, Mapping[Pair, int]]:
     topology, name = read_topology(path), printable(str(path))
     rates = rates_of(topology.demands)
     check(topology, rates, f"{name}: --network")
-    if not admit(topology, rates, {}).bookings:
+    if not admit(topology, rates, {}).reservations:
         raise UserError(
             f"{name}: there is no demand between switches that a path joins; SNDlib files have some"
         )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from tieset_ctrl.circuits.flows import Map
+from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.model import Pair, Paths
 from tieset_ctrl.circuits.restoration import Outage
 
 
 def greedy(outage: Outage) -> dict[Pair, Paths]:
     """Each demand in turn fills the shortest path with any room, and then the next, until it has enough."""
-    left, network = dict(outage.spare), Map(outage.spare)
+    left, network = dict(outage.spare), LinkGraph(outage.spare)
     restored: dict[Pair, Paths] = {}
     for (source, destination), lack in outage.demands.items():
         paths = restored[source, destination] = {}

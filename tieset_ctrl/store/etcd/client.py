@@ -34,7 +34,7 @@ class Result(NamedTuple):
     values: dict[str, Value]  # from every range that was read
 
 
-class Client:
+class EtcdClient:
     def __init__(self, place: EtcdPlace, config: EtcdConfig) -> None:
         self._place = place
         self._prefix = f"/tieset/{place.cluster}/"

@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tieset_ctrl.errors import Unavailable
-from tieset_ctrl.store.etcd.client import Client, Request, Value
+from tieset_ctrl.store.etcd.client import EtcdClient, Request, Value
 from tieset_ctrl.store.records import FORMAT_VERSION, Changes, Records, require_known_format
 
 HEAD = "head"
@@ -23,7 +23,7 @@ MOST_ENTRIES = 200  # before the next snapshot
 TIMEOUT = 3.0
 
 
-class Head(NamedTuple):
+class LogHead(NamedTuple):
     first: int = 0  # the snapshot's number
     last: int = 0
     revision: int = 0
@@ -35,9 +35,9 @@ def later_than(number: int) -> int:
 
 
 class Log:
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: EtcdClient) -> None:
         self.records: Records = {}
-        self.head = Head()
+        self.head = LogHead()
         self._client = client
         self.is_in_doubt = False  # a write failed, and may yet have been made
 
@@ -95,7 +95,7 @@ class Log:
                 if client.txn([fence], [client.get(HEAD)], []).succeeded:
                     raise Unavailable("etcd made a write whose answer was lost")
                 return False
-        self.records, self.head, self.is_in_doubt = records, Head(first, number, result.revision), False
+        self.records, self.head, self.is_in_doubt = records, LogHead(first, number, result.revision), False
         return True
 
 
@@ -103,13 +103,13 @@ def _key(number: int, part: int) -> str:
     return f"log/{number:016x}/{part:04x}"
 
 
-def _head(value: Value | None) -> Head:
+def _head(value: Value | None) -> LogHead:
     if value is None:
-        return Head()
+        return LogHead()
     try:
         fields = json.loads(value.data)
         require_known_format(fields["format"])
-        head = Head(fields["first"], fields["last"], value.modified)
+        head = LogHead(fields["first"], fields["last"], value.modified)
         if all(type(number) is int for number in head) and 0 < head.first <= head.last < 1 << 63:
             return head
     except (ValueError, LookupError, TypeError, RecursionError):

@@ -8,9 +8,9 @@ from contextlib import suppress
 from tieset_ctrl.config.etcd import EtcdPlace
 from tieset_ctrl.config.model import EtcdConfig
 from tieset_ctrl.errors import Unavailable, UserError
-from tieset_ctrl.fabric.memory import Memory
+from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.store import records
-from tieset_ctrl.store.etcd.client import Client, Result, Value
+from tieset_ctrl.store.etcd.client import EtcdClient, Result, Value
 from tieset_ctrl.store.etcd.log import HEAD, Log, later_than
 from tieset_ctrl.store.protocol import Standing
 
@@ -22,24 +22,26 @@ _DEPOSED = "this controller no longer leads"
 
 
 class EtcdTerm:
-    def __init__(self, client: Client, log: Log, memory: Memory | None, key: Value, generation: int) -> None:
+    def __init__(
+        self, client: EtcdClient, log: Log, snapshot: Snapshot | None, key: Value, generation: int
+    ) -> None:
         self.generation: int | None = generation
         self.is_over = False
         self.lease = key.lease
-        self.memory = memory or records.new_memory()
+        self.snapshot = snapshot or records.new_snapshot()
         self._client = client
         self._log = log
         self._fence = client.created_at(LEADER, key.created)
-        if memory is None:  # before any switch has tables that only this key could recognise
-            self._require(log.append(records.changes(None, self.memory), self._fence))
+        if snapshot is None:  # before any switch has tables that only this key could recognise
+            self._require(log.append(records.changes(None, self.snapshot), self._fence))
 
-    def save(self, memory: Memory, durably: bool = False) -> None:
-        changes = records.changes(self.memory, memory)
+    def save(self, snapshot: Snapshot, durably: bool = False) -> None:
+        changes = records.changes(self.snapshot, snapshot)
         if changes or self._log.is_in_doubt:
             self._require(not self.is_over and self._log.append(changes, self._fence))
         elif durably:
             self.check()
-        self.memory = memory
+        self.snapshot = snapshot
 
     def check(self) -> None:
         client = self._client
@@ -56,9 +58,9 @@ class EtcdStore:
         self._place = place
         self._lease_seconds = config.lease
         self._api_url = api_url
-        self._client = Client(place, config)
+        self._client = EtcdClient(place, config)
         self._log = Log(self._client)
-        self._memory: Memory | None = None
+        self._snapshot: Snapshot | None = None
         self._term: EtcdTerm | None = None
 
     def __str__(self) -> str:
@@ -68,9 +70,9 @@ class EtcdStore:
     def poll_seconds(self) -> float:
         return self._lease_seconds / RENEWALS_IN_A_LEASE if self._term else STANDBY_SECONDS
 
-    def read(self) -> Memory | None:
+    def read(self) -> Snapshot | None:
         self._look()
-        return self._memory
+        return self._snapshot
 
     def poll(self) -> Standing:
         if self._term:
@@ -81,7 +83,7 @@ class EtcdStore:
         if LEADER not in found:
             return self._campaign(found.get(GENERATION))
         return Standing(
-            None, self._memory, found[LEADER].data.decode(errors="replace"), _number(found.get(GENERATION))
+            None, self._snapshot, found[LEADER].data.decode(errors="replace"), _number(found.get(GENERATION))
         )
 
     def close(self) -> None:
@@ -112,7 +114,7 @@ class EtcdStore:
         log = self._log.copy()
         try:
             if log.follow(result.values.get(HEAD), result.revision):
-                self._memory = records.memory_of(log.records) if HEAD in result.values else None
+                self._snapshot = records.snapshot_of(log.records) if HEAD in result.values else None
         except records.LaterFormat as error:
             raise UserError(f"the state in {self} {error}. It has been left as it is.") from None
         except ValueError as error:
@@ -137,9 +139,9 @@ class EtcdStore:
             )
             key = self._look().values.get(LEADER)  # now the last leader can write no more
             if key and key.lease == lease:
-                self._term = EtcdTerm(client, self._log.copy(), self._memory, key, generation)
+                self._term = EtcdTerm(client, self._log.copy(), self._snapshot, key, generation)
                 return Standing(self._term, None, self._api_url, generation, began + self._lease_seconds)
-            return Standing(None, self._memory)
+            return Standing(None, self._snapshot)
         finally:
             if self._term is None:
                 with suppress(Unavailable):

@@ -17,7 +17,7 @@ _NUMERAL = re.compile(r"[\d.,]+(?:[eE][-+]?\d+)?")
 _TOTALS = {"total", "totals", "sum", "grandtotal"}
 
 
-class Entry(NamedTuple):
+class DemandEntry(NamedTuple):
     place: Place
     source: str
     target: str
@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     unit: str = "mbps"  # one of CAPACITIES
 
 
-def table_entries(text: str, warn: Callable[[str], None]) -> Iterator[Entry]:
+def table_entries(text: str, warn: Callable[[str], None]) -> Iterator[DemandEntry]:
     rows, delimiter = split_rows(text)
     content = [row for row in rows if not row.is_comment]
     if len(content) > 2 and not text.endswith("\n") and len(content[-1].cells) < len(content[-2].cells):
@@ -44,7 +44,7 @@ def _unit(heading: str) -> str | None:
     return unit if unit in CAPACITIES else "mbps" if word and not unit else None
 
 
-def _row_entries(rows: list[Row], warn: Callable[[str], None]) -> Iterator[tuple[int, Entry]]:
+def _row_entries(rows: list[Row], warn: Callable[[str], None]) -> Iterator[tuple[int, DemandEntry]]:
     doubts: list[str] = []
     columns, demands = find_columns(rows, doubts.append)
     if not demands:
@@ -67,7 +67,7 @@ def _row_entries(rows: list[Row], warn: Callable[[str], None]) -> Iterator[tuple
                 row.line, f"expected source, target and demand, but found {quoted(' '.join(row.cells))}"
             )
         source, target = row.cell(columns.source), row.cell(columns.target)
-        yield row.line, Entry(row.line, source, target, row.cell(column), unit)
+        yield row.line, DemandEntry(row.line, source, target, row.cell(column), unit)
 
 
 def _amount_column(columns: Columns) -> tuple[int, str]:
@@ -112,7 +112,7 @@ def _names_rows_too(names: list[str], rows: list[Row]) -> bool:
     )
 
 
-def _square_entries(header: Row, rows: list[Row], delimiter: str) -> Iterator[tuple[int, Entry]]:
+def _square_entries(header: Row, rows: list[Row], delimiter: str) -> Iterator[tuple[int, DemandEntry]]:
     check_size(header.line, 0, len(header.cells) * len(rows))
     rows = [row for row in rows if keyword(row.cell(0)) not in _TOTALS]
     targets = _targets(header, rows)
@@ -124,7 +124,7 @@ def _square_entries(header: Row, rows: list[Row], delimiter: str) -> Iterator[tu
             raise fault(row.line, "fewer fields than the header: write 0 where there is no demand")
         for target, column in targets.items():
             if target != row.cell(0) and first_given({"cell": row.cell(column)}, ["cell"]):
-                yield row.line, Entry(row.line, row.cell(0), target, row.cell(column), unit)
+                yield row.line, DemandEntry(row.line, row.cell(0), target, row.cell(column), unit)
 
 
 def _targets(header: Row, rows: list[Row]) -> dict[str, int]:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.model import Demand, Dpid
 from tieset_ctrl.topology.readers.attributes import megabits
-from tieset_ctrl.topology.readers.demand_tables import Entry, table_entries
+from tieset_ctrl.topology.readers.demand_tables import DemandEntry, table_entries
 from tieset_ctrl.topology.readers.draft import Draft
 from tieset_ctrl.topology.readers.element import parse_xml
 from tieset_ctrl.topology.readers.faults import Place, fault, printable, quoted
@@ -59,7 +59,7 @@ def by_pair(demands: Iterable[Demand]) -> dict[tuple[Dpid, Dpid], float]:
     return sums
 
 
-def _entries(text: str, warn: Callable[[str], None]) -> Iterable[Entry]:
+def _entries(text: str, warn: Callable[[str], None]) -> Iterable[DemandEntry]:
     draft = _DemandsAlone(warn)
     if _XML.match(text):
         read_sndlib_xml(parse_xml(text), draft)
@@ -75,7 +75,7 @@ class _DemandsAlone(Draft):
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         super().__init__(warn)
-        self.entries: list[Entry] = []
+        self.entries: list[DemandEntry] = []
 
     def add_demand(self, place: Place, source: str, target: str, mbps: str) -> None:
-        self.entries.append(Entry(place, source, target, mbps))
+        self.entries.append(DemandEntry(place, source, target, mbps))

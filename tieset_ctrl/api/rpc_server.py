@@ -1,0 +1,132 @@
+"""The controller's end of the line to its web process. Its threads are green under Ryu."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import queue
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+from tieset_ctrl.api.answers import Backend, answer
+from tieset_ctrl.api.messages import (
+    LENGTH,
+    ApiSettings,
+    Asking,
+    Changed,
+    EventBatch,
+    LogLine,
+    Signals,
+    pack,
+    unpack,
+)
+from tieset_ctrl.domains.messages import Message
+from tieset_ctrl.errors import exit_on_error
+
+RESTART_SECONDS = 1.0
+MAX_UNSENT = 50_000  # messages; a web process that is so far behind has hung
+
+log = logging.getLogger("tieset")
+
+
+class RpcServer:
+    """Keeps a web process serving on `listener`. That process ends when this one does, however it ends."""
+
+    def __init__(self, backend: Backend, listener: socket.socket) -> None:
+        self._backend = backend
+        self._listener = listener
+        self._asked_since_change = False
+        self._start()
+        backend.subscribe(lambda event: self._send(EventBatch(event)))
+        threading.Thread(target=self._supervise, name="tieset-api", daemon=True).start()
+
+    def announce_settings(self) -> None:
+        """After a change of role, or a reload: even if nothing is new, the certificate's files may be."""
+        self._send(_settings(self._backend))
+
+    def announce_change(self) -> None:
+        """Call before the change is told to anyone in any other way."""
+        if self._asked_since_change:
+            self._asked_since_change = False
+            self._send(Changed())
+
+    def signal(self, peer: str, messages: list[Message]) -> None:
+        self._send(Signals(peer, messages))
+
+    def _start(self) -> None:
+        line, far_end = socket.socketpair()
+        with far_end:
+            files = (self._listener.fileno(), far_end.fileno())
+            self._process = subprocess.Popen(
+                [sys.executable, "-m", "tieset_ctrl.api.web", *map(str, files)],
+                pass_fds=files,
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,  # Ctrl-C is for the controller
+                # It must import what we would, and nothing that lies in the current directory.
+                cwd="/",
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            )
+        self._line = line
+        self._outbox: queue.Queue[object] = queue.Queue()
+        threading.Thread(target=self._write, args=(line, self._outbox), daemon=True).start()
+
+    @exit_on_error()
+    def _supervise(self) -> None:
+        while True:
+            with contextlib.suppress(OSError):
+                self._read()
+            self._outbox.put(None)
+            self._process.kill()
+            time.sleep(RESTART_SECONDS)
+            log.error("the API's process ended with status %s; starting another", self._process.wait())
+            try:
+                self._start()
+            except OSError as error:
+                log.error("cannot start the API's process: %s", error)
+
+    def _read(self) -> None:
+        with self._line, self._line.makefile("rb") as file:
+            while len(length := file.read(LENGTH.size)) == LENGTH.size:
+                (size,) = LENGTH.unpack(length)
+                if len(data := file.read(size)) < size:
+                    return
+                message = unpack(data)
+                if isinstance(message, LogLine):
+                    log.log(message.level, "%s", message.text)
+                elif isinstance(message, Signals):
+                    self._backend.hear(*message)
+                elif isinstance(message, Asking):  # there is at most one of each topic at a time
+                    self._asked_since_change = True
+                    threading.Thread(target=self._answer, args=(message, self._outbox), daemon=True).start()
+
+    def _answer(self, asking: Asking, outbox: queue.Queue[object]) -> None:
+        outbox.put(answer(self._backend, asking))
+
+    def _send(self, message: object) -> None:
+        if self._outbox.qsize() < MAX_UNSENT:
+            self._outbox.put(message)
+        else:
+            self._process.kill()
+
+    @exit_on_error()
+    def _write(self, line: socket.socket, outbox: queue.Queue[object]) -> None:
+        config = self._backend.config
+        with contextlib.suppress(OSError):
+            line.sendall(pack(_settings(self._backend)))
+            while (message := outbox.get()) is not None:
+                if self._backend.config is not config:  # old tokens end before anyone hears of a reload
+                    config = self._backend.config
+                    line.sendall(pack(_settings(self._backend)))
+                line.sendall(pack(message))
+
+
+def _settings(backend: Backend) -> ApiSettings:
+    config, domain = backend.config, backend.config.domain
+    tls = (config.api_tls.certificate, config.api_tls.key) if config.api_tls else None
+    return ApiSettings(
+        config.admin_token, config.read_token, config.api_names, tls, domain.name, domain.peers, backend.leads
+    )

@@ -1,0 +1,119 @@
+"""What the adverts say of the other domains, and the routes that follow from it."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterable, Mapping, Set
+from typing import NamedTuple
+
+import networkx as nx
+
+from tieset_ctrl.domains.messages import Advert
+from tieset_ctrl.domains.model import MAX_DOMAINS, Metric, Room, across
+
+
+class _Step(NamedTuple):
+    """Across a domain, and out over a border link."""
+
+    link: str
+    peer: str
+    spare: float
+    hops: int
+    relative_distance: float
+
+
+class TeDatabase:
+    def __init__(self) -> None:
+        self.adverts: dict[str, Advert] = {}
+        self._steps: dict[str, dict[str, list[_Step]]] = {}  # by domain, and by the link that leads into it
+        self._distances: dict[tuple[str, str], dict[str, int]] = {}
+
+    def learn(self, advert: Advert) -> bool:
+        """True if it is news."""
+        old = self.adverts.get(advert.domain)
+        if old.serial >= advert.serial if old else len(self.adverts) >= MAX_DOMAINS:
+            return False
+        self.adverts[advert.domain] = advert
+        if old is None or dict(old.borders).keys() != dict(advert.borders).keys():
+            self._distances.clear()
+        exits = [_exit(link, advert.domain, room) for link, room in advert.borders]
+        mesh = {(one, other): room for one, other, room in advert.mesh}
+        self._steps[advert.domain] = {
+            entry: [
+                _after(mesh.get((entry, exit.link)) or mesh.get((exit.link, entry)), exit)
+                for exit in exits
+                if exit.link != entry
+            ]
+            for entry, _ in advert.borders
+        }
+        return True
+
+    def next_hops(self, domain: str, links: Iterable[str], target: str, most: int) -> list[str]:
+        """The distance-vector table: its own links, by how many domains lie between each and the target."""
+        if (domain, target) not in self._distances:
+            graph: nx.Graph[str] = nx.from_edgelist(
+                (name, across(link, name))
+                for name, advert in self.adverts.items()
+                for link, _ in advert.borders
+                if link in self._steps.get(across(link, name), ())
+            )
+            graph.remove_nodes_from([domain])
+            graph.add_node(target)
+            self._distances[domain, target] = dict(nx.single_source_shortest_path_length(graph, target))
+        distances = self._distances[domain, target]
+        ranked = sorted((distances.get(across(link, domain), math.inf), link) for link in links)
+        return [link for distance, link in ranked[:most] if distance < math.inf]
+
+    def loose_route(
+        self,
+        source: str,
+        exits: Mapping[str, Room],
+        target: str,
+        kbps: int,
+        excluded: Set[str],
+        metric: Metric,
+    ) -> tuple[str, ...] | None:
+        """The cheapest border links that seem to have room, through no domain twice.
+
+        What a step costs depends on the way into its domain, and every set-up needs a search. So this is
+        Dijkstra's method over those ways in, with no graph to build.
+        """
+        heap: list[tuple[float, tuple[str, ...], tuple[str, ...]]] = [(0, (), (source,))]
+        first = [_exit(link, source, room) for link, room in exits.items()]
+        entered: set[tuple[str, str]] = set()
+        while heap:
+            cost, route, domains = heapq.heappop(heap)
+            steps: list[_Step] | None = first
+            if route:
+                way_in = domains[-1], route[-1]
+                steps = self._steps.get(domains[-1], {}).get(route[-1])
+                if steps is None or way_in in entered:
+                    continue
+                if domains[-1] == target:
+                    return route
+                entered.add(way_in)
+            for link, peer, spare, hops, distance in steps or ():
+                if spare >= kbps and peer not in domains and link not in excluded:
+                    more = hops if metric == "hops" else distance
+                    heapq.heappush(heap, (cost + more, (*route, link), (*domains, peer)))
+        return None
+
+
+def _exit(link: str, domain: str, room: Room | None) -> _Step:
+    """Over the border link alone, which is taken to be empty if its room is not told."""
+    if room is None:
+        return _Step(link, across(link, domain), math.inf, 1, 1)
+    return _Step(link, across(link, domain), room.spare, 1, _relative_distance(room))
+
+
+def _after(inside: Room | None, exit: _Step) -> _Step:
+    """With the abstract link that leads to it, if there is one."""
+    if inside is None:
+        return exit
+    link, peer, spare, hops, distance = exit
+    return _Step(link, peer, min(spare, inside.spare), hops + 1, distance + _relative_distance(inside))
+
+
+def _relative_distance(room: Room) -> float:
+    return room.capacity / max(room.spare, 1)

@@ -1,0 +1,61 @@
+"""The configuration in force. Every part reads it from here, so that a reload reaches them all."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from tieset_ctrl import events
+from tieset_ctrl.circuits.model import Endpoint
+from tieset_ctrl.config import Config
+from tieset_ctrl.domains.model import border_id
+from tieset_ctrl.topology.model import Dpid, End, Link
+
+REFERENCE_MBPS = 10_000  # a link of this speed costs 1
+
+
+class BorderPort(NamedTuple):
+    end: End
+    mbps: float | None
+
+
+class Settings:
+    """Owns the configuration in force, and the ports that circuits have reserved."""
+
+    def __init__(self, config: Config) -> None:
+        self.circuit_ports: set[End] = set()  # as good as pinned to `host`
+        self.take(config)
+
+    def take(self, config: Config) -> None:
+        self.config = config
+        self.borders = {
+            border_id(config.domain.name, name, cable): BorderPort(end, peer.mbps)
+            for name, peer in config.domain.peers.items()
+            for cable, end in peer.borders.items()
+        }
+        self._border_ports = {border.end for border in self.borders.values()}
+
+    def name(self, dpid: Dpid) -> str:
+        return self.config.name_of(dpid)
+
+    def mention(self, thing: Dpid | End | Link | Endpoint) -> str:
+        return events.mention(thing, self.name)
+
+    def pinned_role(self, end: End) -> str | None:
+        if end in self._border_ports:
+            return "border"
+        switch = self.config.switches.get(end.dpid)
+        pinned = switch.ports.get(end.port) if switch else None
+        if end not in self.circuit_ports:
+            return pinned
+        return "disabled" if pinned == "trunk" else pinned or "host"  # its fence would drop a trunk's frames
+
+    def mbps(self, link: Link, reported_mbps: float) -> float:
+        given = self.config.links.get(link)
+        return (given and given.mbps) or self.port_mbps(reported_mbps)
+
+    def port_mbps(self, reported_mbps: float) -> float:
+        return self.config.default_mbps or reported_mbps or REFERENCE_MBPS
+
+    def cost(self, link: Link, reported_mbps: float) -> float:
+        given = self.config.links.get(link)
+        return (given and given.cost) or REFERENCE_MBPS / self.mbps(link, reported_mbps)

@@ -1,0 +1,212 @@
+"""All known switches: sends their change sets, and notes which have stalled."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from tieset_ctrl import events
+from tieset_ctrl.fabric.core import protocol
+from tieset_ctrl.fabric.core.event_log import EventLog
+from tieset_ctrl.fabric.core.part import Bus, Part, Reconfigured, TablesAdopted, Turn, handles
+from tieset_ctrl.fabric.core.protocol import ChangeSet
+from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.snapshot import Snapshot
+from tieset_ctrl.fabric.core.switch import Switch
+from tieset_ctrl.fabric.switches.notices import (
+    Obeyed,
+    ResponsivenessChanged,
+    SwitchConnected,
+    SwitchesLeaving,
+    SwitchesLeft,
+)
+from tieset_ctrl.pipeline.diff import diff_hosts
+from tieset_ctrl.pipeline.entries import Change
+from tieset_ctrl.pipeline.facts import HostTable, Listen, Profile
+from tieset_ctrl.pipeline.layout import MAX_SWITCHES
+from tieset_ctrl.pipeline.observe import is_ours
+from tieset_ctrl.topology.model import Dpid, End, format_dpid
+
+STALLED_AFTER = 1.0  # seconds without an answer to a change set
+
+
+def switch_event(change: str, dpid: Dpid, cause: str | None = None) -> events.EventSwitch:
+    return events.EventSwitch(change=change, switch=format_dpid(dpid), cause=cause)
+
+
+class Switches(dict[Dpid, Switch], Part):
+    """Owns the switches by dpid and by number, and whether each is responsive."""
+
+    def __init__(self, settings: Settings, network: int, event_log: EventLog, bus: Bus) -> None:
+        super().__init__()
+        self.by_number: dict[int, Switch] = {}
+        self.stalled: set[Dpid] = set()
+        self.faulty: set[Dpid] = set()  # refusing changes
+        self.absent: set[Dpid] = set()  # with no control connection
+        self.changes_sent = 0
+        self.settlements = 0  # grows whenever something may have become sure
+        self._settings = settings
+        self._event_log = event_log
+        self._bus = bus
+        trees = settings.config.tree_count
+        by_source = trees > 1 and settings.config.tree_backup == "connection"
+        self._profile = Profile(network, 0, trees=trees, by_source=by_source)
+        self._unsent: set[Dpid] = set()
+        self._awaited: deque[tuple[float, Switch, int]] = deque()
+
+    @property
+    def unresponsive(self) -> set[Dpid]:
+        return self.absent | self.stalled | self.faulty
+
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._unsent)
+
+    @property
+    def is_settled(self) -> bool:
+        return all(switch.at_rest for switch in self.values() if switch.connected)
+
+    def is_responsive(self, dpid: Dpid) -> bool:
+        return dpid not in self.absent and dpid not in self.stalled and dpid not in self.faulty
+
+    def refuses_probes(self, end: End) -> bool:
+        """A switch with no room for its probe flows is silent on a good link."""
+        return end.dpid in self.faulty and not self[end.dpid].sure(Listen(end.port))
+
+    def create(self, dpid: Dpid, number: int | None = None) -> Switch | None:
+        """None when every number is taken."""
+        number = number or next((n for n in range(1, MAX_SWITCHES + 1) if n not in self.by_number), None)
+        if number is None:
+            return None
+        profile = self._profile._replace(number=number, idle_timeout=self._settings.config.idle_timeout)
+        self[dpid] = self.by_number[number] = Switch(dpid, profile, self._unsent)
+        self.absent.add(dpid)
+        return self[dpid]
+
+    def forget(self, dpids: set[Dpid], cause: str) -> None:
+        self._bus.publish(SwitchesLeaving(dpids))
+        self._bus.publish(SwitchesLeft(dpids, cause))
+
+    def set_connected(self, switch: Switch, connected: bool) -> None:
+        switch.connected = connected
+        switch.confirmed_change_set = switch.next_change_set - 1  # no answer crosses between connections
+        self._bus.publish(ResponsivenessChanged(switch.dpid))
+        self.stalled.discard(switch.dpid)
+        self.faulty.discard(switch.dpid)
+        if connected:
+            self.absent.discard(switch.dpid)
+        else:
+            self.absent.add(switch.dpid)
+
+    def set_faulty(self, dpid: Dpid, is_faulty: bool) -> None:
+        (self.faulty.add if is_faulty else self.faulty.discard)(dpid)
+        self._bus.publish(ResponsivenessChanged(dpid))
+
+    def confirm(self, switch: Switch, change_set: int) -> None:
+        switch.confirmed_change_set = change_set
+        self.stalled.discard(switch.dpid)
+
+    def settle(self, switch: Switch, change_set: int) -> None:
+        """The switch is known to obey everything up to this change set."""
+        switch.settle(change_set)
+        self.settlements += 1
+        self._bus.publish(Obeyed(switch.dpid))
+
+    @handles(SwitchesLeft)
+    def _remove(self, notice: SwitchesLeft, now: float) -> None:
+        for dpid in sorted(notice.dpids):
+            del self.by_number[self.pop(dpid).profile.number]
+            self.absent.discard(dpid)
+            self._unsent.discard(dpid)
+            self._event_log.record(now, switch_event("forgotten", dpid, notice.cause))
+
+    @handles(protocol.Connected)
+    def _connect(self, message: protocol.Connected, now: float) -> None:
+        dpid, abilities, log = message.dpid, message.abilities, self._event_log
+        if (switch := self.get(dpid) or self.create(dpid)) is None:
+            log.complain(
+                now, events.EventLimit(change="switches", switch=format_dpid(dpid), limit=MAX_SWITCHES)
+            )
+            return
+        switch.profile = switch.profile._replace(abilities=abilities)
+        self.set_connected(switch, True)
+        if ours := is_ours(switch.profile, message.tables):
+            switch.adopt(message.tables)
+        else:
+            switch.wipe()
+        switch.distrust_cache()
+        self._bus.publish(SwitchConnected(switch, message.ports, is_blank=not ours))
+        self._bus.publish(TablesAdopted(switch))
+        log.record(now, switch_event("returned" if ours else "connected", dpid))
+        if not abilities.fast_failover:
+            log.complain(now, switch_event("no_fast_failover", dpid))
+        if not abilities.max_meter:
+            log.complain(now, switch_event("no_meters", dpid))
+
+    @handles(protocol.Disconnected)
+    def _disconnect(self, message: protocol.Disconnected, now: float) -> None:
+        if switch := self.get(message.dpid):
+            self.set_connected(switch, False)
+            self._event_log.record(now, switch_event("disconnected", switch.dpid))
+
+    @handles(protocol.Refused)
+    def _report_refusal(self, message: protocol.Refused, now: float) -> None:
+        self._event_log.complain(now, events.EventSwitch(change="refused", cause=message.reason))
+
+    @handles(protocol.Confirmed)
+    def _take_confirmation(self, message: protocol.Confirmed, now: float) -> None:
+        if switch := self.get(message.dpid):
+            self.confirm(switch, message.change_set)
+
+    @handles(Reconfigured)
+    def _reconfigure(self, _: Reconfigured, now: float) -> None:
+        for switch in self.values():
+            if switch.profile.idle_timeout != self._settings.config.idle_timeout:
+                switch.set_idle_timeout(self._settings.config.idle_timeout)
+
+    def save(self) -> dict[str, Any]:
+        return {"switches": {dpid: switch.profile.number for dpid, switch in self.items()}}
+
+    def restore(self, snapshot: Snapshot, now: float) -> None:
+        for dpid, number in snapshot.switches.items():
+            self.create(dpid, number)
+
+    def advance(self, now: float) -> Turn:
+        while self._awaited:
+            deadline, switch, change_set = self._awaited[0]
+            if switch.confirmed_change_set < change_set:
+                if deadline > now:
+                    break
+                if switch.dpid not in self.stalled:
+                    self.stalled.add(switch.dpid)
+                    self._bus.publish(ResponsivenessChanged(switch.dpid))
+                    self._event_log.complain(now, switch_event("stalled", switch.dpid))
+            self._awaited.popleft()
+        return ()
+
+    @property
+    def deadline(self) -> float:
+        return self._awaited[0][0] if self._awaited else math.inf
+
+    def take_change_sets(self, clock: Callable[[], float]) -> Iterator[ChangeSet]:
+        # Switches share their host tables, so they share the diffs too.
+        diffs: dict[tuple[int, int], tuple[HostTable, list[Change]]] = {}
+
+        def shared_diff(old: HostTable, new: HostTable) -> list[Change]:
+            if old is new:
+                return []
+            if (key := (id(old), id(new))) not in diffs:
+                # Holding `old` keeps its id from being used again.
+                diffs[key] = old, diff_hosts(old, new, self._profile.by_source)
+            return diffs[key][1]
+
+        # A stalled switch gets one change set when it wakes, and no queue meanwhile.
+        for dpid in sorted(self._unsent - self.absent - self.stalled):
+            self._unsent.discard(dpid)
+            change_set = self[dpid].take_change_set(shared_diff)
+            self.changes_sent += sum(map(len, change_set.batches))
+            self.revision += bool(change_set.batches)
+            self._awaited.append((clock() + STALLED_AFTER, self[dpid], change_set.number))
+            yield change_set

@@ -1,0 +1,106 @@
+"""With several trees: works out the backups whenever the trees have come to rest, and steers each switch."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+
+from tieset_ctrl.fabric.core.part import Part, Turn, handles
+from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.slices import Slices
+from tieset_ctrl.fabric.core.switch import Switch
+from tieset_ctrl.fabric.ports.links import Links
+from tieset_ctrl.fabric.ports.notices import (
+    SpeedChanged,
+)
+from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.trees.planner import TreePlanner
+from tieset_ctrl.fabric.trees.tree import Tree
+from tieset_ctrl.fabric.trees.trees import RecoveryBegan
+from tieset_ctrl.multitree.backups import choose_backups
+from tieset_ctrl.multitree.steering import steer
+from tieset_ctrl.pipeline.entries import Tables
+from tieset_ctrl.topology.forest import Forest
+from tieset_ctrl.topology.model import Dpid, Link
+
+
+class Backups(Part):
+    """Owns each switch's steering, and the work of renewing it."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        switches: Switches,
+        links: Links,
+        trees: Sequence[Tree],
+        planner: TreePlanner,
+    ) -> None:
+        self.slices = Slices()
+        self._settings = settings
+        self._switches = switches
+        self._links = links
+        self._trees = trees
+        self._planner = planner
+        self._basis: object = None  # what the steering, finished or not, is made from
+        self._steering: dict[Dpid, tuple[object, Tables]] = {}  # each switch's, and what that is made from
+
+    @property
+    def deadline(self) -> float:
+        return self.slices.deadline
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self._trees) == 1 or (self.slices.work is None and self._basis == self._present_basis())
+
+    @handles(RecoveryBegan)
+    def _stand_still(self, notice: RecoveryBegan, now: float) -> None:
+        self.slices.held_until = notice.urgent_until
+
+    @handles(SpeedChanged)
+    def _start_again(self, _: SpeedChanged, now: float) -> None:
+        self._basis = self.slices.work = None
+
+    def contribute(self, switch: Switch, now: float) -> None:
+        """Until there is something better, a switch keeps the steering that it was found with."""
+        if switch.dpid in self._steering and switch.profile.abilities.fast_failover:
+            switch.set_steering(self._steering[switch.dpid][1])
+
+    def advance(self, now: float) -> Turn:
+        if len(self._trees) == 1:
+            return ()
+        if (basis := self._present_basis()) != self._basis:
+            self._basis = self.slices.work = None
+            # A tree that waits for an absent switch is as much at rest as it can be.
+            moving = any(tree.is_committing for tree in self._trees) and not self._switches.unresponsive
+            if not moving and not self._planner.is_outdated:
+                self._basis, self.slices.work = basis, self._renew([tree.wanted for tree in self._trees])
+        self.slices.run(now)
+        return ()
+
+    def _present_basis(self) -> object:
+        profiles = [switch.profile for switch in self._switches.values()]
+        wanted = [tree.wanted for tree in self._trees]
+        return wanted, self._planner.working, self._settings.config, profiles
+
+    def _renew(self, forests: list[set[Link]]) -> Generator[None, None, None]:
+        config, working = self._settings.config, self._planner.working
+        speeds = {link: self._settings.mbps(link, state.mbps) for link, state in self._links.items()}
+        backups = yield from choose_backups(forests, working, config.demands, speeds, config.tree_backup)
+        numbers = {dpid: switch.profile.number for dpid, switch in self._switches.items()}
+        self._steering = {dpid: each for dpid, each in self._steering.items() if dpid in numbers}
+        for found in zip(*(Forest(forest).next_hops(sorted(numbers)) for forest in forests), strict=True):
+            dpid, hops = found[0][0], [ports for _, ports in found]
+            ways = {numbers[other]: [ports.get(other) for ports in hops] for other in hops[0]}
+            pairs = ((other, (min(dpid, other), max(dpid, other))) for other in hops[0])
+            own = {numbers[other]: working[pair] for other, pair in pairs if pair in working}
+            chosen = {
+                (tree, numbers[destination], None if source is None else numbers[source]): backup
+                for (tree, destination, source), backup in backups.get(dpid, {}).items()
+            }
+            switch = self._switches[dpid]
+            if not switch.profile.abilities.fast_failover:
+                ways, chosen = {}, {}
+            inputs = ways, own, chosen
+            if dpid not in self._steering or self._steering[dpid][0] != inputs:
+                self._steering[dpid] = inputs, steer(*inputs, switch.setup.steering)
+            switch.set_steering(self._steering[dpid][1])
+            yield

@@ -1,0 +1,215 @@
+"""Takes the switches from the tree that they have to the tree that the agents want, never through a loop.
+
+There is no script of steps, only rules on the present state. So a failure or a restart in the middle of a
+commit is no special case.
+
+- A link that carries nothing closes at once. A link that joins two parts opens at once.
+- Flooding is break-before-make: the links that may flood are always a forest.
+- Unicast is make-before-break. While the old link still carries, by itself or by its wrap, the new one opens
+  beside it and makes a *ring*. Next hops turn round (see routing), and then the old link closes.
+- Rings share no switch, and a ring's switches hold equal host tables. Otherwise one could flood a frame to
+  two others, and both would deliver it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Set
+from functools import partial
+
+from tieset_ctrl.fabric.core.switch import Switch
+from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.trees.routing import Ring, Routing
+from tieset_ctrl.pipeline.facts import Flood, Listen, Open, ServesHosts
+from tieset_ctrl.topology.forest import SparseGraph
+from tieset_ctrl.topology.model import Dpid, Link
+
+
+class OpenLinks:
+    """Owns the links that pass one kind of frame. A link passes it only if both of its ends do."""
+
+    def __init__(self, switches: Switches, fact: Callable[[int], Open | Flood]) -> None:
+        self.open: set[Link] = set()
+        self.may_be_open = SparseGraph()
+        self._switches = switches
+        self._fact = fact
+
+    @property
+    def closing(self) -> set[Link]:
+        return (self.may_be_open.forest.links - self.open) | (self.may_be_open.loop_links - self.open)
+
+    def let_through(self, link: Link) -> None:
+        self.open.add(link)
+        self.may_be_open.add(link)
+        for end in link:
+            self._switches[end.dpid].put(self._fact(end.port))
+
+    def close(self, link: Link) -> None:
+        self.open.discard(link)
+        for end in link:
+            self._switches[end.dpid].drop(self._fact(end.port))
+
+    def open_only(self, forest: Set[Link]) -> None:
+        """Break before make."""
+        for link in self.open - forest:
+            self.close(link)
+        for link in sorted(forest - self.open):
+            if self.loop_made_by(link) is None:
+                self.let_through(link)
+
+    def forget(self, dpids: Set[Dpid]) -> None:
+        for link in self.open | self.closing:
+            if link.a.dpid in dpids or link.b.dpid in dpids:
+                self.close(link)
+                self.may_be_open.discard(link)
+
+    def is_sure(self, link: Link) -> bool:
+        return self._at_both_ends(link, Switch.sure)
+
+    def loop_made_by(self, link: Link) -> list[Link] | None:
+        return None if link in self.may_be_open else self.may_be_open.forest.way_round(link)
+
+    def resync(self, link: Link) -> None:
+        if self._at_both_ends(link, Switch.holds):
+            self.open.add(link)
+        else:
+            self.close(link)
+        if self._at_both_ends(link, Switch.may):
+            self.may_be_open.add(link)
+
+    def settle(self) -> int:
+        """Gives the number of links that are now sure to be closed."""
+        closed = [link for link in self.closing if not self._at_both_ends(link, Switch.may)]
+        for link in closed:
+            self.may_be_open.discard(link)
+        return len(closed)
+
+    def _at_both_ends(self, link: Link, test: Callable[[Switch, Open | Flood], bool]) -> bool:
+        return all(test(self._switches[end.dpid], self._fact(end.port)) for end in link)
+
+
+class Commit:
+    """Owns which of one tree's links are open, and its rings. `Tree` calls it."""
+
+    def __init__(self, switches: Switches, tree: int) -> None:
+        self.unicast = OpenLinks(switches, partial(Open, tree=tree))
+        self.flooding = OpenLinks(switches, Flood) if tree == 0 else None
+        self.routing = Routing(switches, tree)
+        self.frozen: set[Dpid] = set()  # their host tables must stay as they are
+        self.busy: set[Dpid] = set()  # on a ring that is open or waits to open
+        self.is_idle = False  # nothing is left to do until the tree or a switch changes
+        self._switches = switches
+        self._tree = tree
+        self._open_links = (self.unicast, self.flooding) if self.flooding else (self.unicast,)
+        self._ring_at: dict[Dpid, Ring] = {}
+
+    def resync(self, switch: Switch, links: list[Link]) -> None:
+        """Start from what the switch was found to do."""
+        self.is_idle = False
+        ports = {link.near(switch.dpid).port for link in links}
+        for fact in list(switch.setup.facts):
+            if isinstance(fact, Open | Flood) and fact.port not in ports:
+                switch.drop(fact)
+        for link in links:
+            for open_links in self._open_links:
+                open_links.resync(link)
+        self.routing.resync(switch.dpid)
+
+    def forget(self, dpids: Set[Dpid]) -> None:
+        self.is_idle = False
+        for open_links in self._open_links:
+            open_links.forget(dpids)
+        self.routing.forget(dpids)
+
+    def open_and_close(
+        self,
+        tree: Set[Link],
+        dead: Set[Link],
+        carries: Callable[[Link], bool],
+        is_proven: Callable[[Link], bool],
+    ) -> int:
+        """Gives the number of links that have become sure to be closed."""
+        opened, wanted = self.unicast.open, tree - dead
+        closed = sum(open_links.settle() for open_links in self._open_links)
+        for link in opened - wanted:
+            if not carries(link):
+                self.unicast.close(link)
+        self._find_rings(wanted)
+        for link in sorted(wanted - opened):
+            if is_proven(link) and self._ends_are_free(link):
+                self._try_to_open(link)
+
+        def rank(link: Link) -> int:
+            if link in opened:
+                return 0 if link in wanted else 2 if link in dead else 1
+            return 3 if link in wanted else 4
+
+        self.routing.follow(tree | opened, rank)
+        if self.flooding:
+            self.flooding.open_only(self.routing.forest.links & opened)
+        return closed
+
+    def turn_next_hops(self, wanted: Set[Link]) -> None:
+        self.routing.step(self._ring_at, self.unicast.open)
+        for link in self.unicast.open - self.routing.forest.links:
+            ring = self._ring_at.get(link.a.dpid)
+            if ring is None or self.routing.is_at_rest(ring.switches):
+                self.unicast.close(link)
+        self.is_idle = not self.busy and all(
+            open_links.open == wanted and not open_links.closing for open_links in self._open_links
+        )
+
+    def is_under_way(self, wanted: Set[Link]) -> bool:
+        return bool(self.unicast.may_be_open.loop_links) or not self.unicast.open.issuperset(wanted)
+
+    def has_opened(self, links: Set[Link]) -> bool:
+        return all(open_links.open.issuperset(links) for open_links in self._open_links)
+
+    def has_opened_only(self, links: Set[Link], among: Set[Link]) -> bool:
+        return all(open_links.open & among == links for open_links in self._open_links)
+
+    def is_committed(self, closed: Link, opened: Link) -> bool:
+        return closed not in self.unicast.may_be_open and self._open_links[-1].is_sure(opened)
+
+    def _find_rings(self, wanted: Set[Link]) -> None:
+        self._ring_at = {}
+        graph = self.unicast.may_be_open
+        for link in sorted(graph.loop_links):
+            ring = Ring([link, *(graph.forest.way_round(link) or ())])
+            if not ring.switches.isdisjoint(self._ring_at) and ring.links <= self.unicast.open:
+                self.unicast.close(min(ring.links - wanted))  # not of our making
+            self._ring_at = dict.fromkeys(ring.switches, ring) | self._ring_at
+        self.frozen, self.busy = set(self._ring_at), set(self._ring_at)
+
+    def _ends_are_free(self, link: Link) -> bool:
+        if any(old != link and not {*old}.isdisjoint(link) for old in self.unicast.closing):
+            return False
+        ends = [(self._switches[end.dpid], end.port) for end in link]
+        return all(
+            not switch.may(ServesHosts(port))
+            and (switch.sure(Listen(port)) or switch.may(Open(port, self._tree)))
+            for switch, port in ends
+        )
+
+    def _try_to_open(self, link: Link) -> None:
+        way_round = self.unicast.loop_made_by(link)
+        if way_round is None:
+            self.unicast.let_through(link)
+            return
+        ring = Ring([link, *way_round])
+        self.busy |= ring.switches
+        if not (
+            self.unicast.open.issuperset(way_round)
+            and ring.switches.isdisjoint(self.frozen)
+            and all(map(self._switches.is_responsive, ring.switches))
+            and self.routing.is_at_rest(ring.switches)
+        ):
+            return
+        switches = [self._switches[dpid] for dpid in ring.switches]
+        hosts = switches[0].setup.hosts
+        if all(switch.setup.hosts is hosts or switch.setup.hosts == hosts for switch in switches):
+            self.frozen |= ring.switches
+            for switch in switches:
+                switch.make_sure_of_hosts()
+            if all(switch.hosts_are_sure for switch in switches):
+                self.unicast.let_through(link)
+                self._ring_at |= dict.fromkeys(ring.switches, ring)

@@ -1,0 +1,141 @@
+"""Gives every link of a tree a wrap.
+
+A wrap's path is laid first, and its two heads turn to it once the path is sure. The wrap that it replaces is
+lifted when no head may still use it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Set
+
+from tieset_ctrl import events
+from tieset_ctrl.fabric.core.event_log import EventLog
+from tieset_ctrl.fabric.ports.links import Links
+from tieset_ctrl.fabric.switches.labels import Labels
+from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.pipeline.layout import LABELS
+from tieset_ctrl.pipeline.wrap import Path, Wrap
+from tieset_ctrl.topology.model import Dpid, Link
+
+
+class Protection:
+    """Owns one tree's wraps."""
+
+    def __init__(
+        self, switches: Switches, links: Links, labels: Labels, event_log: EventLog, tree: int
+    ) -> None:
+        self.wraps: dict[Link, list[Wrap]] = {}
+        self.pending: set[Link] = set()  # their wraps may not be the right ones
+        self._switches = switches
+        self._links = links
+        self._event_log = event_log
+        self._labels = labels
+        self._tree = tree
+        self._paths: dict[Link, Path | None] = {}  # the choice for each pending link, made once
+        self._unlabelled: set[Link] = set()
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.pending or self._unlabelled)
+
+    def restore(self, wrap: Wrap, headed: bool) -> None:
+        self._labels.take(wrap)
+        self.wraps.setdefault(wrap.link, []).append(wrap)
+        for dpid, fact in wrap.hops + (wrap.heads if headed else ()):
+            self._switches[dpid].put(fact)
+
+    def reconsider(self, links: Set[Link]) -> None:
+        self.pending |= links
+        for link in links:
+            self._paths.pop(link, None)
+
+    def all_wraps(self) -> list[Wrap]:
+        return [wrap for wraps in self.wraps.values() for wrap in wraps]
+
+    def wraps_over(self, links: Set[Link]) -> list[Wrap]:
+        return [wrap for wrap in self.all_wraps() if not wrap.link_set.isdisjoint(links)]
+
+    def resync(self, dpid: Dpid) -> None:
+        self.reconsider({wrap.link for wrap in self.all_wraps() if dpid in wrap.switches})
+
+    def forget_switches(self, dpids: Set[Dpid]) -> None:
+        for wrap in [wrap for wrap in self.all_wraps() if not wrap.switches.isdisjoint(dpids)]:
+            self._lift(wrap)
+
+    def is_headed(self, wrap: Wrap) -> bool:
+        return any(self._switches[dpid].holds(head) for dpid, head in wrap.heads)
+
+    def intact_wraps(self, link: Link) -> list[Wrap]:
+        return [wrap for wrap in self.wraps.get(link, ()) if wrap.link_set <= self._links.alive]
+
+    def protects(self, link: Link) -> bool:
+        """Whether both ends would send the link's frames round a whole path."""
+        heads = [head for wrap in self.intact_wraps(link) for head in wrap.heads]
+        return len({dpid for dpid, head in heads if self._switches[dpid].holds(head)}) == 2
+
+    def step(
+        self, wanted: Set[Link], opened: Set[Link], choose: Callable[[Link], Path | None], now: float
+    ) -> None:
+        for link in sorted(self.pending):
+            intact = self.intact_wraps(link) if link in wanted or link in opened else []
+            for wrap in [wrap for wrap in self.wraps.get(link, ()) if wrap not in intact]:
+                self._lift(wrap)
+            for wrap in intact:
+                self._lay(wrap)
+            if link in wanted:
+                if link not in self._paths:
+                    self._paths[link] = choose(link)
+                done = self._renew(link, self._paths[link], intact, now)
+            else:
+                done = link not in opened  # on its way out of the tree, it keeps the wrap that it has
+            if done:
+                self.pending.discard(link)
+                self._paths.pop(link, None)
+        if self._unlabelled and self._labels.find_free() is not None:
+            self.reconsider(self._unlabelled)
+            self._unlabelled.clear()
+
+    def _renew(self, link: Link, path: Path | None, intact: list[Wrap], now: float) -> bool:
+        """One step towards this path being the link's only wrap. True when it is."""
+        if path is None or not all(self._switches[end.dpid].profile.abilities.fast_failover for end in link):
+            for wrap in intact:
+                self._lift(wrap)
+            return True
+        target = next((wrap for wrap in intact if wrap.path == path), None) or self._create(link, path, now)
+        if target is None:
+            return True
+        others = [wrap for wrap in intact if wrap is not target]
+        if all(self._switches[dpid].sure(fact) for dpid, fact in target.hops):
+            for side, (dpid, head) in enumerate(target.heads):
+                if self._switches[dpid].connected:
+                    for wrap in others:
+                        self._switches[dpid].drop(wrap.heads[side][1])
+                    self._switches[dpid].put(head)
+        for wrap in others:
+            if not any(self._switches[dpid].may(head) for dpid, head in wrap.heads):
+                self._lift(wrap)
+        return len(self.wraps[link]) == 1 and all(
+            self._switches[dpid].sure(head) for dpid, head in target.heads
+        )
+
+    def _create(self, link: Link, path: Path, now: float) -> Wrap | None:
+        label = self._labels.find_free()
+        if label is None:
+            self._unlabelled.add(link)
+            self._event_log.complain(now, events.EventLimit(change="labels", limit=len(LABELS)))
+            return None
+        wrap = Wrap(label, link, path, self._tree)
+        self.restore(wrap, headed=False)
+        return wrap
+
+    def _lay(self, wrap: Wrap) -> None:
+        for dpid, fact in wrap.hops:
+            self._switches[dpid].put(fact)
+
+    def _lift(self, wrap: Wrap) -> None:
+        for dpid, fact in wrap.hops + wrap.heads:
+            self._switches[dpid].drop(fact)
+        self._labels.release(wrap)
+        self.wraps[wrap.link].remove(wrap)
+        if not self.wraps[wrap.link]:
+            del self.wraps[wrap.link]

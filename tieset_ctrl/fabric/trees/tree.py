@@ -1,0 +1,142 @@
+"""One spanning tree: its agents, and the parts that make the switches follow them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Set
+
+from tieset_ctrl.fabric.core.event_log import EventLog
+from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.switch import Switch
+from tieset_ctrl.fabric.ports.links import Links
+from tieset_ctrl.fabric.ports.ports import PORT_DOWN, Ports
+from tieset_ctrl.fabric.switches.labels import Labels
+from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.trees.commit import Commit
+from tieset_ctrl.fabric.trees.home import HomeTree
+from tieset_ctrl.fabric.trees.protection import Protection
+from tieset_ctrl.fabric.trees.recovery import TreeRecovery
+from tieset_ctrl.fabric.trees.reporter import SwapReporter
+from tieset_ctrl.topology.model import Dpid, Link
+
+# A wrap works only if both ends see their port go down. This is how long the second may take to say so.
+SECOND_END_GRACE = 0.1
+
+
+class Tree:
+    """Owns one tree's agents, commit, wraps and home tree. `Trees` calls its steps."""
+
+    def __init__(
+        self,
+        index: int,
+        settings: Settings,
+        switches: Switches,
+        ports: Ports,
+        links: Links,
+        labels: Labels,
+        event_log: EventLog,
+        stopwatch: Callable[[], float] | None,
+    ) -> None:
+        self.index = index
+        self.commit = Commit(switches, index)
+        self.protection = Protection(switches, links, labels, event_log, index)
+        self.reporter = SwapReporter(event_log, links, self.commit, stopwatch, index)
+        self.recovery = TreeRecovery(settings, switches, links, self.protection, self.reporter)
+        self.mesh = self.recovery.mesh
+        self.home = HomeTree(settings, switches, links, self.mesh, self.commit, self.reporter)
+        self._switches = switches
+        self._ports = ports
+        self._links = links
+        self._look_again = math.inf
+
+    @property
+    def wanted(self) -> set[Link]:
+        return self.mesh.tree - self.mesh.dead
+
+    @property
+    def deadline(self) -> float:
+        return min(self._look_again, self.home.wait_to_restore.deadline, self.recovery.held.deadline)
+
+    @property
+    def is_committing(self) -> bool:
+        return bool(self.mesh.touched) or not self.commit.is_idle
+
+    @property
+    def has_work(self) -> bool:
+        return self.is_committing or self.protection.has_work or self.reporter.is_waiting
+
+    def is_converged(self, shown: Set[Link]) -> bool:
+        return (
+            self._links.out_of_service & self.mesh.links <= self.mesh.dead
+            and self.commit.has_opened_only(self.wanted & shown, shown)
+            and self.protection.pending.isdisjoint(shown)
+            and self.home.is_reached(shown)
+            and not self.recovery.held
+        )
+
+    def leaves_bare(self, link: Link) -> bool:
+        """Whether the tree forwards on the link with no wrap for it."""
+        return link in self.mesh.tree and link not in self.mesh.dead and not self.protection.protects(link)
+
+    def may_use(self, link: Link) -> bool:
+        return link in self.commit.unicast.may_be_open or bool(self.protection.wraps_over({link}))
+
+    def resync(self, switch: Switch) -> None:
+        self.commit.resync(switch, self._ports.links_of(switch.dpid))
+        self.protection.resync(switch.dpid)
+
+    def forget(self, dpids: Set[Dpid]) -> None:
+        self.protection.forget_switches(dpids)
+        self.commit.forget(dpids)
+
+    # The steps of one turn, in order.
+
+    def recover(self, changed: set[Link], back_in_service: set[Link], now: float) -> None:
+        self._look_again = math.inf
+        for _ in self.home.wait_to_restore.take_due(now):
+            pass
+        if changed:
+            self.commit.is_idle = False
+            self.home.notice(changed, now)
+        if lost := self.recovery.step(changed, back_in_service, now):
+            self.protection.reconsider({wrap.link for wrap in self.protection.wraps_over(lost)})
+
+    def open_and_close(self, now: float) -> int:
+        return self.commit.open_and_close(
+            self.mesh.tree,
+            self.mesh.dead,
+            lambda link: self._carries(link, now),
+            lambda link: self._links[link].confirmed,
+        )
+
+    def turn_next_hops(self) -> None:
+        self.commit.turn_next_hops(self.wanted)
+
+    def protect(self, now: float, not_before: float) -> None:
+        self.protection.reconsider(self.mesh.touched)
+        self.mesh.touched.clear()
+        if now < not_before:
+            self._look_again = min(self._look_again, not_before)
+        else:
+            self.protection.step(self.wanted, self.commit.unicast.open, self.recovery.wrap_path, now)
+
+    def report(self, shown: Callable[[], Set[Link]], now: float) -> None:
+        wanted = self.wanted
+        self.reporter.follow(wanted, lambda: self.protection.pending.isdisjoint(wanted & shown()), now)
+
+    def _carries(self, link: Link, now: float) -> bool:
+        """Whether frames sent to this link still arrive, over the link itself or round its wrap."""
+        state = self._links.get(link)
+        if state is None:
+            return False
+        if link in self._links.alive:  # a drained link works until all that can replace it has
+            return self._links.is_usable(link) or self.commit.is_under_way(self.wanted)
+        if state.cause != PORT_DOWN or not self.protection.protects(link):
+            return False
+        if not any(self._ports[end].up and self._switches.is_responsive(end.dpid) for end in link):
+            return True
+        # One end is up: it has yet to report the failure, or never will, or the link is already back.
+        waiting_until = max(self._ports[end].changed_at for end in link) + SECOND_END_GRACE
+        if now < waiting_until:
+            self._look_again = min(self._look_again, waiting_until)
+        return now < waiting_until

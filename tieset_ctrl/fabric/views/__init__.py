@@ -1,0 +1,1 @@
+"""The fabric as JSON values, for the API and the metrics. It owns nothing, and changes nothing."""

@@ -1,0 +1,194 @@
+"""The fabric's state as JSON values, in the shapes that the API promises."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from tieset_ctrl.circuits.model import to_mbps
+from tieset_ctrl.fabric.core.event_log import Json
+from tieset_ctrl.fabric.core.shapes import end_json, swap_json, tieset_id, tieset_json
+from tieset_ctrl.fabric.fabric import Fabric
+from tieset_ctrl.fabric.maintenance.maintenance import partitions
+from tieset_ctrl.fabric.ports.port import Port, Role
+from tieset_ctrl.fabric.views import circuits as circuit_views
+from tieset_ctrl.fabric.views import peers as peering_views
+from tieset_ctrl.fabric.views.what_if import forecast
+from tieset_ctrl.pipeline.entries import format_mac
+from tieset_ctrl.tiesets.agent import Agent
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid
+
+
+def status(fabric: Fabric) -> Json:
+    shown, known = fabric.islands.shown_switches(), _links(fabric)
+    wanted = [tree.wanted & known for tree in fabric.trees]
+    working: set[Link] = set().union(*wanted)
+    live = len(known - fabric.mesh.dead)
+    bare = {
+        link
+        for tree, each in zip(fabric.trees, wanted, strict=True)
+        for link in each
+        if not tree.protection.protects(link)
+    }
+    drained = known & fabric.links.out_of_service
+    return {
+        "switches": len(shown),
+        "switches_connected": len(fabric.switches) - len(fabric.switches.absent),
+        "links": len(known),
+        "links_down": len((known & fabric.mesh.dead) - drained),
+        "links_drained": len(drained),
+        "links_cotree": live - len(working),
+        "trees": len(fabric.trees),
+        "trees_needed": fabric.planner.trees_needed if len(fabric.trees) > 1 else None,
+        "tiesets": sum(live - len(each) for each in wanted),
+        "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, wanted[0])),
+        "unprotected_links": len(bare),
+        "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
+        **peering_views.counts(fabric),
+        "flow_mods": fabric.switches.changes_sent,
+        **fabric.ha_status._asdict(),
+        "converged": fabric.converged,
+    }
+
+
+def links(fabric: Fabric) -> list[Json]:
+    return [_link(fabric, link) for link in sorted(_links(fabric))]
+
+
+def link(fabric: Fabric, wanted: Link) -> Json | None:
+    return _link(fabric, wanted) if wanted in _links(fabric) else None
+
+
+def tiesets(fabric: Fabric) -> list[Json]:
+    """Those that can be used: a dead link closes no loop."""
+    live = _links(fabric) - fabric.mesh.dead
+    return [
+        tieset_json(tree.mesh.tieset_of(link), tree.index)
+        for tree in fabric.trees
+        for link in sorted(live - tree.mesh.tree)
+    ]
+
+
+def switches(fabric: Fabric) -> list[Json]:
+    return [_switch(fabric, dpid) for dpid in sorted(fabric.islands.shown_switches())]
+
+
+def switch(fabric: Fabric, dpid: Dpid) -> Json | None:
+    if dpid not in fabric.islands.shown_switches():
+        return None
+    by_number, routes = fabric.switches.by_number, fabric.switches[dpid].setup.routes
+    hops = {
+        format_dpid(by_number[number].dpid): port for number, port in routes.items() if number in by_number
+    }
+    working = {
+        format_dpid(other): fabric.planner.working.get((min(dpid, other), max(dpid, other)), 0)
+        for other in sorted(by_number[number].dpid for number in routes if number in by_number)
+    }
+    return _switch(fabric, dpid) | {"next_hops": dict(sorted(hops.items())), "working_trees": working}
+
+
+def hosts(fabric: Fabric) -> list[Json]:
+    shown = fabric.islands.shown_switches()
+    places = sorted(fabric.hosts.places.items())
+    return [{"mac": format_mac(mac), **end_json(end)} for mac, end in places if end.dpid in shown]
+
+
+def events(fabric: Fabric) -> list[Json]:
+    return list(fabric.event_log.events.values())
+
+
+def what_if(fabric: Fabric, failed: Iterable[Link], dpids: Iterable[Dpid]) -> Json:
+    result = forecast(fabric, failed, dpids)
+    return {
+        "recoveries": [
+            swap_json(each.swap, each.tree) | {"wrapped": each.wrapped} for each in result.recoveries
+        ],
+        "partitions": result.partitions,
+        "cut_off": [format_dpid(dpid) for dpid in result.cut_off],
+        "hosts_cut_off": result.hosts_cut_off,
+        "unprotected_links": [each.id for each in result.unprotected],
+        "circuits": [
+            {"name": hit.circuit, "mbps": to_mbps(hit.carried), "lost_mbps": to_mbps(hit.lost)}
+            for hit in result.hits
+        ],
+        "lost_mbps": to_mbps(sum(hit.lost for hit in result.hits)),
+    }
+
+
+def wiring(fabric: Fabric) -> Json:
+    """What the verifier needs beside the tables."""
+    shown = fabric.islands.shown_switches()
+    shared = fabric.ports.host_ports - fabric.settings.config.domain.offers
+    return {
+        "switches": [format_dpid(dpid) for dpid in sorted(shown)],
+        "links": [[end_json(end) for end in link] for link in sorted(_links(fabric) - fabric.mesh.dead)],
+        "host_ports": [end_json(end) for end in sorted(shared)],
+        "dead_ports": [end_json(end) for end, port in sorted(fabric.ports.items()) if not port.up],
+        "hosts": hosts(fabric),
+        "circuits": circuit_views.circuits(fabric.circuits),
+    }
+
+
+def _links(fabric: Fabric) -> set[Link]:
+    return fabric.islands.shown_links() & fabric.mesh.links
+
+
+def _link(fabric: Fabric, link: Link) -> Json:
+    mesh = fabric.mesh
+    holders = [] if link in mesh.dead else [tree for tree in fabric.trees if link in tree.mesh.tree]
+    role = "down" if link in mesh.dead else "tree" if holders else "cotree"
+    if link in fabric.links.out_of_service:
+        role = "drained"
+    protected_by = None
+    if role == "tree" and all(tree.protection.protects(link) for tree in holders):
+        tree = holders[0]
+        path = [wrap.path for wrap in tree.protection.intact_wraps(link) if tree.protection.is_headed(wrap)][
+            -1
+        ]
+        protected_by = tieset_id(tree.mesh.tieset_of(min(set(path) - tree.mesh.tree)), tree.index)
+    return {
+        "id": link.id,
+        "a": end_json(link.a),
+        "b": end_json(link.b),
+        "role": role,
+        "protected_by": protected_by,
+        "trees": [tree.index for tree in holders],
+        "up": fabric.links.is_alive(link),
+        "drain": fabric.maintenance.progress(link),
+        "cost": mesh.policy.costs[link],
+        "flapping": link in mesh.policy.shunned_links,
+        **circuit_views.capacity(fabric.circuits, link),
+    }
+
+
+def _switch(fabric: Fabric, dpid: Dpid) -> Json:
+    agent = fabric.mesh.agents.get(dpid) or Agent(dpid)
+    given = fabric.settings.config.switches.get(dpid)
+    return {
+        "dpid": format_dpid(dpid),
+        "name": fabric.settings.name(dpid),
+        "position": dict(given.position) if given and given.position else None,
+        "drain": fabric.maintenance.progress(dpid),
+        "connected": fabric.switches[dpid].connected,
+        "incident_links": [link.id for link in sorted(agent.incident_links)],
+        "adjacent_switches": [format_dpid(other) for other in sorted(agent.adjacent_switches)],
+        "tiesets": [
+            tieset_id(tieset, tree.index)
+            for tree in fabric.trees
+            for link, tieset in sorted(tree.mesh.agents.get(dpid, agent).tiesets.items())
+            if link not in tree.mesh.dead
+        ],
+        "ports": [
+            {"port": port.end.port, "role": _port_role(fabric, port)}
+            for port in sorted(fabric.ports.of(dpid), key=lambda port: port.end)
+        ],
+    }
+
+
+def _port_role(fabric: Fabric, port: Port) -> str:
+    if fabric.settings.pinned_role(port.end) == "disabled":
+        return "disabled"
+    if not port.up:
+        return "down"
+    if fabric.settings.pinned_role(port.end) == "border":
+        return "border"
+    return "blocked" if port.role is Role.LISTENING and port.blocked_by else port.role.name.lower()

@@ -1,0 +1,118 @@
+"""Peers, and circuits of every kind, as JSON values in the shapes that the API promises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from tieset_ctrl.circuits.model import parse_endpoint, to_mbps
+from tieset_ctrl.domains.domain import FIRST_RETRY, Progress
+from tieset_ctrl.domains.legs import LegStage
+from tieset_ctrl.domains.model import domains_along
+from tieset_ctrl.fabric.core.event_log import Json
+from tieset_ctrl.fabric.core.shapes import end_json
+from tieset_ctrl.fabric.views import circuits as local
+
+if TYPE_CHECKING:
+    from tieset_ctrl.fabric.fabric import Fabric
+
+
+def circuits(fabric: Fabric) -> list[Json]:
+    names = fabric.circuits.ledger.reservations.keys() | fabric.peering.entries.keys()
+    return [circuit(fabric, name) for name in sorted(names)]
+
+
+def circuit(fabric: Fabric, name: str) -> Json:
+    domain = fabric.peering.domain
+    if name in domain.orders:
+        return _order(fabric, domain.orders[name])
+    shown: Json = local.circuit(fabric.circuits, name) | {"domains": [], "borders": [], "source": None}
+    source, _, own_name = name.partition("~")
+    if leg := domain.signalling.legs.get((source, own_name)):
+        shown |= {
+            "domains": [*leg.request.crossed, *domains_along(domain.name, leg.links)],
+            "borders": [each.gate.link for each in (leg.inlet, leg.outlet) if each],
+            "source": source,
+        }
+        if leg.stage is not LegStage.WORKING:
+            shown |= {"state": "pending", "reason": f"{source} has yet to confirm it"}
+    return shown
+
+
+def peers(fabric: Fabric) -> list[Json]:
+    domain = fabric.peering.domain
+    return [
+        {
+            "name": name,
+            "url": peer.url,
+            "state": "silent" if name in domain.signalling.silent else "up",
+            "circuits": sum(len(each.users) for each in domain.borders.values() if each.peer == name),
+            "borders": [
+                _border(fabric, link) for link, each in sorted(domain.borders.items()) if each.peer == name
+            ],
+        }
+        for name, peer in sorted(fabric.settings.config.domain.peers.items())
+    ]
+
+
+def counts(fabric: Fabric) -> Json:
+    domain = fabric.peering.domain
+    states = [
+        local.state(fabric.circuits, each)[0]
+        for each in fabric.circuits.ledger.reservations.keys() - domain.orders.keys()
+    ]
+    states += [_state(fabric, progress)[0] for progress in domain.orders.values()]
+    return {
+        "circuits": len(states),
+        "circuits_short": states.count("partial") + states.count("down"),
+        "domain": domain.name or None,
+        "peers": len(domain.heard_at),
+        "peers_silent": len(domain.signalling.silent),
+        "borders_down": sum(not border.up for border in domain.borders.values()),
+    }
+
+
+def _border(fabric: Fabric, link: str) -> Json:
+    border, port = fabric.peering.domain.borders[link], fabric.settings.borders[link]
+    is_seen = port.end in fabric.ports
+    capacity = border.capacity if is_seen or port.mbps else border.reserved
+    return {
+        "id": link,
+        "end": end_json(port.end),
+        "up": border.up and is_seen,
+        "mbps": to_mbps(capacity),
+        "reserved_mbps": to_mbps(border.reserved),
+        "spare_mbps": to_mbps(capacity - border.reserved),
+    }
+
+
+def _order(fabric: Fabric, progress: Progress) -> Json:
+    """Its paths are those inside this domain."""
+    name, entry, target, exit, kbps = progress.order
+    leg, (state, reason) = fabric.peering.domain.leg_of(name), _state(fabric, progress)
+    links = leg.links if leg else ()
+    nothing: Json = {"reserved_mbps": 0, "paths": [], "at_home": False, "protected": False}
+    return (local.circuit(fabric.circuits, name) if leg and links else nothing) | {
+        "name": name,
+        "a": local.endpoint_json(parse_endpoint(entry)),
+        "b": local.endpoint_json(parse_endpoint(exit)) | {"domain": target},
+        "mbps": to_mbps(kbps),
+        "state": state,
+        "reason": reason,
+        "domains": domains_along(fabric.peering.domain.name, links) if links else [],
+        "borders": list(links),
+        "source": None,
+    }
+
+
+def _state(fabric: Fabric, progress: Progress) -> tuple[str, str | None]:
+    leg = fabric.peering.domain.leg_of(progress.order.name)
+    if not fabric.peering.domain.name:
+        return "down", "the configuration names no domain"
+    if leg and leg.stage is LegStage.WORKING:
+        return local.state(fabric.circuits, progress.order.name)
+    if progress.wait > FIRST_RETRY:  # a try has failed
+        return "down", str(progress.failure)
+    return (
+        "pending",
+        f"it is being restored, since {progress.failure}" if progress.failure else "it is being set up",
+    )
