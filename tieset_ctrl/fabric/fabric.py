@@ -20,6 +20,7 @@ from tieset_ctrl.fabric.core.snapshot import Snapshot, Target
 from tieset_ctrl.fabric.hosts.hosts import Hosts
 from tieset_ctrl.fabric.maintenance.maintenance import Maintenance
 from tieset_ctrl.fabric.peering.peering import Peering
+from tieset_ctrl.fabric.ports.context import Context
 from tieset_ctrl.fabric.ports.discovery import Discovery
 from tieset_ctrl.fabric.ports.islands import Islands
 from tieset_ctrl.fabric.ports.links import Links
@@ -68,24 +69,23 @@ class Fabric:
         # Parts take their turns, and their messages, in this order: what restores traffic comes first.
         self.event_log = log = add(EventLog(settings, dict(memory.events), epoch))
         self.switches = switches = add(Switches(settings, memory.network, log, bus))
+        self.labels = add(Labels(switches))
         self.links = links = Links(bus)
-        self.ports = ports = add(Ports(switches, links, log, bus))
+        self.ports = add(Ports(switches, links, log, bus))
         sender = ProbeSender(settings, switches, links, prober, first_nonce)
-        add(Discovery(settings, switches, ports, links, log, prober, sender, bus))
-        self.islands = islands = add(Islands(switches, links))
-        self.labels = labels = add(Labels(switches))
-        self.trees = trees = add(
-            Trees(settings, switches, ports, links, labels, islands, log, bus, stopwatch)
-        )
-        self.hosts = add(Hosts(settings, switches, ports, trees, log, bus))
-        self.circuits = circuits = add(CircuitManager(settings, switches, ports, links, labels, log, now))
-        self.peering = add(Peering(settings, switches, ports, circuits, log, first_nonce))
-        self.maintenance = add(Maintenance(settings, switches, ports, links, trees, circuits, log))
-        self.canaries = add(Canaries(settings, switches, ports, links, sender, bus))
-        add(Congestion(settings, switches, ports, links, sender, bus))
-        self.planner = planner = add(TreePlanner(settings, switches, links, trees, log, bus))
-        self.backups = add(Backups(settings, switches, links, trees, planner))
-        add(Audits(settings, switches, ports, log, bus))
+        self.context = context = Context(settings, bus, log, switches, self.labels, links, self.ports, sender)
+        add(Discovery(context, prober))
+        self.islands = add(Islands(switches, links))
+        self.trees = trees = add(Trees(context, self.islands, stopwatch))
+        self.hosts = add(Hosts(context, trees))
+        self.circuits = add(CircuitManager(context, now))
+        self.peering = add(Peering(context, self.circuits, first_nonce))
+        self.maintenance = add(Maintenance(context, trees, self.circuits))
+        self.canaries = add(Canaries(context))
+        add(Congestion(context))
+        self.planner = add(TreePlanner(context, trees))
+        self.backups = add(Backups(context, trees, self.planner))
+        add(Audits(context))
 
         self.mesh = trees.mesh
         for part in self.parts:

@@ -4,18 +4,13 @@ from __future__ import annotations
 
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.part import Bus, Part, Reconfigured, Sent, TablesAdopted, Turn, handles
+from tieset_ctrl.fabric.core.part import Reconfigured, Sent, TablesAdopted, Turn, handles
 from tieset_ctrl.fabric.core.protocol import Flip, ReadPorts, ReadTables
-from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.core.timers import Timers
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.switches.notices import (
-    SwitchConnected,
-    TablesSuspected,
-)
-from tieset_ctrl.fabric.switches.switches import Switches, switch_event
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.switches.notices import SwitchConnected, TablesSuspected
+from tieset_ctrl.fabric.switches.switches import switch_event
 from tieset_ctrl.pipeline.diff import diff
 from tieset_ctrl.pipeline.entries import Change, Flow
 from tieset_ctrl.pipeline.layout import Table
@@ -28,17 +23,11 @@ PORT_POLL = 1.0
 ENTRIES_PER_SECOND = 2000  # the interval stretches so that routine audits read no more than this
 
 
-class Audits(Part):
+class Audits(Feature):
     """Owns when each switch is read next, and what it has been sent since it was asked."""
 
-    def __init__(
-        self, settings: Settings, switches: Switches, ports: Ports, event_log: EventLog, bus: Bus
-    ) -> None:
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
-        self._event_log = event_log
-        self._bus = bus
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._tables_due: Timers[Dpid] = Timers()
         self._routine_due: Timers[Dpid] = Timers()
         self._routine: dict[Dpid, tuple[float, float]] = {}  # → since when, and how many intervals, to wait

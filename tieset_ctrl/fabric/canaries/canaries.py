@@ -19,19 +19,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.fabric.core.part import Bus, Part, Sent, TablesAdopted, Turn, handles
+from tieset_ctrl.fabric.core.part import Sent, TablesAdopted, Turn, handles
 from tieset_ctrl.fabric.core.protocol import Flip, SendFrame
-from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.core.timers import Timers
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.notices import (
-    AckHeard,
-)
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import AckHeard
 from tieset_ctrl.fabric.ports.port import Port
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.ports.sender import ProbeSender
-from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.topology.model import Dpid
 
 FLIPS = 3
@@ -52,24 +46,11 @@ class _Watch:
     flips: deque[int] = field(default_factory=deque)  # the last change set before each
 
 
-class Canaries(Part):
+class Canaries(Feature):
     """Owns the search for evidence on each switch that has a change in doubt."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        links: Links,
-        sender: ProbeSender,
-        bus: Bus,
-    ) -> None:
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
-        self._links = links
-        self._sender = sender
-        self._bus = bus
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._watches: dict[Dpid, _Watch] = {}
         self._due: Timers[Dpid] = Timers()
         self._unasked: deque[tuple[float, Switch, int]] = deque()  # when each change set may count as obeyed

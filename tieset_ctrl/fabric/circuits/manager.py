@@ -16,22 +16,13 @@ from tieset_ctrl.fabric.circuits.installer import CircuitInstaller
 from tieset_ctrl.fabric.circuits.reporter import CircuitReporter
 from tieset_ctrl.fabric.circuits.reserved_ports import ReservedPorts
 from tieset_ctrl.fabric.circuits.wait_to_restore import WaitToRestore
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.part import Part, Turn, handles
-from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.part import Turn, handles
 from tieset_ctrl.fabric.core.slices import Slices
 from tieset_ctrl.fabric.core.snapshot import CircuitSnapshot, Snapshot, SubPathSnapshot
 from tieset_ctrl.fabric.core.switch import Switch
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.notices import (
-    SpeedChanged,
-)
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.switches.labels import Labels
-from tieset_ctrl.fabric.switches.notices import (
-    SwitchesLeaving,
-)
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import SpeedChanged
+from tieset_ctrl.fabric.switches.notices import SwitchesLeaving
 from tieset_ctrl.tiesets.steps import Steps
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -40,35 +31,25 @@ from tieset_ctrl.topology.model import Dpid, End, Link
 START_SECONDS = 10.0
 
 
-class CircuitManager(Part):
+class CircuitManager(Feature):
     """Owns the reservations, and decides which paths each circuit has. The API and peering call it."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        links: Links,
-        labels: Labels,
-        event_log: EventLog,
-        now: float,
-    ) -> None:
+    def __init__(self, context: Context, now: float) -> None:
+        super().__init__(context)
         self.ledger = Ledger()
-        self.installer = CircuitInstaller(switches, labels)
-        self.reserved_ports = ReservedPorts(settings, switches, ports)
+        self.installer = CircuitInstaller(context.switches, context.labels)
+        self.reserved_ports = ReservedPorts(context.settings, context.switches, context.ports)
         self.restoring: dict[str, Link | None] = {}  # circuits that have lost a path, and the link to blame
         self.gates: set[Endpoint] = set()  # the ends on borders that a peer has agreed to
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
-        self._links = links
-        self._admission = Admission(settings, switches, ports, links, self.ledger)
-        self._reporter = CircuitReporter(event_log, self.ledger, self.installer)
+        self._admission = Admission(
+            context.settings, context.switches, context.ports, context.links, self.ledger
+        )
+        self._reporter = CircuitReporter(context.event_log, self.ledger, self.installer)
         self._slices = Slices()
         self._seen: object = None  # the network, as the ledger knows it
         self._serving: set[End] = set()
         self._unresponsive: Set[Dpid] = frozenset()
-        self._wait_to_restore = WaitToRestore(settings)
+        self._wait_to_restore = WaitToRestore(context.settings)
         self._look_again = False  # capacity may have come free
         self._unaimed: set[str] = set()
         self._started_at = now

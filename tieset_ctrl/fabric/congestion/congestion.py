@@ -8,45 +8,24 @@ something to count.
 from __future__ import annotations
 
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.fabric.core.part import Bus, Part, Turn, handles
+from tieset_ctrl.fabric.core.part import Turn, handles
 from tieset_ctrl.fabric.core.protocol import ReadCounters
-from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.core.timers import Timers
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.notices import (
-    RoundMissed,
-)
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import RoundMissed
 from tieset_ctrl.fabric.ports.port import ROUNDS, Port
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.ports.sender import ProbeSender
-from tieset_ctrl.fabric.switches.notices import (
-    TablesSuspected,
-)
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.switches.notices import TablesSuspected
 from tieset_ctrl.topology.model import Dpid, End
 
 REPEATS_IN_A_ROUND = 8
 LEAST_FRAMES = 5  # more than the chatter of a media converter on a broken link
 
 
-class Congestion(Part):
+class Congestion(Feature):
     """Owns the ports whose probes are overdue, and what their links have delivered meanwhile."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        links: Links,
-        sender: ProbeSender,
-        bus: Bus,
-    ) -> None:
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
-        self._links = links
-        self._sender = sender
-        self._bus = bus
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._due: Timers[End] = Timers()
         self._received: dict[End, dict[End, tuple[int, int]]] = {}  # → each end's first and last count
 

@@ -7,12 +7,11 @@ from typing import Any
 
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.part import Bus, Part, Turn, handles
-from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.part import Turn, handles
 from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.core.timers import Timers
+from tieset_ctrl.fabric.ports.context import Context, Feature
 from tieset_ctrl.fabric.ports.notices import (
     HostHeard,
     HostPortClosed,
@@ -20,11 +19,7 @@ from tieset_ctrl.fabric.ports.notices import (
     PortAddressFound,
     PortReserved,
 )
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.switches.notices import (
-    SwitchesLeaving,
-)
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.switches.notices import SwitchesLeaving
 from tieset_ctrl.fabric.trees.trees import Trees
 from tieset_ctrl.pipeline.entries import Mac, is_multicast
 from tieset_ctrl.pipeline.facts import HostTable, SharedPort, Source
@@ -38,26 +33,14 @@ BATCH_SECONDS_PER_SWITCH = 0.001
 QUIET_BATCHES = 20  # after these, evidence is sought unasked, so that the next commit need not wait for it
 
 
-class Hosts(Part):
+class Hosts(Feature):
     """Owns each host's port, the moves that are on hold, and the table that the switches are given."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        trees: Trees,
-        event_log: EventLog,
-        bus: Bus,
-    ) -> None:
+    def __init__(self, context: Context, trees: Trees) -> None:
+        super().__init__(context)
         self.places: dict[Mac, End] = {}
         self.table: HostTable = {}  # replaced, never edited
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
         self._trees = trees
-        self._event_log = event_log
-        self._bus = bus
         self._on_port: dict[End, set[Mac]] = {}
         self._moving: dict[Mac, End] = {}
         self._moves: Timers[Mac] = Timers()

@@ -13,16 +13,11 @@ import networkx as nx
 from tieset_ctrl import events
 from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
-from tieset_ctrl.fabric.core.event_log import EventLog, Json
-from tieset_ctrl.fabric.core.part import Part, Turn, handles
-from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.event_log import Json
+from tieset_ctrl.fabric.core.part import Turn, handles
 from tieset_ctrl.fabric.core.snapshot import Snapshot, Target
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.notices import (
-    LinkChanged,
-)
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import LinkChanged
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid, switch_label
 
@@ -33,29 +28,16 @@ def label(target: Target) -> str:
     return target.id if isinstance(target, Link) else switch_label(target)
 
 
-class Maintenance(Part):
+class Maintenance(Feature):
     """Owns what the operator has drained. The API calls it to drain, undrain and forget."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        links: Links,
-        trees: Sequence[Tree],
-        circuits: CircuitManager,
-        event_log: EventLog,
-    ) -> None:
+    def __init__(self, context: Context, trees: Sequence[Tree], circuits: CircuitManager) -> None:
+        super().__init__(context)
         self.drained: set[Target] = set()  # what the operator asked for
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
-        self._links = links
         self._trees = trees
         self._circuits = circuits
         self._known = trees[0].mesh.links
         self._opened = trees[0].commit.unicast.open
-        self._event_log = event_log
         self._uplinks: set[Link] = set()
 
     def drain(self, target: Target, force: bool, now: float) -> None:

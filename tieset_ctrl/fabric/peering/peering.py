@@ -21,39 +21,29 @@ from tieset_ctrl.domains.legs import Leg, LegStage
 from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.part import Part, Reconfigured, Turn, handles
-from tieset_ctrl.fabric.core.settings import BorderPort, Settings
+from tieset_ctrl.fabric.core.part import Reconfigured, Turn, handles
+from tieset_ctrl.fabric.core.settings import BorderPort
 from tieset_ctrl.fabric.core.snapshot import LegSnapshot, Snapshot
 from tieset_ctrl.fabric.peering.interior import LiveInterior, segment_name
 from tieset_ctrl.fabric.peering.reporter import PeeringReporter
+from tieset_ctrl.fabric.ports.context import Context, Feature
 from tieset_ctrl.fabric.ports.port import ROUNDS
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.switches.switches import Switches
 
 TICK_SECONDS = 0.1
 
 
-class Peering(Part):
+class Peering(Feature):
     """Owns the domain, its borders' state, and the circuits that start here and end elsewhere."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        manager: CircuitManager,
-        event_log: EventLog,
-        first_ticket: int,
-    ) -> None:
+    def __init__(self, context: Context, manager: CircuitManager, first_ticket: int) -> None:
+        super().__init__(context)
         self.entries: dict[str, Endpoint] = {}  # of the circuits that start here and end elsewhere
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
         self._manager = manager
-        self._reporter = PeeringReporter(event_log)
-        self._interior = LiveInterior(settings, switches, manager, self.entries)
-        self.domain = Domain(self._interior.name, settings.config.domain.policy, self._interior, first_ticket)
+        self._reporter = PeeringReporter(context.event_log)
+        self._interior = LiveInterior(context.settings, context.switches, manager, self.entries)
+        self.domain = Domain(
+            self._interior.name, context.settings.config.domain.policy, self._interior, first_ticket
+        )
         self._offers: list[Endpoint] = []
         self._borders: dict[str, tuple[int, bool]] = {}
         self._next_tick = -math.inf

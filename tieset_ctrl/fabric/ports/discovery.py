@@ -17,27 +17,13 @@ from collections.abc import Callable, Iterable
 
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.part import Bus, Part, Reconfigured, Restored, Turn, handles
+from tieset_ctrl.fabric.core.part import Reconfigured, Restored, Turn, handles
 from tieset_ctrl.fabric.core.protocol import SendFrame
-from tieset_ctrl.fabric.core.settings import Settings
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.notices import (
-    AckHeard,
-    HostHeard,
-    LoopSuspected,
-    PortReserved,
-    RoundMissed,
-)
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import AckHeard, HostHeard, LoopSuspected, PortReserved, RoundMissed
 from tieset_ctrl.fabric.ports.port import ROUNDS, Port, Role
-from tieset_ctrl.fabric.ports.ports import Ports
 from tieset_ctrl.fabric.ports.probes import Header, Prober, read_header
-from tieset_ctrl.fabric.ports.sender import ProbeSender
-from tieset_ctrl.fabric.switches.notices import (
-    SwitchConnected,
-    TablesSuspected,
-)
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.switches.notices import SwitchConnected, TablesSuspected
 from tieset_ctrl.pipeline.facts import Listen, Source
 from tieset_ctrl.pipeline.layout import read_stamp
 from tieset_ctrl.topology.model import End, Link
@@ -55,28 +41,12 @@ NEVER_TRUNKS = ("host", "disabled", "border")
 SILENT = "no answer to probes"
 
 
-class Discovery(Part):
+class Discovery(Feature):
     """Decides each port's role from its probes. It owns only the probes that wait to be sent."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        links: Links,
-        event_log: EventLog,
-        prober: Prober,
-        sender: ProbeSender,
-        bus: Bus,
-    ) -> None:
-        self._settings = settings
-        self._switches = switches
-        self._ports = ports
-        self._links = links
-        self._event_log = event_log
+    def __init__(self, context: Context, prober: Prober) -> None:
+        super().__init__(context)
         self._prober = prober
-        self._sender = sender
-        self._bus = bus
         self._frames: list[SendFrame] = []
 
     @property

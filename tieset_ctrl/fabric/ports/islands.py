@@ -12,10 +12,7 @@ from tieset_ctrl.fabric.core.part import Part, Turn, handles
 from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.core.timers import Timers
 from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.switches.notices import (
-    SwitchConnected,
-    SwitchesLeaving,
-)
+from tieset_ctrl.fabric.switches.notices import SwitchConnected, SwitchesLeaving
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.topology.model import Dpid, Link
 

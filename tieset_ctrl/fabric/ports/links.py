@@ -6,12 +6,7 @@ import math
 from dataclasses import dataclass
 
 from tieset_ctrl.fabric.core.part import Bus
-from tieset_ctrl.fabric.ports.notices import (
-    DrainsChanged,
-    LinkChanged,
-    LinkConfirmed,
-    SpeedChanged,
-)
+from tieset_ctrl.fabric.ports.notices import DrainsChanged, LinkChanged, LinkConfirmed, SpeedChanged
 from tieset_ctrl.topology.model import Link
 
 HALF_LIFE = 30.0  # seconds, of a link's count of failures

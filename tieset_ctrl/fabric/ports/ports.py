@@ -13,16 +13,9 @@ from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.core.timers import Timers
 from tieset_ctrl.fabric.ports.links import Links, LinkState
-from tieset_ctrl.fabric.ports.notices import (
-    HostPortClosed,
-    PortAddressFound,
-    PortReserved,
-)
+from tieset_ctrl.fabric.ports.notices import HostPortClosed, PortAddressFound, PortReserved
 from tieset_ctrl.fabric.ports.port import Port, Role
-from tieset_ctrl.fabric.switches.notices import (
-    SwitchConnected,
-    SwitchesLeaving,
-)
+from tieset_ctrl.fabric.switches.notices import SwitchConnected, SwitchesLeaving
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.pipeline.entries import Mac
 from tieset_ctrl.pipeline.facts import Listen, ServesHosts

@@ -4,15 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Generator, Sequence
 
-from tieset_ctrl.fabric.core.part import Part, Turn, handles
-from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.part import Turn, handles
 from tieset_ctrl.fabric.core.slices import Slices
 from tieset_ctrl.fabric.core.switch import Switch
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.notices import (
-    SpeedChanged,
-)
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import SpeedChanged
 from tieset_ctrl.fabric.trees.planner import TreePlanner
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.fabric.trees.trees import RecoveryBegan
@@ -23,21 +19,12 @@ from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, Link
 
 
-class Backups(Part):
+class Backups(Feature):
     """Owns each switch's steering, and the work of renewing it."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        links: Links,
-        trees: Sequence[Tree],
-        planner: TreePlanner,
-    ) -> None:
+    def __init__(self, context: Context, trees: Sequence[Tree], planner: TreePlanner) -> None:
+        super().__init__(context)
         self.slices = Slices()
-        self._settings = settings
-        self._switches = switches
-        self._links = links
         self._trees = trees
         self._planner = planner
         self._basis: object = None  # what the steering, finished or not, is made from

@@ -6,17 +6,11 @@ import math
 from collections.abc import Generator, Mapping, Sequence, Set
 
 from tieset_ctrl import events
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.part import Part, Reconfigured, Turn, handles
-from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.part import Reconfigured, Turn, handles
 from tieset_ctrl.fabric.core.slices import Slices
 from tieset_ctrl.fabric.core.snapshot import Snapshot
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.notices import (
-    LinkChanged,
-    SpeedChanged,
-)
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import LinkChanged, SpeedChanged
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.fabric.trees.trees import RecoveryBegan, TreesReshaped
 from tieset_ctrl.multitree.design import search_design
@@ -29,27 +23,15 @@ MAX_GATHER_SECONDS = 0.5
 SWITCHES_TO_DOUBLE_GATHERING = 40  # a larger network takes longer to show itself
 
 
-class TreePlanner(Part):
+class TreePlanner(Feature):
     """Owns the new links, the search for home trees, and each pair's working tree."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        links: Links,
-        trees: Sequence[Tree],
-        event_log: EventLog,
-        bus: Bus,
-    ) -> None:
+    def __init__(self, context: Context, trees: Sequence[Tree]) -> None:
+        super().__init__(context)
         self.slices = Slices()
         self.working: Mapping[tuple[Dpid, Dpid], int] = {}  # each pair's tree; replaced, never edited
         self.trees_needed = 1  # for every link with a way round to be missing from one
-        self._settings = settings
-        self._switches = switches
-        self._links = links
         self._trees = trees
-        self._event_log = event_log
-        self._bus = bus
         self._known = trees[0].mesh.links
         self._gathered: set[Link] = set()
         self._now = 0.0  # of the present slice

@@ -5,13 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Set
 
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.core.switch import Switch
-from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.ports import PORT_DOWN, Ports
-from tieset_ctrl.fabric.switches.labels import Labels
-from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.ports.context import Context
+from tieset_ctrl.fabric.ports.ports import PORT_DOWN
 from tieset_ctrl.fabric.trees.commit import Commit
 from tieset_ctrl.fabric.trees.home import HomeTree
 from tieset_ctrl.fabric.trees.protection import Protection
@@ -26,17 +22,8 @@ SECOND_END_GRACE = 0.1
 class Tree:
     """Owns one tree's agents, commit, wraps and home tree. `Trees` calls its steps."""
 
-    def __init__(
-        self,
-        index: int,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        links: Links,
-        labels: Labels,
-        event_log: EventLog,
-        stopwatch: Callable[[], float] | None,
-    ) -> None:
+    def __init__(self, index: int, context: Context, stopwatch: Callable[[], float] | None) -> None:
+        settings, _, event_log, switches, labels, links, ports, _ = context
         self.index = index
         self.commit = Commit(switches, index)
         self.protection = Protection(switches, links, labels, event_log, index)

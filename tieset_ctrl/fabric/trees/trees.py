@@ -7,18 +7,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.fabric.core.event_log import EventLog
-from tieset_ctrl.fabric.core.part import Bus, Part, Reconfigured, Restored, Turn, handles
-from tieset_ctrl.fabric.core.settings import Settings
+from tieset_ctrl.fabric.core.part import Reconfigured, Restored, Turn, handles
 from tieset_ctrl.fabric.core.snapshot import LinkSnapshot, Snapshot
 from tieset_ctrl.fabric.core.switch import Switch
+from tieset_ctrl.fabric.ports.context import Context, Feature
 from tieset_ctrl.fabric.ports.islands import Islands
-from tieset_ctrl.fabric.ports.links import Links
 from tieset_ctrl.fabric.ports.notices import DrainsChanged, LinkChanged, LinkConfirmed, SpeedChanged
-from tieset_ctrl.fabric.ports.ports import Ports
-from tieset_ctrl.fabric.switches.labels import Labels
 from tieset_ctrl.fabric.switches.notices import Obeyed, ResponsivenessChanged, SwitchesLeaving
-from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.topology.model import Dpid, Link
 
@@ -34,29 +29,16 @@ class TreesReshaped(NamedTuple):
     """The agents have been given new links, or have begun a swap."""
 
 
-class Trees(list[Tree], Part):
+class Trees(list[Tree], Feature):
     """Owns the trees, and the changes of links that their agents have yet to hear of."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        switches: Switches,
-        ports: Ports,
-        links: Links,
-        labels: Labels,
-        islands: Islands,
-        event_log: EventLog,
-        bus: Bus,
-        stopwatch: Callable[[], float] | None,
-    ) -> None:
+    def __init__(self, context: Context, islands: Islands, stopwatch: Callable[[], float] | None) -> None:
+        Feature.__init__(self, context)
         super().__init__(
-            Tree(index, settings, switches, ports, links, labels, event_log, stopwatch)
-            for index in range(settings.config.tree_count)
+            Tree(index, context, stopwatch) for index in range(context.settings.config.tree_count)
         )
         self.mesh = self[0].mesh  # every tree's agents agree on which links there are, and which are dead
-        self._links = links
         self._islands = islands
-        self._bus = bus
         self._changed: set[Link] = set()
         self._back_in_service: set[Link] = set()
         self._has_news = True  # most turns of a commit only poll canaries, and bring the trees nothing
