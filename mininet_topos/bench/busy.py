@@ -16,7 +16,7 @@ from mininet_topos.bench.rival_figures import Contender, Event
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.rstp import RstpBridges
-from mininet_topos.lab.stations import Stations, cached_flows
+from mininet_topos.lab.stations import Stations, cached_flows, renew_cache
 from mininet_topos.lab.traffic import Report, Stream, broadcast, separately_cached
 from mininet_topos.lab.trials import trial, trial_without_controller
 from tieset_ctrl.sim.rstp import forwarding
@@ -40,7 +40,8 @@ class Samples:
 
     def record(self, event: Event, contender: Contender, report: Report) -> None:
         self.reports[event, contender].append(report)
-        print(f"{contender.value}, {event.value}: {report.unicast_lost_ms:.1f} ms lost", file=sys.stderr)
+        losses = " ".join(f"{each.lost_ms:.0f}" for each in report.deliveries if not each.is_broadcast)
+        print(f"{contender.value}, {event.value}: the streams lost {losses} ms", file=sys.stderr)
 
     def lost_ms(self, event: Event, contender: Contender) -> list[float]:
         return [report.unicast_lost_ms for report in self.reports[event, contender]]
@@ -105,6 +106,7 @@ def _tieset_turn(network: Network, controller: Controller, cuts: int, found: Sam
         cut_before.add(link)
         cut, repair = partial(network.cut, link), partial(network.repair, link)
         for who, measure in ((Contender.TIESET, trial), (Contender.FLOOR, trial_without_controller)):
+            renew_cache()
             found.cached_flows[Contender.TIESET].append(cached_flows())
             found.record(Event.CUT, who, measure(network, controller, streams, cut))
             found.record(Event.REPAIR, Contender.TIESET, trial(network, controller, streams, repair))
@@ -114,6 +116,7 @@ def _tieset_turn(network: Network, controller: Controller, cuts: int, found: Sam
 def _rstp_turn(network: Network, bridges: RstpBridges, links: Iterable[Link], found: Samples) -> None:
     streams = _streams(network)
     for link in links:
+        renew_cache()
         found.cached_flows[Contender.RSTP].append(cached_flows())
         for event, act in ((Event.CUT, network.cut), (Event.REPAIR, network.repair)):
             found.record(event, Contender.RSTP, rstp_trial(bridges, streams, partial(act, link)))

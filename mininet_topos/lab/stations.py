@@ -22,6 +22,7 @@ _TALK_RATE = 1250
 #: From each side. Each pair then has a frame every 8 s, and Open vSwitch keeps an idle flow for 10.
 _MOST_PAIRS = 10_000
 _BURST = 5
+_STILL_GROWING = 1.05  # in a second
 _BROADCAST = b"\xff" * 6
 _ETHERTYPE_AND_PADDING = b"\x88\xb6" + bytes(46)
 
@@ -90,6 +91,15 @@ class Stations:
             now = time.monotonic()
             due = max(due + _BURST / rate, now)
             time.sleep(due - now)
+
+
+def renew_cache() -> None:
+    """Empty the cache of what earlier trials left, and wait until the present traffic has filled it again."""
+    run("ovs-appctl", "revalidator/purge")
+    before = 0
+    while (count := cached_flows()) > before * _STILL_GROWING or not before:
+        before = max(count, 1)
+        time.sleep(1)
 
 
 def cached_flows() -> int:

@@ -37,8 +37,8 @@ class Wrap:
         )
 
     @cached_property
-    def hops(self) -> tuple[Placed, ...]:
-        facts: list[Placed] = [
+    def hops(self) -> tuple[tuple[Dpid, Transit | Tail], ...]:
+        facts: list[tuple[Dpid, Transit | Tail]] = [
             (dpid, Tail(self.label, head.out_port, head.port, self.tree)) for dpid, head in self.heads
         ]
         dpid = self.link.a.dpid

@@ -5,9 +5,9 @@ in no useful order, and a barrier does not wait for that. So every switch has a 
 an epoch on the ACKs that it reports. The switch sends a SYN, its neighbour's tables send that back, and the
 ACK bears the epoch that the cache holds. A *flip* changes the epoch.
 
-One ACK puts the canary in the cache. From then on each flip waits until the last has been seen, and so is
-seen only by a later sweep. The sweep that shows a first flip may have begun before the change. The one that
-shows a second began after it, and has ended when a third is seen.
+Each flip waits until the last has been seen, and so is shown only by a later sweep. The first proves little:
+its sweep may have begun before the change, or its ACK may only have put the canary in the cache. The sweep
+that shows a second began after the change, and has ended when a third is seen.
 
 A switch with no neighbour to answer cannot be asked, and is given `recovery.settle`.
 """
@@ -42,7 +42,7 @@ class _Watch:
     asked_at: float  # for the present epoch
     heard_at: float
     patience: float = FIRST_PATIENCE
-    is_seen: bool = False
+    is_seen: bool = True  # and so the next flip is due
     flips: deque[int] = field(default_factory=deque)  # the last change set before each
 
 
@@ -120,7 +120,7 @@ class Canaries(Feature):
         watch = self._watches.get(dpid)
         index = next((index for index, port in enumerate(ports) if watch and port is watch.port), None)
         if watch is None or index is None:
-            watch = _Watch(min(ports, key=lambda port: port.rounds > 1), now, now)
+            watch = _Watch(min(ports, key=_is_second_best), now, now)
         elif len(ports) > 1 and now - watch.heard_at > watch.patience:
             watch = _Watch(ports[(index + 1) % len(ports)], now, now, 2 * watch.patience)
         self._watches[dpid] = watch
@@ -140,6 +140,11 @@ class Canaries(Feature):
         if self._timed_change_set.get(switch.dpid) != switch.confirmed_change_set:
             self._timed_change_set[switch.dpid] = switch.confirmed_change_set
             self._unasked.append((now + self._settings.config.settle, switch, switch.confirmed_change_set))
+
+
+def _is_second_best(port: Port) -> tuple[bool, bool]:
+    """Routine probes keep the canary cached at a link's first end, unless they go unanswered."""
+    return port.rounds > 1, port.link is not None and port.end != port.link.a
 
 
 def _poll_interval(waited: float) -> float:

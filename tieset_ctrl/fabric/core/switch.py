@@ -72,6 +72,11 @@ class Switch:
     def sure(self, fact: Fact) -> bool:
         return fact in self.setup.facts and self._is_sure(fact)
 
+    def has_accepted(self, fact: Fact) -> bool:
+        """As good as `sure` for frames that no cache has met."""
+        is_confirmed = self.connected and self._doubts.get(fact, 0) <= self.confirmed_change_set
+        return self.holds(fact) and is_confirmed and self._has_caught_up and not self.rejecting
+
     def may_be_open(self, port: int) -> bool:
         return any(self.may(Open(port, tree)) for tree in range(self.profile.trees))
 

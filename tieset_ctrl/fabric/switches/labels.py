@@ -20,6 +20,7 @@ class Labels(Part):
     def __init__(self, switches: Switches) -> None:
         self.last = LABELS[-1]
         self.lent: set[int] = set()  # to circuits, until every switch has forgotten each
+        self.met: set[int] = set()  # frames may have borne these, so a cache may hold a flow that drops them
         self._switches = switches
         self._in_use: dict[int, Wrap] = {}
         self._lifted: dict[int, list[Placed]] = {}
@@ -44,6 +45,7 @@ class Labels(Part):
             self.last = label
             self._lifted.pop(label, None)
             self.lent.add(label)
+            self.met.add(label)
         return label
 
     def take(self, wrap: Wrap) -> None:
@@ -70,4 +72,5 @@ class Labels(Part):
         for fact in switch.setup.facts - known:
             if isinstance(fact, Head | Transit | Tail):
                 switch.drop(fact)
+                self.met.add(fact.label)
                 self._lifted.setdefault(fact.label, []).append((switch.dpid, fact))

@@ -1,7 +1,7 @@
 """Gives every link of a tree a wrap.
 
-A wrap's path is laid first, and its two heads turn to it once the path is sure. The wrap that it replaces is
-lifted when no head may still use it.
+A wrap's path is laid first, and its two heads turn to it once the path is sure, or has a label that no
+cache has met. The wrap that it replaces is lifted when no head may still use it.
 """
 
 from __future__ import annotations
@@ -10,9 +10,11 @@ from collections.abc import Callable, Set
 
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core.event_log import EventLog
+from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.ports.links import Links
 from tieset_ctrl.fabric.switches.labels import Labels
 from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.pipeline.facts import ServesHosts, Tail, Transit
 from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.pipeline.wrap import Path, Wrap
 from tieset_ctrl.topology.model import Dpid, Link
@@ -49,6 +51,10 @@ class Protection:
         for link in links:
             self._paths.pop(link, None)
 
+    def note_failures(self, links: Set[Link]) -> None:
+        self._labels.met.update(wrap.label for link in links for wrap in self.wraps.get(link, ()))
+        self.reconsider({wrap.link for wrap in self.wraps_over(links)})
+
     def all_wraps(self) -> list[Wrap]:
         return [wrap for wraps in self.wraps.values() for wrap in wraps]
 
@@ -64,6 +70,17 @@ class Protection:
 
     def is_headed(self, wrap: Wrap) -> bool:
         return any(self._switches[dpid].holds(head) for dpid, head in wrap.heads)
+
+    def are_in_place(self, links: Set[Link]) -> bool:
+        """A head needs no evidence: it matters only after a failure, whose own sweep reads the new tables."""
+        return all(
+            any(
+                wrap.path == self._paths.get(link)
+                and all(self._switches[dpid].has_accepted(head) for dpid, head in wrap.heads)
+                for wrap in self.wraps.get(link, ())
+            )
+            for link in self.pending & links
+        )
 
     def intact_wraps(self, link: Link) -> list[Wrap]:
         return [wrap for wrap in self.wraps.get(link, ()) if wrap.link_set <= self._links.alive]
@@ -105,7 +122,8 @@ class Protection:
         if target is None:
             return True
         others = [wrap for wrap in intact if wrap is not target]
-        if all(self._switches[dpid].sure(fact) for dpid, fact in target.hops):
+        if all(self._passes(self._switches[dpid], fact) for dpid, fact in target.hops):
+            self._labels.met.discard(target.label)
             for side, (dpid, head) in enumerate(target.heads):
                 if self._switches[dpid].connected:
                     for wrap in others:
@@ -117,6 +135,11 @@ class Protection:
         return len(self.wraps[link]) == 1 and all(
             self._switches[dpid].sure(head) for dpid, head in target.heads
         )
+
+    def _passes(self, switch: Switch, fact: Transit | Tail) -> bool:
+        """A frame with a label that no cache has met is looked up in the tables themselves."""
+        is_new = fact.label not in self._labels.met and not switch.may(ServesHosts(fact.in_port))
+        return switch.sure(fact) or (is_new and switch.has_accepted(fact))
 
     def _create(self, link: Link, path: Path, now: float) -> Wrap | None:
         label = self._labels.find_free()

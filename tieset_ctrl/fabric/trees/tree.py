@@ -86,7 +86,7 @@ class Tree:
             self.commit.is_idle = False
             self.home.notice(changed, now)
         if lost := self.recovery.step(changed, back_in_service, now):
-            self.protection.reconsider({wrap.link for wrap in self.protection.wraps_over(lost)})
+            self.protection.note_failures(lost)
 
     def open_and_close(self, now: float) -> int:
         return self.commit.open_and_close(
@@ -109,7 +109,7 @@ class Tree:
 
     def report(self, shown: Callable[[], Set[Link]], now: float) -> None:
         wanted = self.wanted
-        self.reporter.follow(wanted, lambda: self.protection.pending.isdisjoint(wanted & shown()), now)
+        self.reporter.follow(wanted, lambda: self.protection.are_in_place(wanted & shown()), now)
 
     def _carries(self, link: Link, now: float) -> bool:
         """Whether frames sent to this link still arrive, over the link itself or round its wrap."""
