@@ -95,7 +95,7 @@ class Admission:
         for other in (reservation.circuit for reservation in self._ledger.reservations.values()):
             for its in (other.a, other.b):
                 if its.overlaps(endpoint):
-                    raise Refusal(f"{self._mention(its)} belongs to the circuit {other.name}")
+                    raise Refusal(f"{its} belongs to the circuit {other.name}")
                 taken += other.kbps * (its.end == end)
         if pinned != "border" and port.info.mbps and taken > to_kbps(port.info.mbps):
             speed = to_mbps(to_kbps(port.info.mbps))

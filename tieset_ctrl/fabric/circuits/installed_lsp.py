@@ -43,7 +43,7 @@ class InstalledLsp:
         works = not isinstance(entry, Flow) or (dpid, dict(entry.match).get("in_port")) in self._arrivals
         (self.working if works else self.wraps).claim(dpid, entry)
 
-    def lay(self, wrapped: bool | None = None) -> None:
+    def install(self, wrapped: bool | None = None) -> None:
         """With None, each hop keeps its wrap if it has the right one."""
         wanted: dict[Dpid, Tables] = {}
         for hop in self.lsp.working_hops():
@@ -61,14 +61,14 @@ class InstalledLsp:
         while not all(map(self._switches.is_responsive, (*self.lsp.switches, *wanted))):
             yield Pause.WAITING
         if self.wraps.entries != wanted:
-            self.lay(wrapped=False)
+            self.install(wrapped=False)
             while not self.working.is_sure():
                 yield Pause.WAITING
             self.wraps.set(wanted)
             yield Pause.WORKED
         while not self.wraps.is_sure(wanted):
             yield Pause.WAITING
-        self.lay(wrapped=True)
+        self.install(wrapped=True)
         yield Pause.WORKED
         while not self.working.is_sure():
             yield Pause.WAITING

@@ -21,9 +21,9 @@ from tieset_ctrl.topology.model import Dpid, Link
 # Work is paced, so that it holds up neither a recovery here nor, on a software switch, the frames.
 TURN_SECONDS = 0.01
 MOVES_IN_A_TURN = 20
-CHORES_IN_A_TURN = 5  # once a circuit is in force
-CHORES_WAIT = 1.0  # seconds at most, for all circuits to be on their paths
-STRAYS_WAIT = 20.0
+CLEANUPS_IN_A_TURN = 5  # once a circuit is in force
+CLEANUPS_WAIT = 1.0  # seconds at most, for all circuits to be on their paths
+ORPHANS_WAIT = 20.0
 
 
 class CircuitInstaller:
@@ -34,7 +34,7 @@ class CircuitInstaller:
         self.usable: Set[Link] = frozenset()
         self.open = LinkGraph(
             ()
-        )  # the usable links whose switches answer, over which something new can be laid
+        )  # the usable links whose switches answer, over which something new can be installed
         self.may_tidy = False
         self.deadline = math.inf
         self.revision = 0
@@ -42,10 +42,10 @@ class CircuitInstaller:
         self._labels = labels
         self._steps: dict[str, Iterator[Pause]] = {}
         self._installed_lsps: dict[int, InstalledLsp] = {}
-        self._lifted: dict[int, InstalledLsp] = {}
+        self._uninstalled: dict[int, InstalledLsp] = {}
         # Labels that a crash made us forget. Frames may be on them until the ingresses have turned.
-        self._strays: dict[int, EntrySet] = {}
-        self._chores_wait_until = self._strays_wait_until = self._next_turn = -math.inf
+        self._orphans: dict[int, EntrySet] = {}
+        self._cleanups_wait_until = self._orphans_wait_until = self._next_turn = -math.inf
         self._awaited: object = None  # all that a waiting step may be waiting for, as last seen
         self._is_due = False
 
@@ -53,7 +53,7 @@ class CircuitInstaller:
     def is_at_rest(self) -> bool:
         """As far as it can be: a switch that does not answer may hold circuits up for ever."""
         held_up = bool(self._switches.absent) and self.deadline == math.inf
-        return held_up or not (self._steps or self._lifted or self._strays)
+        return held_up or not (self._steps or self._uninstalled or self._orphans)
 
     def add(self, circuit: Circuit, number: int) -> None:
         self.placements[circuit.name] = Placement(circuit, number, self._switches, self)
@@ -69,11 +69,11 @@ class CircuitInstaller:
         for ingress_set in placement.ingress_sets:
             ingress_set.set({})
         for path in list(placement.sub_paths):
-            placement.lift(path)
+            placement.uninstall(path)
 
-    def aim(self, name: str, paths: Paths, is_open: bool, now: float) -> None:
-        self._steps[name] = self.placements[name].aim(paths, is_open)
-        self._chores_wait_until = now + CHORES_WAIT
+    def move(self, name: str, paths: Paths, is_open: bool, now: float) -> None:
+        self._steps[name] = self.placements[name].move(paths, is_open)
+        self._cleanups_wait_until = now + CLEANUPS_WAIT
         self._is_due = True
 
     def freeze(self, name: str) -> None:
@@ -84,12 +84,12 @@ class CircuitInstaller:
     def may_use(self, link: Link) -> bool:
         return any(
             link in installed_lsp.links
-            for installed_lsp in (*self._installed_lsps.values(), *self._lifted.values())
+            for installed_lsp in (*self._installed_lsps.values(), *self._uninstalled.values())
         )
 
     def step(self, now: float) -> None:
-        if self._steps or self._lifted or self._strays:
-            waits = self._chores_wait_until, self._strays_wait_until
+        if self._steps or self._uninstalled or self._orphans:
+            waits = self._cleanups_wait_until, self._orphans_wait_until
             awaited = self._switches.settlements, self._switches.unresponsive, [now < time for time in waits]
             self._is_due |= awaited != self._awaited
             self._awaited = awaited
@@ -104,8 +104,8 @@ class CircuitInstaller:
     def _take_turn(self, now: float) -> bool:
         """True if anything has moved on."""
         all_in_force = all(placement.in_force for placement in self.placements.values())
-        self.may_tidy = all_in_force or now >= self._chores_wait_until
-        before, allowance = self.revision, {False: MOVES_IN_A_TURN, True: CHORES_IN_A_TURN}
+        self.may_tidy = all_in_force or now >= self._cleanups_wait_until
+        before, allowance = self.revision, {False: MOVES_IN_A_TURN, True: CLEANUPS_IN_A_TURN}
         for name, steps in list(self._steps.items()):
             in_force = self.placements[name].in_force
             if allowance[in_force]:
@@ -113,11 +113,11 @@ class CircuitInstaller:
                     del self._steps[name]
                 allowance[in_force] -= pause is Pause.WORKED
                 self.revision += pause is not Pause.WAITING or in_force != self.placements[name].in_force
-        self._sweep(all_in_force or now >= self._strays_wait_until)
+        self._sweep(all_in_force or now >= self._orphans_wait_until)
         return self.revision != before
 
     def resync(self, switch: Switch, now: float) -> set[str]:
-        """Start from what the switch was found to hold. Gives the circuits that must be aimed again."""
+        """Start from what the switch was found to hold. Gives the circuits that must be moved again."""
         dpid = switch.dpid
         ending = [placement for placement in self.placements.values() if dpid in placement.circuit.pair]
         passing = {
@@ -141,14 +141,14 @@ class CircuitInstaller:
             elif installed_lsp := self._installed_lsps.get(label):
                 installed_lsp.claim(dpid, entry)
                 passing.add(label)
-            elif installed_lsp := self._lifted.get(label):
+            elif installed_lsp := self._uninstalled.get(label):
                 installed_lsp.claim(dpid, entry)
             else:
                 self._labels.lent.add(label)
-                self._strays.setdefault(label, EntrySet(self._switches)).claim(dpid, entry)
-                self._strays_wait_until = now + STRAYS_WAIT
-        for installed_lsp in list(self._lifted.values()):
-            self.lift(installed_lsp)
+                self._orphans.setdefault(label, EntrySet(self._switches)).claim(dpid, entry)
+                self._orphans_wait_until = now + ORPHANS_WAIT
+        for installed_lsp in list(self._uninstalled.values()):
+            self.uninstall(installed_lsp)
         return {each.circuit.name for each in ending} | {
             self._installed_lsps[label].owner for label in passing
         }
@@ -171,9 +171,9 @@ class CircuitInstaller:
         installed_lsp = self._installed_lsps[lsp.label] = InstalledLsp(self._switches, owner, lsp)
         return installed_lsp
 
-    def lift(self, installed_lsp: InstalledLsp) -> None:
+    def uninstall(self, installed_lsp: InstalledLsp) -> None:
         self._installed_lsps.pop(installed_lsp.lsp.label, None)
-        self._lifted[installed_lsp.lsp.label] = installed_lsp
+        self._uninstalled[installed_lsp.lsp.label] = installed_lsp
         installed_lsp.working.set({})
         installed_lsp.wraps.set({})
 
@@ -191,19 +191,19 @@ class CircuitInstaller:
         """Of these, and of all that is on its way out."""
         for placement in placements:
             yield from placement.ingress_sets
-        for installed_lsp in (*installed_lsps, *self._lifted.values()):
+        for installed_lsp in (*installed_lsps, *self._uninstalled.values()):
             yield from (installed_lsp.working, installed_lsp.wraps)
-        yield from self._strays.values()
+        yield from self._orphans.values()
 
-    def _sweep(self, strays_too: bool) -> None:
+    def _sweep(self, orphans_too: bool) -> None:
         """A label is free once no switch may remember it."""
-        for label, installed_lsp in list(self._lifted.items()):
+        for label, installed_lsp in list(self._uninstalled.items()):
             if installed_lsp.working.is_gone and installed_lsp.wraps.is_gone:
-                del self._lifted[label]
+                del self._uninstalled[label]
                 self._labels.lent.discard(label)
-        for label, entry_set in list(self._strays.items()):
-            if strays_too:
+        for label, entry_set in list(self._orphans.items()):
+            if orphans_too:
                 entry_set.set({})
             if entry_set.is_gone:
-                del self._strays[label]
+                del self._orphans[label]
                 self._labels.lent.discard(label)

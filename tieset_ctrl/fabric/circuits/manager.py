@@ -51,20 +51,20 @@ class CircuitManager(Feature):
         self._unresponsive: Set[Dpid] = frozenset()
         self._wait_to_restore = WaitToRestore(context.settings)
         self._look_again = False  # capacity may have come free
-        self._unaimed: set[str] = set()
+        self._to_move: set[str] = set()
         self._started_at = now
         self._patient_until: float | None = now + START_SECONDS
 
     @property
     def deadline(self) -> float:
-        if self._slices.work or self._look_again or self._unaimed:
+        if self._slices.work or self._look_again or self._to_move:
             return -math.inf
         patience = self._patient_until if self.restoring else None
         return min(self.installer.deadline, self._wait_to_restore.deadline, patience or math.inf)
 
     @property
     def is_settled(self) -> bool:
-        is_busy = self._slices.work or self._look_again or self._unaimed
+        is_busy = self._slices.work or self._look_again or self._to_move
         return not is_busy and self.installer.is_at_rest and not self._is_any_due_home()
 
     def add(self, circuit: Circuit, now: float) -> None:
@@ -89,7 +89,7 @@ class CircuitManager(Feature):
         self.ledger.enter(reservation)
         self.installer.add(circuit, number)
         self.reserved_ports.take(circuit.a, circuit.b)
-        self._unaimed.add(circuit.name)
+        self._to_move.add(circuit.name)
         if reservation.lack:  # it was stored in the middle of a restoration, or after one that fell short
             self.restoring[circuit.name] = None
         if reservation.paths != reservation.at_home:  # when its home was repaired is not stored
@@ -109,7 +109,7 @@ class CircuitManager(Feature):
         self.reserved_ports.give_back(circuit.a, circuit.b)
         self.gates -= {circuit.a, circuit.b}
         self.restoring.pop(name, None)
-        self._unaimed.discard(name)
+        self._to_move.discard(name)
         self._look_again = True
 
     def ending_on(self, dpid: Dpid) -> list[str]:
@@ -135,7 +135,7 @@ class CircuitManager(Feature):
         return to_mbps(sum(self.ledger.forecast(left, self.installer.open.links - links).values()))
 
     def contribute(self, switch: Switch, now: float) -> None:
-        self._unaimed |= self.installer.resync(switch, now)
+        self._to_move |= self.installer.resync(switch, now)
         self.reserved_ports.resync(switch)
 
     @handles(SwitchesLeaving)
@@ -177,10 +177,10 @@ class CircuitManager(Feature):
             self._look_again = False
             self._slices.work = self._rearrange()
         self._slices.run(now)
-        for name in sorted(self._unaimed - self.restoring.keys()):
+        for name in sorted(self._to_move - self.restoring.keys()):
             reservation = self.ledger.reservations[name]
-            self.installer.aim(name, reservation.paths, self.closed_end(reservation.circuit) is None, now)
-        self._unaimed.clear()
+            self.installer.move(name, reservation.paths, self.closed_end(reservation.circuit) is None, now)
+        self._to_move.clear()
         self.installer.step(now)
         self._reporter.follow(self.restoring.keys(), now)
         self.revision = self.installer.revision
@@ -200,7 +200,7 @@ class CircuitManager(Feature):
     def _follow_ports(self) -> None:
         serving = self._settings.circuit_ports & self._ports.host_ports
         if changed := serving ^ self._serving:
-            self._unaimed.update(c.name for c in self._circuits() if c.a.end in changed or c.b.end in changed)
+            self._to_move.update(c.name for c in self._circuits() if c.a.end in changed or c.b.end in changed)
             self._serving = serving
 
     def _follow_network(self, now: float) -> None:
@@ -234,7 +234,7 @@ class CircuitManager(Feature):
         return [name for name, each in reservations if not dpids.isdisjoint(each.circuit.pair) and each.lack]
 
     def _abandon(self, unresponsive: Set[Dpid]) -> dict[str, Link]:
-        """A path that was still being laid cannot be finished through a switch that does not answer."""
+        """A path that was still being installed cannot be finished through a switch that does not answer."""
         hit = {}
         for name, reservation in list(self.ledger.reservations.items()) if unresponsive else ():
             sub_paths, (source, _) = self.installer.placements[name].sub_paths, reservation.circuit.pair
@@ -255,7 +255,7 @@ class CircuitManager(Feature):
             else:
                 stale = bool(lost or has_grown or unresponsive)
             if stale:
-                self._unaimed.add(name)
+                self._to_move.add(name)
 
     def _rearrange(self) -> Steps[None]:
         """A change of the network starts this again. A new circuit does not, and may take its room."""
@@ -263,14 +263,14 @@ class CircuitManager(Feature):
         ledger.replace_lost_homes(self._links.keys())
         moved = ledger.send_home(lambda link: link in open_links and link not in self._wait_to_restore)
         self._reporter.tell_home(moved)
-        self._unaimed |= moved
+        self._to_move |= moved
         if (outage := ledger.outage(self.restoring, open_links)).demands:
             gained, fitted = ledger.share_out((yield from restore(outage)))
             self._reporter.tell_gain(gained - self.restoring.keys())
-            self._unaimed |= gained
+            self._to_move |= gained
             self._look_again |= not fitted or bool(gained)
         for name in list(self.restoring):
             if not (self._patient_until and ledger.reservations[name].lack):
                 del self.restoring[name]
-                self._unaimed.add(name)
+                self._to_move.add(name)
         self.installer.revision += 1

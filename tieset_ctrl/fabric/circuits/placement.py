@@ -1,8 +1,8 @@
 """Takes one circuit from the paths that it has to those that it should have, make-before-break.
 
-1. Lay each new path, under two new labels.
+1. Install each new path, under two new labels.
 2. Once that is sure, turn the two ingresses onto it.
-3. Once that is sure, and other circuits have got as far, lift the old paths.
+3. Once that is sure, and other circuits have got as far, uninstall the old paths.
 4. Give the new ones their wraps.
 
 The steps change only what differs, and so can start again from the top whenever anything happens.
@@ -34,7 +34,7 @@ class LspAllocator(Protocol):
 
     def new_installed_lsp(self, owner: str, lsp: Lsp) -> InstalledLsp: ...
 
-    def lift(self, installed_lsp: InstalledLsp) -> None: ...
+    def uninstall(self, installed_lsp: InstalledLsp) -> None: ...
 
     def with_sound_wraps(self, lsp: Lsp) -> Lsp: ...
 
@@ -54,7 +54,7 @@ class Placement:
         self.circuit = circuit
         self.number = number
         self.sub_paths: dict[Path, SubPath] = {}
-        self.in_force = False  # the ingresses are sure to send as `aim` last said
+        self.in_force = False  # the ingresses are sure to send as `move` last said
         self.ingress_sets = EntrySet(switches), EntrySet(switches)
         self._switches = switches
         self._shared = shared
@@ -79,11 +79,11 @@ class Placement:
         one, other = (self._shared.new_installed_lsp(self.circuit.name, lsp) for lsp in lsps)
         self.sub_paths[lsps[0].path] = SubPath((one, other), entered)
 
-    def lift(self, path: Path) -> None:
+    def uninstall(self, path: Path) -> None:
         for installed_lsp in self.sub_paths.pop(path).installed_lsps:
-            self._shared.lift(installed_lsp)
+            self._shared.uninstall(installed_lsp)
 
-    def aim(self, paths: Paths, is_open: bool) -> Iterator[Pause]:
+    def move(self, paths: Paths, is_open: bool) -> Iterator[Pause]:
         """While an end's port does not serve hosts, the ingresses are closed, for they might make a loop."""
         self.in_force = False
         return self._steps(paths, is_open)
@@ -93,27 +93,27 @@ class Placement:
         while not all(map(self._switches.is_responsive, ends)):
             yield Pause.WAITING
         while True:
-            laid = {path: amount for path, amount in paths.items() if self._lay(path)}
+            installed = {path: amount for path, amount in paths.items() if self._install(path)}
             yield Pause.WORKED
-            while not all(map(self._is_ready, laid)):
+            while not all(map(self._is_ready, installed)):
                 yield Pause.WAITING
-            yield from self._turn(laid if is_open else {})
-            if len(laid) == len(paths):
+            yield from self._turn(installed if is_open else {})
+            if len(installed) == len(paths):
                 break
-            self._lift_all_but(paths)  # for their labels, as there are no others
-            while not all(map(self._lay, paths.keys() - self.sub_paths.keys())):
+            self._uninstall_all_but(paths)  # for their labels, as there are no others
+            while not all(map(self._install, paths.keys() - self.sub_paths.keys())):
                 yield Pause.WAITING
         self.in_force = True
         while not self._shared.may_tidy:
             yield Pause.WAITING
-        self._lift_all_but(paths)
+        self._uninstall_all_but(paths)
         yield from self._protect()
 
-    def _lift_all_but(self, paths: Paths) -> None:
+    def _uninstall_all_but(self, paths: Paths) -> None:
         for path in self.sub_paths.keys() - paths.keys():
-            self.lift(path)
+            self.uninstall(path)
 
-    def _lay(self, path: Path) -> bool:
+    def _install(self, path: Path) -> bool:
         if path and path not in self.sub_paths:
             if (labels := self._shared.take_labels()) is None:
                 return False
@@ -121,7 +121,7 @@ class Placement:
             lsps = Lsp(labels[0], a.end.dpid, path, b), Lsp(labels[1], b.end.dpid, path[::-1], a)
             self.add_sub_path(lsps, entered=False)
         for installed_lsp in self.sub_paths[path].installed_lsps if path else ():
-            installed_lsp.lay()
+            installed_lsp.install()
         return True
 
     def _is_ready(self, path: Path) -> bool:

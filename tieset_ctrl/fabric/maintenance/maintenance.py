@@ -17,7 +17,7 @@ from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.core.part import Turn, handles
 from tieset_ctrl.fabric.core.snapshot import Snapshot, Target
 from tieset_ctrl.fabric.ports.context import Context, Feature
-from tieset_ctrl.fabric.ports.notices import LinkChanged
+from tieset_ctrl.fabric.ports.notices import DrainsChanged, LinkChanged
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid, switch_label
 
@@ -51,7 +51,7 @@ class Maintenance(Feature):
         if not force and (mbps := self._circuits.would_lose(self.plan(self.drained | {target})[0])):
             raise Refusal(f"draining {name} would leave circuits {mbps} Mbit/s short")
         self.drained.add(target)
-        self.step()
+        self._bus.publish(DrainsChanged(set()))
         change, dpids = "forced" if cut_off else "began", tuple(map(format_dpid, cut_off))
         self._event_log.record(now, events.EventDrain(change=change, cut_off=dpids, **_subject(target)))
 
@@ -59,7 +59,7 @@ class Maintenance(Feature):
         self.require_known(target)
         if target in self.drained:
             self.drained.remove(target)
-            self.step()
+            self._bus.publish(DrainsChanged(set()))
             self._event_log.record(now, events.EventUndrain(change="ended", **_subject(target)))
 
     def forget(self, target: Target, now: float) -> None:
@@ -89,8 +89,8 @@ class Maintenance(Feature):
             out_of_service, self._uplinks = self.plan(self.drained)
             self._links.set_out_of_service(out_of_service)
 
-    @handles(LinkChanged)
-    def _keep_uplinks(self, _: LinkChanged, now: float) -> None:
+    @handles(LinkChanged, DrainsChanged)
+    def _plan_again(self, _: object, now: float) -> None:
         """Before the agents hear of a failure, so that a drained switch's next uplink is there to use."""
         self.step()
 

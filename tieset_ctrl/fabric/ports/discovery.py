@@ -248,11 +248,11 @@ class Discovery(Feature):
         elif self._may_not_serve_hosts(port):
             port.on_blank_switch = False
         elif port.role is Role.LISTENING and not self._switches[port.end.dpid].may_be_open(port.end.port):
-            if rival := self._rival(port, now):
+            if superior := self._superior(port, now):
                 # Two new ports that answer each other are most likely a link whose LLDP is late.
-                is_new = rival in self._ports and self._ports[rival].role is Role.LISTENING
+                is_new = superior in self._ports and self._ports[superior].role is Role.LISTENING
                 if port.rounds > ROUNDS + 1 or not is_new:
-                    self._report_block(port, rival, now)
+                    self._report_block(port, superior, now)
             elif port.rounds > ROUNDS:
                 # In the long wait since its last round, another port may have heard it and taken over.
                 port.rounds = ROUNDS - 1
@@ -263,19 +263,19 @@ class Discovery(Feature):
                 self._ports.set_role(port, Role.HOST)
 
     def _block_if_looped(self, port: Port, now: float) -> None:
-        if port.role is Role.HOST and (rival := self._rival(port, now)):
+        if port.role is Role.HOST and (superior := self._superior(port, now)):
             self._ports.set_role(port, Role.LISTENING)
-            self._report_block(port, rival, now)
+            self._report_block(port, superior, now)
             self._ports.due.set_no_later(port.end, now + BLOCKED_INTERVAL)
 
-    def _report_block(self, port: Port, rival: End, now: float) -> None:
+    def _report_block(self, port: Port, superior: End, now: float) -> None:
         if port.blocked_by is None:
             self._event_log.record(
-                now, events.EventLoop(change="blocked", port=str(port.end), other_port=str(rival))
+                now, events.EventLoop(change="blocked", port=str(port.end), other_port=str(superior))
             )
-        port.blocked_by, port.on_blank_switch = rival, False
+        port.blocked_by, port.on_blank_switch = superior, False
 
-    def _rival(self, port: Port, now: float) -> End | None:
+    def _superior(self, port: Port, now: float) -> End | None:
         """A port of ours on the same segment, to which this one must give way."""
         echoes = {end for end, nonce in port.echoes.items() if nonce in port.nonces}
         for end in sorted(echoes):

@@ -23,7 +23,7 @@ class Labels(Part):
         self.met: set[int] = set()  # frames may have borne these, so a cache may hold a flow that drops them
         self._switches = switches
         self._in_use: dict[int, Wrap] = {}
-        self._lifted: dict[int, list[Placed]] = {}
+        self._uninstalled: dict[int, list[Placed]] = {}
 
     def find_free(self) -> int | None:
         if len(self._in_use) + len(self.lent) >= len(LABELS):
@@ -33,7 +33,7 @@ class Labels(Part):
             label = LABELS[index % len(LABELS)]
             traces = (
                 dpid in self._switches and self._switches[dpid].may(fact)
-                for dpid, fact in self._lifted.get(label, ())
+                for dpid, fact in self._uninstalled.get(label, ())
             )
             if label not in self._in_use and label not in self.lent and not any(traces):
                 return label
@@ -43,18 +43,18 @@ class Labels(Part):
         label = self.find_free() if len(self.lent) < MOST_LENT else None
         if label is not None:
             self.last = label
-            self._lifted.pop(label, None)
+            self._uninstalled.pop(label, None)
             self.lent.add(label)
             self.met.add(label)
         return label
 
     def take(self, wrap: Wrap) -> None:
         self.last = wrap.label
-        self._lifted.pop(wrap.label, None)
+        self._uninstalled.pop(wrap.label, None)
         self._in_use[wrap.label] = wrap
 
     def release(self, wrap: Wrap) -> None:
-        self._lifted[wrap.label] = [*wrap.hops, *wrap.heads]
+        self._uninstalled[wrap.label] = [*wrap.hops, *wrap.heads]
         del self._in_use[wrap.label]
 
     def save(self) -> dict[str, Any]:
@@ -73,4 +73,4 @@ class Labels(Part):
             if isinstance(fact, Head | Transit | Tail):
                 switch.drop(fact)
                 self.met.add(fact.label)
-                self._lifted.setdefault(fact.label, []).append((switch.dpid, fact))
+                self._uninstalled.setdefault(fact.label, []).append((switch.dpid, fact))

@@ -1,7 +1,7 @@
 """Gives every link of a tree a wrap.
 
-A wrap's path is laid first, and its two heads turn to it once the path is sure, or has a label that no
-cache has met. The wrap that it replaces is lifted when no head may still use it.
+A wrap's path is installed first, and its two heads turn to it once the path is sure, or has a label that no
+cache has met. The wrap that it replaces is uninstalled when no head may still use it.
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ class Protection:
 
     def forget_switches(self, dpids: Set[Dpid]) -> None:
         for wrap in [wrap for wrap in self.all_wraps() if not wrap.switches.isdisjoint(dpids)]:
-            self._lift(wrap)
+            self._uninstall(wrap)
 
     def is_headed(self, wrap: Wrap) -> bool:
         return any(self._switches[dpid].holds(head) for dpid, head in wrap.heads)
@@ -96,9 +96,9 @@ class Protection:
         for link in sorted(self.pending):
             intact = self.intact_wraps(link) if link in wanted or link in opened else []
             for wrap in [wrap for wrap in self.wraps.get(link, ()) if wrap not in intact]:
-                self._lift(wrap)
+                self._uninstall(wrap)
             for wrap in intact:
-                self._lay(wrap)
+                self._install(wrap)
             if link in wanted:
                 if link not in self._paths:
                     self._paths[link] = choose(link)
@@ -116,7 +116,7 @@ class Protection:
         """One step towards this path being the link's only wrap. True when it is."""
         if path is None or not all(self._switches[end.dpid].profile.abilities.fast_failover for end in link):
             for wrap in intact:
-                self._lift(wrap)
+                self._uninstall(wrap)
             return True
         target = next((wrap for wrap in intact if wrap.path == path), None) or self._create(link, path, now)
         if target is None:
@@ -131,7 +131,7 @@ class Protection:
                     self._switches[dpid].put(head)
         for wrap in others:
             if not any(self._switches[dpid].may(head) for dpid, head in wrap.heads):
-                self._lift(wrap)
+                self._uninstall(wrap)
         return len(self.wraps[link]) == 1 and all(
             self._switches[dpid].sure(head) for dpid, head in target.heads
         )
@@ -151,11 +151,11 @@ class Protection:
         self.restore(wrap, headed=False)
         return wrap
 
-    def _lay(self, wrap: Wrap) -> None:
+    def _install(self, wrap: Wrap) -> None:
         for dpid, fact in wrap.hops:
             self._switches[dpid].put(fact)
 
-    def _lift(self, wrap: Wrap) -> None:
+    def _uninstall(self, wrap: Wrap) -> None:
         for dpid, fact in wrap.hops + wrap.heads:
             self._switches[dpid].drop(fact)
         self._labels.release(wrap)

@@ -95,12 +95,12 @@ class TreeRecovery:
         path = best.way_round(link, link.a.dpid)
         if self._shunned_switches.isdisjoint(best.switches):
             return path
-        # Nothing can be laid through a switch that does not answer, but what lies there goes on working.
+        # Nothing can be installed through a switch that does not answer, but what lies there goes on working.
         self._second_best.add(link)
-        if laid := [
+        if installed := [
             wrap.path for wrap in self._protection.intact_wraps(link) if self._protection.is_headed(wrap)
         ]:
-            return laid[-1]
+            return installed[-1]
         return (self.mesh.choose(link) or best).way_round(link, link.a.dpid)
 
     def _repair(self, link: Link, now: float) -> None:
