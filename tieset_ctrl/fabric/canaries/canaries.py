@@ -26,12 +26,14 @@ from tieset_ctrl.fabric.core.timers import Timers
 from tieset_ctrl.fabric.ports.context import Context, Feature
 from tieset_ctrl.fabric.ports.notices import AckHeard
 from tieset_ctrl.fabric.ports.port import Port
+from tieset_ctrl.fabric.switches.switches import STALLED_AFTER
 from tieset_ctrl.topology.model import Dpid
 
 FLIPS = 3
-# A SYN is repeated after this share of the wait so far, within these bounds in seconds.
+# After an ACK with the old epoch, the SYN is repeated at this share of the wait so far, within these seconds.
 POLL_SHARE, SHORTEST_POLL, LONGEST_POLL = 0.25, 0.001, 0.1
-FIRST_PATIENCE = 0.05  # with a port that does not answer; it doubles
+FIRST_RETRY = 0.025  # of a SYN with no answer. It grows, since the delay may be our own
+FIRST_PATIENCE = 0.1  # with a port that does not answer; it doubles
 
 
 @dataclass
@@ -133,8 +135,7 @@ class Canaries(Feature):
             self._bus.publish(Sent(flip := switch.take_flip()))
             yield flip
         yield self._sender.syn(watch.port)
-        # An answer with the old epoch brings the next poll forward, so this is for a lost frame.
-        self._due.set(switch.dpid, now + max(_poll_interval(now - watch.asked_at), FIRST_PATIENCE / 2))
+        self._due.set(switch.dpid, now + min(FIRST_RETRY + now - watch.heard_at, STALLED_AFTER))
 
     def _wait(self, switch: Switch, now: float) -> None:
         if self._timed_change_set.get(switch.dpid) != switch.confirmed_change_set:

@@ -32,9 +32,7 @@ class CircuitInstaller:
     def __init__(self, switches: Switches, labels: Labels) -> None:
         self.placements: dict[str, Placement] = {}
         self.usable: Set[Link] = frozenset()
-        self.open = LinkGraph(
-            ()
-        )  # the usable links whose switches answer, over which something new can be installed
+        self.open = LinkGraph(())  # the usable links whose switches answer, and so can take something new
         self.may_tidy = False
         self.deadline = math.inf
         self.revision = 0
