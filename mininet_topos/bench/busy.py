@@ -12,7 +12,7 @@ from statistics import median
 
 from mininet_topos.bench.figures import Figure, figure
 from mininet_topos.bench.rival import best_rstp, require_forwarding, rstp_trial, under_tieset
-from mininet_topos.bench.rival_figures import Contender, Event
+from mininet_topos.bench.rival_figures import Contender, LinkChange
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.rstp import RstpBridges
@@ -35,15 +35,17 @@ _MOST_TIMES_IDLE, _MOST_MS_MORE = 2, 10
 class Samples:
     """Of one number of stations."""
 
-    reports: dict[tuple[Event, Contender], list[Report]] = field(default_factory=lambda: defaultdict(list))
+    reports: dict[tuple[LinkChange, Contender], list[Report]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
     cached_flows: dict[Contender, list[float]] = field(default_factory=lambda: defaultdict(list))
 
-    def record(self, event: Event, contender: Contender, report: Report) -> None:
+    def record(self, event: LinkChange, contender: Contender, report: Report) -> None:
         self.reports[event, contender].append(report)
         losses = " ".join(f"{each.lost_ms:.0f}" for each in report.deliveries if not each.is_broadcast)
         print(f"{contender.value}, {event.value}: the streams lost {losses} ms", file=sys.stderr)
 
-    def lost_ms(self, event: Event, contender: Contender) -> list[float]:
+    def lost_ms(self, event: LinkChange, contender: Contender) -> list[float]:
         return [report.unicast_lost_ms for report in self.reports[event, contender]]
 
     def duplicates(self, *contenders: Contender) -> list[float]:
@@ -72,12 +74,12 @@ def measure_busy(counts: Sequence[int], launcher: str, cuts: int) -> list[Figure
 
 def summarise_busy(samples: dict[int, Samples]) -> list[Figure]:
     """`samples` is by the number of stations, and includes 0."""
-    bound = _MOST_TIMES_IDLE * median(samples[0].lost_ms(Event.CUT, Contender.TIESET)) + _MOST_MS_MORE
+    bound = _MOST_TIMES_IDLE * median(samples[0].lost_ms(LinkChange.CUT, Contender.TIESET)) + _MOST_MS_MORE
     figures = []
     for count, found in samples.items():
         load = f"{count} stations" if count else "idle"
         for who in Contender:
-            cut = figure(f"{load}: cut, {who.value} (ms lost)", found.lost_ms(Event.CUT, who))
+            cut = figure(f"{load}: cut, {who.value} (ms lost)", found.lost_ms(LinkChange.CUT, who))
             if count and who is Contender.TIESET:
                 cut = replace(cut, target=f"median <= {bound:.1f}", met=cut.median <= round(bound, 1))
             figures.append(cut)
@@ -86,7 +88,9 @@ def summarise_busy(samples: dict[int, Samples]) -> list[Figure]:
             (Contender.RSTP, None, found.duplicates(Contender.RSTP)),
         ):
             figures += [
-                figure(f"{load}: repair, {who.value} (ms lost)", found.lost_ms(Event.REPAIR, who), limit),
+                figure(
+                    f"{load}: repair, {who.value} (ms lost)", found.lost_ms(LinkChange.REPAIR, who), limit
+                ),
                 figure(f"{load}: duplicates in a trial, {who.value} (frames)", doubled, limit),
                 figure(f"{load}: cached flows, {who.value}", found.cached_flows[who]),
             ]
@@ -108,8 +112,8 @@ def _tieset_turn(network: Network, controller: Controller, cuts: int, found: Sam
         for who, measure in ((Contender.TIESET, trial), (Contender.FLOOR, trial_without_controller)):
             renew_cache()
             found.cached_flows[Contender.TIESET].append(cached_flows())
-            found.record(Event.CUT, who, measure(network, controller, streams, cut))
-            found.record(Event.REPAIR, Contender.TIESET, trial(network, controller, streams, repair))
+            found.record(LinkChange.CUT, who, measure(network, controller, streams, cut))
+            found.record(LinkChange.REPAIR, Contender.TIESET, trial(network, controller, streams, repair))
             require_forwarding({link}, set(controller.tree(network)), Contender.TIESET)
 
 
@@ -118,7 +122,7 @@ def _rstp_turn(network: Network, bridges: RstpBridges, links: Iterable[Link], fo
     for link in links:
         renew_cache()
         found.cached_flows[Contender.RSTP].append(cached_flows())
-        for event, act in ((Event.CUT, network.cut), (Event.REPAIR, network.repair)):
+        for event, act in ((LinkChange.CUT, network.cut), (LinkChange.REPAIR, network.repair)):
             found.record(event, Contender.RSTP, rstp_trial(bridges, streams, partial(act, link)))
 
 

@@ -19,7 +19,7 @@ from itertools import cycle, islice
 
 import networkx as nx
 
-from mininet_topos.bench.rival_figures import Contender, Event, RstpComparison, Sample
+from mininet_topos.bench.rival_figures import Contender, LinkChange, RstpComparison, Sample
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host
@@ -84,11 +84,13 @@ class Rivalry:
             streams = self._streams(network, link)
             cut, repair = partial(network.cut, link), partial(network.repair, link)
             require_forwarding({link}, set(controller.tree(network)), Contender.TIESET)
-            self._record(Contender.TIESET, Event.CUT, link, trial(network, controller, streams, cut))
-            self._record(Contender.TIESET, Event.REPAIR, link, trial(network, controller, streams, repair))
+            self._record(Contender.TIESET, LinkChange.CUT, link, trial(network, controller, streams, cut))
+            self._record(
+                Contender.TIESET, LinkChange.REPAIR, link, trial(network, controller, streams, repair)
+            )
             require_forwarding({link}, set(controller.tree(network)), Contender.TIESET)
             floor = trial_without_controller(network, controller, streams, cut)
-            self._record(Contender.FLOOR, Event.CUT, link, floor)
+            self._record(Contender.FLOOR, LinkChange.CUT, link, floor)
             repair()
             controller.wait_converged(network)
         self._transfer(Contender.TIESET, network)
@@ -97,7 +99,7 @@ class Rivalry:
         for link in links:
             streams = self._streams(network, link)
             require_forwarding({link}, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
-            for event, act in ((Event.CUT, network.cut), (Event.REPAIR, network.repair)):
+            for event, act in ((LinkChange.CUT, network.cut), (LinkChange.REPAIR, network.repair)):
                 self._record(Contender.RSTP, event, link, rstp_trial(bridges, streams, partial(act, link)))
         time.sleep(_RSTP_REST_SECONDS)
         self._transfer(Contender.RSTP, network)
@@ -108,7 +110,7 @@ class Rivalry:
         far = [unicast(hosts[one], hosts[other], _FAR_INTERVAL) for one, other in pairs]
         return streams_across(network, link) + far
 
-    def _record(self, contender: Contender, event: Event, link: Link, report: Report) -> None:
+    def _record(self, contender: Contender, event: LinkChange, link: Link, report: Report) -> None:
         # Deliveries keep the order of the streams: two across the link, then the far pairs.
         lost = [round(each.lost_ms, 1) for each in report.deliveries if not each.is_broadcast]
         broadcast = round(report.broadcast_lost_ms, 1)

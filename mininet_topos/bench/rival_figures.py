@@ -16,7 +16,7 @@ class Contender(str, Enum):
     RSTP = "RSTP"
 
 
-class Event(str, Enum):
+class LinkChange(str, Enum):
     CUT = "cut"
     REPAIR = "repair"
 
@@ -26,7 +26,7 @@ class Sample:
     """One trial. Each time is that of the stream of its kind that lost most."""
 
     contender: Contender
-    event: Event
+    event: LinkChange
     link: str
     across_ms: float
     far_ms: float
@@ -40,7 +40,7 @@ class Sample:
 
 
 class Summary(NamedTuple):
-    event: Event
+    event: LinkChange
     contender: Contender
     trials: int
     median_ms: float
@@ -68,10 +68,10 @@ class RstpComparison:
     samples: list[Sample] = field(default_factory=list)
     tcp_mbps: dict[Contender, list[float]] = field(default_factory=dict)
 
-    def trials(self, contender: Contender, event: Event) -> list[Sample]:
+    def trials(self, contender: Contender, event: LinkChange) -> list[Sample]:
         return [each for each in self.samples if (each.contender, each.event) == (contender, event)]
 
-    def summary(self, contender: Contender, event: Event) -> Summary:
+    def summary(self, contender: Contender, event: LinkChange) -> Summary:
         trials = self.trials(contender, event)
         lost = [each.lost_ms for each in trials]
         return Summary(
@@ -87,14 +87,18 @@ class RstpComparison:
         )
 
     def summaries(self) -> list[Summary]:
-        return [self.summary(who, event) for event in Event for who in Contender if self.trials(who, event)]
+        return [
+            self.summary(who, event) for event in LinkChange for who in Contender if self.trials(who, event)
+        ]
 
     def targets(self) -> list[Target]:
         def at_most(target: str, measured: float, bound: float) -> Target:
             return Target(target, round(measured, 2), round(bound, 2), measured <= bound)
 
-        cut, floor, rstp_cut = (self.summary(contender, Event.CUT) for contender in Contender)
-        repair, rstp_repair = (self.summary(who, Event.REPAIR) for who in (Contender.TIESET, Contender.RSTP))
+        cut, floor, rstp_cut = (self.summary(contender, LinkChange.CUT) for contender in Contender)
+        repair, rstp_repair = (
+            self.summary(who, LinkChange.REPAIR) for who in (Contender.TIESET, Contender.RSTP)
+        )
         rstp_total = rstp_cut.total_ms + rstp_repair.total_ms
         rate, least = median(self.tcp_mbps[Contender.TIESET]), 0.9 * median(self.tcp_mbps[Contender.RSTP])
         return [

@@ -3,7 +3,7 @@
 import pytest
 
 from mininet_topos.bench.busy import Samples, summarise_busy
-from mininet_topos.bench.rival_figures import Contender, Event
+from mininet_topos.bench.rival_figures import Contender, LinkChange
 from mininet_topos.lab.traffic import Delivery, Report
 
 TIESET, FLOOR, RSTP = Contender
@@ -11,11 +11,11 @@ TIESET, FLOOR, RSTP = Contender
 
 def samples(cuts, repair=0, floor_duplicates=0):
     found = Samples(cached_flows={TIESET: [900], RSTP: [60_000]})
-    trials = [(Event.CUT, TIESET, lost, 0) for lost in cuts] + [
-        (Event.REPAIR, TIESET, repair, 0),
-        (Event.CUT, FLOOR, 500, floor_duplicates),
-        (Event.CUT, RSTP, 500, 9),
-        (Event.REPAIR, RSTP, 500, 9),
+    trials = [(LinkChange.CUT, TIESET, lost, 0) for lost in cuts] + [
+        (LinkChange.REPAIR, TIESET, repair, 0),
+        (LinkChange.CUT, FLOOR, 500, floor_duplicates),
+        (LinkChange.CUT, RSTP, 500, 9),
+        (LinkChange.REPAIR, RSTP, 500, 9),
     ]
     for event, who, lost, duplicates in trials:
         found.record(event, who, Report([Delivery(None, None, False, 1000, lost, lost, duplicates)]))

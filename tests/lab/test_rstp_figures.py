@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mininet_topos.bench.rival_figures import Contender, Event, RstpComparison, Sample
+from mininet_topos.bench.rival_figures import Contender, LinkChange, RstpComparison, Sample
 from mininet_topos.bench.rival_plot import plot
 
 TIESET, FLOOR, RSTP = Contender
@@ -13,11 +13,11 @@ TIESET, FLOOR, RSTP = Contender
 
 def comparison(cut=(10, 12, 50), repair=(0, 0, 0), duplicates=0, mbps=90):
     losses = {
-        (TIESET, Event.CUT): cut,
-        (TIESET, Event.REPAIR): repair,
-        (FLOOR, Event.CUT): (8, 10, 12),
-        (RSTP, Event.CUT): (5, 20, 200),
-        (RSTP, Event.REPAIR): (30, 30, 115),
+        (TIESET, LinkChange.CUT): cut,
+        (TIESET, LinkChange.REPAIR): repair,
+        (FLOOR, LinkChange.CUT): (8, 10, 12),
+        (RSTP, LinkChange.CUT): (5, 20, 200),
+        (RSTP, LinkChange.REPAIR): (30, 30, 115),
     }
     samples = [
         Sample(*kind, "s1p1-s2p1", min(lost, 20), lost if lost > 20 else 0, 7, duplicates)
@@ -28,7 +28,7 @@ def comparison(cut=(10, 12, 50), repair=(0, 0, 0), duplicates=0, mbps=90):
 
 
 def test_a_trial_counts_for_its_worst_unicast_stream():
-    assert comparison().summary(RSTP, Event.CUT)[2:] == (3, 20, 200, 225, 200, 21, 0)
+    assert comparison().summary(RSTP, LinkChange.CUT)[2:] == (3, 20, 200, 225, 200, 21, 0)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ HOST_INTERVAL = 2.0
 LINK_BUDGET = 400
 HOST_BUDGET = 100
 SWITCHES_ON_A_BEAT = 32
-MOVE_SNAPSHOT = 5.0
+MOVE_MEMORY = 5.0
 NEVER_TRUNKS = ("host", "disabled", "border")
 SILENT = "no answer to probes"
 
@@ -287,7 +287,7 @@ class Discovery(Feature):
             if not self._switches.is_responsive(end.dpid):  # that one cannot be made to give way
                 return end
         # A cable that works one way gives no echo. On a port in service, LLDP alone could be a host's replay.
-        if port.role is Role.LISTENING or now - port.host_moved_at < MOVE_SNAPSHOT:
+        if port.role is Role.LISTENING or now - port.host_moved_at < MOVE_MEMORY:
             heard = (end for end, nonce in port.heard.items() if self._is_current(end, nonce))
             return min((end for end in heard if end not in echoes), default=None)
         return None

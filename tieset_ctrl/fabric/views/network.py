@@ -12,7 +12,7 @@ from tieset_ctrl.fabric.maintenance.maintenance import partitions
 from tieset_ctrl.fabric.ports.port import Port, Role
 from tieset_ctrl.fabric.views import circuits as circuit_views
 from tieset_ctrl.fabric.views import peers as peering_views
-from tieset_ctrl.fabric.views.what_if import forecast
+from tieset_ctrl.fabric.views.forecast import forecast
 from tieset_ctrl.pipeline.entries import format_mac
 from tieset_ctrl.tiesets.agent import Agent
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
