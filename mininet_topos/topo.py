@@ -12,6 +12,8 @@ from mininet.topo import Topo
 from mininet_topos.lab.datapaths import chosen_datapath
 from tieset_ctrl.topology.model import Dpid, Topology, format_dpid
 
+__all__ = ["TiesetTopo"]
+
 #: Room for a host's own tag inside the tree's. Linux allows one tag beyond the MTU.
 SWITCH_PORT_MTU = 1504
 

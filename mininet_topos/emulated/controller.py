@@ -13,6 +13,8 @@ from typing import Any
 
 from mininet_topos.lab.controller import Controller, Place
 
+__all__ = ["local_controller"]
+
 # No namespace tidies up here. This shell does, when its input ends: however we end, even by `kill -9`.
 _JANITOR = 'while read -r line; do pid=$line; done; [ -z "$pid" ] || kill -9 "$pid"; rm -rf -- "$1"'
 

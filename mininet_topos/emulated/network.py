@@ -25,6 +25,8 @@ from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.layout import Priority, Table
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology
 
+__all__ = ["EmulatedNetwork"]
+
 T = TypeVar("T")
 
 _FIRST_HOST = 0x020000000001

@@ -17,6 +17,8 @@ from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.render import canary_flow
 from tieset_ctrl.topology.model import Dpid, End
 
+__all__ = ["Quirks"]
+
 _CANARY = repr(canary_flow(0).key)
 
 

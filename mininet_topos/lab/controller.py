@@ -24,6 +24,8 @@ from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.config import Address
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid
 
+__all__ = ["OPENFLOW_ADDRESS", "Controller"]
+
 # The usual addresses are always free in a private network, and need no options at Mininet's prompt.
 OPENFLOW_ADDRESS = "127.0.0.1:6653"
 API_ADDRESS = "127.0.0.1:8080"

@@ -20,6 +20,8 @@ from typing import NoReturn
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.errors import LabError
 
+__all__ = ["isolate"]
+
 #: Covered by a private tmpfs, so that files put here vanish too.
 SCRATCH = Path("/dev/shm")
 

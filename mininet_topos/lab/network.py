@@ -30,6 +30,8 @@ from mininet_topos.topo import (
 )
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology
 
+__all__ = ["Network"]
+
 #: Nothing listens here in the lab.
 _NO_CONTROLLER = "127.0.0.1:1"
 

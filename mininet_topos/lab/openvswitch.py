@@ -13,6 +13,8 @@ from mininet_topos.lab.commands import run, spawn
 from mininet_topos.lab.namespaces import SCRATCH, require_isolation
 from mininet_topos.lab.waiting import wait_for
 
+__all__ = ["open_vswitch"]
+
 _DIRECTORY = SCRATCH / "openvswitch"
 
 

@@ -10,6 +10,8 @@ from mininet_topos.lab.network import Network
 from mininet_topos.lab.traffic import Report, Stream, Traffic, broadcast, unicast
 from tieset_ctrl.topology.model import Link
 
+__all__ = ["streams_across", "trial"]
+
 #: How long a trial leaves the controller alone, since polling it would slow the recovery being measured.
 _QUIET_SECONDS = 0.5
 _MOST_LISTENERS = 8

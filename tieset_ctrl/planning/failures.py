@@ -10,6 +10,8 @@ from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.tiesets.mesh import Swap
 from tieset_ctrl.topology.model import Dpid, Link
 
+__all__ = ["Outcome", "fail"]
+
 
 class Recovery(NamedTuple):
     swap: Swap

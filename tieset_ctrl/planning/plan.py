@@ -16,6 +16,8 @@ from tieset_ctrl.tiesets.trees import TREES
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
+__all__ = ["Plan"]
+
 # Every link of a ring weighs up the whole ring, so the work grows with the square of its length.
 MAX_TOTAL_LENGTH = 2_000_000
 MAX_TOTAL_SQUARES = 200_000_000

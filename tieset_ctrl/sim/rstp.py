@@ -17,6 +17,8 @@ import networkx as nx
 from tieset_ctrl.sim.wires import Wires
 from tieset_ctrl.topology.model import Dpid, End, Link
 
+__all__ = ["Rstp", "central_switch"]
+
 BridgeId: TypeAlias = tuple[bool, Dpid]
 
 

@@ -11,6 +11,8 @@ from tieset_ctrl.tiesets.mesh import Mesh
 from tieset_ctrl.tiesets.messages import Hop, OpenPort
 from tieset_ctrl.topology.model import Dpid, Link
 
+__all__ = ["RstpSimulation", "SimulationOutcome", "TiesetSimulation"]
+
 
 @dataclass(frozen=True)
 class SimulationOutcome:

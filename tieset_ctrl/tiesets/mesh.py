@@ -18,6 +18,8 @@ from tieset_ctrl.tiesets.tieset import TieSet
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, Link
 
+__all__ = ["Mesh", "Swap"]
+
 FailureClass: TypeAlias = Literal["single", "independent", "dependent", "splitting"]
 Receive: TypeAlias = Callable[[Hop], list[Hop]]
 Transport: TypeAlias = Callable[[list[Hop], Receive], None]

@@ -9,6 +9,8 @@ from typing import Literal, TypeAlias
 from tieset_ctrl.tiesets.tieset import TieSet
 from tieset_ctrl.topology.model import Dpid, Link
 
+__all__ = ["Policy"]
+
 Criterion: TypeAlias = Literal["hops", "cost", "size"]
 
 

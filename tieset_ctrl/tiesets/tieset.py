@@ -9,6 +9,8 @@ from functools import cached_property
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, Link
 
+__all__ = ["TieSet", "fundamental_tiesets"]
+
 
 @dataclass(frozen=True)
 class TieSet:

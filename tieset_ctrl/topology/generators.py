@@ -10,6 +10,8 @@ from typing import NamedTuple
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.model import Dpid, Topology, switch_label
 
+__all__ = ["fat_tree", "from_spec", "grid", "nsfnet", "paper_example", "random_biconnected", "ring"]
+
 MAX_SWITCHES = 10_000
 MAX_LINKS = 100_000
 

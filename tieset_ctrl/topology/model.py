@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+__all__ = ["Demand", "Dpid", "End", "Link", "Topology", "parse_end", "parse_link"]
+
 Dpid: TypeAlias = int
 
 

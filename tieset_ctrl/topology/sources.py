@@ -21,6 +21,8 @@ from tieset_ctrl.topology.readers.node_link import read_node_link
 from tieset_ctrl.topology.readers.sndlib import read_sndlib_native, read_sndlib_xml
 from tieset_ctrl.topology.readers.text import read_text
 
+__all__ = ["load_topology", "read_topology"]
+
 _MOST_WARNINGS = 10
 
 
