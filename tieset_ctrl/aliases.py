@@ -44,8 +44,11 @@ domains.wire                       Malformed=MalformedSignal
 fabric.audits.audits               fabric.audits
 fabric.circuits.entry_set          fabric.circuits.holding Holding=EntrySet
 fabric.circuits.installed_lsp      fabric.circuits.track Track=InstalledLsp InstalledLsp.strand=lsp
+fabric.circuits.installed_lsp      InstalledLsp.lay=install
 fabric.circuits.installer          fabric.circuits.layer Layer=CircuitInstaller
-fabric.circuits.installer          CircuitInstaller.new_track=new_installed_lsp
+fabric.circuits.installer          CircuitInstaller.new_track=new_installed_lsp CircuitInstaller.aim=move
+fabric.circuits.installer          CircuitInstaller.lift=uninstall CHORES_IN_A_TURN=CLEANUPS_IN_A_TURN
+fabric.circuits.installer          CHORES_WAIT=CLEANUPS_WAIT STRAYS_WAIT=ORPHANS_WAIT
 fabric.circuits.manager            fabric.circuits.desk Desk=CircuitManager CircuitManager.layer=installer
 fabric.circuits.manager            CircuitManager.claims=reserved_ports CircuitManager.is_converged=is_settled
 fabric.circuits.manager            CircuitManager.resync=contribute CircuitManager.step=advance
@@ -53,6 +56,7 @@ fabric.circuits.placement          Shared=LspAllocator LspAllocator.new_track=ne
 fabric.circuits.placement          SubPath.tracks=installed_lsps Placement.lanes=sub_paths
 fabric.circuits.placement          Placement.doors=ingress_sets Placement.tracks=installed_lsps
 fabric.circuits.placement          Placement.entrances=ingresses Placement.add_lane=add_sub_path
+fabric.circuits.placement          LspAllocator.lift=uninstall Placement.lift=uninstall Placement.aim=move
 fabric.circuits.reporter           fabric.circuits.reports Reports=CircuitReporter
 fabric.circuits.reporter           MOST_NAMED=events:MOST_CIRCUITS_NAMED
 fabric.circuits.reserved_ports     fabric.circuits.claims Claims=ReservedPorts
