@@ -1,4 +1,4 @@
-# Prometheus alerting rules, for a scrape job named "tieset". See docs/metrics.md.
+# Prometheus alerting rules, for a scrape job named "tieset". See docs/reference/metrics.md.
 # Put all the controllers of one network in one job. Only the leader reports the network, so each fault fires once.
 groups:
   - name: tieset

@@ -1,4 +1,4 @@
-# /etc/tieset/tieset.yaml, for tieset.service. docs/configuration.md has every key.
+# /etc/tieset/tieset.yaml, for tieset.service. docs/reference/configuration.md has every key.
 openflow:
   listen: 192.0.2.1:6653  # this machine, on the control network
   tls:

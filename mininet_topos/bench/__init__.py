@@ -1,1 +1,1 @@
-"""The benchmarks. docs/benchmarks.md gives their methods and figures."""
+"""The benchmarks. docs/design/benchmarks.md gives their methods and figures."""

@@ -1,4 +1,4 @@
-"""Cuts and repairs while many stations talk, beside the floor and RSTP. docs/benchmarks.md has the method."""
+"""Cuts and repairs while many stations talk, beside the floor and RSTP. See docs/design/benchmarks.md."""
 
 from __future__ import annotations
 

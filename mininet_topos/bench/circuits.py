@@ -1,4 +1,4 @@
-"""What one cut costs many circuits. docs/benchmarks.md gives the method."""
+"""What one cut costs many circuits. docs/design/benchmarks.md gives the method."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a border cut costs a circuit across three domains. docs/benchmarks.md gives the method."""
+"""What a border cut costs a circuit across three domains. docs/design/benchmarks.md gives the method."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How much clients that poll the API slow a recovery. docs/api.md gives the method."""
+"""How much clients that poll the API slow a recovery. docs/reference/api.md gives the method."""
 
 from __future__ import annotations
 

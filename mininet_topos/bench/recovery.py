@@ -1,4 +1,4 @@
-"""How long failures take to heal. docs/benchmarks.md gives the method."""
+"""How long failures take to heal. docs/design/benchmarks.md gives the method."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The same cuts and repairs under tieset and under Open vSwitch's RSTP. docs/benchmarks.md gives the method.
+"""The same cuts and repairs under tieset and under Open vSwitch's RSTP. See docs/design/benchmarks.md.
 
 Each keeps the tree that it would choose, and only links of both trees are cut. Path costs could force
 tieset's tree on RSTP, but that tree is deeper, and its alternate ports less often lead straight to the root.

@@ -1,4 +1,4 @@
-"""What the controller costs on a large network of emulated switches. docs/emulation.md gives the method."""
+"""What the controller costs on a large network of emulated switches. CONTRIBUTING.md gives the method."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How soon a standby takes over, and what etcd costs a recovery. docs/benchmarks.md gives the method."""
+"""How soon a standby takes over, and what etcd costs a recovery. See docs/design/benchmarks.md."""
 
 from __future__ import annotations
 

@@ -166,7 +166,7 @@ def test_a_token_is_never_repeated(tmp_path, each_parser, keys, message):
 
 
 def test_the_manual_s_example_is_valid(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/configuration.md").read_text()
     (tmp_path / "admin.token").write_text(TOKEN)
     assert load(tmp_path, re.search(r"```yaml\n(.*?)```", manual, re.S)[1]).switches[1].name == "Tokyo"
 

@@ -16,7 +16,7 @@ from .checks import assert_all_reach
 from .frames import LLDP, PLAIN, PROBE, Tap, frame
 
 SECONDS = float(os.environ.get("TIESET_CONGESTION_SECONDS", "8"))
-GUIDE = (Path(__file__).parents[2] / "docs/deployment.md").read_text()
+GUIDE = (Path(__file__).parents[2] / "docs/operating/deployment.md").read_text()
 _, QUEUES, BFD, SHAPER = re.findall(
     r"```sh\n(.*?)```", GUIDE.split("\n## BFD\n")[1].split("\n## ")[0], re.DOTALL
 )

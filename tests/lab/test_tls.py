@@ -32,7 +32,7 @@ from tieset_ctrl.topology.generators import from_spec
 from .checks import assert_all_reach
 
 REPOSITORY = Path(__file__).parents[2]
-GUIDE = (REPOSITORY / "docs/deployment.md").read_text()
+GUIDE = (REPOSITORY / "docs/operating/deployment.md").read_text()
 
 
 @pytest.fixture(scope="module")

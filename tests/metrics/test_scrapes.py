@@ -178,7 +178,7 @@ def test_the_alerts_and_the_manual_name_real_metrics(controller):
     scrape = Scrape(controller)
     ours = [family for family in scrape.families if family.name.startswith("tieset_")]
     names = {family.name + "_total" * (family.type == "counter") for family in ours}
-    assert set(re.findall(r"`(tieset_\w+)`", (REPOSITORY / "docs/metrics.md").read_text())) == names
+    assert set(re.findall(r"`(tieset_\w+)`", (REPOSITORY / "docs/reference/metrics.md").read_text())) == names
 
     (group,) = yaml.safe_load((REPOSITORY / "deploy/alerts.yaml").read_text())["groups"]
     for rule in group["rules"]:

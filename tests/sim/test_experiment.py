@@ -36,7 +36,7 @@ def run(capsys):
 def test_with_no_name_it_lists_the_experiments_and_the_docs_have_them_all(run):
     assert [line.split()[0] for line in run().splitlines()] == list(SUMMARIES)
     assert [row["name"] for row in json.loads(run("--json"))] == list(SUMMARIES)
-    docs = Path(__file__).parents[2].joinpath("docs", "experiments.md").read_text()
+    docs = Path(__file__).parents[2].joinpath("docs", "design", "experiments.md").read_text()
     keys = {measure.key for experiment in EXPERIMENTS.values() for measure in experiment.measures}
     assert [word for word in (*SUMMARIES, *keys) if f"`{word}`" not in docs] == []
 

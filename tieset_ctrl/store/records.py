@@ -1,4 +1,4 @@
-"""The stored form of a Snapshot: records of a kind, a key and a JSON value. docs/state.md describes it."""
+"""The stored form of a Snapshot: records of a kind, a key and a JSON value. See docs/reference/state.md."""
 
 from __future__ import annotations
 

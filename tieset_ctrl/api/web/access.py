@@ -1,4 +1,4 @@
-"""Who may ask what. docs/security.md gives the reasons."""
+"""Who may ask what. docs/operating/security.md gives the reasons."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The state in etcd, which several controllers share. docs/standby.md describes its keys."""
+"""The state in etcd, which several controllers share. docs/reference/state.md describes its keys."""
