@@ -21,11 +21,29 @@ api.rpc_server                     api.relay Relay=RpcServer
 api.web.access                     api.web.guard Guard=AccessControl
 api.web.event_buffer               api.web.feed Feed=EventBuffer
 api.web.http_server                api.web.door Door=HttpServer
+api.web.http_server                Send=api.web.http_connection:Send
+api.web.openapi                    SCHEMAS=document
+api.web.operation                  Call.desk=queue Call.guard=access
 api.web.peer_clients               api.web.couriers Couriers=PeerClients
 api.web.peer_connection            api.web.poster Errand=PeerRequest Poster=PeerConnection
+api.web.peer_connection            PeerConnection.hang_up=close
 api.web.request_queue              api.web.desk Desk=RequestQueue
+api.web.request_queue              PATIENCE=TIMEOUT_SECONDS
+api.web.routes                     LINK_ROLES=api.web.schemas:LINK_ROLES
+api.web.routes                     EVENT_KINDS=api.web.schemas:EVENT_KINDS
+api.web.routes                     CIRCUIT_STATES=api.web.schemas:CIRCUIT_STATES
 api.web.rpc_client                 api.web.line Line=RpcClient
+api.web.rpc_client                 RpcClient.feed=events RpcClient.couriers=peer_clients
+api.web.schemas                    api.web.circuits NEW_CIRCUIT=NewCircuit
 api.web.signalling                 Signalling=PeerRoute
+api.web.validation                 api.web.parameters api.web.bodies Form=Parameter one_of=Parameter
+api.web.validation                 FLAG=Parameter text=Parameter whole=api.web.schemas:Whole
+api.web.validation                 integer=api.web.schemas:Whole number=api.web.schemas:Rate
+api.web.validation                 Shape=api.web.schemas:RequestBody record=api.web.schemas:RequestBody
+api.web.validation                 DPID=api.web.schemas:DpidTarget LINK=api.web.schemas:LinkTarget
+api.web.validation                 MAC=api.web.schemas:MacFilter DOMAIN=api.web.schemas:DomainName
+api.web.validation                 CIRCUIT=api.web.schemas:CircuitName MAX_NUMBER=api.web.schemas:MAX_NUMBER
+api.web.validation                 ANY_CIRCUIT=api.web.schemas:CircuitTarget
 api.worker                         api.aside Aside=ForkedWorker
 circuits.agent                     Agent=RestorationAgent
 circuits.entries                   Entrance=Ingress

@@ -19,7 +19,7 @@ SECRET = "shared-secret-0123456789"
 BORDER = "east~west~main"
 
 
-class Member(Api):
+class DomainController(Api):
     """`customer` is the port of its first switch's host, which it offers."""
 
     def __init__(self, name, launcher, place, network, dpids, border, trust=None, api=None, state=None):
@@ -69,7 +69,7 @@ class Member(Api):
         return {"dpid": format_dpid(self.customer.dpid), "port": self.customer.port, "vlan": vlan}
 
 
-class Pair:
+class DomainPair:
     def __init__(self, network, border, west, east, ca, standby):
         self.network, self.border, self.west, self.east = network, border, west, east
         east_url = {"url": f"https://{east.place.api}", "ca": ca}
@@ -119,13 +119,13 @@ def two_domains(launcher="tieset", etcd_url=None):
         authority.cert_pem.write_to_path(ca)
         authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
         tls = {"tls": {"certificate": pem, "key": pem}}
-        west = Member("west", launcher, places[0], network, [w1, w2], border.a, state=etcd_url)
+        west = DomainController("west", launcher, places[0], network, [w1, w2], border.a, state=etcd_url)
         standby = None
         if etcd_url:
             place = stack.enter_context(local_place())
-            standby = Member("west", launcher, place, network, [w1, w2], border.a, state=etcd_url)
-        east = Member("east", "tieset", places[1], network, [e1, e2], border.b, trust, tls)
-        pair = Pair(network, border, west, east, ca, standby)
+            standby = DomainController("west", launcher, place, network, [w1, w2], border.a, state=etcd_url)
+        east = DomainController("east", "tieset", places[1], network, [e1, e2], border.b, trust, tls)
+        pair = DomainPair(network, border, west, east, ca, standby)
         for member, peers in [(west, {"east": pair.to_east}), (east, {"west": pair.to_west})]:
             member.prepare(peers)
             stack.enter_context(member)

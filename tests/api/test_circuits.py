@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tieset_ctrl.api.web.routes import CIRCUIT_STATES
+from tieset_ctrl.api.web.schemas import CIRCUIT_STATES
 from tieset_ctrl.fabric.views.circuits import STATES
 
 from .client import ADMIN, AS_JSON, S1, S6, assert_problem, new_circuit, running
@@ -81,6 +81,13 @@ def test_what_the_network_cannot_give_is_refused(api):
         (_with('"mbps"', '"mpbs"'), "unknown key mpbs; did you mean mbps?"),
         (_with('"vlan"', f'"{ADMIN}"'), "unknown key in a; a takes dpid, port, vlan"),
         (_with('"port": 3', '"port": 3, "port": 3'), "a.port may be given only once"),
+        (_with('"vlan": 100', '"vlan": null, "vlan": 1'), "a.vlan may be given only once"),
+        (_with('"vlan"', r'"\ud800"'), "unknown key in a"),
+        (
+            _with('"port": 3', '"port": "3"'),
+            "a.port must be a whole number from 1 to 4294967040, not a string",
+        ),
+        (_with('"acme"', "[]"), "the first a letter or digit, not a list"),
         (_with('"port": 3, ', ""), "lacks a.port"),
         (
             _with('"port": 3', '"port": true'),

@@ -3,10 +3,13 @@
 import os
 import subprocess
 import sys
+from dataclasses import fields, replace
 from pathlib import Path
 
 import jsonschema_rs
 import schemathesis
+
+from tieset_ctrl.events import KINDS
 
 from .client import ADMIN, READER, running
 
@@ -77,3 +80,16 @@ def test_the_document_names_every_property_that_is_given(api):
         closed = {**schemas[name], "additionalProperties": False, "components": {"schemas": schemas}}
         for value in values:
             jsonschema_rs.validate(closed, value)
+
+
+def test_the_document_has_every_kind_and_field_of_event(api):
+    event = api.get("/openapi.json")["components"]["schemas"]["Event"]
+    assert event["properties"]["kind"]["enum"] == list(KINDS)
+    assert event["required"] == ["id", "time", "kind", "level", "text"]
+    filled = (replace(cls(), **{field.name: 1 for field in fields(cls)}) for cls in KINDS.values())
+    assert event["properties"].keys() == {key for each in filled for key in each.to_json()}
+
+
+def test_only_the_web_process_pays_for_pydantic():
+    code = "import sys, tieset_ctrl.process.reloading; print({'pydantic', 'falcon'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

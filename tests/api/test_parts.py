@@ -8,12 +8,10 @@ import falcon
 import pytest
 
 from tieset_ctrl.api.messages import Answer, ApiSettings
-from tieset_ctrl.api.web import event_buffer as feed
-from tieset_ctrl.api.web import http_server as door
-from tieset_ctrl.api.web import request_queue as desk
+from tieset_ctrl.api.web import event_buffer, http_server, request_queue
 
 
-class Controller:
+class FakeRpcClient:
     """Each answer is the number of its question, and comes when `may_answer` is set."""
 
     def __init__(self, seconds=0.0):
@@ -40,18 +38,18 @@ def run(coroutine):
 
 
 def test_clients_share_a_rendering_but_never_one_begun_before_they_asked():
-    async def scene():
-        controller = Controller()
-        front = desk.RequestQueue(controller)
-        early = asyncio.gather(*(front.look("links") for _ in range(20)))
+    async def scenario():
+        controller = FakeRpcClient()
+        queue = request_queue.RequestQueue(controller)
+        early = asyncio.gather(*(queue.look("links") for _ in range(20)))
         await until(lambda: controller.questions)
-        late = asyncio.gather(*(front.look("links") for _ in range(20)))
+        late = asyncio.gather(*(queue.look("links") for _ in range(20)))
         await asyncio.sleep(0)
         controller.may_answer.set()
         assert {reply.value for reply in await early} == {1}
         assert {reply.value for reply in await late} == {2}
 
-    run(scene())
+    run(scenario())
 
 
 def test_a_view_rests_in_proportion_to_its_cost_and_holds_up_no_other(monkeypatch):
@@ -60,95 +58,97 @@ def test_a_view_rests_in_proportion_to_its_cost_and_holds_up_no_other(monkeypatc
     async def sleep(seconds):
         rests.append(max(seconds, 0))
 
-    async def scene():
-        controller = Controller(seconds=0.2)
+    async def scenario():
+        controller = FakeRpcClient(seconds=0.2)
         controller.may_answer.set()
-        front = desk.RequestQueue(controller)
+        queue = request_queue.RequestQueue(controller)
         for topic in ["links"] * 4 + ["status"]:
-            await front.look(topic)
+            await queue.look(topic)
             controller.changes += 1
 
-    monkeypatch.setattr(desk, "time", SimpleNamespace(monotonic=lambda: 100.0))
+    monkeypatch.setattr(request_queue, "time", SimpleNamespace(monotonic=lambda: 100.0))
     monkeypatch.setattr(asyncio, "sleep", sleep)
-    run(scene())
-    assert rests == pytest.approx([0, 1.5, 3.5, desk.MAX_REST_SECONDS, 0], abs=0.01)
+    run(scenario())
+    assert rests == pytest.approx([0, 1.5, 3.5, request_queue.MAX_REST_SECONDS, 0], abs=0.01)
 
 
 def test_a_resting_view_is_given_again_until_the_network_changes(monkeypatch):
-    async def scene():
-        controller = Controller(seconds=10)
-        front = desk.RequestQueue(controller)
-        first = asyncio.create_task(front.look("links"))
+    async def scenario():
+        controller = FakeRpcClient(seconds=10)
+        queue = request_queue.RequestQueue(controller)
+        first = asyncio.create_task(queue.look("links"))
         await until(lambda: controller.questions)
         controller.changes += 1  # while the answer is on its way
         controller.may_answer.set()
         await first
         monkeypatch.setattr(asyncio, "sleep", lambda _, sleep=asyncio.sleep: sleep(0))
-        assert [(await front.look("links")).value for _ in range(3)] == [2, 2, 2]
+        assert [(await queue.look("links")).value for _ in range(3)] == [2, 2, 2]
         controller.changes += 1
-        assert (await front.look("links")).value == 3
-        clock.now += desk.MAX_REST_SECONDS
-        assert (await front.look("links")).value == 4
-        assert [(await front.look("tables", 1)).value for _ in range(2)] == [5, 6]
+        assert (await queue.look("links")).value == 3
+        clock.now += request_queue.MAX_REST_SECONDS
+        assert (await queue.look("links")).value == 4
+        assert [(await queue.look("tables", 1)).value for _ in range(2)] == [5, 6]
 
     clock = SimpleNamespace(now=100.0, monotonic=lambda: clock.now)
-    monkeypatch.setattr(desk, "time", clock)
-    run(scene())
+    monkeypatch.setattr(request_queue, "time", clock)
+    run(scenario())
 
 
 def test_a_full_queue_refuses_only_its_own_kind():
-    async def scene():
-        front = desk.RequestQueue(Controller())
-        crowd = [asyncio.create_task(front.look("what-if", number)) for number in range(desk.MAX_QUEUED)]
+    async def scenario():
+        queue = request_queue.RequestQueue(FakeRpcClient())
+        waiting = [
+            asyncio.create_task(queue.look("what-if", number)) for number in range(request_queue.MAX_QUEUED)
+        ]
         await asyncio.sleep(0)
         with pytest.raises(falcon.HTTPServiceUnavailable):
-            await front.look("what-if", "one more")
-        assert (await front.look("status")).value
-        assert not any(task.done() for task in crowd)
+            await queue.look("what-if", "one more")
+        assert (await queue.look("status")).value
+        assert not any(task.done() for task in waiting)
 
-    run(scene())
+    run(scenario())
 
 
 def test_a_silent_controller_gets_a_503_and_is_then_asked_afresh(monkeypatch):
-    async def scene():
-        controller = Controller()
-        front = desk.RequestQueue(controller)
+    async def scenario():
+        controller = FakeRpcClient()
+        queue = request_queue.RequestQueue(controller)
         with monkeypatch.context() as patch:
-            patch.setattr(desk, "PATIENCE", 0.01)
-            asked = [front.look("link", 1), front.look("link", 2), front.change("drain", 1)]
+            patch.setattr(request_queue, "TIMEOUT_SECONDS", 0.01)
+            asked = [queue.look("link", 1), queue.look("link", 2), queue.change("drain", 1)]
             for error in await asyncio.gather(*asked, return_exceptions=True):
                 assert isinstance(error, falcon.HTTPServiceUnavailable)
         controller.may_answer.set()
-        assert (await front.look("link", 2)).value == len(controller.questions)
+        assert (await queue.look("link", 2)).value == len(controller.questions)
 
-    run(scene())
+    run(scenario())
 
 
 def test_a_stream_misses_nothing_repeats_nothing_and_ends_when_too_far_behind():
-    async def scene():
-        events = feed.EventBuffer()
+    async def scenario():
+        events = event_buffer.EventBuffer()
         for number in (2, 3):  # published while the history was being read
             events.publish({"id": number})
         stream = events.follow(0, [{"id": 1}, {"id": 2}], 0, lambda: True)
         expected = b"".join(b'id: %d\ndata: {"id": %d}\n\n' % (number, number) for number in (1, 2, 3))
-        assert await anext(stream) == feed.HEARTBEAT + expected
+        assert await anext(stream) == event_buffer.HEARTBEAT + expected
         events.publish({"id": 2, "steps": []})
         assert await anext(stream) == b'id: 3\ndata: {"id": 2, "steps": []}\n\n'
-        for number in range(feed.WINDOW + 1):
+        for number in range(event_buffer.WINDOW + 1):
             events.publish({"id": 4 + number})
         assert await anext(stream, None) is None
 
-    run(scene())
+    run(scenario())
 
 
-class Hall:
-    """A door in front of an application that gives each request 32 MiB of its own."""
+class LargeAnswerServer:
+    """An HttpServer in queue of an application that gives each request 32 MiB of its own."""
 
     def __init__(self, listener):
         self.address = listener.getsockname()
         self.begun = self.in_hand = 0
-        line = SimpleNamespace(settings=ApiSettings(None, None, (), None, "", {}, True))
-        self._task = asyncio.create_task(door.HttpServer(self._app, line).admit(listener))
+        rpc = SimpleNamespace(settings=ApiSettings(None, None, (), None, "", {}, True))
+        self._task = asyncio.create_task(http_server.HttpServer(self._app, rpc).admit(listener))
 
     async def _app(self, scope, receive, send):
         self.begun += 1
@@ -159,7 +159,7 @@ class Hall:
         finally:
             self.in_hand -= 1
 
-    async def enter(self, data):
+    async def connect(self, data):
         reader, writer = await asyncio.open_connection(*self.address)
         writer.write(data)
         return reader, writer
@@ -169,28 +169,28 @@ REQUEST = b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n"
 
 
 def test_silent_connections_are_closed(monkeypatch):
-    async def scene(listener):
-        hall = Hall(listener)
-        visitors = [await hall.enter(data) for data in (b"", REQUEST[:10], REQUEST)]
-        await until(lambda: hall.begun and not hall.in_hand)
-        for reader, _ in visitors[:2]:
+    async def scenario(listener):
+        server = LargeAnswerServer(listener)
+        clients = [await server.connect(data) for data in (b"", REQUEST[:10], REQUEST)]
+        await until(lambda: server.begun and not server.in_hand)
+        for reader, _ in clients[:2]:
             assert await reader.read() == b""
-        for _, writer in visitors:
+        for _, writer in clients:
             writer.close()
 
-    monkeypatch.setattr(door, "SILENT_SECONDS", 0.5)
+    monkeypatch.setattr(http_server, "SILENT_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        run(scene(listener))
+        run(scenario(listener))
 
 
 def test_clients_that_never_read_hold_only_so_much(monkeypatch):
-    async def scene(listener):
-        hall = Hall(listener)
-        visitors = [await hall.enter(REQUEST) for _ in range(5)]
-        await until(lambda: hall.begun == 5 and hall.in_hand == door.MAX_HELD_BYTES >> 25)
-        for _, writer in visitors:
+    async def scenario(listener):
+        server = LargeAnswerServer(listener)
+        clients = [await server.connect(REQUEST) for _ in range(5)]
+        await until(lambda: server.begun == 5 and server.in_hand == http_server.MAX_HELD_BYTES >> 25)
+        for _, writer in clients:
             writer.close()
 
-    monkeypatch.setattr(door, "SILENT_SECONDS", 3600)
+    monkeypatch.setattr(http_server, "SILENT_SECONDS", 3600)
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        run(scene(listener))
+        run(scenario(listener))

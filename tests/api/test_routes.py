@@ -53,6 +53,7 @@ def test_the_next_links_lead_through_a_filtered_list(api):
         ("GET", "links?role=Tree", 400, "role must be one of tree, cotree, down, drained"),
         ("GET", "links?limit=0", 400, "limit must be a whole number from 1"),
         ("GET", "links?limit=%D9%A3", 400, "limit must be a whole number"),
+        ("GET", "links?limit=1_0", 400, "limit must be a whole number"),
         ("GET", "links?limit=1&limit=2", 400, "only once"),
         ("GET", "hosts?mac=%ff", 400, "mac must be a MAC address"),
         ("GET", "what-if?" + "&".join([f"switch={S1}"] * 101), 400, "at most 100 times"),

@@ -59,10 +59,6 @@ class Backend(Protocol):
     def traffic(self) -> list[Json]: ...
 
 
-class _NotReady(Exception):
-    pass
-
-
 class _UnknownEnd(Exception):
     """A 404 would say that the route is missing."""
 
@@ -77,19 +73,13 @@ def _one(fabric: Fabric, target: Link | Dpid) -> Json:
     return found
 
 
+# Any other topic is the name of a function in `views`, so a new one needs no line here.
 _VIEWS: dict[str, Callable[..., object]] = {
-    "status": views.status,
-    "links": views.links,
     "link": _one,
-    "tiesets": views.tiesets,
-    "switches": views.switches,
     "switch": _one,
-    "hosts": views.hosts,
     "circuits": peering_views.circuits,
     "circuit": peering_views.circuit,
     "peers": peering_views.peers,
-    "events": views.events,
-    "wiring": views.wiring,
     "health": lambda fabric: {"status": "ok"},
 }
 
@@ -117,8 +107,6 @@ def answer(backend: Backend, asking: Asking) -> Answer:
         status, body = HTTPStatus.TEMPORARY_REDIRECT, error.leader.encode()
     except Unavailable as error:
         status, body = HTTPStatus.SERVICE_UNAVAILABLE, str(error).encode()
-    except _NotReady:
-        status, body = HTTPStatus.SERVICE_UNAVAILABLE, b"still taking over the switches of the last run"
     except TimeoutError:
         status, body = HTTPStatus.SERVICE_UNAVAILABLE, b"no answer came in time; try again"
     except Exception:  # a fault in a view is that request's alone
@@ -128,6 +116,8 @@ def answer(backend: Backend, asking: Asking) -> Answer:
 
 
 class _Work:
+    """Owns the processor time that one question took. Only `answer` calls it."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self.seconds = 0.0
@@ -136,12 +126,10 @@ class _Work:
         topic, arguments = question
         if topic == "readiness":
             if not self._backend.ready:
-                raise _NotReady
+                raise Unavailable("still taking over the switches of the last run")
             topic = "health"
         if topic in _LEADERS_ONLY:
             self._backend.require_lead()
-        if topic in _VIEWS:
-            return self._look(lambda fabric: _encode(_VIEWS[topic](fabric, *arguments)))
         if topic in _CHANGES:
             return self._backend.change(lambda fabric, now: _encode(_CHANGES[topic](fabric, now, *arguments)))
         others: dict[str, Callable[..., bytes]] = {
@@ -151,7 +139,10 @@ class _Work:
             "metrics": lambda: self._timed(self._backend.metrics),
             "traffic": lambda: self._timed(lambda: _encode(self._backend.traffic())),
         }
-        return others[topic](*arguments)
+        if topic in others:
+            return others[topic](*arguments)
+        view = _VIEWS.get(topic) or getattr(views, topic)
+        return self._look(lambda fabric: _encode(view(fabric, *arguments)))
 
     def _add_circuit(self, circuit: Circuit, domains: tuple[str | None, str | None]) -> bytes:
         try:
@@ -164,9 +155,9 @@ class _Work:
         """The client chooses how long this takes: a hundred failures may take a second."""
         if self._look(lambda fabric: bool(fabric.circuits.ledger.reservations)):
             load_solver()  # a copy made while another thread imports it would wait for that thread for ever
-        with closing(ForkedWorker()) as aside:
-            self._look(lambda fabric: aside.start(lambda: _encode(views.what_if(fabric, links, dpids))))
-            return aside.result()
+        with closing(ForkedWorker()) as worker:
+            self._look(lambda fabric: worker.start(lambda: _encode(views.what_if(fabric, links, dpids))))
+            return worker.result()
 
     def _tables(self, dpid: Dpid) -> bytes:
         if (tables := self._backend.read_tables(dpid)) is None:

@@ -12,7 +12,7 @@ TURN = 16  # of each peer's are taken at once, so that none keeps the switches o
 
 
 class Mailbox:
-    """One thread puts, and one takes."""
+    """Owns each peer's waiting messages. RpcServer's thread puts them, and the fabric's thread takes them."""
 
     def __init__(self) -> None:
         self._waiting: dict[str, deque[Message]] = {}

@@ -1,4 +1,4 @@
-"""The controller's end of the line to its web process. Its threads are green under Ryu."""
+"""The controller's end of the RPC channel to its web process. Its threads are green under Ryu."""
 
 from __future__ import annotations
 
@@ -12,18 +12,8 @@ import sys
 import threading
 import time
 
+from tieset_ctrl.api import messages as rpc
 from tieset_ctrl.api.answers import Backend, answer
-from tieset_ctrl.api.messages import (
-    LENGTH,
-    ApiSettings,
-    Asking,
-    Changed,
-    EventBatch,
-    LogLine,
-    Signals,
-    pack,
-    unpack,
-)
 from tieset_ctrl.domains.messages import Message
 from tieset_ctrl.errors import exit_on_error
 
@@ -34,14 +24,14 @@ log = logging.getLogger("tieset")
 
 
 class RpcServer:
-    """Keeps a web process serving on `listener`. That process ends when this one does, however it ends."""
+    """Owns the web process, which ends whenever this one does, and the channel to it. Service calls it."""
 
     def __init__(self, backend: Backend, listener: socket.socket) -> None:
         self._backend = backend
         self._listener = listener
         self._asked_since_change = False
         self._start()
-        backend.subscribe(lambda event: self._send(EventBatch(event)))
+        backend.subscribe(lambda event: self._send(rpc.EventBatch(event)))
         threading.Thread(target=self._supervise, name="tieset-api", daemon=True).start()
 
     def announce_settings(self) -> None:
@@ -52,13 +42,13 @@ class RpcServer:
         """Call before the change is told to anyone in any other way."""
         if self._asked_since_change:
             self._asked_since_change = False
-            self._send(Changed())
+            self._send(rpc.Changed())
 
     def signal(self, peer: str, messages: list[Message]) -> None:
-        self._send(Signals(peer, messages))
+        self._send(rpc.Signals(peer, messages))
 
     def _start(self) -> None:
-        line, far_end = socket.socketpair()
+        channel, far_end = socket.socketpair()
         with far_end:
             files = (self._listener.fileno(), far_end.fileno())
             self._process = subprocess.Popen(
@@ -70,16 +60,16 @@ class RpcServer:
                 cwd="/",
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             )
-        self._line = line
-        self._outbox: queue.Queue[object] = queue.Queue()
-        threading.Thread(target=self._write, args=(line, self._outbox), daemon=True).start()
+        self._channel = channel
+        self._unsent: queue.Queue[object] = queue.Queue()
+        threading.Thread(target=self._write, args=(channel, self._unsent), daemon=True).start()
 
     @exit_on_error()
     def _supervise(self) -> None:
         while True:
             with contextlib.suppress(OSError):
                 self._read()
-            self._outbox.put(None)
+            self._unsent.put(None)
             self._process.kill()
             time.sleep(RESTART_SECONDS)
             log.error("the API's process ended with status %s; starting another", self._process.wait())
@@ -89,44 +79,44 @@ class RpcServer:
                 log.error("cannot start the API's process: %s", error)
 
     def _read(self) -> None:
-        with self._line, self._line.makefile("rb") as file:
-            while len(length := file.read(LENGTH.size)) == LENGTH.size:
-                (size,) = LENGTH.unpack(length)
+        with self._channel, self._channel.makefile("rb") as file:
+            while len(length := file.read(rpc.LENGTH.size)) == rpc.LENGTH.size:
+                (size,) = rpc.LENGTH.unpack(length)
                 if len(data := file.read(size)) < size:
                     return
-                message = unpack(data)
-                if isinstance(message, LogLine):
+                message = rpc.unpack(data)
+                if isinstance(message, rpc.LogLine):
                     log.log(message.level, "%s", message.text)
-                elif isinstance(message, Signals):
+                elif isinstance(message, rpc.Signals):
                     self._backend.hear(*message)
-                elif isinstance(message, Asking):  # there is at most one of each topic at a time
+                elif isinstance(message, rpc.Asking):  # there is at most one of each topic at a time
                     self._asked_since_change = True
-                    threading.Thread(target=self._answer, args=(message, self._outbox), daemon=True).start()
+                    threading.Thread(target=self._answer, args=(message, self._unsent), daemon=True).start()
 
-    def _answer(self, asking: Asking, outbox: queue.Queue[object]) -> None:
-        outbox.put(answer(self._backend, asking))
+    def _answer(self, asking: rpc.Asking, unsent: queue.Queue[object]) -> None:
+        unsent.put(answer(self._backend, asking))
 
     def _send(self, message: object) -> None:
-        if self._outbox.qsize() < MAX_UNSENT:
-            self._outbox.put(message)
+        if self._unsent.qsize() < MAX_UNSENT:
+            self._unsent.put(message)
         else:
             self._process.kill()
 
     @exit_on_error()
-    def _write(self, line: socket.socket, outbox: queue.Queue[object]) -> None:
+    def _write(self, channel: socket.socket, unsent: queue.Queue[object]) -> None:
         config = self._backend.config
         with contextlib.suppress(OSError):
-            line.sendall(pack(_settings(self._backend)))
-            while (message := outbox.get()) is not None:
+            channel.sendall(rpc.pack(_settings(self._backend)))
+            while (message := unsent.get()) is not None:
                 if self._backend.config is not config:  # old tokens end before anyone hears of a reload
                     config = self._backend.config
-                    line.sendall(pack(_settings(self._backend)))
-                line.sendall(pack(message))
+                    channel.sendall(rpc.pack(_settings(self._backend)))
+                channel.sendall(rpc.pack(message))
 
 
-def _settings(backend: Backend) -> ApiSettings:
+def _settings(backend: Backend) -> rpc.ApiSettings:
     config, domain = backend.config, backend.config.domain
     tls = (config.api_tls.certificate, config.api_tls.key) if config.api_tls else None
-    return ApiSettings(
+    return rpc.ApiSettings(
         config.admin_token, config.read_token, config.api_names, tls, domain.name, domain.peers, backend.leads
     )

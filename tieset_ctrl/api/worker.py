@@ -19,7 +19,7 @@ NICENESS = 10
 
 
 class ForkedWorker:
-    """`start` where the state stands still, and take the `result` on another thread."""
+    """Owns one child process. Call `start` where the state stands still, and `result` on another thread."""
 
     def __init__(self) -> None:
         self._ours, self._theirs = socket.socketpair()

@@ -1,4 +1,4 @@
-"""Started by the controller, with the numbers of two open sockets: the API's port, and the line back."""
+"""Started by the controller, with the numbers of two open sockets: the API's port, and the RPC channel."""
 
 from __future__ import annotations
 
@@ -18,15 +18,14 @@ NICENESS = 5  # when cores are short, recoveries come first
 
 
 async def _serve(listener: socket.socket, to_controller: socket.socket) -> NoReturn:
-    line = RpcClient(*await asyncio.open_connection(sock=to_controller))
-    logging.basicConfig(handlers=[line.log_handler()], format="API: %(message)s")
+    rpc = RpcClient(*await asyncio.open_connection(sock=to_controller))
+    logging.basicConfig(handlers=[rpc.log_handler()], format="API: %(message)s")
     logging.getLogger("tieset_ctrl").setLevel(logging.INFO)
-    # Clients' mistakes are told to the clients. In the log they could drown the network's news.
-    for name in ("uvicorn.error", "asyncio"):
-        logging.getLogger(name).setLevel(logging.ERROR)
+    # Clients' mistakes are told to the clients. In the log they could drown the network's events.
+    logging.getLogger("asyncio").setLevel(logging.ERROR)
     try:
-        await line.open()
-        await asyncio.gather(line.listen(), HttpServer(make_app(line), line).admit(listener))
+        await rpc.open()
+        await asyncio.gather(rpc.listen(), HttpServer(make_app(rpc), rpc).admit(listener))
     except (EOFError, ConnectionError):  # the controller has ended, and the next will want the port
         os._exit(0)
     raise AssertionError("both run for ever")

@@ -41,6 +41,8 @@ class Right(IntEnum):
 
 
 class AccessControl:
+    """Checks hosts, origins and tokens by the latest settings. Falcon and each route call it."""
+
     def __init__(self, settings: Callable[[], ApiSettings]) -> None:
         self._settings = settings
 

@@ -1,4 +1,4 @@
-"""Puts the routes, the guard and the dashboard's files together."""
+"""Puts the routes, access control and the dashboard's files together."""
 
 from __future__ import annotations
 
@@ -12,16 +12,15 @@ from falcon.asgi import App, Request, Response
 
 from tieset_ctrl.api import peers
 from tieset_ctrl.api.web.access import AccessControl, take_body
-from tieset_ctrl.api.web.bodies import read_body
 from tieset_ctrl.api.web.handlers import stream
 from tieset_ctrl.api.web.openapi import document
 from tieset_ctrl.api.web.operation import Call, Operation
-from tieset_ctrl.api.web.parameters import read_parameters
 from tieset_ctrl.api.web.problems import write_problem
 from tieset_ctrl.api.web.request_queue import RequestQueue
 from tieset_ctrl.api.web.routes import OPERATIONS
 from tieset_ctrl.api.web.rpc_client import RpcClient
 from tieset_ctrl.api.web.signalling import PeerRoute
+from tieset_ctrl.api.web.validation import read_body, read_parameters
 
 DASHBOARD = Path(__file__).parents[2] / "dashboard"
 MEDIA_TYPES = {
@@ -36,18 +35,16 @@ MEDIA_TYPES = {
 Responder = Callable[..., Awaitable[None]]
 
 
-def make_app(line: RpcClient) -> App[Request, Response]:
-    guard, desk = AccessControl(lambda: line.settings), RequestQueue(line)
+def make_app(rpc: RpcClient) -> App[Request, Response]:
+    access, queue = AccessControl(lambda: rpc.settings), RequestQueue(rpc)
 
     def responder(operation: Operation) -> Responder:
         async def respond(request: Request, response: Response, **path: str) -> None:
-            guard.require(request, operation.right)
+            access.require(request, operation.right)
             data = await take_body(request)
             values = read_parameters(operation.parameters, request, path)
             body = read_body(operation.takes, request, data) if operation.takes else None
-            await operation.handle(
-                Call(request, response, operation, values, body, desk, line.feed, guard, line.couriers)
-            )
+            await operation.handle(Call(request, response, operation, values, body, queue, rpc, access))
             if operation.gives:
                 response.content_type = operation.media_type
             else:
@@ -56,7 +53,7 @@ def make_app(line: RpcClient) -> App[Request, Response]:
         return respond
 
     async def describe(request: Request, response: Response) -> None:
-        response.data = document(guard.needs_token)
+        response.data = document(access.needs_token)
 
     routes: defaultdict[str, dict[str, Responder]] = defaultdict(dict)
     for operation in OPERATIONS:
@@ -67,12 +64,12 @@ def make_app(line: RpcClient) -> App[Request, Response]:
     for path, respond in files.items():
         routes[path] = {"on_get": respond, "on_head": respond}
 
-    app = App(middleware=[guard])
+    app = App(middleware=[access])
     app.req_options.strip_url_path_trailing_slash = True
     app.set_error_serializer(write_problem)
     for path, responders in routes.items():
         app.add_route(path, SimpleNamespace(**responders))
-    app.add_route(peers.ROUTE, PeerRoute(line))
+    app.add_route(peers.ROUTE, PeerRoute(rpc))
     return app
 
 

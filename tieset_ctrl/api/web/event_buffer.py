@@ -25,6 +25,8 @@ class Item(NamedTuple):
 
 
 class EventBuffer:
+    """Owns the latest events. RpcClient publishes them, and each stream follows them."""
+
     def __init__(self) -> None:
         self._items: deque[Item] = deque(maxlen=WINDOW)
         self._grown = asyncio.Event()

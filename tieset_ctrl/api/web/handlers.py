@@ -10,21 +10,21 @@ from urllib.parse import parse_qsl, urlencode
 
 from tieset_ctrl.api.web.access import Right
 from tieset_ctrl.api.web.operation import Call
-from tieset_ctrl.api.web.parameters import MAX_NUMBER
+from tieset_ctrl.api.web.schemas import MAX_NUMBER
 
 Handler: TypeAlias = Callable[[Call], Awaitable[None]]
 
 
 def view(topic: str) -> Handler:
     async def handle(call: Call) -> None:
-        call.response.data = (await call.desk.look(topic, *call.values.values())).body
+        call.response.data = (await call.queue.look(topic, *call.values.values())).body
 
     return handle
 
 
 def listing(topic: str, amend: Callable[[Call, Any], Any] | None = None) -> Handler:
     async def handle(call: Call) -> None:
-        reply = await call.desk.look(topic)
+        reply = await call.queue.look(topic)
         items = _filtered(call, reply.value)
         if call.values.get("order") == "newest":
             items = items[::-1]
@@ -45,7 +45,7 @@ def listing(topic: str, amend: Callable[[Call, Any], Any] | None = None) -> Hand
 
 def with_delivery(call: Call, peer: Any) -> Any:
     """This process does the sending, so only it knows."""
-    return {**peer, **call.couriers.describe(peer["name"], peer["url"])}
+    return {**peer, **call.rpc.peer_clients.describe(peer["name"], peer["url"])}
 
 
 def _filtered(call: Call, items: list[Any]) -> list[Any]:
@@ -61,16 +61,16 @@ def _filtered(call: Call, items: list[Any]) -> list[Any]:
 def change(topic: str, then_show: str | None = None) -> Handler:
     async def handle(call: Call) -> None:
         target, *flags = call.values.values()
-        await call.desk.change(topic, target, *map(bool, flags))
+        await call.queue.change(topic, target, *map(bool, flags))
         if then_show:
-            call.response.data = (await call.desk.look(then_show, target)).body
+            call.response.data = (await call.queue.look(then_show, target)).body
 
     return handle
 
 
 def create(topic: str) -> Handler:
     async def handle(call: Call) -> None:
-        reply = await call.desk.change(topic, *call.body)
+        reply = await call.queue.change(topic, *call.body.arguments())
         call.response.status = HTTPStatus.CREATED
         call.response.location = f"{call.operation.path}/{reply.value['name']}"
         call.response.data = reply.body
@@ -79,15 +79,15 @@ def create(topic: str) -> Handler:
 
 
 async def access(call: Call) -> None:
-    call.response.media = {"may_change": call.guard.right_of(call.request) is Right.CHANGE}
+    call.response.media = {"may_change": call.access.right_of(call.request) is Right.CHANGE}
 
 
 async def stream(call: Call) -> None:
     cursors = (call.values["Last-Event-ID"], call.values["after"], MAX_NUMBER)
     after = next(cursor for cursor in cursors if cursor is not None)
-    position = call.feed.position  # before the history is read, so that nothing falls between the two
-    history = (await call.desk.look("events")).value
+    position = call.rpc.events.position  # before the history is read, so that nothing falls between the two
+    history = (await call.queue.look("events")).value
     call.response.set_header("X-Accel-Buffering", "no")  # for nginx
-    call.response.stream = call.feed.follow(
-        position, history, after, lambda: call.guard.right_of(call.request) >= Right.READ
+    call.response.stream = call.rpc.events.follow(
+        position, history, after, lambda: call.access.right_of(call.request) >= Right.READ
     )

@@ -9,11 +9,9 @@ from typing import Any, NamedTuple
 from falcon.asgi import Request, Response
 
 from tieset_ctrl.api.web.access import AccessControl, Right
-from tieset_ctrl.api.web.bodies import JSON, Shape
-from tieset_ctrl.api.web.event_buffer import EventBuffer
-from tieset_ctrl.api.web.parameters import Parameter
-from tieset_ctrl.api.web.peer_clients import PeerClients
 from tieset_ctrl.api.web.request_queue import RequestQueue
+from tieset_ctrl.api.web.rpc_client import RpcClient
+from tieset_ctrl.api.web.validation import JSON, Parameter
 
 
 class Call(NamedTuple):
@@ -22,10 +20,9 @@ class Call(NamedTuple):
     operation: Operation
     values: dict[str, Any]  # of the parameters, by name
     body: Any  # as read, if the route takes one
-    desk: RequestQueue
-    feed: EventBuffer
-    guard: AccessControl
-    couriers: PeerClients
+    queue: RequestQueue
+    rpc: RpcClient
+    access: AccessControl
 
 
 @dataclass(frozen=True)
@@ -35,11 +32,11 @@ class Operation:
     name: str
     summary: str
     handle: Callable[[Call], Awaitable[None]]
-    gives: str | None  # a schema of schemas.yaml, or None for 204
+    gives: Any  # the type of its answer, or None for 204
     parameters: tuple[Parameter, ...] = ()
     errors: Mapping[int, str] = field(default_factory=dict)  # beside those that any route can give
     right: Right = Right.READ
-    takes: Shape | None = None  # its body
+    takes: Any = None  # the type of its body
     media_type: str = JSON
-    paged: bool = False  # then it gives a list of that schema
+    paged: bool = False  # then it gives a list of that type
     public: bool = True  # in the OpenAPI document

@@ -1,4 +1,4 @@
-"""Carries messages to the peers. Each has its own thread, so that not even its name's look-up delays another.
+"""Sends messages to the peers. Each has its own thread, so that not even its name's look-up delays another.
 
 The domain makes up for whatever is lost, so a batch that fails is dropped.
 """
@@ -25,40 +25,42 @@ log = logging.getLogger(__name__)
 
 
 class PeerClients:
+    """Owns a client for each peer, and its last error. RpcClient and the routes call it."""
+
     def __init__(self) -> None:
-        self._couriers: dict[str, _PeerClient] = {}
+        self._clients: dict[str, _PeerClient] = {}
         self._errors: dict[str, str | None] = {}  # why the last batch did not reach each peer
 
     def configure(self, domain: str, peers: Mapping[str, Peer]) -> None:
         loop = asyncio.get_running_loop()
-        for name in self._couriers.keys() - peers.keys():
-            self._couriers.pop(name).dismiss()
+        for name in self._clients.keys() - peers.keys():
+            self._clients.pop(name).stop()
             self._errors.pop(name, None)
         for name, peer in peers.items():
-            errand = PeerRequest(domain, name, peer)
-            if name in self._couriers:
-                self._couriers[name].errand = errand
+            request = PeerRequest(domain, name, peer)
+            if name in self._clients:
+                self._clients[name].request = request
             else:
-                self._couriers[name] = _PeerClient(
-                    errand, lambda *news: loop.call_soon_threadsafe(self._note, *news)
+                self._clients[name] = _PeerClient(
+                    request, lambda *outcome: loop.call_soon_threadsafe(self._note, *outcome)
                 )
 
     def send(self, peer: str, messages: Iterable[Message]) -> None:
-        if peer in self._couriers:
-            self._couriers[peer].take(messages)
+        if peer in self._clients:
+            self._clients[peer].take(messages)
 
     def note_heard(self, peer: str) -> None:
-        if peer in self._couriers:
-            self._couriers[peer].trust()
+        if peer in self._clients:
+            self._clients[peer].trust()
 
     def describe(self, peer: str, first_url: str) -> dict[str, object]:
-        courier = self._couriers.get(peer)  # a reload may just have removed it
-        urls = courier.errand.peer.urls if courier else (first_url,)
-        url = courier.url if courier and courier.url in urls else urls[0]
+        client = self._clients.get(peer)  # a reload may just have removed it
+        urls = client.request.peer.urls if client else (first_url,)
+        url = client.url if client and client.url in urls else urls[0]
         return {"url": url, "urls": urls, "error": self._errors.get(peer)}
 
     def _note(self, peer: str, error: str | None) -> None:
-        if peer not in self._couriers or error == self._errors.get(peer):
+        if peer not in self._clients or error == self._errors.get(peer):
             return
         self._errors[peer] = error
         if error:
@@ -68,14 +70,16 @@ class PeerClients:
 
 
 class _PeerClient:
-    def __init__(self, errand: PeerRequest, report: Callable[[str, str | None], object]) -> None:
-        self.errand = errand
+    """Owns one peer's queue, thread and choice of controller. Only PeerClients calls it."""
+
+    def __init__(self, request: PeerRequest, report: Callable[[str, str | None], object]) -> None:
+        self.request = request
         self._report = report
         self._queue: deque[Message] = deque(maxlen=MAX_QUEUED)
         self._has_work = threading.Condition()
-        self._is_dismissed = False
-        self._poster = PeerConnection()
-        self.url = errand.peer.url  # of the controller that took the last batch
+        self._is_stopped = False
+        self._connection = PeerConnection()
+        self.url = request.peer.url  # of the controller that took the last batch
         self.trust()
         threading.Thread(target=self._run, daemon=True).start()
 
@@ -87,29 +91,29 @@ class _PeerClient:
             self._queue.extend(messages)
             self._has_work.notify()
 
-    def dismiss(self) -> None:
+    def stop(self) -> None:
         with self._has_work:
-            self._is_dismissed = True
+            self._is_stopped = True
             self._has_work.notify()
 
     @exit_on_error()  # of the web process, which the controller starts again
     def _run(self) -> None:
         while messages := self._next_messages():
-            errand = self.errand
-            errors = (self._deliver(errand, body) for body in wire.encode(messages))
-            self._report(errand.receiver, next(filter(None, errors), None))
-        self._poster.hang_up()
+            request = self.request
+            errors = (self._deliver(request, body) for body in wire.encode(messages))
+            self._report(request.receiver, next(filter(None, errors), None))
+        self._connection.close()
 
     def _next_messages(self) -> list[Message]:
         with self._has_work:
-            self._has_work.wait_for(lambda: self._queue or self._is_dismissed)
-            messages = [] if self._is_dismissed else list(self._queue)
+            self._has_work.wait_for(lambda: self._queue or self._is_stopped)
+            messages = [] if self._is_stopped else list(self._queue)
             self._queue.clear()
             return messages
 
-    def _deliver(self, errand: PeerRequest, body: bytes) -> str | None:
+    def _deliver(self, request: PeerRequest, body: bytes) -> str | None:
         """Tries each of the peer's controllers, from the one that last worked. Gives what went wrong."""
-        urls, errors = errand.peer.urls, {}
+        urls, errors = request.peer.urls, {}
         first = urls.index(self.url) if self.url in urls else 0
         # A leader that has lost its lease takes batches and answers none, while its successor waits.
         if time.monotonic() > self._trusted_until:
@@ -117,7 +121,7 @@ class _PeerClient:
             self.trust()
         for step in range(len(urls)):
             url = urls[(first + step) % len(urls)]
-            errors[url] = self._poster.post(errand, url, body)
+            errors[url] = self._connection.post(request, url, body)
             if errors[url] is None:
                 self.url = url
                 return None

@@ -32,27 +32,29 @@ class PeerRequest(NamedTuple):
 
 
 class PeerConnection:
+    """Owns the HTTP connection to a peer. Only that peer's thread calls it."""
+
     def __init__(self) -> None:
         self._kept: tuple[PeerRequest, str, HTTPConnection] | None = None
 
-    def post(self, errand: PeerRequest, url: str, body: bytes) -> str | None:
+    def post(self, request: PeerRequest, url: str, body: bytes) -> str | None:
         """Gives what went wrong."""
         try:
-            status = self._request(errand, url, body)
+            status = self._request(request, url, body)
         except (OSError, HTTPException, ValueError, UserError) as error:
-            self.hang_up()
+            self.close()
             return _explain(error)
         if status == HTTPStatus.NO_CONTENT:
             return None
         return _REFUSALS.get(status, f"it answers with the status {status}: check the url")
 
-    def _request(self, errand: PeerRequest, url: str, body: bytes) -> int:
+    def _request(self, request: PeerRequest, url: str, body: bytes) -> int:
         headers = {
             "Content-Type": "application/json",
-            SENDER: errand.sender,
-            SIGNATURE: sign(errand.peer.secret, errand.sender, errand.receiver, body),
+            SENDER: request.sender,
+            SIGNATURE: sign(request.peer.secret, request.sender, request.receiver, body),
         }
-        connection = self._connection(errand, url)
+        connection = self._connection(request, url)
         was_open = connection.sock is not None
         try:
             connection.request("POST", urlsplit(url).path + ROUTE, body, headers)
@@ -65,22 +67,22 @@ class PeerConnection:
             if not was_open:
                 raise
         connection.close()  # the peer had closed it since the last batch
-        return self._request(errand, url, body)
+        return self._request(request, url, body)
 
-    def _connection(self, errand: PeerRequest, url: str) -> HTTPConnection:
+    def _connection(self, request: PeerRequest, url: str) -> HTTPConnection:
         """http.client knows no proxy, follows no redirect, and turns Nagle's algorithm off."""
         # By identity, as a reload may have renewed the `ca` and changed no setting.
-        if self._kept is None or self._kept[0] is not errand or self._kept[1] != url:
-            self.hang_up()
+        if self._kept is None or self._kept[0] is not request or self._kept[1] != url:
+            self.close()
             host = urlsplit(url).netloc
             if url.startswith("https:"):
-                context = client_context(errand.receiver, errand.peer.ca)
-                self._kept = errand, url, HTTPSConnection(host, timeout=TIMEOUT_SECONDS, context=context)
+                context = client_context(request.receiver, request.peer.ca)
+                self._kept = request, url, HTTPSConnection(host, timeout=TIMEOUT_SECONDS, context=context)
             else:
-                self._kept = errand, url, HTTPConnection(host, timeout=TIMEOUT_SECONDS)
+                self._kept = request, url, HTTPConnection(host, timeout=TIMEOUT_SECONDS)
         return self._kept[2]
 
-    def hang_up(self) -> None:
+    def close(self) -> None:
         if self._kept:
             self._kept[2].close()
 

@@ -2,7 +2,7 @@
 
 After each rendering its topic rests, in proportion to what it cost. Meanwhile that rendering is given again,
 unless the network has changed; then the requests wait, and share the next. Each topic has its own queue and
-an equal share, so that a crowd at a costly one does not hold up a cheap one.
+an equal share, so that many requests for a costly one do not hold up a cheap one.
 """
 
 from __future__ import annotations
@@ -24,13 +24,15 @@ from tieset_ctrl.api.web.rpc_client import RpcClient
 SHARE = 0.1  # of the controller's time, at most, in the long run
 CREDIT_SECONDS = 0.5  # of a quiet spell count as rest, so that a few requests in a row need not wait
 OVERHEAD_SECONDS = 0.0003  # what a question costs beside its rendering
-MAX_REST_SECONDS = 5.0  # well within Prometheus's patience
+MAX_REST_SECONDS = 5.0  # well within Prometheus's timeout
 MAX_QUEUED = 256  # different questions of one topic
-PATIENCE = 15.0
+TIMEOUT_SECONDS = 15.0
 NEVER_REUSED = {"tables"}  # they are read to find what the controller does not know
 
 
 class Reply:
+    """Owns an answer's bytes and their JSON, parsed once for all the handlers that share it."""
+
     def __init__(self, body: bytes) -> None:
         self.body = body
 
@@ -39,17 +41,19 @@ class Reply:
         return json.loads(self.body)
 
 
-class _Kept(NamedTuple):
+class _CachedReply(NamedTuple):
     question: Question
     changes: int  # how many had been announced when it was asked
     reply: Reply
 
 
 class RequestQueue:
-    def __init__(self, line: RpcClient) -> None:
-        self._line = line
-        self._kept: dict[str, _Kept] = {}
-        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+    """Owns each topic's waiting requests, rate limit and last answer. The routes' handlers call it."""
+
+    def __init__(self, rpc: RpcClient) -> None:
+        self._rpc = rpc
+        self._cache: dict[str, _CachedReply] = {}
+        self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._queued: Counter[str] = Counter()
         self._unasked: dict[Question, asyncio.Task[Reply]] = {}
         self._tasks: set[asyncio.Task[Reply]] = set()  # the loop holds them only weakly
@@ -57,9 +61,10 @@ class RequestQueue:
 
     async def look(self, topic: str, *arguments: object) -> Reply:
         question = Question(topic, arguments)
-        kept = self._kept.get(topic)
-        if kept and kept[:2] == (question, self._line.changes) and time.monotonic() < self._rested_at[topic]:
-            return kept.reply
+        cached = self._cache.get(topic)
+        is_resting = time.monotonic() < self._rested_at[topic]
+        if cached and is_resting and cached[:2] == (question, self._rpc.changes):
+            return cached.reply
         if question not in self._unasked:
             self._unasked[question] = self._enqueue(topic, lambda: self._look(question))
         return await asyncio.shield(self._unasked[question])
@@ -71,7 +76,7 @@ class RequestQueue:
     def _enqueue(self, queue: str, work: Callable[[], Coroutine[Any, Any, Reply]]) -> asyncio.Task[Reply]:
         async def run() -> Reply:
             try:
-                return await asyncio.wait_for(work(), PATIENCE)
+                return await asyncio.wait_for(work(), TIMEOUT_SECONDS)
             except asyncio.TimeoutError:
                 raise _busy("the controller did not answer in time") from None
 
@@ -90,26 +95,26 @@ class RequestQueue:
         return task
 
     async def _look(self, question: Question) -> Reply:
-        turn = self._turns[question.topic]
+        lock = self._locks[question.topic]
         asked = False
         try:
-            async with turn:
+            async with lock:
                 await asyncio.sleep(self._rested_at[question.topic] - time.monotonic())
                 del self._unasked[question]
-                asked, changes = True, self._line.changes
-                answer = await self._line.ask(question)
+                asked, changes = True, self._rpc.changes
+                answer = await self._rpc.ask(question)
                 self._charge(question.topic, answer.seconds + OVERHEAD_SECONDS)
         finally:
             if not asked:
                 del self._unasked[question]
         reply = _reply(answer)
         if question.topic not in NEVER_REUSED:
-            self._kept[question.topic] = _Kept(question, changes, reply)
+            self._cache[question.topic] = _CachedReply(question, changes, reply)
         return reply
 
     async def _change(self, question: Question) -> Reply:
-        async with self._turns["change"]:
-            return _reply(await self._line.ask(question))
+        async with self._locks["change"]:
+            return _reply(await self._rpc.ask(question))
 
     def _charge(self, topic: str, seconds: float) -> None:
         now = time.monotonic()

@@ -2,281 +2,147 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
+from tieset_ctrl.api.web import schemas as s
 from tieset_ctrl.api.web.access import Right
-from tieset_ctrl.api.web.circuits import NEW_CIRCUIT
 from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view, with_delivery
 from tieset_ctrl.api.web.operation import Operation
-from tieset_ctrl.api.web.parameters import (
-    ANY_CIRCUIT,
-    DOMAIN,
-    DPID,
-    FLAG,
-    LINK,
-    MAC,
-    Form,
-    Parameter,
-    one_of,
-    whole,
-)
-from tieset_ctrl.topology.model import Dpid, format_dpid, parse_end
+from tieset_ctrl.api.web.validation import Parameter
+from tieset_ctrl.topology.model import format_dpid, parse_end
 
 V1 = "/api/v1"
-LINK_ROLES = ("tree", "cotree", "down", "drained")
-CIRCUIT_STATES = ("pending", "up", "partial", "down")
-EVENT_KINDS = (
-    *("failure", "recovery", "repair", "revert", "move", "rejoin", "drain", "undrain"),
-    *("link", "switch", "loop", "port", "host", "audit", "limit", "config", "circuit", "peer", "leader"),
-)
+_PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
-_LINK_ID = Parameter("id", LINK, "The link.", "path")
-_DPID = Parameter("dpid", DPID, "The switch.", "path")
-_FORCE = Parameter("force", FLAG, "Drain it even though that splits the network, or leaves circuits short.")
-_NAME = Parameter("name", ANY_CIRCUIT, "The circuit.", "path")
+_LINK = Parameter("id", s.LinkTarget, "The link.", "path")
+_SWITCH = Parameter("dpid", s.DpidTarget, "The switch.", "path")
+_CIRCUIT = Parameter("name", s.CircuitTarget, "The circuit.", "path")
+_FORCE = Parameter("force", bool, "Drain it even though that splits the network, or leaves circuits short.")
+_LIMIT = Parameter("limit", s.Positive, "Give at most this many. The default is all.")
+_OFFSET = Parameter("offset", s.Whole, "Leave out this many first.")
 _NO_CIRCUIT = {404: "There is no such circuit."}
-_PAGE = (
-    Parameter("limit", whole(1), "Give at most this many. The default is all."),
-    Parameter("offset", whole(0), "Leave out this many first."),
-)
 
 
-def _filter(name: str, form: Form, description: str, keeps: Any = None) -> Parameter:
-    return Parameter(
-        name, form, description, repeats=True, keeps=keeps or (lambda item, value: item[name] == value)
-    )
+def _get(path: str, topic: str, gives: Any, summary: str, *parameters: Parameter, **more: Any) -> Operation:
+    """`topic` names the controller's view. A path with no leading slash is under /api/v1."""
+    more = {"name": f"get_{topic}", "handle": view(topic), "gives": gives, "parameters": parameters} | more
+    return Operation("GET", path if path.startswith("/") else f"{V1}/{path}", summary=summary, **more)
 
 
-def _list(topic: str, summary: str, item: str, *filters: Parameter) -> Operation:
-    path, parameters = f"{V1}/{topic}", (*filters, *_PAGE)
-    return Operation("GET", path, f"list_{topic}", summary, listing(topic), item, parameters, paged=True)
+def _list(topic: str, item: Any, summary: str, *filters: Parameter, amend: Any = None) -> Operation:
+    more = {"name": f"list_{topic}", "handle": listing(topic, amend), "paged": True}
+    return _get(topic, topic, item, summary, *filters, _LIMIT, _OFFSET, **more)
 
 
-def _about(noun: str, path: str, target: Parameter, gone: str) -> list[Operation]:
+def _change(
+    route: str, name: str, handle: Any, summary: str, *parameters: Parameter, **more: Any
+) -> Operation:
+    (method, path), more = route.split(), {"gives": None, "parameters": parameters} | more
+    return Operation(method, f"{V1}/{path}", name, summary, handle, right=Right.CHANGE, **more)
+
+
+def _only(name: str, form: Any, which: str, values: Any = None) -> Parameter:
+    """A filter. `values` gives those that an item has; by default, it is the property of that name."""
+    values = values or (lambda item: [item[name]])
+    return Parameter(name, form, f"Only {which}.", repeats=True, keeps=lambda item, one: one in values(item))
+
+
+def _about(noun: str, path: str, target: Parameter, gives: Any, gone: str) -> list[Operation]:
     """The routes that a link and a switch both have."""
-    schema, missing = noun.title(), {404: f"There is no such {noun}."}
-    shown = "SwitchDetail" if noun == "switch" else schema
+    missing = {404: f"There is no such {noun}."}
+    present = missing | {409: f"It has not gone: it must be {gone}."}
+    refused = missing | {409: "Refused, as when it would split the network. `detail` says why."}
+    forget, undrain = f"Forget a {noun} that has gone for good", f"Put a {noun} back in service"
+    drain = f"Take a {noun} out of service; it is safe to unplug once `drain` is `drained`"
     return [
-        Operation("GET", path, f"get_{noun}", f"One {noun}", view(noun), shown, (target,), missing),
-        Operation(
-            "DELETE",
-            path,
-            f"forget_{noun}",
-            f"Forget a {noun} that has gone for good",
-            change("forget"),
-            None,
-            (target,),
-            missing | {409: f"It has not gone: it must be {gone}."},
-            Right.CHANGE,
-        ),
-        Operation(
-            "PUT",
-            f"{path}/drain",
+        _get(path, noun, gives, f"One {noun}", target, errors=missing),
+        _change(f"DELETE {path}", f"forget_{noun}", change("forget"), forget, target, errors=present),
+        _change(
+            f"PUT {path}/drain",
             f"drain_{noun}",
-            f"Take a {noun} out of service; it is safe to unplug once `drain` is `drained`",
-            change("drain", then_show=noun),
-            shown,
-            (target, _FORCE),
-            missing | {409: "Refused, as when it would split the network. `detail` says why."},
-            Right.CHANGE,
+            change("drain", noun),
+            drain,
+            target,
+            _FORCE,
+            gives=gives,
+            errors=refused,
         ),
-        Operation(
-            "DELETE",
-            f"{path}/drain",
+        _change(
+            f"DELETE {path}/drain",
             f"undrain_{noun}",
-            f"Put a {noun} back in service",
-            change("undrain", then_show=noun),
-            shown,
-            (target,),
-            missing,
-            Right.CHANGE,
+            change("undrain", noun),
+            undrain,
+            target,
+            gives=gives,
+            errors=missing,
         ),
     ]
 
 
-def _touches(circuit: Any, dpid: Dpid) -> bool:
-    links = (link for path in circuit["paths"] for link in path["links"])
-    ends = (end["dpid"] for end in (circuit["a"], circuit["b"]) if "domain" not in end)
-    return format_dpid(dpid) in ends or any(
-        parse_end(end).dpid == dpid for link in links for end in link.split("-")
-    )
+def _links_of(circuit: Any) -> list[str]:
+    return [link for path in circuit["paths"] for link in path["links"]]
 
 
-def _probe(path: str, topic: str, summary: str) -> Operation:
-    return Operation("GET", path, f"get_{topic}", summary, view(topic), "Health", right=Right.NONE)
-
-
-def _internal(path: str, topic: str, *parameters: Parameter) -> Operation:
-    """For `tieset verify`. These may change in any release."""
-    return Operation("GET", f"{V1}/internal/{path}", topic, "", view(topic), topic, parameters, public=False)
+def _switches_of(circuit: Any) -> list[str]:
+    ends = [end["dpid"] for end in (circuit["a"], circuit["b"]) if "domain" not in end]
+    return ends + [format_dpid(parse_end(end).dpid) for link in _links_of(circuit) for end in link.split("-")]
 
 
 OPERATIONS = [
-    Operation("GET", f"{V1}/status", "get_status", "The network in a few counts", view("status"), "Status"),
-    _list(
-        "links",
-        "The links between switches",
-        "Link",
-        _filter("role", one_of(*LINK_ROLES), "Only links with this role."),
-        _filter(
-            "switch",
-            DPID,
-            "Only links with an end on this switch.",
-            lambda link, dpid: format_dpid(dpid) in (link["a"]["dpid"], link["b"]["dpid"]),
-        ),
-        _filter(
-            "tree", whole(0), "Only links that this tree holds.", lambda link, tree: tree in link["trees"]
-        ),
-    ),
-    *_about("link", f"{V1}/links/{{id}}", _LINK_ID, "down"),
-    _list(
-        "tiesets",
-        "The tie-sets that can be used",
-        "TieSet",
-        _filter("link", LINK, "Only those with this link.", lambda tieset, link: link.id in tieset["links"]),
-        _filter(
-            "switch",
-            DPID,
-            "Only those through this switch.",
-            lambda tieset, dpid: format_dpid(dpid) in tieset["switches"],
-        ),
-        _filter("tree", whole(0), "Only those of this tree."),
-    ),
-    _list(
-        "traffic",
-        "The bytes sent each way on each link, as the switches count them now",
-        "Traffic",
-        _filter("link", LINK, "Only this link's.", lambda counts, link: counts["link"] == link.id),
-    ),
-    _list("switches", "The switches, each with its agent's state", "Switch"),
-    *_about("switch", f"{V1}/switches/{{dpid}}", _DPID, "disconnected, with all its links down"),
-    _list(
-        "hosts",
-        "Where each MAC address is",
-        "Host",
-        _filter(
-            "switch", DPID, "Only hosts on this switch.", lambda host, dpid: host["dpid"] == format_dpid(dpid)
-        ),
-        _filter("mac", MAC, "Only the host with this address."),
-    ),
-    _list(
-        "circuits",
-        "The circuits, by name",
-        "Circuit",
-        _filter("state", one_of(*CIRCUIT_STATES), "Only circuits in this state."),
-        _filter(
-            "link",
-            LINK,
-            "Only circuits with a path over this link.",
-            lambda circuit, link: any(link.id in path["links"] for path in circuit["paths"]),
-        ),
-        _filter("switch", DPID, "Only circuits that end on this switch, or pass through it.", _touches),
-        _filter(
-            "domain",
-            DOMAIN,
-            "Only circuits that cross this domain, or are meant to end in it.",
-            lambda circuit, domain: domain in (*circuit["domains"], circuit["b"].get("domain")),
-        ),
-    ),
-    Operation(
-        "POST",
-        f"{V1}/circuits",
-        "add_circuit",
+    _get("status", "status", s.StatusJson, "The network in a few counts"),
+    _list("links", s.LinkJson, "The links between switches",
+        _only("role", s.LinkRole, "links with this role"),
+        _only("switch", s.DpidFilter, "links with an end on this switch",
+            lambda link: [link["a"]["dpid"], link["b"]["dpid"]]),
+        _only("tree", s.Whole, "links that this tree holds", lambda link: link["trees"])),
+    *_about("link", "links/{id}", _LINK, s.LinkJson, "down"),
+    _list("tiesets", s.TieSetJson, "The tie-sets that can be used",
+        _only("link", s.LinkFilter, "those with this link", lambda tieset: tieset["links"]),
+        _only("switch", s.DpidFilter, "those through this switch", lambda tieset: tieset["switches"]),
+        _only("tree", s.Whole, "those of this tree")),
+    _list("traffic", s.TrafficJson, "The bytes sent each way on each link, as the switches count them now",
+        _only("link", s.LinkFilter, "this link's")),
+    _list("switches", s.SwitchJson, "The switches, each with its agent's state"),
+    *_about("switch", "switches/{dpid}", _SWITCH, s.SwitchDetailJson, "disconnected, with its links down"),
+    _list("hosts", s.HostJson, "Where each MAC address is",
+        _only("switch", s.DpidFilter, "hosts on this switch", lambda host: [host["dpid"]]),
+        _only("mac", s.MacFilter, "the host with this address")),
+    _list("circuits", s.CircuitJson, "The circuits, by name",
+        _only("state", s.CircuitState, "circuits in this state"),
+        _only("link", s.LinkFilter, "circuits with a path over this link", _links_of),
+        _only("switch", s.DpidFilter, "circuits that end on this switch, or pass through it", _switches_of),
+        _only("domain", s.DomainName, "circuits that cross this domain, or are meant to end in it",
+            lambda circuit: [*circuit["domains"], circuit["b"].get("domain")])),
+    _change("POST circuits", "add_circuit", create("add-circuit"),
         "Reserve a rate between two host ports, or a VLAN on each; it carries traffic once `state` is `up`",
-        create("add-circuit"),
-        "Circuit",
-        errors={
+        takes=s.NewCircuit, gives=s.CircuitJson, errors={
             409: "It does not fit, or its name or one of its ends is taken. `detail` says why.",
-            422: "An end names an unknown switch, port or domain, or `a` is not in this domain.",
-        },
-        right=Right.CHANGE,
-        takes=NEW_CIRCUIT,
-    ),
-    Operation(
-        "GET",
-        f"{V1}/circuits/{{name}}",
-        "get_circuit",
-        "One circuit",
-        view("circuit"),
-        "Circuit",
-        (_NAME,),
-        _NO_CIRCUIT,
-    ),
-    Operation(
-        "DELETE",
-        f"{V1}/circuits/{{name}}",
-        "delete_circuit",
-        "Delete a circuit, and free what it reserved",
-        change("delete-circuit"),
-        None,
-        (_NAME,),
-        _NO_CIRCUIT | {409: "It belongs to another domain."},
-        Right.CHANGE,
-    ),
-    Operation(
-        "GET",
-        f"{V1}/peers",
-        "list_peers",
-        "The neighbouring domains, and the border links to each",
-        listing("peers", with_delivery),
-        "Peer",
-        _PAGE,
-        paged=True,
-    ),
-    _list(
-        "events",
-        "What happened",
-        "Event",
-        _filter("kind", one_of(*EVENT_KINDS), "Only events of this kind."),
-        _filter(
-            "tree",
-            whole(0),
-            "Only events of this tree, and those that concern no tree in particular.",
-            lambda event, tree: event.get("tree", tree) == tree,
-        ),
-        Parameter(
-            "after", whole(0), "Only events with a greater id.", keeps=lambda event, id: event["id"] > id
-        ),
-        Parameter("order", one_of("oldest", "newest"), "Which come first. The default is the oldest."),
-    ),
-    Operation(
-        "GET",
-        f"{V1}/events/stream",
-        "stream_events",
+            422: "An end names an unknown switch, port or domain, or `a` is not in this domain."}),
+    _get("circuits/{name}", "circuit", s.CircuitJson, "One circuit", _CIRCUIT, errors=_NO_CIRCUIT),
+    _change("DELETE circuits/{name}", "delete_circuit", change("delete-circuit"),
+        "Delete a circuit, and free what it reserved", _CIRCUIT,
+        errors=_NO_CIRCUIT | {409: "It belongs to another domain."}),
+    _list("peers", s.PeerJson, "The neighbouring domains, and the border links to each", amend=with_delivery),
+    _list("events", s.EventJson, "What happened",
+        _only("kind", s.EventKind, "events of this kind"),
+        Parameter("tree", s.Whole, "Only events of this tree, and those that concern no tree in particular.",
+            repeats=True, keeps=lambda event, tree: event.get("tree", tree) == tree),
+        Parameter("after", s.Whole, "Only events with a greater id.", keeps=lambda event, n: event["id"] > n),
+        Parameter("order", Literal["oldest", "newest"], "Which come first. The default is the oldest.")),
+    _get("events/stream", "events", s.EventStreamJson,
         "Events as they happen; one is sent again whenever it gains a step",
-        stream,
-        "EventStream",
-        (
-            Parameter("after", whole(0), "Begin with the kept events that have a greater id."),
-            Parameter("Last-Event-ID", whole(0), "As `after`, which it overrides.", "header"),
-        ),
-        media_type="text/event-stream",
-    ),
-    Operation(
-        "GET",
-        f"{V1}/what-if",
-        "what_if",
-        "What would happen if these failed; nothing is changed",
-        view("what-if"),
-        "WhatIf",
-        (
-            Parameter("link", LINK, "A link that fails.", repeats=True),
-            Parameter("switch", DPID, "A switch that fails.", repeats=True),
-        ),
-        {404: "One of them is not in the network."},
-    ),
-    Operation("GET", f"{V1}/access", "get_access", "What this request's token allows", access, "Access"),
-    _probe("/healthz", "health", "Whether the controller's main loop is turning"),
-    _probe("/readyz", "readiness", "Whether the controller has taken charge of the network since it started"),
-    Operation(
-        "GET",
-        "/metrics",
-        "get_metrics",
-        "Metrics for Prometheus",
-        view("metrics"),
-        "Metrics",
-        media_type="text/plain; version=0.0.4; charset=utf-8",
-    ),
-    _internal("wiring", "wiring"),
-    _internal("tables/{dpid}", "tables", _DPID),
-]
+        Parameter("after", s.Whole, "Begin with the kept events that have a greater id."),
+        Parameter("Last-Event-ID", s.Whole, "As `after`, which it overrides.", "header"),
+        name="stream_events", handle=stream, media_type="text/event-stream"),
+    _get("what-if", "what-if", s.WhatIfJson, "What would happen if these failed; nothing is changed",
+        Parameter("link", s.LinkTarget, "A link that fails.", repeats=True),
+        Parameter("switch", s.DpidTarget, "A switch that fails.", repeats=True),
+        name="what_if", errors={404: "One of them is not in the network."}),
+    _get("access", "access", s.AccessJson, "What this request's token allows", handle=access),
+    _get("/healthz", "health", s.HealthJson, "Whether the controller's main loop answers", right=Right.NONE),
+    _get("/readyz", "readiness", s.HealthJson, "Whether it has converged since it started", right=Right.NONE),
+    _get("/metrics", "metrics", str, "Metrics in Prometheus's text format", media_type=_PROMETHEUS),
+    # For `tieset verify`. These may change in any release.
+    _get("internal/wiring", "wiring", dict, "The links, ports, hosts and circuits", public=False),
+    _get("internal/tables/{dpid}", "tables", list, "A switch's real tables", _SWITCH, public=False),
+]  # fmt: skip

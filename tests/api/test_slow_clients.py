@@ -28,7 +28,7 @@ def many_files():
     resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, most))
 
 
-def test_a_crowd_of_slow_clients_holds_up_neither_a_recovery_nor_another_client(tmp_path, many_files):
+def test_many_slow_clients_hold_up_neither_a_recovery_nor_another_client(tmp_path, many_files):
     tls, trust = issue_certificate(tmp_path)
     with running("ring,4", api={"tls": tls}, trust=trust) as api, ExitStack() as stack:
 
