@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from mininet_topos.bench.figures import Quantity, Samples
-from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
+from mininet_topos.bench.rival import under_tieset
+from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.network import Network
@@ -30,12 +31,7 @@ _QUIET_SECONDS = 1.5  # for which nothing polls the controller
 def measure_circuits(topology: Topology, launcher: str, count: int, cuts: int, seed: int) -> Samples:
     samples: Samples = defaultdict(list)
     dice = random.Random(seed)
-    with (
-        Network(topology) as network,
-        Controller(launcher, {"recovery": {"revert_after": 0.5}}) as controller,
-    ):
-        network.connect(OPENFLOW_ADDRESS)
-        controller.wait_converged(network, timeout=120)
+    with under_tieset(topology, launcher) as (network, controller):
         users = _users_of_links(topology)
         links = [link for link in users if len(network.partitions([link])) == len(network.partitions())]
         if not links:

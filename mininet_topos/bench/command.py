@@ -100,14 +100,8 @@ def _bench_recovery(options: argparse.Namespace) -> int:
     with in_lab():
         from mininet_topos.bench.recovery import Benchmark
 
-        benchmark = Benchmark(
-            topology,
-            options.launcher,
-            options.cuts,
-            options.seed,
-            options.trees or 1,
-            options.backup or "destination",
-        )
+        trees, backup = options.trees or 1, options.backup or "destination"
+        benchmark = Benchmark(topology, options.launcher, options.cuts, options.seed, trees, backup)
         for part in options.parts or _RECOVERY_PARTS:
             getattr(benchmark, part)()
     return _report(summarise(benchmark.samples), options.json)

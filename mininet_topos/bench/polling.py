@@ -6,10 +6,11 @@ import random
 import sys
 import time
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from statistics import median
 
-from mininet_topos.bench.figures import Figure
+from mininet_topos.bench.figures import Figure, figure
 from mininet_topos.bench.pollers import Pollers
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
@@ -48,67 +49,50 @@ def measure_polling(
     return figures
 
 
+@dataclass
 class _Run:
-    def __init__(
-        self,
-        network: EmulatedNetwork,
-        controller: Controller,
-        pollers: Pollers,
-        rng: random.Random,
-        name: str,
-    ) -> None:
-        self._network = network
-        self._controller = controller
-        self._pollers = pollers
-        self._rng = rng
-        self._name = name
+    network: EmulatedNetwork
+    controller: Controller
+    pollers: Pollers
+    rng: random.Random
+    name: str
 
     def measure(self, cuts: int) -> list[Figure]:
-        links = self._controller.protected_links(self._network)
+        links = self.controller.protected_links(self.network)
         quiet: list[float] = []
         polled: list[float] = []
-        for number, link in enumerate(islice(cycle(self._rng.sample(links, len(links))), cuts), 1):
-            print(f"{self._name}: cut {number} of {cuts}: {link}", file=sys.stderr)
+        for number, link in enumerate(islice(cycle(self.rng.sample(links, len(links))), cuts), 1):
+            print(f"{self.name}: cut {number} of {cuts}: {link}", file=sys.stderr)
             trials = [(quiet, self._cut), (polled, self._cut_while_polled)]
             for samples, cut in trials[:: 1 if number % 2 else -1]:  # neither is always the first
                 samples.append(cut(link))
-                self._controller.wait_converged(self._network, _PATIENCE)
-                self._network.repair(link)
-                self._controller.wait_converged(self._network, _PATIENCE)
+                self.controller.wait_converged(self.network, _PATIENCE)
+                self.network.repair(link)
+                self.controller.wait_converged(self.network, _PATIENCE)
         met = median(polled) - median(quiet) < _MOST_DELAY_MS
         target = f"median < {_MOST_DELAY_MS} above the last"
-        return [
-            self._figure("port-down to first flow-mod, no client (ms)", quiet),
-            self._figure(f"the same, {CLIENTS} clients polling (ms)", polled, target, met),
-            self._figure(
-                "answers a second to those clients", self._pollers.rates, worst=min(self._pollers.rates)
-            ),
-        ]
+        alone, crowded, answers = (
+            figure(f"{self.name}: {measure}", samples)
+            for measure, samples in (
+                ("port-down to first flow-mod, no client (ms)", quiet),
+                (f"the same, {CLIENTS} clients polling (ms)", polled),
+                ("answers a second to those clients", self.pollers.rates),
+            )
+        )
+        return [alone, replace(crowded, target=target, met=met), replace(answers, worst=min(answers.samples))]
 
     def _cut(self, link: Link) -> float:
-        time.sleep(self._rng.uniform(*_REST_SECONDS))
-        self._network.tally(reset=True)
-        cut_at = self._network.cut(link)
+        time.sleep(self.rng.uniform(*_REST_SECONDS))
+        self.network.tally(reset=True)
+        cut_at = self.network.cut(link)
         give_up = cut_at + _PATIENCE
         while time.monotonic() < give_up:
             time.sleep(_RECOVERY_SECONDS)
-            if (first := self._network.tally().first_flow_mod_at) is not None:
+            if (first := self.network.tally().first_flow_mod_at) is not None:
                 return 1000 * (first - cut_at)
-            self._controller.require_running()
+            self.controller.require_running()
         raise LabError(f"the controller sent nothing after the cut of {link}")
 
     def _cut_while_polled(self, link: Link) -> float:
-        with self._pollers.polling():
+        with self.pollers.polling():
             return self._cut(link)
-
-    def _figure(
-        self,
-        measure: str,
-        samples: list[float],
-        target: str | None = None,
-        met: bool | None = None,
-        worst: float | None = None,
-    ) -> Figure:
-        rounded = [round(sample, 1) for sample in samples]
-        worst = max(rounded) if worst is None else round(worst, 1)
-        return Figure(f"{self._name}: {measure}", rounded, round(median(samples), 1), worst, target, met)

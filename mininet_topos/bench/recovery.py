@@ -17,12 +17,7 @@ from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.traffic import Report, Traffic, unicast
-from mininet_topos.lab.trials import (
-    streams_across,
-    trial,
-    trial_without_controller,
-    wrap_breakers,
-)
+from mininet_topos.lab.trials import streams_across, trial, trial_without_controller, wrap_breakers
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
@@ -46,7 +41,7 @@ class Benchmark:
 
     def start(self) -> None:
         for attempt in range(_STARTS):
-            _progress(f"start {attempt + 1} of {_STARTS}")
+            print(f"start {attempt + 1} of {_STARTS}", file=sys.stderr)
             with Network(self.topology) as network, self._controller():
                 first, last = (network.hosts[network.switches[n]] for n in (0, -1))
                 began = time.monotonic()
@@ -149,7 +144,7 @@ class Benchmark:
             )
         shuffled = random.Random(self.seed).sample(links, len(links))
         for number, link in enumerate(islice(cycle(shuffled), self.cuts), 1):
-            _progress(f"{what} {number} of {self.cuts}: {link}")
+            print(f"{what} {number} of {self.cuts}: {link}", file=sys.stderr)
             yield link
 
     def _record(self, measure: Quantity, report: Report) -> None:
@@ -168,7 +163,3 @@ def _transits(network: Network, tree: list[Link]) -> dict[Link, tuple[Dpid, Dpid
             if any({one, other} <= part for part in parts):
                 found[pair[0]] = dpid, one, other
     return found
-
-
-def _progress(text: str) -> None:
-    print(text, file=sys.stderr)

@@ -6,14 +6,15 @@ import os
 import random
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-from mininet_topos.bench.figures import Figure
+from mininet_topos.bench.figures import Figure, figure
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
 from mininet_topos.lab.controller import Controller
@@ -33,7 +34,7 @@ _CUTS_AGAIN = 5  # with few hosts
 _CONFIG = {"recovery": {"revert_after": 0}}
 _PATIENCE = 300.0
 _POLL_SECONDS = 0.2
-_QUIET_SECONDS = 0.15  # longer than the pause between two waves
+_QUIET_SECONDS = 0.15  # longer than the pause between two change sets
 _REST_SECONDS = (0.3, 0.8)
 _IDLE_SECONDS = 3.0
 
@@ -185,15 +186,10 @@ class _ScaleRun:
         return int((self._process / "status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
     def _add(
-        self,
-        measure: str,
-        samples: list[float] | list[int],
-        target: str | None = None,
-        met: bool | None = None,
+        self, measure: str, samples: Sequence[float], target: str | None = None, met: bool | None = None
     ) -> None:
-        rounded = [round(float(sample), 1) for sample in samples]
-        name = f"{len(self._network.switches)} switches: {measure}"
-        self._figures.append(Figure(name, rounded, round(median(samples), 1), max(rounded), target, met))
+        found = figure(f"{len(self._network.switches)} switches: {measure}", list(map(float, samples)))
+        self._figures.append(replace(found, target=target, met=met))
 
     def _progress(self, text: str) -> None:
         print(f"{len(self._network.switches)} switches: {text}", file=sys.stderr)

@@ -14,6 +14,7 @@ from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
+from tieset_ctrl.planning.graphs import graph_of
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
 _PATIENCE = 300
@@ -44,8 +45,7 @@ class _EmulatedStory(Story):
     def __init__(self, topology: Topology, network: EmulatedNetwork, controller: Controller) -> None:
         super().__init__(topology, network, controller)
         self._network = network
-        self._graph: nx.Graph[Dpid] = nx.Graph((link.a.dpid, link.b.dpid) for link in topology.links)
-        self._graph.add_nodes_from(topology.names)
+        self._graph = graph_of(topology.names, topology.links)
 
     def _greet(self) -> str:
         parts = [sorted(part) for part in nx.connected_components(self._graph)]

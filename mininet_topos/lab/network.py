@@ -28,6 +28,7 @@ from mininet_topos.topo import (
     host_options,
     switch_name,
 )
+from tieset_ctrl.planning.graphs import graph_of
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology
 
 __all__ = ["Network"]
@@ -89,14 +90,8 @@ class Network:
             words: list[str] = []
             ids = [f"@{name}-{number}" for number in range(len(targets))]
             for id, target in zip(ids, targets, strict=True):
-                words += [
-                    "--",
-                    f"--id={id}",
-                    "create",
-                    "Controller",
-                    f'target="tcp:{target}"',
-                    "max_backoff=1000",
-                ]
+                words += ["--", f"--id={id}", "create", "Controller"]
+                words += [f'target="tcp:{target}"', "max_backoff=1000"]
             words += ["--", "set", "Bridge", name, f"controller={','.join(ids)}"]
             changes.append((self._switch(name), words))
         _configure(changes)
@@ -164,9 +159,7 @@ class Network:
     def partitions(self, without: Iterable[Link] = ()) -> list[set[Dpid]]:
         """The switches that working links hold together, or would if `without` failed too."""
         dead = self.failed.union(without)
-        graph: nx.Graph[Dpid] = nx.Graph()
-        graph.add_nodes_from(self.switches)
-        graph.add_edges_from((link.a.dpid, link.b.dpid) for link in self.links if link not in dead)
+        graph = graph_of(self.switches, (link for link in self.links if link not in dead))
         return list(nx.connected_components(graph))
 
     # Cabling

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from mininet_topos.lab.controller import Controller, place_in_lab
@@ -14,12 +15,12 @@ from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.topology.model import Topology
 
 
+@dataclass(eq=False)
 class Pair:
-    def __init__(self, network: Network, etcd: Etcd, leader: Controller, standby: Controller) -> None:
-        self.network = network
-        self.etcd = etcd
-        self.leader = leader
-        self.standby = standby
+    network: Network
+    etcd: Etcd
+    leader: Controller
+    standby: Controller
 
     def take_over(self, after: Callable[[], object]) -> float:
         """The seconds from that deed until the standby leads, and has read every switch."""

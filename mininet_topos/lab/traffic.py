@@ -206,13 +206,8 @@ class Traffic:
         family = socket.AF_PACKET if stream.raw else socket.AF_INET
         destination: tuple[object, ...] = (stream.address, port)
         if stream.raw:
-            destination = (
-                stream.source.interface,
-                port,
-                0,
-                0,
-                bytes.fromhex(stream.address.replace(":", "")),
-            )
+            mac = bytes.fromhex(stream.address.replace(":", ""))
+            destination = (stream.source.interface, port, 0, 0, mac)
         sender = _Sender(stream, self._socket(stream.source, family), destination)
         sender.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         self._senders.append(sender)

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from tieset_ctrl.circuits.flows import LinkGraph, max_flow
-from tieset_ctrl.circuits.model import Pair, Path, Paths, add_paths
+from tieset_ctrl.circuits.model import Pair, Path, Paths, add_paths, total_of
 from tieset_ctrl.tiesets.steps import Steps
 from tieset_ctrl.topology.model import Dpid, Link
 
@@ -36,19 +36,15 @@ def finishing_pass(
     if _is_good(demands, found):
         return dict(found)
     quick = yield from _fill(spare, demands, found)
-    if _is_good(demands, quick) or not _total(quick):
+    if _is_good(demands, quick) or not total_of(quick):
         return quick
     solved = yield from _optimise(spare, demands, quick)
     best = yield from _fill(spare, demands, solved)
-    return best if _total(best) >= _total(quick) else quick
+    return best if total_of(best) >= total_of(quick) else quick
 
 
 def _is_good(demands: Mapping[Pair, int], found: Mapping[Pair, Paths]) -> bool:
-    return _total(found) == sum(demands.values()) and all(len(each) <= FEW_PATHS for each in found.values())
-
-
-def _total(found: Mapping[Pair, Paths]) -> int:
-    return sum(sum(paths.values()) for paths in found.values())
+    return total_of(found) == sum(demands.values()) and all(len(each) <= FEW_PATHS for each in found.values())
 
 
 def _fill(

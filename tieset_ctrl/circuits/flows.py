@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -112,12 +113,12 @@ class LinkGraph:
         )
 
 
+@dataclass
 class ShortestPaths:
     """The cheapest way from every switch to one target."""
 
-    def __init__(self, target: Dpid, first_links: dict[Dpid, Link]) -> None:
-        self.target = target
-        self.first_links = first_links
+    target: Dpid
+    first_links: dict[Dpid, Link]
 
     def path_from(self, dpid: Dpid) -> Path | None:
         if dpid != self.target and dpid not in self.first_links:

@@ -90,11 +90,8 @@ class Ledger:
 
     def give_up(self, name: str, paths: Iterable[Path]) -> None:
         reservation, lost = self.reservations[name], set(paths)
-        self.enter(
-            reservation._replace(
-                paths={p: amount for p, amount in reservation.paths.items() if p not in lost}
-            )
-        )
+        kept = {path: amount for path, amount in reservation.paths.items() if path not in lost}
+        self.enter(reservation._replace(paths=kept))
 
     def set_capacity(self, capacity: dict[Link, int]) -> dict[str, Link]:
         """Gives the circuits that have lost a path, each with a link that is to blame."""
@@ -153,9 +150,7 @@ class Ledger:
             change.update(load_of(reservation.at_home))
             change.subtract(load_of(reservation.paths))
         while full := {link for link, more in change.items() if more > self.spare(link)}:
-            stays = next(
-                reservation for reservation in reversed(movers) if not full.isdisjoint(reservation.home)
-            )
+            stays = next(each for each in reversed(movers) if not full.isdisjoint(each.home))
             movers.remove(stays)
             change.subtract(load_of(stays.at_home))
             change.update(load_of(stays.paths))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
 from tieset_ctrl.topology.model import Dpid, End, Link, parse_end
@@ -62,6 +63,10 @@ def switches_on(path: Path, source: Dpid) -> list[Dpid]:
     for link in path:
         switches.append(link.far(switches[-1]).dpid)
     return switches
+
+
+def total_of(restored: Mapping[Pair, Paths]) -> int:
+    return sum(sum(paths.values()) for paths in restored.values())
 
 
 def add_paths(paths: Paths, more: Paths) -> None:

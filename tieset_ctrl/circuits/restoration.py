@@ -25,16 +25,19 @@ class Outage(NamedTuple):
     causes: Mapping[Pair, Link]  # a dead link of each pair. Without one, its source is trying again
 
 
+def joined_demands(outage: Outage, parts: Mapping[Dpid, int]) -> dict[Pair, int]:
+    """Those whose two switches are in one part of the live network."""
+    return {
+        (a, b): kbps for (a, b), kbps in outage.demands.items() if a in parts and parts[a] == parts.get(b)
+    }
+
+
 class Restoration:
     """The agents, and the failed messages that start them."""
 
     def __init__(self, outage: Outage) -> None:
         parts = LinkGraph(outage.spare).parts()
-        demands = {
-            pair: amount
-            for pair, amount in outage.demands.items()
-            if amount and pair[0] in parts and parts[pair[0]] == parts.get(pair[1])
-        }
+        demands = {pair: amount for pair, amount in joined_demands(outage, parts).items() if amount}
         before = LinkGraph({*outage.spare, *outage.causes.values()})
         minhops: dict[Dpid, dict[Dpid, int]] = defaultdict(dict)
         furthest = 0

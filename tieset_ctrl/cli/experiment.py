@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -160,11 +161,9 @@ def _loads(text: str) -> list[int]:
 
 def _between(least: Number, most: Number) -> Callable[[str], Number]:
     def parse(text: str) -> Number:
-        try:
+        with suppress(ValueError):
             if least <= (number := type(least)(text)) <= most:
                 return number
-        except ValueError:
-            pass
         kind = "whole number" if isinstance(least, int) else "number"
         raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {least:.10g} to {most:.10g}")
 

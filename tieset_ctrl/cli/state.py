@@ -42,13 +42,9 @@ def execute(options: argparse.Namespace) -> int:
         else:
             snapshot = _import(store, options.file, options.force)
         circuits = {name for name in snapshot.circuits if "~" not in name} | snapshot.orders.keys()
-        counts = (
-            f"switches: {len(snapshot.switches)}, circuits: {len(circuits)}, drains: {len(snapshot.drained)}"
-        )
-        print(
-            f"{'exported from' if options.action == 'export' else 'imported to'} {store} ({counts})",
-            file=sys.stderr,
-        )
+        counts = f"switches: {len(snapshot.switches)}, circuits: {len(circuits)}"
+        done = "exported from" if options.action == "export" else "imported to"
+        print(f"{done} {store} ({counts}, drains: {len(snapshot.drained)})", file=sys.stderr)
     return Exit.OK
 
 

@@ -10,6 +10,7 @@ from tieset_ctrl.cli.inventory import Inventory, Json, ends
 from tieset_ctrl.cli.output import Row, local_time, print_section
 from tieset_ctrl.cli.trees import about_link
 from tieset_ctrl.planning.wording import listed
+from tieset_ctrl.topology.model import format_dpid, parse_link
 
 
 def print_sections(client: ApiClient, status: Json, network: Inventory) -> None:
@@ -42,22 +43,18 @@ def _store_trouble(status: Json) -> list[Row]:
 def _cut_off(status: Json, network: Inventory) -> list[Row]:
     if status["partitions"] < 2:
         return []
-    import networkx as nx  # it takes longer to load than the rest of the command
+    from tieset_ctrl.planning.graphs import components_of  # networkx takes longer to load than the command
 
-    graph: nx.Graph[str] = nx.from_edgelist(
-        ends(link) for link in network.links.values() if link["role"] == "tree"
-    )
-    graph.add_nodes_from(network.switches)
-    parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda part: (-len(part), part))
-    return [[listed([network.name(dpid) for dpid in part], 8)] for part in parts[1:]]
+    tree = [parse_link(link["id"]) for link in network.links.values() if link["role"] == "tree"]
+    parts = components_of((int(dpid, 16) for dpid in network.switches), tree)
+    return [[listed([network.name(format_dpid(dpid)) for dpid in part], 8)] for part in parts[1:]]
 
 
 def disconnected(network: Inventory) -> list[Row]:
     def row(dpid: str) -> Row:
         linked = any(link["up"] for link in network.links.values() if dpid in ends(link))
-        return network.name(
-            dpid
-        ), "it has links up, so it may still forward" if linked else "no link to it is up"
+        outlook = "it has links up, so it may still forward" if linked else "no link to it is up"
+        return network.name(dpid), outlook
 
     return [
         row(dpid) for dpid, each in network.switches.items() if not each["connected"] and not each["drain"]
@@ -78,14 +75,14 @@ def _down(client: ApiClient, network: Inventory, several: bool) -> list[Row]:
             return f"{network.link_name(opened)} took over{tree}"
         return "it was a spare" if failure["kind"] == "failure" else "there was no way round"
 
-    def story(told: list[Json]) -> list[Row]:
+    def history(told: list[Json]) -> list[Row]:
         first, *others = dict.fromkeys(map(outcome, told))
         return [(f"since {local_time(told[0]['time'])}", first), *(("", other) for other in others)]
 
     return [
         row
         for link in down
-        for row in about_link(network.link_name(link), story(failures[link]) if link in failures else [()])
+        for row in about_link(network.link_name(link), history(failures[link]) if link in failures else [()])
     ]
 
 

@@ -18,7 +18,7 @@ _POLICY: dict[str, Callable[[str], Any]] = {
     "metric": values.one_of(*METRICS),
     "hold_off": values.number(0, 3600, "seconds"),
 }
-# key → its field of Policy, and its least value
+# key → its field of RoutingPolicy, and its least value
 _CRANKBACK = {"k": ("next_hops", 1), "h1": ("tries", 1), "h2": ("crankbacks", 0)}
 _PEER_KEYS = ("url", "secret", "secret_file", "ca", "mbps", "borders")
 MAX_URLS = 8  # of one peer

@@ -217,19 +217,15 @@ class Signalling:
             if cause is not Cause.NO_ROOM:
                 leg.request = leg.request._replace(excluded=leg.request.excluded | {link})
         link_in = leg.inlet.gate.link if leg.inlet else None
-        self.fail(
-            leg,
-            leg.failure or SetupFailure(Cause.NO_ROUTE, self.name, link_in),
-            now,
-            leg.request.crankbacks - 1,
-        )
+        failure = leg.failure or SetupFailure(Cause.NO_ROUTE, self.name, link_in)
+        self.fail(leg, failure, now, leg.request.crankbacks - 1)
 
     def _go_out(self, leg: Leg, border: Border | None, now: float) -> Cause | None:
         if border is None or not border.up:
             return Cause.BORDER_DOWN
         if border.peer in self.silent:
             return Cause.NO_ANSWER
-        if border.capacity - border.reserved < leg.request.kbps or (vlan := border.issue_vlan()) is None:
+        if border.room.spare < leg.request.kbps or (vlan := border.issue_vlan()) is None:
             return Cause.BORDER_FULL
         gate = Gate(border.link, vlan)
         if cause := self._interior.reserve(leg.request.key, leg.entry, gate, leg.request.kbps):

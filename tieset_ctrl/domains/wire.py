@@ -68,7 +68,7 @@ def encode(messages: Iterable[Message]) -> Iterator[bytes]:
 
 
 def decode(data: bytes) -> Batch:
-    """Raises Malformed if it is no batch at all."""
+    """Raises MalformedSignal if it is no batch at all."""
     _require(len(data) <= MAX_BYTES, "a batch", f"have at most {MAX_BYTES} bytes")
     try:
         whole = json.loads(data.decode(), parse_int=lambda text: int(text) if len(text) <= 20 else None)

@@ -164,11 +164,8 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
 
 def _meters(profile: Profile, port: int) -> tuple[int | None, int | None]:
     """Each port has its own, so that no host can crowd out another port's probes."""
-    return (
-        (2 * port - 1, 2 * port)
-        if 2 * port in layout.port_meters(profile.abilities.max_meter)
-        else (None, None)
-    )
+    has_both = 2 * port in layout.port_meters(profile.abilities.max_meter)
+    return (2 * port - 1, 2 * port) if has_both else (None, None)
 
 
 @lru_cache(maxsize=1 << 12)

@@ -35,13 +35,9 @@ def tags_on(tree: int, count: int) -> list[Tag]:
     """Every tag that travels on this tree, of `count` trees."""
     if count == 1:
         return []
-    tags = [
-        Tag(stage, tree)
-        for stage in (RestorationStage.WORKING, RestorationStage.RETURNED, RestorationStage.SEARCHING)
-    ]
-    return tags + [
-        Tag(RestorationStage.RESTORED, tree, working) for working in range(count) if working != tree
-    ]
+    restored = RestorationStage.RESTORED
+    tags = [Tag(stage, tree) for stage in RestorationStage if stage is not restored]
+    return tags + [Tag(restored, tree, working) for working in range(count) if working != tree]
 
 
 TAG_OF_VID = {tag.vid: tag for tree in range(MAX_TREES) for tag in tags_on(tree, MAX_TREES)}

@@ -73,9 +73,8 @@ def picture(draw: Callable[[], Figure], file_format: str, warn: Callable[[str], 
 def figure_of(findings: Findings) -> Figure:
     topology, places = findings.plan.topology, positions(findings.plan)
     corner, size = extent(places)
-    inches = min(
-        16.0, (3.5 + math.sqrt(len(places))) / max(0.4, size.real * size.imag) ** 0.5
-    )  # for a distance of 1
+    # For a distance of 1.
+    inches = min(16.0, (3.5 + math.sqrt(len(places))) / max(0.4, size.real * size.imag) ** 0.5)
     width = max(_LEAST_WIDTH_INCHES, size.real * inches + 2 * _MARGIN_INCHES)
     height = size.imag * inches + _MARGIN_INCHES + _HEAD_INCHES + _FOOT_INCHES
     figure = Figure((width, height))

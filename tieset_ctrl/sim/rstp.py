@@ -117,13 +117,8 @@ class Bridges:
             offer = Vector(best.root, best.root_path_cost, own_id, end.port, best.message_age + 1)
             heard = self._heard.get(end)
             designated = end != root_port and (heard is None or offer < heard)
-            self.roles[end] = (
-                RstpRole.DESIGNATED
-                if designated
-                else RstpRole.ROOT
-                if end == root_port
-                else RstpRole.ALTERNATE
-            )
+            otherwise = RstpRole.ROOT if end == root_port else RstpRole.ALTERNATE
+            self.roles[end] = RstpRole.DESIGNATED if designated else otherwise
             if (said := offer if designated else None) != self._said.get(end):
                 self._said[end] = said
                 bpdus.append(Bpdu(link.far(dpid).dpid, (link,), said))

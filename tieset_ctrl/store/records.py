@@ -6,6 +6,7 @@ import json
 import math
 import secrets
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
 from typing import Any, TypeAlias, TypeVar
 
 from tieset_ctrl.domains.domain import Order
@@ -52,23 +53,16 @@ def changes(old: Snapshot | None, new: Snapshot) -> Changes:
             "last_label": new.last_label,
             "converged": new.converged,
         }
-    found |= {("switch", format_dpid(dpid)): None for dpid in before.switches.keys() - new.switches.keys()}
-    found |= {("link", link.id): None for link in before.links.keys() - new.links.keys()}
-    found |= {("wrap", str(wrap.label)): None for wrap in before.wraps.keys() - new.wraps.keys()}
-    found |= {("host", format_mac(mac)): None for mac in before.hosts.keys() - new.hosts.keys()}
-    found |= {("drain", _target_key(target)): None for target in before.drained - new.drained}
-    found |= {("drain", _target_key(target)): {} for target in new.drained - before.drained}
-    found |= {("event", str(number)): None for number in before.events.keys() - new.events.keys()}
+    found |= _changed("switch", before.switches, new.switches, format_dpid, lambda number: {"number": number})
+    found |= _changed("link", before.links, new.links, str, LinkSnapshot._asdict)
+    found |= _changed("host", before.hosts, new.hosts, format_mac, lambda end: {"port": str(end)})
+    found |= _changed("event", before.events, new.events, str, dict)
     found |= _changed("circuit", before.circuits, new.circuits, str, write_circuit)
     found |= _changed("order", before.orders, new.orders, str, write_order)
     found |= _changed("leg", before.legs, new.legs, "~".join, write_leg)
-    for number, event in new.events.items():
-        if before.events.get(number) is not event:
-            found["event", str(number)] = event
-    for dpid, number in new.switches.items() - before.switches.items():
-        found["switch", format_dpid(dpid)] = {"number": number}
-    for link, state in new.links.items() - before.links.items():
-        found["link", link.id] = state._asdict()
+    found |= {("drain", _target_key(target)): None for target in before.drained - new.drained}
+    found |= {("drain", _target_key(target)): {} for target in new.drained - before.drained}
+    found |= {("wrap", str(wrap.label)): None for wrap in before.wraps.keys() - new.wraps.keys()}
     for wrap, headed in new.wraps.items() - before.wraps.items():
         found["wrap", str(wrap.label)] = {
             "link": wrap.link.id,
@@ -76,8 +70,6 @@ def changes(old: Snapshot | None, new: Snapshot) -> Changes:
             "tree": wrap.tree,
             "headed": headed,
         }
-    for mac, end in new.hosts.items() - before.hosts.items():
-        found["host", format_mac(mac)] = {"port": str(end)}
     return {key: None if value is None else json.dumps(value) for key, value in found.items()}
 
 
@@ -102,17 +94,7 @@ def snapshot_of(records: Records) -> Snapshot:
             raise ValueError(f"its {kind} record {key!r} makes no sense") from None
     if len(reader.key) != KEY_BYTES:
         raise ValueError("it has no probe key")
-    network = reader.switches, reader.links, reader.wraps, reader.hosts
-    circuits = reader.circuits, reader.orders, reader.legs
-    return Snapshot(
-        reader.key,
-        *network,
-        reader.last_label,
-        frozenset(reader.drained),
-        reader.events,
-        *circuits,
-        reader.converged,
-    )
+    return Snapshot(**{field.name: getattr(reader, field.name) for field in fields(Snapshot)})
 
 
 class _RecordReader:
@@ -124,7 +106,7 @@ class _RecordReader:
         self.links: dict[Link, LinkSnapshot] = {}
         self.wraps: dict[Wrap, bool] = {}
         self.hosts: dict[int, End] = {}
-        self.drained: set[Target] = set()
+        self.drained: frozenset[Target] = frozenset()
         self.events: dict[int, Any] = {}
         self.circuits: dict[str, CircuitSnapshot] = {}
         self.orders: dict[str, Order] = {}
@@ -151,7 +133,7 @@ class _RecordReader:
             require(wrap.label in LABELS and _leads_round(wrap))
             self.wraps[wrap] = bool(value["headed"])
         elif kind == "drain":
-            self.drained.add(self._link(key) if "-" in key else int(key, 16))
+            self.drained |= {self._link(key) if "-" in key else int(key, 16)}
         elif kind == "circuit":
             circuit = self.circuits[key] = read_circuit(key, value)
             self._take("circuit number", [circuit.number])

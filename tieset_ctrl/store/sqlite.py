@@ -99,9 +99,8 @@ class SqliteStore:
                 self._lock(held)
                 stored = self.read()
                 try:
-                    database = held.enter_context(
-                        closing(sqlite3.connect(self.path, check_same_thread=False))
-                    )
+                    database = sqlite3.connect(self.path, check_same_thread=False)
+                    held.callback(database.close)
                     self._term = SqliteTerm(self.path, database, stored)
                 except sqlite3.Error as error:
                     raise UserError(f"cannot write the state file {self.path}: {error}") from None

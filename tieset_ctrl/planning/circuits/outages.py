@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Set
 
 from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.ledger import Ledger
-from tieset_ctrl.circuits.restoration import Outage
+from tieset_ctrl.circuits.restoration import Outage, joined_demands
 from tieset_ctrl.topology.model import Dpid, Link
 
 
@@ -20,8 +20,8 @@ def switch_outages(ledger: Ledger, switches: Iterable[Dpid]) -> dict[Dpid, Outag
     outages = {}
     for dpid in switches:
         rest = ledger.copy()
-        for name, booking in ledger.reservations.items():
-            if dpid in booking.circuit.pair:
+        for name, reservation in ledger.reservations.items():
+            if dpid in reservation.circuit.pair:
                 rest.remove(name)
         outage = _outage(rest, {link for link in ledger.capacity if dpid in (link.a.dpid, link.b.dpid)})
         if outage.demands:
@@ -40,11 +40,4 @@ def with_more(outage: Outage, added: Mapping[Link, int]) -> Outage:
 
 def still_joined(outage: Outage) -> Outage:
     """Without the demands that the failure cuts off, which no capacity can help."""
-    parts = LinkGraph(outage.spare).parts()
-    return outage._replace(
-        demands={
-            (one, other): kbps
-            for (one, other), kbps in outage.demands.items()
-            if one in parts and parts[one] == parts.get(other)
-        }
-    )
+    return outage._replace(demands=joined_demands(outage, LinkGraph(outage.spare).parts()))

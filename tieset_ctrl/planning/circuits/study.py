@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from tqdm import tqdm
 
 from tieset_ctrl.circuits.ledger import Ledger
-from tieset_ctrl.circuits.model import Pair, Paths
+from tieset_ctrl.circuits.model import Pair, total_of
 from tieset_ctrl.circuits.restoration import Outage, restore
 from tieset_ctrl.planning.circuits.admission import admit
 from tieset_ctrl.planning.circuits.outages import link_outages, still_joined, switch_outages
@@ -45,7 +45,7 @@ class Study:
     @classmethod
     def of(cls, topology: Topology, rates: Mapping[Pair, int]) -> Study:
         ledger = admit(topology, rates, topology.capacities)
-        admitted = {booking.circuit.pair for booking in ledger.reservations.values()}
+        admitted = {reservation.circuit.pair for reservation in ledger.reservations.values()}
         of_links, of_switches = link_outages(ledger), switch_outages(ledger, topology.names)
         search = SpareSearch(topology.links)
         return cls(
@@ -61,10 +61,6 @@ class Study:
     @property
     def from_scratch(self) -> bool:
         return not self.topology.capacities
-
-
-def total_of(restored: Mapping[Pair, Paths]) -> int:
-    return sum(sum(paths.values()) for paths in restored.values())
 
 
 def _shortfalls(outages: Mapping[_Failed, Outage], restoring: bool) -> dict[_Failed, Shortfall]:

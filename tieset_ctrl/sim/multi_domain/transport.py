@@ -23,7 +23,7 @@ _TICKETS = 10**12  # for each domain, so that a ticket alone names a crossing
 
 
 class Transport:
-    """The domains share one atlas, which learns an advert once the flood would have ended.
+    """The domains share one TE database, which learns an advert once the flood would have ended.
 
     A domain decides at the node where the circuit enters it. So a message about a crossing, whichever way
     it goes, travels the upstream domain's segment and the border link.

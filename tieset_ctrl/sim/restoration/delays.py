@@ -13,9 +13,8 @@ from typing import NamedTuple
 import simpy
 
 from tieset_ctrl.circuits.messages import Failed, Message, PathRestored, Release
-from tieset_ctrl.circuits.model import Pair, Paths
+from tieset_ctrl.circuits.model import Pair, Paths, total_of
 from tieset_ctrl.circuits.restoration import Outage, Restoration
-from tieset_ctrl.planning.circuits.study import total_of
 from tieset_ctrl.topology.model import Dpid, Link
 
 LINE_BITS_A_SECOND = 64_000

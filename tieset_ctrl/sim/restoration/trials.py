@@ -11,13 +11,12 @@ from statistics import fmean
 from tqdm import tqdm
 
 from tieset_ctrl.circuits.finishing import finishing_pass
-from tieset_ctrl.circuits.model import Pair, Paths
+from tieset_ctrl.circuits.model import Pair, Paths, total_of
 from tieset_ctrl.circuits.restoration import Outage
 from tieset_ctrl.planning.circuits.admission import admit
 from tieset_ctrl.planning.circuits.arc_flows import optimum
 from tieset_ctrl.planning.circuits.outages import link_outages, with_more
 from tieset_ctrl.planning.circuits.spare import SpareSearch
-from tieset_ctrl.planning.circuits.study import total_of
 from tieset_ctrl.sim.experiment import Observation
 from tieset_ctrl.sim.restoration.delays import History, great_circle_km, simulate
 from tieset_ctrl.sim.restoration.greedy import greedy

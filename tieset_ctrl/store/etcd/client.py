@@ -138,9 +138,8 @@ def _cause(error: BaseException) -> str:
     root = error.__cause__ or next((each for each in error.args if isinstance(each, BaseException)), None)
     if root is not None:
         return _cause(root)
-    return escaped(str(getattr(error, "verify_message", None) or getattr(error, "strerror", None) or error))[
-        :200
-    ]
+    text = getattr(error, "verify_message", None) or getattr(error, "strerror", None) or error
+    return escaped(str(text))[:200]
 
 
 def _context(config: EtcdConfig) -> ssl.SSLContext | None:

@@ -11,6 +11,7 @@ import time
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from tieset_ctrl.errors import Unavailable
@@ -106,14 +107,12 @@ def _key(number: int, part: int) -> str:
 def _head(value: Value | None) -> LogHead:
     if value is None:
         return LogHead()
-    try:
+    with suppress(ValueError, LookupError, TypeError, RecursionError):
         fields = json.loads(value.data)
         require_known_format(fields["format"])
         head = LogHead(fields["first"], fields["last"], value.modified)
         if all(type(number) is int for number in head) and 0 < head.first <= head.last < 1 << 63:
             return head
-    except (ValueError, LookupError, TypeError, RecursionError):
-        pass
     raise ValueError("the head of its log makes no sense")
 
 

@@ -18,8 +18,6 @@ LEADER, GENERATION = "leader", "generation"
 RENEWALS_IN_A_LEASE = 6
 STANDBY_SECONDS = 0.1  # between looks at the leader's key
 
-_DEPOSED = "this controller no longer leads"
-
 
 class EtcdTerm:
     def __init__(
@@ -50,7 +48,7 @@ class EtcdTerm:
     def _require(self, still_leads: bool) -> None:
         if not still_leads:
             self.is_over = True
-            raise Unavailable(_DEPOSED)
+            raise Unavailable("this controller no longer leads")
 
 
 class EtcdStore:
@@ -76,8 +74,8 @@ class EtcdStore:
 
     def poll(self) -> Standing:
         if self._term:
-            with suppress(_Deposed):
-                return self._renew(self._term)
+            if renewed := self._renew(self._term):
+                return renewed
             self._resign()
         found = self._look().values
         if LEADER not in found:
@@ -90,7 +88,8 @@ class EtcdStore:
         self._resign()
         self._client.close()
 
-    def _renew(self, term: EtcdTerm) -> Standing:
+    def _renew(self, term: EtcdTerm) -> Standing | None:
+        """None if the term is over."""
         began = time.monotonic()
         try:
             seconds = 0 if term.is_over else self._client.renew(term.lease)
@@ -100,7 +99,7 @@ class EtcdStore:
         except Unavailable:
             if not term.is_over:
                 raise
-        raise _Deposed
+        return None
 
     def _resign(self) -> None:
         if term := self._term:
@@ -146,10 +145,6 @@ class EtcdStore:
             if self._term is None:
                 with suppress(Unavailable):
                     client.revoke(lease)
-
-
-class _Deposed(Exception):
-    pass
 
 
 def _number(value: Value | None) -> int | None:
