@@ -45,7 +45,7 @@ api.web.validation                 MAC=api.web.schemas:MacFilter DOMAIN=api.web.
 api.web.validation                 CIRCUIT=api.web.schemas:CircuitName MAX_NUMBER=api.web.schemas:MAX_NUMBER
 api.web.validation                 ANY_CIRCUIT=api.web.schemas:CircuitTarget
 api.worker                         api.aside Aside=ForkedWorker
-circuits.agent                     Agent=RestorationAgent
+circuits.agent                     Agent=RestorationAgent CRUMB=LEAST_SHARE
 circuits.entries                   Entrance=Ingress
 circuits.flows                     Map=LinkGraph Ways=ShortestPaths
 circuits.ledger                    Booking=Reservation Ledger.bookings=reservations
@@ -53,12 +53,17 @@ circuits.lsp                       circuits.strands Hop=LspHop Strand=Lsp
 cli.client                         Client=ApiClient
 cli.endpoint                       Endpoint=ApiEndpoint
 cli.inventory                      Target=NamedTarget
+domains.adverts                    is_news=has_changed
+domains.borders                    Border.room=bandwidth Border.give_back=release
 domains.domain                     Outcome=OrderOutcome Domain.atlas=te_database
-domains.legs                       Stage=LegStage
-domains.model                      Policy=RoutingPolicy Failure=SetupFailure
-domains.signalling                 Source=HeadEnd
+domains.legs                       Stage=LegStage LegStage.LAYING=INSTALLING
+domains.model                      Policy=RoutingPolicy Failure=SetupFailure Gate=BorderVlan Room=Bandwidth
+domains.model                      Interior.is_laid=is_installed Interior.room_between=bandwidth_between
+domains.signalling                 Source=HeadEnd Signalling.laying=installing
+domains.signalling                 Signalling.answer_what_is_laid=answer_installed
+domains.signalling                 Signalling.take_down=tear_down Signalling.keep_time=run_timers
 domains.te_database                domains.atlas Atlas=TeDatabase
-domains.wire                       Malformed=MalformedSignal
+domains.wire                       Malformed=MalformedSignal MAX_ROOM=MAX_BANDWIDTH
 fabric.audits.audits               fabric.audits
 fabric.circuits.entry_set          fabric.circuits.holding Holding=EntrySet
 fabric.circuits.installed_lsp      fabric.circuits.track Track=InstalledLsp InstalledLsp.strand=lsp
@@ -97,7 +102,8 @@ fabric.fabric                      URGENT_SECONDS=fabric.trees.trees:URGENT_SECO
 fabric.fabric                      fabric.recall remember=Fabric.remember recall=fabric.core.part:Part.restore
 fabric.hosts.hosts                 fabric.hosts
 fabric.maintenance.maintenance     fabric.maintenance
-fabric.peering.interior            fabric.peering.inside Inside=LiveInterior
+fabric.peering.interior            fabric.peering.inside Inside=LiveInterior LiveInterior.is_laid=is_installed
+fabric.peering.interior            LiveInterior.room_between=bandwidth_between
 fabric.peering.peering             Peering.is_converged=is_settled Peering.step=advance
 fabric.peering.reporter            fabric.peering.news News=PeeringReporter
 fabric.ports.discovery             fabric.discovery Discovery.tick=advance
@@ -144,6 +150,8 @@ process.roles                      duties
 process.service                    service
 process.sockets                    serving
 sim.flood                          Flood=FloodSimulation
+sim.multi_domain.interior          GraphInterior.is_laid=is_installed
+sim.multi_domain.interior          GraphInterior.room_between=bandwidth_between
 sim.multi_domain.setting           Outage=SimulatedOutage
 sim.multi_domain.tally             Tally=RunStatistics
 sim.multi_domain.transport         Transport.atlas=te_database

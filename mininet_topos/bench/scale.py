@@ -86,6 +86,8 @@ def _running(size: int, launcher: str, config: Mapping[str, Any], seed: int) -> 
 
 
 class _ScaleRun:
+    """Owns the figures measured so far on one network."""
+
     def __init__(self, network: EmulatedNetwork, controller: Controller, rng: random.Random) -> None:
         self._network = network
         self._controller = controller

@@ -15,6 +15,8 @@ CONFIG = {"recovery": {"revert_after": 1}}
 
 
 class Story(ABC):
+    """Owns the names to print, and the count of failures shown."""
+
     def __init__(self, topology: Topology, network: AnyNetwork, controller: Controller) -> None:
         self._cabling = network
         self._controller = controller

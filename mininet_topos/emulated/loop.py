@@ -11,6 +11,8 @@ T = TypeVar("T")
 
 
 class LoopThread:
+    """Owns the event loop, its thread, and the exceptions not yet raised to a caller."""
+
     def __init__(self) -> None:
         self._loop = asyncio.new_event_loop()
         self._loop.set_exception_handler(self._note_fault)

@@ -46,6 +46,8 @@ class Tally:
 
 
 class EmulatedSwitch(asyncio.Protocol):
+    """Owns one switch's ports, counters, tables and control connection."""
+
     def __init__(
         self, dpid: Dpid, quirks: Quirks, tally: Tally, transmit: Callable[[End, Frame, bytes], object]
     ) -> None:

@@ -27,6 +27,8 @@ class _LazyInterpreter(Interpreter):
 
 
 class Tables:
+    """Owns the entries as they came on the wire, and the interpreter that runs them."""
+
     def __init__(self, capacity: int | None = None) -> None:
         self.capacity = capacity  # in flows
         self.flows: dict[str, FlowMod] = {}

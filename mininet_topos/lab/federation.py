@@ -24,6 +24,8 @@ class _Part(NamedTuple):
 
 
 class Federation:
+    """Owns the domains' controllers, and the key from which their secrets are made."""
+
     def __init__(self, plan: DomainLayout, network: Network, launcher: str, scheme: str) -> None:
         self.plan = plan
         self.network = network

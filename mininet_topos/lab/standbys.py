@@ -17,6 +17,8 @@ from tieset_ctrl.topology.model import Topology
 
 @dataclass(eq=False)
 class Pair:
+    """Owns the record of which controller leads."""
+
     network: Network
     etcd: Etcd
     leader: Controller

@@ -12,9 +12,9 @@ from tieset_ctrl.domains.model import (
     MAX_BORDERS,
     MAX_DOMAINS,
     SCHEMES,
+    Bandwidth,
+    BorderVlan,
     Cause,
-    Gate,
-    Room,
     RoutingPolicy,
     SetupFailure,
     border_id,
@@ -27,7 +27,7 @@ DOMAINS = st.sampled_from("abcde")
 IDS = [border_id(*cable, "1") for cable in [*CABLES, "be"]]
 BORDERS = st.sampled_from(IDS)
 COUNTERS = st.integers(0, 3)
-ROOMS = st.builds(Room, st.integers(-5, 200), st.integers(0, 200))
+ROOMS = st.builds(Bandwidth, st.integers(-5, 200), st.integers(0, 200))
 # A test's domains count from whole millions, so these often name a ticket that is in use.
 TICKETS = st.builds(lambda domain, n: domain * 10**6 + n, st.integers(0, 3), st.integers(0, 8))
 NUMBERS = TICKETS | st.just(wire.MAX_TOLD_SERIAL)
@@ -54,7 +54,7 @@ REQUESTS = st.builds(
 )
 FAILURES = st.builds(SetupFailure, st.sampled_from(Cause), DOMAINS, st.none() | BORDERS)
 MESSAGES = st.one_of(
-    st.builds(Path, NUMBERS, st.builds(Gate, BORDERS, st.sampled_from([2, 3, 4, 5, 4093])), REQUESTS),
+    st.builds(Path, NUMBERS, st.builds(BorderVlan, BORDERS, st.sampled_from([2, 3, 4, 5, 4093])), REQUESTS),
     st.builds(Resv, NUMBERS, few(BORDERS)),
     st.builds(ResvConf, NUMBERS),
     st.builds(PathErr, NUMBERS, FAILURES, st.integers(-1, 3), few(BORDERS).map(frozenset)),
@@ -62,8 +62,8 @@ MESSAGES = st.one_of(
     st.builds(Refresh, few(NUMBERS), few(NUMBERS), few(st.tuples(DOMAINS, NUMBERS))),
     adverts(),
 )
-PATH = Path(1, Gate("a~b~1", 2), Request("a", "x", 1, "b", "s1p1", 10, 3, 3))
-ADVERT = Advert("b", 1, (("a~b~1", None), ("b~c~1", None)), (("a~b~1", "b~c~1", Room(1, 2)),))
+PATH = Path(1, BorderVlan("a~b~1", 2), Request("a", "x", 1, "b", "s1p1", 10, 3, 3))
+ADVERT = Advert("b", 1, (("a~b~1", None), ("b~c~1", None)), (("a~b~1", "b~c~1", Bandwidth(1, 2)),))
 
 
 def assert_arrives(messages):
@@ -89,7 +89,7 @@ def test_what_is_sent_arrives(messages):
 def test_the_longest_messages_fit_and_many_are_split():
     names = [f"{n:032}" for n in range(wire.MAX_EXCLUDED + 1)]
     links = tuple(border_id(names[0], name, name) for name in names[1:])
-    room, own = Room(wire.MAX_ROOM, wire.MAX_ROOM), links[:MAX_BORDERS]
+    room, own = Bandwidth(wire.MAX_BANDWIDTH, wire.MAX_BANDWIDTH), links[:MAX_BORDERS]
     mesh = tuple((one, other, room) for one in own for other in own if one < other)
     advert = Advert(names[0], wire.MAX_NUMBER, tuple((link, room) for link in own), mesh)
     tickets = (wire.MAX_NUMBER,) * wire.MAX_TICKETS

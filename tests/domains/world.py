@@ -5,7 +5,15 @@ import itertools
 
 from tieset_ctrl.domains.domain import Domain, Order
 from tieset_ctrl.domains.legs import LegStage
-from tieset_ctrl.domains.model import Cause, Gate, Room, RoutingPolicy, across, border_id, domains_along
+from tieset_ctrl.domains.model import (
+    Bandwidth,
+    BorderVlan,
+    Cause,
+    RoutingPolicy,
+    across,
+    border_id,
+    domains_along,
+)
 
 
 class Pool:
@@ -21,7 +29,7 @@ class Pool:
     def reserve(self, key, entry, exit, kbps):
         assert key not in self.segments
         assert not {entry, exit} & {
-            place for each in self.segments.values() for place in each[:2] if isinstance(place, Gate)
+            place for each in self.segments.values() for place in each[:2] if isinstance(place, BorderVlan)
         }
         if exit == "forbidden":
             return Cause.PORT_REFUSED
@@ -33,14 +41,14 @@ class Pool:
     def release(self, key):
         del self.segments[key]
 
-    def is_laid(self, key):
+    def is_installed(self, key):
         return not self.is_slow
 
     def can_reach(self, entry, link, kbps):
         return kbps <= self.spare
 
-    def room_between(self, one, other):
-        return Room(self.spare, self.capacity)
+    def bandwidth_between(self, one, other):
+        return Bandwidth(self.spare, self.capacity)
 
 
 class World:
@@ -107,7 +115,7 @@ class World:
     def tick(self, seconds=0.25):
         self.now += seconds
         for name in sorted(self.domains.keys() - self.dead):
-            self.domains[name].signalling.answer_what_is_laid(self.now)
+            self.domains[name].signalling.answer_installed(self.now)
             self.domains[name].tick(self.now)
         self.check()
 
@@ -135,7 +143,7 @@ class World:
             ((key, (_, place, _)),) = found
             assert key == (source, name)
             crossed += domain
-            if not isinstance(place, Gate):
+            if not isinstance(place, BorderVlan):
                 return crossed
             if place.link in self.cut or len(crossed) > 20:
                 break

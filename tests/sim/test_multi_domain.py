@@ -16,7 +16,7 @@ import simpy
 
 from tieset_ctrl.cli import main
 from tieset_ctrl.domains.domain import Order
-from tieset_ctrl.domains.model import SCHEMES, Cause, Gate, RoutingPolicy
+from tieset_ctrl.domains.model import SCHEMES, BorderVlan, Cause, RoutingPolicy
 from tieset_ctrl.sim.experiment import mean_and_interval
 from tieset_ctrl.sim.multi_domain.interior import GraphInterior
 from tieset_ctrl.sim.multi_domain.run import Run, Trial
@@ -54,9 +54,9 @@ def test_an_interior_goes_round_a_full_link_and_knows_its_widest_paths():
         )
         paths = nx.all_simple_edge_paths(graph, layout.borders[one], layout.borders[other])
         ways = [(min(graph.edges[link]["weight"] for link in path), len(path)) for path in paths]
-        assert interior.room_between(one, other).spare == max(ways)[0]
+        assert interior.bandwidth_between(one, other).spare == max(ways)[0]
         key, kbps = ("x", str(number)), rng.randint(1, 4)
-        causes.add(interior.reserve(key, Gate(one, 2), Gate(other, 2), kbps))
+        causes.add(interior.reserve(key, BorderVlan(one, 2), BorderVlan(other, 2), kbps))
         fewest = min((hops for width, hops in ways if width >= kbps), default=None)
         assert (interior.hops(key) if key in interior.segments else None) == fewest
         if number % 3 == 0:
@@ -116,7 +116,10 @@ def test_no_link_is_overbooked_and_nothing_is_left(scheme):
     collect = run.transport.collect
 
     def spare(domain):
-        return [*interiors[domain.name].spare, *(border.room.spare for border in domain.borders.values())]
+        return [
+            *interiors[domain.name].spare,
+            *(border.bandwidth.spare for border in domain.borders.values()),
+        ]
 
     def check_and_collect(domain):
         least.append(min(spare(domain)))

@@ -14,9 +14,9 @@ BROKEN_TERM = """
 from tieset_ctrl.store.saver import Saver
 
 class Term:
-    memory = None
+    snapshot = None
 
-    def save(self, memory, durably):
+    def save(self, snapshot, durably):
         raise KeyError("a fault of our own")
 
 Saver(Term()).close()

@@ -30,12 +30,14 @@ from tieset_ctrl.circuits.model import Pair, Paths, add_paths
 from tieset_ctrl.topology.model import Dpid, Link
 
 FIRST_HOPS = 2
-# A link with less than this part of a request counts as full. Shares are rounded down, so crumbs remain,
+# A link with less than this part of a request counts as full. Shares are rounded down, so a little is left,
 # and a request that arrives first by such a link would hide every longer way to the same switch.
-CRUMB = 0.001
+LEAST_SHARE = 0.001
 
 
 class RestorationAgent:
+    """Owns its links' spare capacity, the present iteration, and the paths restored from this switch."""
+
     def __init__(
         self, dpid: Dpid, spare: dict[Link, int], minhops: Mapping[Link, Mapping[Dpid, int]], most_hops: int
     ) -> None:
@@ -147,7 +149,7 @@ class RestorationAgent:
                     for each in explores
                     if minhops.get(each.pair[1], math.inf) < each.hops
                     and link not in self._came_on[each.pair]
-                    and spare >= CRUMB * each.amount
+                    and spare >= LEAST_SHARE * each.amount
                 )
                 if hopeful:
                     self._contenders[link] |= {each.pair: each.amount for each in hopeful}

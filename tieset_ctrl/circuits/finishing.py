@@ -1,8 +1,8 @@
 """The finishing pass, which is not in the paper and sees the whole network.
 
 An agent never takes back what it has kept, and a pair that cannot use its share of a link still wins it. So
-some traffic that could be restored is not, and some is cut into slivers. A linear program over paths puts
-both right. It starts from the agents' paths, and gains each one that its prices show to be worth having.
+some traffic that could be restored is not, and some is split too finely. A linear program over paths
+puts both right. It starts from the agents' paths, and gains each one that its prices show to be worth having.
 """
 
 from __future__ import annotations

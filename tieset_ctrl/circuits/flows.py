@@ -12,8 +12,8 @@ import networkx as nx
 from tieset_ctrl.circuits.model import Pair, Path, Paths, add_paths
 from tieset_ctrl.topology.model import Dpid, Link
 
-# For each switch, its links' far switches, and how much more may go that way.
-_Room: TypeAlias = dict[Dpid, dict[tuple[Link, Dpid], int]]
+# The residual graph: for each switch, its links' far switches, and how much more may go that way.
+_Residual: TypeAlias = dict[Dpid, dict[tuple[Link, Dpid], int]]
 
 
 def load_of(paths: Paths) -> Counter[Link]:
@@ -30,32 +30,32 @@ def max_flow(capacities: Mapping[Link, int], pair: Pair, most: int) -> Paths:
     This is Edmonds and Karp's method. A restoration needs thousands of tiny flows, and networkx would spend
     seconds on setting them up.
     """
-    room = _room_of((link, each, each) for link, each in capacities.items())
-    if path := _shortest(room, pair, most):
+    residual = _residual_of((link, each, each) for link, each in capacities.items())
+    if path := _shortest(residual, pair, most):
         return {path: most}
-    while most and (path := _shortest(room, pair, 1)):
-        most -= _push(room, path, pair[0], most, undoable=True)
-    sent = ((link, each - room[link.a.dpid][link, link.b.dpid]) for link, each in capacities.items())
-    flow = _room_of((link, net, -net) for link, net in sent)
+    while most and (path := _shortest(residual, pair, 1)):
+        most -= _push(residual, path, pair[0], most, undoable=True)
+    sent = ((link, each - residual[link.a.dpid][link, link.b.dpid]) for link, each in capacities.items())
+    flow = _residual_of((link, net, -net) for link, net in sent)
     paths: Paths = {}
     while path := _shortest(flow, pair, 1):
         add_paths(paths, {path: _push(flow, path, pair[0], max(capacities.values()), undoable=False)})
     return paths
 
 
-def _room_of(links: Iterable[tuple[Link, int, int]]) -> _Room:
-    room: _Room = defaultdict(dict)
+def _residual_of(links: Iterable[tuple[Link, int, int]]) -> _Residual:
+    residual: _Residual = defaultdict(dict)
     for link, onward, back in links:
         near, far = link.a.dpid, link.b.dpid
-        room[near][link, far], room[far][link, near] = onward, back
-    return room
+        residual[near][link, far], residual[far][link, near] = onward, back
+    return residual
 
 
-def _shortest(room: _Room, pair: Pair, least: int) -> Path | None:
+def _shortest(residual: _Residual, pair: Pair, least: int) -> Path | None:
     ways: dict[Dpid, Path] = {pair[0]: ()}
     reached = [pair[0]]
     for near in reached:
-        for (link, far), amount in room[near].items():
+        for (link, far), amount in residual[near].items():
             if amount >= least and far not in ways:
                 ways[far] = (*ways[near], link)
                 if far == pair[1]:
@@ -64,14 +64,14 @@ def _shortest(room: _Room, pair: Pair, least: int) -> Path | None:
     return None
 
 
-def _push(room: _Room, path: Path, source: Dpid, most: int, undoable: bool) -> int:
+def _push(residual: _Residual, path: Path, source: Dpid, most: int, undoable: bool) -> int:
     steps = []
     for link in path:
         steps.append((source, link, source := link.far(source).dpid))
-    amount = min(most, *(room[near][link, far] for near, link, far in steps))
+    amount = min(most, *(residual[near][link, far] for near, link, far in steps))
     for near, link, far in steps:
-        room[near][link, far] -= amount
-        room[far][link, near] += amount * undoable
+        residual[near][link, far] -= amount
+        residual[far][link, near] += amount * undoable
     return amount
 
 

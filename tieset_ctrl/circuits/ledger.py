@@ -35,6 +35,8 @@ class Reservation(NamedTuple):
 
 
 class Ledger:
+    """Owns the reservations, and each link's capacity and totals."""
+
     def __init__(self) -> None:
         self.reservations: dict[str, Reservation] = {}  # oldest first, which is who is served first
         self.capacity: dict[Link, int] = {}  # of the links that work

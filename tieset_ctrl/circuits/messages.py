@@ -35,7 +35,7 @@ class Release:
     kept: Mapping[Link, int]
 
 
-# These keep the rhythm: in each step, each link carries one bundle each way.
+# These are synchronous: in each step, each link carries one bundle each way.
 
 
 class Explore(NamedTuple):

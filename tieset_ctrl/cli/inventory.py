@@ -29,6 +29,8 @@ class NamedTarget(NamedTuple):
 
 
 class Inventory:
+    """Owns one reading of the links and the switches."""
+
     def __init__(self, client: ApiClient) -> None:
         self.links: dict[str, Json] = {link["id"]: link for link in client.get("links")}
         self.switches: dict[str, Json] = {switch["dpid"]: switch for switch in client.get("switches")}

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from tieset_ctrl.domains.model import Key, Room
+from tieset_ctrl.domains.model import Bandwidth, Key
 
 VLANS = 2046  # for each of the two domains: one issues the even ids from 2, the other the odd ones
 
 
 @dataclass
 class Border:
+    """Owns one border link's reserved rate and VLANs."""
+
     link: str
     peer: str
     capacity: int
@@ -20,8 +22,8 @@ class Border:
     last_issued: int = 0
 
     @property
-    def room(self) -> Room:
-        return Room(self.capacity - self.reserved, self.capacity)
+    def bandwidth(self) -> Bandwidth:
+        return Bandwidth(self.capacity - self.reserved, self.capacity)
 
     def is_peers(self, vlan: int) -> bool:
         return vlan % 2 == self.link.startswith(f"{self.peer}~")
@@ -39,6 +41,6 @@ class Border:
         self.users[vlan] = key
         self.reserved += kbps
 
-    def give_back(self, vlan: int, kbps: int) -> None:
+    def release(self, vlan: int, kbps: int) -> None:
         del self.users[vlan]
         self.reserved -= kbps

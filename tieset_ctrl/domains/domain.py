@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from tieset_ctrl.domains.adverts import abstraction, is_news
+from tieset_ctrl.domains.adverts import abstraction, has_changed
 from tieset_ctrl.domains.borders import Border
 from tieset_ctrl.domains.legs import Leg, LegStage
 from tieset_ctrl.domains.messages import (
@@ -64,6 +64,8 @@ class OrderOutcome(NamedTuple):
 
 
 class Domain:
+    """Owns the circuits ordered here, the last advert, and when each peer was last heard."""
+
     def __init__(
         self,
         name: str,
@@ -82,7 +84,7 @@ class Domain:
         self.outcomes: list[OrderOutcome] = []
         self.heard_at: dict[str, float] = {}  # of every peer
         self._interior = interior
-        self._told: Advert | None = None
+        self._advertised: Advert | None = None
         self._next_advert = self._next_refresh = -math.inf
 
     def leg_of(self, name: str) -> Leg | None:
@@ -96,7 +98,7 @@ class Domain:
     def cancel(self, name: str) -> None:
         del self.orders[name]
         if leg := self.leg_of(name):
-            self.signalling.take_down(leg)
+            self.signalling.tear_down(leg)
 
     def set_borders(self, borders: Mapping[str, tuple[int, bool]], now: float) -> None:
         """Every border link, with its capacity and whether it works."""
@@ -148,7 +150,7 @@ class Domain:
     def tick(self, now: float) -> None:
         signalling = self.signalling
         signalling.silent = {peer for peer, time in self.heard_at.items() if now - time > SILENT_AFTER}
-        signalling.keep_time(now)
+        signalling.run_timers(now)
         if advert := self.advertise(now):
             self.te_database.learn(advert)
             self.outbox += [(peer, advert) for peer in self.heard_at]
@@ -162,16 +164,16 @@ class Domain:
             self._set_up(progress, (), now)
 
     def advertise(self, now: float) -> Advert | None:
-        """A new advert to flood, if the hold-off has passed and there is news."""
+        """A new advert to flood, if the hold-off has passed and something has changed."""
         if now < self._next_advert:
             return None
         policy = self.signalling.policy
         advert = abstraction(self.name, policy, self.signalling.open_borders(), self._interior)
-        if self._told and not is_news(advert, self._told):
+        if self._advertised and not has_changed(advert, self._advertised):
             return None
         self._next_advert = now + policy.hold_off
-        self._told = advert._replace(serial=next(self.signalling.tickets))
-        return self._told
+        self._advertised = advert._replace(serial=next(self.signalling.tickets))
+        return self._advertised
 
     def leg_works(self, leg: Leg, now: float) -> None:
         progress = self.orders[leg.request.name]
@@ -189,7 +191,7 @@ class Domain:
         else:
             # A loose route would otherwise be the same next time. Crankback has tried the others already.
             progress.excluded = progress.excluded | blamed if leg.request.tries == 0 else frozenset()
-            self._put_off(progress, failure, now)
+            self._back_off(progress, failure, now)
 
     def _set_up(self, progress: Progress, kept: tuple[str, ...], now: float) -> None:
         name, entry, target, exit, kbps = progress.order
@@ -197,14 +199,16 @@ class Domain:
         progress.retry_at = math.inf
         route: tuple[str, ...] | None = kept
         if policy.is_hierarchical:
-            borders = (each for each in self.signalling.open_borders() if each.room.spare >= kbps)
+            borders = (each for each in self.signalling.open_borders() if each.bandwidth.spare >= kbps)
             exits = {
-                each.link: each.room for each in borders if self._interior.can_reach(entry, each.link, kbps)
+                each.link: each.bandwidth
+                for each in borders
+                if self._interior.can_reach(entry, each.link, kbps)
             }
             route = self.te_database.loose_route(self.name, exits, target, kbps, excluded, policy.metric)
         if route is None:
             progress.excluded = frozenset()
-            self._put_off(
+            self._back_off(
                 progress, (excluded and progress.failure) or SetupFailure(Cause.NO_ROUTE, self.name), now
             )
             return
@@ -213,7 +217,7 @@ class Domain:
         request = Request(self.name, name, generation, target, exit, kbps, *counters, route, excluded)
         self.signalling.begin(request, entry, now)
 
-    def _put_off(self, progress: Progress, failure: SetupFailure, now: float) -> None:
+    def _back_off(self, progress: Progress, failure: SetupFailure, now: float) -> None:
         # Two set-ups that have refused each other must not try again in step.
         jitter = zlib.crc32(f"{self.name} {progress.order.name} {now}".encode()) / 2**33
         progress.failure, progress.retry_at = failure, now + progress.wait * (1 - jitter)
@@ -221,8 +225,10 @@ class Domain:
         self.outcomes.append(OrderOutcome("failed", progress.order.name, failure, progress.broke_at))
 
     def _compare_adverts(self, peer: str, serials: Mapping[str, int]) -> None:
-        if self._told and serials.get(self.name, 0) > self._told.serial:  # our clock has been set back
+        if (
+            self._advertised and serials.get(self.name, 0) > self._advertised.serial
+        ):  # our clock has been set back
             ahead = max(serials[self.name] + 1, next(self.signalling.tickets))
-            self.signalling.tickets, self._told = itertools.count(ahead), None
+            self.signalling.tickets, self._advertised = itertools.count(ahead), None
         adverts = self.te_database.adverts.values()
         self.outbox += [(peer, each) for each in adverts if each.serial > serials.get(each.domain, -1)]

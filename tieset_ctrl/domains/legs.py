@@ -7,12 +7,12 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from tieset_ctrl.domains.messages import Request
-from tieset_ctrl.domains.model import Gate, Place, SetupFailure
+from tieset_ctrl.domains.model import BorderVlan, Place, SetupFailure
 
 
 class LegStage(IntEnum):
     ASKING = 0  # the next domain has not answered
-    LAYING = 1  # everything further on is ready, but our own switches are not
+    INSTALLING = 1  # everything further on is ready, but our own switches are not
     RESERVED = 2  # we have answered
     WORKING = 3  # the source has confirmed it. Only this stage never times out
 
@@ -20,7 +20,7 @@ class LegStage(IntEnum):
 class Crossing(NamedTuple):
     peer: str
     ticket: int
-    gate: Gate
+    gate: BorderVlan
 
 
 @dataclass(eq=False, slots=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, TypeAlias
 
-from tieset_ctrl.domains.model import Gate, Key, Room, SetupFailure
+from tieset_ctrl.domains.model import Bandwidth, BorderVlan, Key, SetupFailure
 
 
 class Request(NamedTuple):
@@ -31,12 +31,12 @@ class Request(NamedTuple):
 
 class Path(NamedTuple):
     ticket: int
-    gate: Gate
+    gate: BorderVlan
     request: Request
 
 
 class Resv(NamedTuple):
-    """Upstream: everything from here on is reserved and laid."""
+    """Upstream: everything from here on is reserved and installed."""
 
     ticket: int
     links: tuple[str, ...]  # the borders further on
@@ -66,8 +66,8 @@ class Advert(NamedTuple):
 
     domain: str
     serial: int
-    borders: tuple[tuple[str, Room | None], ...]  # its working border links. Crankback keeps their room back
-    mesh: tuple[tuple[str, str, Room], ...] = ()  # full-mesh: between border links on different switches
+    borders: tuple[tuple[str, Bandwidth | None], ...]  # its working border links; crankback gives None
+    mesh: tuple[tuple[str, str, Bandwidth], ...] = ()  # full-mesh: between border links on different switches
 
 
 class Refresh(NamedTuple):

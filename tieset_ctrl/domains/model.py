@@ -1,4 +1,4 @@
-"""The words that domains share, and what a domain asks of its own inside."""
+"""The words that domains share, and what a domain asks of its own interior."""
 
 from __future__ import annotations
 
@@ -48,19 +48,19 @@ def domains_along(source: str, links: Iterable[str]) -> list[str]:
     return domains
 
 
-class Room(NamedTuple):
+class Bandwidth(NamedTuple):
     spare: int
     capacity: int
 
 
-class Gate(NamedTuple):
+class BorderVlan(NamedTuple):
     """Where a circuit crosses a border."""
 
     link: str
     vlan: int
 
 
-Place: TypeAlias = Gate | str  # text names a customer's port, and only its own domain reads it
+Place: TypeAlias = BorderVlan | str  # text names a customer's port, and only its own domain reads it
 
 
 class Cause(Enum):
@@ -93,9 +93,9 @@ class Interior(Protocol):
 
     def release(self, key: Key) -> None: ...
 
-    def is_laid(self, key: Key) -> bool: ...
+    def is_installed(self, key: Key) -> bool: ...
 
     def can_reach(self, entry: str, link: str, kbps: int) -> bool: ...
 
-    def room_between(self, one: str, other: str) -> Room | None:
+    def bandwidth_between(self, one: str, other: str) -> Bandwidth | None:
         """On the widest path between two border links. None if they end on the same switch."""

@@ -1,4 +1,4 @@
-"""Sets up, cranks back and takes down the legs of circuits in one domain.
+"""Sets up, cranks back and tears down the legs of circuits in one domain.
 
 A leg reserves its way in, its segment and its way out as the request passes. A loose route is the case of
 one choice and no crankback. A message about a ticket that is not held changes nothing here, and is answered
@@ -13,7 +13,7 @@ from typing import Protocol
 from tieset_ctrl.domains.borders import Border
 from tieset_ctrl.domains.legs import Crossing, Leg, LegStage
 from tieset_ctrl.domains.messages import Outbox, Path, PathErr, PathTear, Refresh, Request, Resv, ResvConf
-from tieset_ctrl.domains.model import Cause, Gate, Interior, Key, RoutingPolicy, SetupFailure
+from tieset_ctrl.domains.model import BorderVlan, Cause, Interior, Key, RoutingPolicy, SetupFailure
 from tieset_ctrl.domains.te_database import TeDatabase
 
 RESEND_SECONDS = 0.5
@@ -27,6 +27,8 @@ class HeadEnd(Protocol):
 
 
 class Signalling:
+    """Owns the domain's legs, its borders' reservations, and the messages to send."""
+
     def __init__(
         self,
         name: str,
@@ -43,10 +45,10 @@ class Signalling:
         self.silent: set[str] = set()  # peers, which are asked for nothing new
         self.outbox: Outbox = []
         self.tickets = itertools.count(first_ticket)
-        self.laying: dict[Key, Leg] = {}
+        self.installing: dict[Key, Leg] = {}
         self._interior = interior
         self._te_database = te_database
-        self._source = source
+        self._head_end = source
         self._inlets: dict[tuple[str, int], Leg] = {}
         self._outlets: dict[tuple[str, int], Leg] = {}
 
@@ -61,15 +63,15 @@ class Signalling:
         self._hold(leg)
         if leg.outlet:
             self._cross(leg, leg.outlet)
-        if leg.stage is LegStage.LAYING:
-            self.laying[leg.request.key] = leg
+        if leg.stage is LegStage.INSTALLING:
+            self.installing[leg.request.key] = leg
 
     def hear_path(self, peer: str, path: Path, now: float) -> None:
         ticket, gate, request = path
         if leg := self._inlets.get((peer, ticket)):
             if leg.stage >= LegStage.RESERVED:
                 self.outbox.append((peer, Resv(ticket, leg.links)))
-        elif cause := self._make_way(peer, path, now):
+        elif cause := self._admit(peer, path, now):
             failure = SetupFailure(cause, self.name, gate.link)
             self.outbox.append((peer, PathErr(ticket, failure, request.crankbacks - 1)))
         else:
@@ -81,7 +83,7 @@ class Signalling:
             self.outbox.append((peer, PathTear(resv.ticket)))
         elif leg.stage is LegStage.ASKING:
             leg.links = (leg.outlet.gate.link, *resv.links)
-            self._answer_once_laid(leg, now)
+            self._answer_once_installed(leg, now)
 
     def hear_resv_conf(self, peer: str, ticket: int) -> None:
         leg = self._inlets.get((peer, ticket))
@@ -95,7 +97,7 @@ class Signalling:
         if leg is None or leg.outlet is None:
             return
         excluded = leg.request.excluded | error.excluded | {leg.outlet.gate.link}
-        self._retreat(leg, tear=False)
+        self._release_egress(leg, tear=False)
         if (
             leg.stage is LegStage.ASKING
             and error.crankbacks >= 0
@@ -104,13 +106,13 @@ class Signalling:
             crankbacks = min(error.crankbacks, leg.request.crankbacks)
             leg.request = leg.request._replace(crankbacks=crankbacks, excluded=excluded)
             leg.failure = error.failure
-            self._try_on(leg, now)
+            self._try_egresses(leg, now)
         else:
             self.fail(leg, error.failure, now)
 
     def hear_path_tear(self, peer: str, ticket: int) -> None:
         if leg := self._inlets.get((peer, ticket)):
-            self.take_down(leg)
+            self.tear_down(leg)
 
     def hear_refresh(self, peer: str, refresh: Refresh) -> None:
         for ticket in refresh.wanted:
@@ -125,11 +127,11 @@ class Signalling:
         )
         return wanted, held
 
-    def answer_what_is_laid(self, now: float) -> None:
-        for leg in list(self.laying.values()):
-            self._answer_once_laid(leg, now)
+    def answer_installed(self, now: float) -> None:
+        for leg in list(self.installing.values()):
+            self._answer_once_installed(leg, now)
 
-    def keep_time(self, now: float) -> None:
+    def run_timers(self, now: float) -> None:
         for leg in list(self.legs.values()):
             if leg.stage is LegStage.WORKING or self.legs.get(leg.request.key) is not leg:
                 continue
@@ -138,29 +140,29 @@ class Signalling:
             if now - leg.began > SETUP_SECONDS:
                 self.fail(leg, failure, now)
             elif leg.stage is LegStage.ASKING and leg.outlet and leg.outlet.peer in self.silent:
-                self._retreat(leg, tear=True)
+                self._release_egress(leg, tear=True)
                 leg.failure = failure
-                self._try_on(leg, now)
+                self._try_egresses(leg, now)
             elif leg.stage is LegStage.ASKING and now - leg.asked_at >= RESEND_SECONDS:
-                self._ask(leg, now)
+                self._send_path(leg, now)
 
     def fail(self, leg: Leg, failure: SetupFailure, now: float, crankbacks: int = -1) -> None:
-        self.take_down(leg)
+        self.tear_down(leg)
         if leg.inlet:
             error = PathErr(leg.inlet.ticket, failure, crankbacks, leg.request.excluded)
             self.outbox.append((leg.inlet.peer, error))
         else:
-            self._source.leg_failed(leg, failure, now)
+            self._head_end.leg_failed(leg, failure, now)
 
-    def take_down(self, leg: Leg) -> None:
-        self._retreat(leg, tear=True)
+    def tear_down(self, leg: Leg) -> None:
+        self._release_egress(leg, tear=True)
         if leg.inlet:
             del self._inlets[leg.inlet[:2]]
-            self.borders[leg.inlet.gate.link].give_back(leg.inlet.gate.vlan, leg.request.kbps)
+            self.borders[leg.inlet.gate.link].release(leg.inlet.gate.vlan, leg.request.kbps)
         del self.legs[leg.request.key]
-        self.laying.pop(leg.request.key, None)
+        self.installing.pop(leg.request.key, None)
 
-    def _make_way(self, peer: str, path: Path, now: float) -> Cause | None:
+    def _admit(self, peer: str, path: Path, now: float) -> Cause | None:
         """An older leg of the circuit, or an older user of the VLAN, has evidently been given up."""
         ticket, gate, request = path
         border = self.borders.get(gate.link)
@@ -177,7 +179,7 @@ class Signalling:
             if old.inlet is None or old.inlet.ticket > ticket:
                 return Cause.BUSY
             self.fail(old, SetupFailure(Cause.FORGOTTEN, self.name), now)
-        return Cause.BORDER_FULL if border.room.spare < request.kbps else None
+        return Cause.BORDER_FULL if border.bandwidth.spare < request.kbps else None
 
     def _hold(self, leg: Leg) -> None:
         self.legs[leg.request.key] = leg
@@ -194,15 +196,15 @@ class Signalling:
                 links = [border.link for border in self.open_borders()]
                 table = self._te_database.next_hops(self.name, links, request.target, self.policy.next_hops)
                 leg.choices += [link for link in table if link not in leg.choices]
-            self._try_on(leg, now)
+            self._try_egresses(leg, now)
         elif cause := self._interior.reserve(request.key, leg.entry, request.exit, request.kbps):
             link = leg.inlet.gate.link if leg.inlet else None
             self.fail(leg, SetupFailure(cause, self.name, link), now, request.crankbacks - 1)
         else:
             leg.has_segment = True
-            self._answer_once_laid(leg, now)
+            self._answer_once_installed(leg, now)
 
-    def _try_on(self, leg: Leg, now: float) -> None:
+    def _try_egresses(self, leg: Leg, now: float) -> None:
         """Intra-domain crankback: up to H1 egresses, and then back to the domain before."""
         tries = max(leg.request.tries, 1)
         while tries and leg.choices:
@@ -211,7 +213,7 @@ class Signalling:
             if link in leg.request.excluded or (border and border.peer in leg.request.crossed):
                 continue
             tries -= 1
-            if (cause := self._go_out(leg, border, now)) is None:
+            if (cause := self._reserve_egress(leg, border, now)) is None:
                 return
             leg.failure = SetupFailure(cause, self.name, link)
             if cause is not Cause.NO_ROOM:
@@ -220,19 +222,19 @@ class Signalling:
         failure = leg.failure or SetupFailure(Cause.NO_ROUTE, self.name, link_in)
         self.fail(leg, failure, now, leg.request.crankbacks - 1)
 
-    def _go_out(self, leg: Leg, border: Border | None, now: float) -> Cause | None:
+    def _reserve_egress(self, leg: Leg, border: Border | None, now: float) -> Cause | None:
         if border is None or not border.up:
             return Cause.BORDER_DOWN
         if border.peer in self.silent:
             return Cause.NO_ANSWER
-        if border.room.spare < leg.request.kbps or (vlan := border.issue_vlan()) is None:
+        if border.bandwidth.spare < leg.request.kbps or (vlan := border.issue_vlan()) is None:
             return Cause.BORDER_FULL
-        gate = Gate(border.link, vlan)
+        gate = BorderVlan(border.link, vlan)
         if cause := self._interior.reserve(leg.request.key, leg.entry, gate, leg.request.kbps):
             return cause
         leg.has_segment = True
         self._cross(leg, Crossing(border.peer, next(self.tickets), gate))
-        self._ask(leg, now)
+        self._send_path(leg, now)
         return None
 
     def _cross(self, leg: Leg, outlet: Crossing) -> None:
@@ -240,7 +242,7 @@ class Signalling:
         self._outlets[outlet[:2]] = leg
         self.borders[outlet.gate.link].take(outlet.gate.vlan, leg.request.key, leg.request.kbps)
 
-    def _ask(self, leg: Leg, now: float) -> None:
+    def _send_path(self, leg: Leg, now: float) -> None:
         if leg.outlet:
             leg.asked_at = now
             request, (peer, ticket, gate) = leg.request, leg.outlet
@@ -248,31 +250,31 @@ class Signalling:
             onward = request._replace(route=route, crossed=(*request.crossed, self.name))
             self.outbox.append((peer, Path(ticket, gate, onward)))
 
-    def _retreat(self, leg: Leg, tear: bool) -> None:
+    def _release_egress(self, leg: Leg, tear: bool) -> None:
         if leg.has_segment:
             leg.has_segment = False
             self._interior.release(leg.request.key)
         if outlet := leg.outlet:
             leg.outlet = None
             del self._outlets[outlet[:2]]
-            self.borders[outlet.gate.link].give_back(outlet.gate.vlan, leg.request.kbps)
+            self.borders[outlet.gate.link].release(outlet.gate.vlan, leg.request.kbps)
             if tear:
                 self.outbox.append((outlet.peer, PathTear(outlet.ticket)))
 
-    def _answer_once_laid(self, leg: Leg, now: float) -> None:
+    def _answer_once_installed(self, leg: Leg, now: float) -> None:
         key = leg.request.key
-        if not self._interior.is_laid(key):
-            leg.stage, self.laying[key] = LegStage.LAYING, leg
+        if not self._interior.is_installed(key):
+            leg.stage, self.installing[key] = LegStage.INSTALLING, leg
         elif leg.inlet:
             leg.stage = LegStage.RESERVED
-            self.laying.pop(key, None)
+            self.installing.pop(key, None)
             self.outbox.append((leg.inlet.peer, Resv(leg.inlet.ticket, leg.links)))
         else:
             self._confirm(leg)
-            self._source.leg_works(leg, now)
+            self._head_end.leg_works(leg, now)
 
     def _confirm(self, leg: Leg) -> None:
         leg.stage = LegStage.WORKING
-        self.laying.pop(leg.request.key, None)
+        self.installing.pop(leg.request.key, None)
         if leg.outlet:
             self.outbox.append((leg.outlet.peer, ResvConf(leg.outlet.ticket)))

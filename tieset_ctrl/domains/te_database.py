@@ -10,7 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from tieset_ctrl.domains.messages import Advert
-from tieset_ctrl.domains.model import MAX_DOMAINS, Metric, Room, across
+from tieset_ctrl.domains.model import MAX_DOMAINS, Bandwidth, Metric, across
 
 
 class _Step(NamedTuple):
@@ -24,21 +24,23 @@ class _Step(NamedTuple):
 
 
 class TeDatabase:
+    """Owns each domain's latest advert, and the distances computed from them."""
+
     def __init__(self) -> None:
         self.adverts: dict[str, Advert] = {}
         self._steps: dict[str, dict[str, list[_Step]]] = {}  # by domain, and by the link that leads into it
         self._distances: dict[tuple[str, str], dict[str, int]] = {}
 
     def learn(self, advert: Advert) -> bool:
-        """True if it is news."""
+        """True if it is newer than the one held."""
         old = self.adverts.get(advert.domain)
         if old.serial >= advert.serial if old else len(self.adverts) >= MAX_DOMAINS:
             return False
         self.adverts[advert.domain] = advert
         if old is None or dict(old.borders).keys() != dict(advert.borders).keys():
             self._distances.clear()
-        exits = [_exit(link, advert.domain, room) for link, room in advert.borders]
-        mesh = {(one, other): room for one, other, room in advert.mesh}
+        exits = [_exit(link, advert.domain, bandwidth) for link, bandwidth in advert.borders]
+        mesh = {(one, other): bandwidth for one, other, bandwidth in advert.mesh}
         self._steps[advert.domain] = {
             entry: [
                 _after(mesh.get((entry, exit.link)) or mesh.get((exit.link, entry)), exit)
@@ -68,7 +70,7 @@ class TeDatabase:
     def loose_route(
         self,
         source: str,
-        exits: Mapping[str, Room],
+        exits: Mapping[str, Bandwidth],
         target: str,
         kbps: int,
         excluded: Set[str],
@@ -80,7 +82,7 @@ class TeDatabase:
         Dijkstra's method over those ways in, with no graph to build.
         """
         heap: list[tuple[float, tuple[str, ...], tuple[str, ...]]] = [(0, (), (source,))]
-        first = [_exit(link, source, room) for link, room in exits.items()]
+        first = [_exit(link, source, bandwidth) for link, bandwidth in exits.items()]
         entered: set[tuple[str, str]] = set()
         while heap:
             cost, route, domains = heapq.heappop(heap)
@@ -100,14 +102,14 @@ class TeDatabase:
         return None
 
 
-def _exit(link: str, domain: str, room: Room | None) -> _Step:
-    """Over the border link alone, which is taken to be empty if its room is not told."""
-    if room is None:
+def _exit(link: str, domain: str, bandwidth: Bandwidth | None) -> _Step:
+    """Over the border link alone, which is taken to be empty if its bandwidth is not advertised."""
+    if bandwidth is None:
         return _Step(link, across(link, domain), math.inf, 1, 1)
-    return _Step(link, across(link, domain), room.spare, 1, _relative_distance(room))
+    return _Step(link, across(link, domain), bandwidth.spare, 1, _relative_distance(bandwidth))
 
 
-def _after(inside: Room | None, exit: _Step) -> _Step:
+def _after(inside: Bandwidth | None, exit: _Step) -> _Step:
     """With the abstract link that leads to it, if there is one."""
     if inside is None:
         return exit
@@ -115,5 +117,5 @@ def _after(inside: Room | None, exit: _Step) -> _Step:
     return _Step(link, peer, min(spare, inside.spare), hops + 1, distance + _relative_distance(inside))
 
 
-def _relative_distance(room: Room) -> float:
-    return room.capacity / max(room.spare, 1)
+def _relative_distance(bandwidth: Bandwidth) -> float:
+    return bandwidth.capacity / max(bandwidth.spare, 1)

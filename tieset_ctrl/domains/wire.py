@@ -23,7 +23,15 @@ from tieset_ctrl.domains.messages import (
     Resv,
     ResvConf,
 )
-from tieset_ctrl.domains.model import DOMAIN_NAME, MAX_BORDERS, MAX_DOMAINS, Cause, Gate, Room, SetupFailure
+from tieset_ctrl.domains.model import (
+    DOMAIN_NAME,
+    MAX_BORDERS,
+    MAX_DOMAINS,
+    Bandwidth,
+    BorderVlan,
+    Cause,
+    SetupFailure,
+)
 
 VERSION = 1
 MAX_BYTES = 1 << 18  # of a batch; the longest message is under half of it
@@ -33,7 +41,7 @@ MAX_EXCLUDED = 512
 MAX_NUMBER = 2**63 - 1
 # A domain that is told of a later serial of its own counts on from there, so it needs room above.
 MAX_TOLD_SERIAL = 2**62
-MAX_ROOM = 10**12
+MAX_BANDWIDTH = 10**12
 
 
 class MalformedSignal(ValueError):
@@ -160,14 +168,15 @@ def _with_named_mesh(advert: Any) -> Advert:
     _require(all(advert.domain in link.split("~")[:2] for link in links), "Advert.borders", "be its own")
     are_pairs = all(one != other and max(one, other) < len(links) for one, other, _ in advert.mesh)
     _require(are_pairs, "Advert.mesh", "join two of its borders")
-    mesh = tuple((links[one], links[other], room) for one, other, room in advert.mesh)
+    mesh = tuple((links[one], links[other], bandwidth) for one, other, bandwidth in advert.mesh)
     return Advert(advert.domain, advert.serial, advert.borders, mesh)
 
 
 def _with_numbered_mesh(advert: Any) -> Any:
     """A border's place in the list stands for its id, which would make an advert six times as long."""
     place = {link: index for index, (link, _) in enumerate(advert.borders)}
-    return advert._replace(mesh=[(place[one], place[other], room) for one, other, room in advert.mesh])
+    mesh = [(place[one], place[other], bandwidth) for one, other, bandwidth in advert.mesh]
+    return advert._replace(mesh=mesh)
 
 
 _NUMBER = _whole(0, MAX_NUMBER)
@@ -178,7 +187,9 @@ _BORDER = _text(_is_border, "a border's id")
 _ROUTE = _list(_BORDER, MAX_DOMAINS)
 _TICKETS = _list(_NUMBER, MAX_TICKETS)
 _EXCLUDED = _converted(_list(_BORDER, MAX_EXCLUDED), frozenset, sorted)
-_ROOM = _converted(_row(_whole(-MAX_ROOM, MAX_ROOM), _whole(0, MAX_ROOM)), Room._make, tuple)
+_BANDWIDTH = _converted(
+    _row(_whole(-MAX_BANDWIDTH, MAX_BANDWIDTH), _whole(0, MAX_BANDWIDTH)), Bandwidth._make, tuple
+)
 _CAUSE = _converted(
     _text(Cause.__members__.__contains__, "a known cause"), Cause.__getitem__, lambda cause: cause.name
 )
@@ -201,14 +212,14 @@ _ADVERT = _record(
     Advert,
     domain=_DOMAIN,
     serial=_NUMBER,
-    borders=_list(_row(_BORDER, _optional(_ROOM)), MAX_BORDERS),
-    mesh=_list(_row(_PLACE, _PLACE, _ROOM), MAX_BORDERS * (MAX_BORDERS - 1) // 2),
+    borders=_list(_row(_BORDER, _optional(_BANDWIDTH)), MAX_BORDERS),
+    mesh=_list(_row(_PLACE, _PLACE, _BANDWIDTH), MAX_BORDERS * (MAX_BORDERS - 1) // 2),
 )
 _KINDS = {
     "Path": _record(
         Path,
         ticket=_NUMBER,
-        gate=_record(Gate, link=_BORDER, vlan=_whole(2, 2 * VLANS + 1)),
+        gate=_record(BorderVlan, link=_BORDER, vlan=_whole(2, 2 * VLANS + 1)),
         request=_REQUEST,
     ),
     "Resv": _record(Resv, ticket=_NUMBER, links=_ROUTE),

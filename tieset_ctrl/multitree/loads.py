@@ -27,6 +27,8 @@ def amount_of(pair: Pair, demands: Mapping[Pair, float]) -> float:
 
 
 class Loads:
+    """Owns what each link carries, by its place in the list."""
+
     def __init__(self, links: Sequence[Link], capacities: Mapping[Link, float]) -> None:
         known = known_capacities(links, capacities)
         widest = max(known.values(), default=1.0)

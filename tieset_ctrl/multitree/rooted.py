@@ -18,6 +18,8 @@ Pair: TypeAlias = tuple[Dpid, Dpid]  # the smaller dpid first
 
 
 class Rooted:
+    """Owns one forest's links, and each switch's path to its root."""
+
     def __init__(self, links: Sequence[Link]) -> None:
         self.links = links  # the whole network's
         self.members: set[int] = set()

@@ -54,6 +54,8 @@ def steer(
 
 
 class _Steering:
+    """Owns the entries made so far, and the numbers of their choices."""
+
     def __init__(self, ways: Mapping[int, Sequence[int | None]], held: Tables) -> None:
         self.tables: Tables = {}
         self._ways = {destination: tuple(ports) for destination, ports in ways.items()}

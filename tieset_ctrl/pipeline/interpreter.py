@@ -49,6 +49,8 @@ def is_understood(entry: Entry) -> bool:
 
 
 class Interpreter:
+    """Owns one switch's entries, and an index of its flows."""
+
     def __init__(self, entries: Iterable[Entry] = ()) -> None:
         self.tables: Tables = {}
         self._index: dict[int, dict[_Shape, dict[Hashable, Flow]]] = {}

@@ -73,6 +73,8 @@ class Walk:
 
 
 class Walker:
+    """Owns an interpreter for each switch, and a cache of their outputs."""
+
     def __init__(self, network: NetworkTables) -> None:
         self.switches = {dpid: Interpreter(entries) for dpid, entries in network.tables.items()}
         links = [

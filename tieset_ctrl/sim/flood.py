@@ -24,6 +24,8 @@ class Flooded(NamedTuple):
 
 
 class FloodSimulation:
+    """Owns what the floods found, and what they cost."""
+
     def __init__(self, links: Iterable[Link], tree: Set[Link]) -> None:
         #: The tie-sets that each switch has found itself on.
         self.found: dict[Dpid, set[frozenset[Link]]] = defaultdict(set)

@@ -36,6 +36,8 @@ def _switches_of(links: Set[Link]) -> set[Dpid]:
 
 
 class TiesetSimulation:
+    """Owns a mesh of agents, and the wires between them."""
+
     def __init__(
         self, links: Sequence[Link], tree: Set[Link], delays: Mapping[Link, float] | None = None
     ) -> None:
@@ -73,6 +75,8 @@ class TiesetSimulation:
 
 
 class RstpSimulation:
+    """Owns the settled bridges, and the wires between them."""
+
     def __init__(
         self, links: Sequence[Link], settings: Rstp, delays: Mapping[Link, float] | None = None
     ) -> None:

@@ -8,7 +8,7 @@ from tieset_ctrl.circuits.model import MAX_KBPS, NAME, VLANS, parse_endpoint
 from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.legs import Crossing, LegStage
 from tieset_ctrl.domains.messages import Request
-from tieset_ctrl.domains.model import DOMAIN_NAME, Gate
+from tieset_ctrl.domains.model import DOMAIN_NAME, BorderVlan
 from tieset_ctrl.fabric.core.snapshot import LegSnapshot
 from tieset_ctrl.store.checks import matching, whole
 
@@ -64,7 +64,7 @@ def _write_crossing(crossing: Crossing | None) -> dict[str, Any] | None:
 def _read_crossing(value: Any) -> Crossing | None:
     if value is None:
         return None
-    gate = Gate(_border(value["link"]), whole(value["vlan"], VLANS))
+    gate = BorderVlan(_border(value["link"]), whole(value["vlan"], VLANS))
     return Crossing(_domain(value["peer"]), whole(value["ticket"], _TICKETS), gate)
 
 

@@ -18,6 +18,8 @@ log = logging.getLogger("tieset")
 
 
 class Election:
+    """Owns the store, the last answer about who leads, and the thread that polls for it."""
+
     def __init__(self, store: Store) -> None:
         """Raises UserError if the store cannot be used."""
         self.store = store

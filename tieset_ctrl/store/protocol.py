@@ -9,7 +9,7 @@ from tieset_ctrl.fabric.core.snapshot import Snapshot
 
 
 class Term(Protocol):
-    """One spell of leadership. Once it is over, nothing more can be written through it."""
+    """One period of leadership. Once it is over, nothing more can be written through it."""
 
     generation: int | None  # for the switches' role request, where there can be rivals
     is_over: bool

@@ -98,6 +98,8 @@ def snapshot_of(records: Records) -> Snapshot:
 
 
 class _RecordReader:
+    """Owns the fields of a snapshot, as far as they have been read."""
+
     def __init__(self) -> None:
         self.key = b""
         self.last_label: int | None = None

@@ -18,6 +18,8 @@ log = logging.getLogger("tieset")
 
 
 class Saver:
+    """Owns the latest snapshot offered, and the thread that writes it."""
+
     def __init__(self, term: Term, run: Callable[[Callable[[], None]], None] = lambda save: save()) -> None:
         """`run` makes each save, and may do so on yet another thread."""
         self.trouble: str | None = None  # while saves fail
@@ -50,7 +52,7 @@ class Saver:
             self._wake.wait(RETRY_SECONDS if self.trouble else None)
             self._wake.clear()
             last_round = self._closing
-            waiting = len(self._waiting)  # their memories are no newer than the one about to be read
+            waiting = len(self._waiting)  # their snapshots are no newer than the one about to be read
             try:
                 self._run_save(partial(self._term.save, self._snapshot, durably=waiting > 0))
             except Unavailable as error:

@@ -25,6 +25,8 @@ def default_path() -> Path:
 
 
 class SqliteTerm:
+    """Owns the snapshot last written to the file, and the last error in writing."""
+
     generation: int | None = None
 
     def __init__(self, path: Path, database: sqlite3.Connection, stored: Snapshot | None) -> None:
@@ -69,6 +71,8 @@ class SqliteTerm:
 
 
 class SqliteStore:
+    """Owns the file's lock and its connection, while this controller leads."""
+
     poll_seconds = math.inf
 
     def __init__(self, path: Path) -> None:

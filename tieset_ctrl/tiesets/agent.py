@@ -22,6 +22,8 @@ from tieset_ctrl.topology.model import Dpid, Link
 
 
 class Agent:
+    """Owns one switch's view of its links and its tie-sets."""
+
     def __init__(self, dpid: Dpid) -> None:
         self.dpid = dpid
         self.incident_links: set[Link] = set()

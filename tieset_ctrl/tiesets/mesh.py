@@ -47,6 +47,8 @@ class Swap:
 
 
 class Mesh:
+    """Owns the agents, the tree, and which links there are and which are dead."""
+
     def __init__(self, policy: Policy | None = None, transport: Transport = deliver_at_once) -> None:
         self.policy = policy or Policy()
         self.agents: dict[Dpid, Agent] = {}

@@ -12,6 +12,8 @@ WORK_BETWEEN_PAUSES = 1_200
 
 
 class Pace:
+    """Owns the count of work done since the last pause."""
+
     def __init__(self) -> None:
         self._work = 0
 

@@ -12,6 +12,8 @@ from tieset_ctrl.topology.model import Dpid, Link
 
 
 class Forest:
+    """Owns its links, and each switch's link towards its root."""
+
     def __init__(self, links: Iterable[Link] = ()) -> None:
         self.links: set[Link] = set()
         self._up: dict[Dpid, tuple[Dpid, Link]] = {}

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from tieset_ctrl.circuits.model import Circuit, Endpoint, Pair, parse_endpoint
 from tieset_ctrl.domains.legs import Leg
-from tieset_ctrl.domains.model import Cause, Gate, Key, Place, Room
+from tieset_ctrl.domains.model import Bandwidth, BorderVlan, Cause, Key, Place
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.fabric.circuits.admission import NoRoom
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
@@ -36,7 +36,7 @@ class LiveInterior:
         self._entries = entries
         # An advert asks for every two borders, ten times a second. These hold until the ledger changes.
         self._widest = Forest()
-        self._rooms: dict[Pair, Room | None] = {}
+        self._rooms: dict[Pair, Bandwidth | None] = {}
         self._rooms_are_of: object = None
 
     def reserve(self, key: Key, entry: Place, exit: Place, kbps: int) -> Cause | None:
@@ -49,7 +49,7 @@ class LiveInterior:
             is_the_ports_fault = isinstance(exit, str) and not isinstance(error, NoRoom)
             return Cause.PORT_REFUSED if is_the_ports_fault else Cause.NO_ROOM
         self._manager.gates.update(
-            self._endpoint(place) for place in (entry, exit) if isinstance(place, Gate)
+            self._endpoint(place) for place in (entry, exit) if isinstance(place, BorderVlan)
         )
         return None
 
@@ -60,7 +60,7 @@ class LiveInterior:
     def release(self, key: Key) -> None:
         self._manager.cancel(segment_name(key, self.name))
 
-    def is_laid(self, key: Key) -> bool:
+    def is_installed(self, key: Key) -> bool:
         name = segment_name(key, self.name)
         return (
             self._manager.installer.placements[name].in_force
@@ -71,7 +71,7 @@ class LiveInterior:
         room = self._room(parse_endpoint(entry).end.dpid, self._settings.borders[link].end.dpid)
         return room is None or room.spare >= kbps
 
-    def room_between(self, one: str, other: str) -> Room | None:
+    def bandwidth_between(self, one: str, other: str) -> Bandwidth | None:
         return self._room(*(self._settings.borders[link].end.dpid for link in (one, other)))
 
     def fault_of(self, key: Key) -> Cause | None:
@@ -111,16 +111,16 @@ class LiveInterior:
         )
 
     def _endpoint(self, place: Place) -> Endpoint:
-        if isinstance(place, Gate):
+        if isinstance(place, BorderVlan):
             return Endpoint(self._settings.borders[place.link].end, place.vlan)
         return parse_endpoint(place)
 
-    def _room(self, one: Dpid, other: Dpid) -> Room | None:
+    def _room(self, one: Dpid, other: Dpid) -> Bandwidth | None:
         ledger, network = self._manager.ledger, self._manager.installer.open
         if self._rooms_are_of != (stamp := (network, ledger.revision)):
             self._rooms_are_of, self._widest, self._rooms = stamp, ledger.widest_tree(network), {}
         if (one, other) not in self._rooms:
             path = self._widest.path(one, other)
-            rooms = (Room(ledger.unpromised(link), ledger.capacity[link]) for link in path or ())
-            self._rooms[one, other] = Room(0, 1) if path is None else min(rooms, default=None)
+            rooms = (Bandwidth(ledger.unpromised(link), ledger.capacity[link]) for link in path or ())
+            self._rooms[one, other] = Bandwidth(0, 1) if path is None else min(rooms, default=None)
         return self._rooms[one, other]

@@ -141,7 +141,7 @@ class Peering(Feature):
             for key in list(legs):
                 if key in legs and (cause := self._interior.fault_of(key)):
                     domain.lose_segment(key, cause, now)
-            domain.signalling.answer_what_is_laid(now)
+            domain.signalling.answer_installed(now)
         if now >= self._next_tick:
             self._next_tick = now + TICK_SECONDS
             domain.tick(now)
@@ -181,7 +181,7 @@ class Peering(Feature):
         """To its peers it is another domain, so every circuit is set up afresh."""
         old = self.domain
         for leg in list(old.signalling.legs.values()):
-            old.signalling.take_down(leg)
+            old.signalling.tear_down(leg)
         self._interior.name, self._borders = name, {}
         self.domain = Domain(name, old.signalling.policy, self._interior, next(old.signalling.tickets))
         for progress in old.orders.values():

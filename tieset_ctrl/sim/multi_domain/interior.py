@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from tieset_ctrl.domains.model import Cause, Key, Place, Room
+from tieset_ctrl.domains.model import Bandwidth, Cause, Key, Place
 
 Route = tuple[int, ...]  # of links, by their place in the list
 
@@ -46,18 +46,18 @@ class GraphInterior:
             self.spare[link] += kbps
         self._widths = None
 
-    def is_laid(self, key: Key) -> bool:
+    def is_installed(self, key: Key) -> bool:
         return True
 
     def can_reach(self, entry: str, link: str, kbps: int) -> bool:
         return self._route(entry, self._borders[link], kbps) is not None
 
-    def room_between(self, one: str, other: str) -> Room | None:
+    def bandwidth_between(self, one: str, other: str) -> Bandwidth | None:
         if self._borders[one] == self._borders[other]:
             return None
         if self._widths is None:
             self._widths = self._widest()
-        return Room(self._widths[one, other], self._capacity)
+        return Bandwidth(self._widths[one, other], self._capacity)
 
     def hops(self, key: Key) -> int:
         return len(self.segments[key][0])

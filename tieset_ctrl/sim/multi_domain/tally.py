@@ -25,6 +25,8 @@ class Aftermath:
 
 
 class RunStatistics:
+    """Owns one run's failures, and the bandwidth requested and refused in each batch."""
+
     def __init__(self, connections: int) -> None:
         self.failures: list[Aftermath] = []
         self._connections = connections

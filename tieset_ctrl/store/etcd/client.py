@@ -35,6 +35,8 @@ class Result(NamedTuple):
 
 
 class EtcdClient:
+    """Owns the connections to etcd, and which endpoint to try first."""
+
     def __init__(self, place: EtcdPlace, config: EtcdConfig) -> None:
         self._place = place
         self._prefix = f"/tieset/{place.cluster}/"

@@ -36,6 +36,8 @@ def later_than(number: int) -> int:
 
 
 class Log:
+    """Owns a copy of the records, as of one head of the log."""
+
     def __init__(self, client: EtcdClient) -> None:
         self.records: Records = {}
         self.head = LogHead()
@@ -70,7 +72,7 @@ class Log:
         return True
 
     def append(self, changes: Changes, fence: Request) -> bool:
-        """False if the fence has fallen. Raises Unavailable."""
+        """False if the fencing condition fails, as it does once the lead is lost. Raises Unavailable."""
         client, records = self._client, dict(self.records)
         _apply(records, changes)
         is_snapshot = self.is_in_doubt or not self.records or self.head.last - self.head.first >= MOST_ENTRIES

@@ -20,6 +20,8 @@ STANDBY_SECONDS = 0.1  # between looks at the leader's key
 
 
 class EtcdTerm:
+    """Owns a leader's lease, its log, and the snapshot last written."""
+
     def __init__(
         self, client: EtcdClient, log: Log, snapshot: Snapshot | None, key: Value, generation: int
     ) -> None:
@@ -52,6 +54,8 @@ class EtcdTerm:
 
 
 class EtcdStore:
+    """Owns the client, the state last read, and the term if this controller leads."""
+
     def __init__(self, place: EtcdPlace, config: EtcdConfig, api_url: str) -> None:
         self._place = place
         self._lease_seconds = config.lease

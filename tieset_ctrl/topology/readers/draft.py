@@ -37,6 +37,8 @@ class _Pair(NamedTuple):
 
 
 class Draft:
+    """Owns the nodes, links and demands that a reader has found so far."""
+
     def __init__(self, warn: Callable[[str], None]) -> None:
         self.warn = warn
         self._nodes: dict[str, _Node] = {}
