@@ -19,7 +19,7 @@ from tieset_ctrl.topology.model import Dpid, End
 
 __all__ = ["Quirks"]
 
-_CANARY = repr(canary_flow(0).key)
+_CANARY = canary_flow(0).key
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class EmulatedSwitch(asyncio.Protocol):
             body = data[start + HEADER.size : start + length]
             try:
                 if kind == flow_mod:
-                    if (mod := parse.flow_mod(body)).key != _CANARY:
+                    if (mod := parse.flow_mod(body)).flow.key != _CANARY:
                         tally.changes += 1
                         tally.first_flow_mod_at = tally.first_flow_mod_at or now
                     self.tables.change_flow(mod)

@@ -120,7 +120,7 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
             return [_port(*fields) for fields in _PORT.iter_unpack(data)]
         case ofp.OFPMP_PORT_STATS:
             return [_counters(*fields) for fields in _PORT_STATS.iter_unpack(data)]
-        case ofp.OFPMP_DESC:
+        case ofp.OFPMP_DESC if data:
             return [{"recirculates": data.startswith(_OPEN_VSWITCH)}]
         case ofp.OFPMP_GROUP_FEATURES:
             return [{"fast_failover": bool(struct.unpack_from("!I", data)[0] & 1 << ofp.OFPGT_FF)}]
