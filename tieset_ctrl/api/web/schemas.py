@@ -5,7 +5,7 @@ Docstrings and descriptions go into the document. A `title` is how an error mess
 
 from dataclasses import fields
 from functools import partial
-from types import NoneType
+from types import NoneType, SimpleNamespace
 from typing import Annotated, Any, Literal, get_args, get_type_hints
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Json, create_model
@@ -277,9 +277,10 @@ def _event_fields() -> dict[str, Any]:
     types: dict[str, Any] = {}
     kinds: dict[str, list[str]] = {}
     for kind, cls in events.KINDS.items():
-        hints = get_type_hints(cls)
-        for name in (field.name for field in fields(cls) if field.name not in _EventBase.model_fields):
-            hint = get_args(hints[name])[0] if NoneType in get_args(hints[name]) else hints[name]
+        # Not the hints of the class itself: Python 3.10 cannot read its bare ClassVar.
+        own = {field.name: field.type for field in fields(cls) if field.name not in _EventBase.model_fields}
+        for name, hint in get_type_hints(SimpleNamespace(__annotations__=own), vars(events)).items():
+            hint = get_args(hint)[0] if NoneType in get_args(hint) else hint
             types[name] = types.get(name, hint) | hint
             kinds.setdefault(name, []).append(kind)
     return {name: (types[name], _optional(f"In events of kind {', '.join(kinds[name])}.")) for name in types}
