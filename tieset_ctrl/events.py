@@ -44,6 +44,7 @@ Namer: TypeAlias = Callable[[Dpid], str]
 KINDS: dict[str, type[Event]] = {}
 MOST_NAMED = 4
 MOST_CIRCUITS_NAMED = 3
+_SERVICE_NAME = "tieset_ctrl.app"  # the framework loads it for any application that takes these events
 _JSON_KEYS = {"failure_class": "class", "ring": "tieset"}
 
 
@@ -84,6 +85,11 @@ class Event:
     def is_warning(self) -> bool:
         return self.SENTENCES[self.change or ""].startswith("!")
 
+    @property
+    def is_update(self) -> bool:
+        """Whether it has been given before, with fewer steps."""
+        return False
+
     def describe(self, name: Namer = switch_label) -> str:
         return self.SENTENCES[self.change or ""].removeprefix("!").format_map(_Words(self, name))
 
@@ -109,7 +115,10 @@ class Event:
 
 @dataclass(frozen=True, kw_only=True)
 class SwapEvent(Event):
-    """`link` leaves a tree, and `opened` takes its place. The event comes again for each step it gains."""
+    """`link` leaves a tree, and `opened` takes its place.
+
+    The REST API's stream repeats it for each step that it gains. Other applications get only the first.
+    """
 
     tree: int | None = None
     link: str | None = None
@@ -122,6 +131,10 @@ class SwapEvent(Event):
     @property
     def tieset(self) -> str | None:
         return self.ring["id"] if self.ring else None
+
+    @property
+    def is_update(self) -> bool:
+        return any(step["name"] in ("committed", "protected") for step in self.steps)
 
     def to_json(self) -> dict[str, Any]:
         nulls = () if self.tree is None else ("opened", "tieset", "class")

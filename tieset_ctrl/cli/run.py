@@ -12,16 +12,21 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.options import add_config_option, checked
 from tieset_ctrl.config import Address, Config
 from tieset_ctrl.openflow import launcher
+from tieset_ctrl.process import logs
 from tieset_ctrl.process.reloading import Reloader
 
 # A port-down crosses four threads, and by default each may wait 5 ms for its turn.
 SWITCH_INTERVAL = 0.0005
+APPLICATION = "tieset_ctrl.app"
 OVERRIDES = ("openflow", "api", "state", "log_format")  # fields of Config
 
 log = logging.getLogger("tieset")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "applications", nargs="*", metavar="APPLICATION", help="further os-ken applications: modules or files"
+    )
     address = checked(Address.parse)
     parser.add_argument(
         "--listen",
@@ -46,8 +51,11 @@ def execute(options: argparse.Namespace) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     overrides = {name: given for name in OVERRIDES if (given := getattr(options, name))}
-    service = Reloader(options.config, overrides).start()
-    launcher.launch("tieset_ctrl.app", service=service)
+    reloader = Reloader(options.config, overrides)
+    logs.set_format(options.log_format or "text")  # before an application's import can set up its own
+    launcher.load(APPLICATION, *options.applications)
+    service = reloader.start()
+    launcher.launch(APPLICATION, service=service)
     stop.wait()
     service.stop()
     log.info("stopped; the switches go on forwarding")

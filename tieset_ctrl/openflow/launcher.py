@@ -14,6 +14,8 @@ from tieset_ctrl.openflow.framework import UNDER_RYU, app_manager, cfg
 from tieset_ctrl.openflow.listener import Listener
 from tieset_ctrl.process.sockets import is_loopback, server_context
 
+START_SECONDS = 10.0  # after which a signal is obeyed, though an application has yet to start
+
 log = logging.getLogger("tieset")
 
 
@@ -29,6 +31,7 @@ def listen(config: Config) -> None:
     _require_ca(config.openflow_tls)
     if UNDER_RYU:
         config = _with_options(config)
+        _move_ryu_api(config)
     else:
         cfg.CONF(args=[], default_config_files=[])
     Listener(config.openflow, _context(config.openflow_tls, cfg.CONF.ciphers))
@@ -38,16 +41,49 @@ def listen(config: Config) -> None:
         log.warning("%s", warning)
 
 
-def launch(module: str, **arguments: Any) -> None:
-    """Start the application of that module, with these arguments, in the background."""
+def load(*modules: str) -> None:
+    """Import the application of each module or file. Raises UserError if there is none."""
     manager = app_manager.AppManager.get_instance()
-    manager.load_apps([module])
-    # Its threads cannot be stopped. Started from a daemon, they are daemons too, and end with the process.
-    starter = threading.Thread(
-        target=exit_on_error()(manager.instantiate_apps), kwargs=arguments, daemon=True
-    )
+    for module in modules:
+        try:
+            manager.load_apps([module])
+        except Exception as error:  # its code may raise anything
+            raise UserError(f"cannot load {module}: {type(error).__name__}: {error}") from None
+        if app := manager.applications_cls.get(module):
+            logging.getLogger(getattr(app, "LOGGER_NAME", app.__name__)).setLevel(logging.INFO)
+        elif all(context.__module__ != module for context in manager.contexts_cls.values()):
+            raise UserError(f"{module} has no os-ken application; one for Ryu needs ryu-manager")
+
+
+def launch(module: str, **arguments: Any) -> None:
+    """Start the application of that module and those already loaded, with these arguments."""
+    load(module)
+    manager = app_manager.AppManager.get_instance()
+
+    @exit_on_error()
+    def start() -> None:
+        manager.instantiate_apps(**manager.create_contexts(), **arguments)
+
+    # Their threads cannot be stopped. Started from a daemon, they are daemons too, and end with the process.
+    starter = threading.Thread(target=start, daemon=True)
     starter.start()
-    starter.join()
+    starter.join(START_SECONDS)
+
+
+def _move_ryu_api(config: Config) -> None:
+    """Ryu's REST server has the same default port as our API."""
+    options, contexts = cfg.CONF, app_manager.AppManager.get_instance().contexts.values()
+    if not any(type(context).__name__ == "WSGIApplication" for context in contexts):
+        return
+    hosts = {host.replace("localhost", "127.0.0.1") for host in (options.wsapi_host, config.api.host)}
+    if options.wsapi_port == config.api.port and (len(hosts) == 1 or hosts & {"0.0.0.0", "::"}):
+        options.set_default("wsapi_port", config.api.port + 1)
+        if options.wsapi_port == config.api.port:
+            raise UserError(f"--wsapi-port and api.listen cannot both have the port {config.api.port}")
+    address = Address(options.wsapi_host, options.wsapi_port)
+    log.info("Ryu's REST applications are on http://%s", address)
+    if not is_loopback(address.host):
+        log.warning("they have no login, so anyone who can reach %s can use them: give --wsapi-host", address)
 
 
 def _with_options(config: Config) -> Config:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import logging
 import signal
-import socket
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +17,7 @@ from tieset_ctrl.errors import UserError, exit_on_error
 from tieset_ctrl.openflow.launcher import check_openflow, listen
 from tieset_ctrl.process import logs
 from tieset_ctrl.process.service import Service
+from tieset_ctrl.process.sockets import signal_socket
 from tieset_ctrl.store.opening import open_store
 
 # field → its key
@@ -55,6 +54,8 @@ def reconcile(running: Config, wanted: Config) -> tuple[Config, list[str]]:
 
 
 class Reloader:
+    """Owns the configuration file and SIGHUP. A launcher makes one, and gets the service from it."""
+
     def __init__(
         self,
         path: str | None,
@@ -65,16 +66,13 @@ class Reloader:
         self._path = path
         self._overrides = overrides or {}
         self._load = load
-        # A handler may interrupt any code, so it takes no lock. Signals wait here until `start` is done.
-        self._signals, self._bell = socket.socketpair()
-        self._bell.setblocking(False)
-        signal.signal(signal.SIGHUP, self._ring)
+        self._signals = signal_socket(signal.SIGHUP)  # they wait here until `start` is done
 
     def read(self) -> Config:
         return replace(self._load(self._path), **self._overrides)
 
     def start(self) -> Service:
-        """Sets up the log, and opens the ports and the state."""
+        """Sets up the log, and opens the ports and the state. The application then starts the service."""
         config = self.read()
         logs.set_format(config.log_format)
         _warn_of(*config.warnings)
@@ -82,10 +80,6 @@ class Reloader:
         service = Service(config)
         threading.Thread(target=self._watch, args=[service], name="tieset-reload", daemon=True).start()
         return service
-
-    def _ring(self, *_: object) -> None:
-        with suppress(BlockingIOError):
-            self._bell.send(b"!")
 
     @exit_on_error()
     def _watch(self, service: Service) -> None:

@@ -39,6 +39,11 @@ log = logging.getLogger("tieset")
 
 
 class Service:
+    """Owns the fabric's thread, its role, the election and the API's server.
+
+    The application, the API, the metrics and the reloader call it, each from its own thread.
+    """
+
     def __init__(self, config: Config) -> None:
         """Opens the state and the API's port. Raises UserError if it cannot."""
         self.config = config
@@ -65,6 +70,8 @@ class Service:
             raise
         scheme = "https" if config.api_tls else "http"
         log.info("API on %s://%s/api/v1, state in %s", scheme, config.api, self._election.store)
+
+    def start(self) -> None:
         gc.freeze()
         gc.set_threshold(*COLLECTION_THRESHOLDS)
         self._thread.start()
@@ -84,7 +91,8 @@ class Service:
         """The switches keep their tables, and go on forwarding. A standby takes over at once."""
         self._stopping = True
         self.deliver(None)
-        self._thread.join()
+        if self._thread.ident:
+            self._thread.join()
         if isinstance(self._role, Leader):
             self._role.saver.close()
         self._election.close()

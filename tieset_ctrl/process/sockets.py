@@ -1,10 +1,13 @@
-"""What the API's port and the switches' port have in common."""
+"""Listening ports and their TLS, for the API and the switches alike; and signals, read from a socket."""
 
 from __future__ import annotations
 
 import ipaddress
+import os
+import signal
 import socket
 import ssl
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -26,6 +29,19 @@ def open_port(address: tuple[str, int], backlog: int, purpose: str) -> socket.so
     except (OSError, OverflowError, ValueError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise UserError(f"cannot {purpose} on {address}: {cause}") from None
+
+
+def signal_socket(number: signal.Signals) -> socket.socket:
+    """It has a byte to read for each signal. A handler may interrupt any code, so it can take no lock."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+
+    def handle(*_: object) -> None:
+        with suppress(BlockingIOError):
+            os.write(writer.fileno(), b"!")
+
+    signal.signal(number, handle)
+    return reader
 
 
 def server_context(section: str, certificate: str, key: str, ca: str | None = None) -> ssl.SSLContext:
