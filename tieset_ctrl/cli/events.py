@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import re
 import time
 from typing import NoReturn
 from urllib.parse import urlencode
@@ -59,6 +58,7 @@ def _follow(client: ApiClient, printer: _Printer, history: list[Json]) -> NoRetu
         # A controller that has lost events gives their ids out again, so the last id seen will not do.
         after = max((event["id"] for event in history if printer.knows(event)), default=0)
         try:
+            printer.has_several_trees = client.get("status")["trees"] > 1
             for event in client.stream(f"events/stream?after={after}"):
                 printer.show(event)
             warn("lost the controller; waiting for it")
@@ -78,9 +78,10 @@ def _await_history(client: ApiClient) -> list[Json]:
 
 
 class _Printer:
-    """An event comes again whenever it gains a step."""
+    """Owns the events that have been shown, since one comes again whenever it gains a step."""
 
     def __init__(self, kinds: list[str], as_json: bool) -> None:
+        self.has_several_trees = False
         self._kinds = kinds
         self._as_json = as_json
         self._seen: dict[tuple[int, float], Json] = {}
@@ -104,8 +105,8 @@ class _Printer:
         elif before is None:
             say(_line(event, f"{event['text']}{times and f'; {times}'}"))
         elif times and not _times(before):
-            tree = re.match(r"tree \d+: ", event["text"])  # as the controller tells one of several
-            say(_line(event, f"  {tree[0] if tree else ''}{event['link']}: {times}"))
+            tree = f"tree {event['tree']}: " if self.has_several_trees else ""
+            say(_line(event, f"  {tree}{event['link']}: {times}"))
 
 
 def _identity(event: Json) -> tuple[int, float]:

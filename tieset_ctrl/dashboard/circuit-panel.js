@@ -4,7 +4,7 @@ import { CIRCUIT_STATES, circuitReference, figure, megabits, peerReference, shar
 import { html } from "./dom.js";
 import { endsOf, ownEndsOf, switchLabel } from "./network.js";
 import { folded, heading, missing, paragraph, section, table, tag } from "./panel.js";
-import { switchReference, withLinkNames } from "./words.js";
+import { switchReference } from "./words.js";
 
 const MOST_UNFOLDED = 4;
 
@@ -25,7 +25,7 @@ export function circuitPanel(network, name, { deletion }) {
   return {
     content: [
       heading(name, stateTag(circuit), `Circuit of ${megabits(circuit.mbps)} each way`),
-      paragraph(explain(network, circuit)),
+      paragraph(explain(circuit)),
       crossing(network, circuit),
       paths.length > 0 && table([circuit.domains.length ? "Path in this domain" : "Path", "Mbit/s"], paths.map(pathRow)),
       table(["End", "Port", "VLAN"], [circuit.a, circuit.b].map(endRow)),
@@ -69,9 +69,9 @@ export function circuitsEndingOn(network, dpid) {
   );
 }
 
-function explain(network, { state, reason, paths, domains, at_home: isAtHome, protected: isProtected }) {
+function explain({ state, reason, paths, domains, at_home: isAtHome, protected: isProtected }) {
   const here = domains.length ? " in this domain" : "";
-  const why = reason && `It is ${state}: ${withLinkNames(network, reason)}.`;
+  const why = reason && `It is ${state}: ${reason}.`;
   if (state === "down" || state === "pending") return why;
   const unprotected = ` Some of its links${here} have no way round ready.`;
   return [

@@ -2,9 +2,9 @@
 
 import { circuitReference } from "./circuit-words.js";
 import { html } from "./dom.js";
+import { headlineOf } from "./event-words.js";
 import { heading, missing, paragraph, ringOf, section, tag } from "./panel.js";
-import { told } from "./timeline.js";
-import { clock, counted, listed, milliseconds, reference, withLinkNames } from "./words.js";
+import { clock, counted, listed, milliseconds, reference } from "./words.js";
 
 const MOST_CIRCUITS = 50;
 const LEFT_AS = { recovery: "down", rejoin: "down", drain: "drained" };
@@ -13,13 +13,13 @@ export function eventPanel(network, id, { replay }) {
   const event = network.event(Number(id));
   if (!event) return missing("event");
   const top = heading(
-    told(network, event)[0],
+    headlineOf(network, event)[0],
     event.class && tag("down", `${event.class} failure`),
     network.hasSeveralTrees && event.tree !== undefined && tag("tree", `Tree ${event.tree}`),
     clock(event.time),
   );
   const others = event.parts.filter((part) => part.id !== event.id);
-  const record = section("In the log", paragraph(withLinkNames(network, event.text)));
+  const record = section("In the log", paragraph(event.text));
   if (!event.tieset) {
     const circuits =
       event.circuits && listed(event.circuits, (name) => circuitReference(network, name), MOST_CIRCUITS);

@@ -3,7 +3,7 @@
 import { change } from "./api.js";
 import { byId, html, onPress } from "./dom.js";
 import { paragraph } from "./panel.js";
-import { failureText, switchReference, withLinkNames } from "./words.js";
+import { failureText, switchReference } from "./words.js";
 
 const REQUESTS = {
   drain: ["PUT", "/drain"],
@@ -87,7 +87,7 @@ export class Maintenance {
         html(
           "div",
           { class: "refusal", role: "alert" },
-          paragraph(failureText(error, (text) => withLinkNames(network, text))),
+          paragraph(failureText(error)),
           error.status === 409 && attempt.action === "drain" && button("force", "Drain anyway", "danger"),
         ),
     );

@@ -1,8 +1,9 @@
 // The list of events, newest first.
 
 import { byId, html, icon, onPress, update } from "./dom.js";
+import { headlineOf } from "./event-words.js";
 import { addressOf } from "./selection.js";
-import { capitalised, clock, counted, milliseconds, openedList, withLinkNames } from "./words.js";
+import { clock, counted, milliseconds } from "./words.js";
 
 const PAGE = 40;
 const MARKS = {
@@ -20,35 +21,6 @@ const MARKS = {
 };
 
 const isRoutine = ({ kind, level }) => level === "info" && (kind === "move" || !(kind in MARKS));
-
-/** An event's headline, and a second line if it has more to say. */
-export function told(network, event) {
-  const [link, opened] = [event.link, event.opened].map((id) => network.linkName(id));
-  const tree = network.hasSeveralTrees ? `tree ${event.tree ?? 0}` : "the tree";
-  const standIns = openedList(network, event.parts, (id) => network.linkName(id))
-    .flat(Infinity)
-    .join("");
-  if (event.kind === "circuit") return toldOfCircuits(withLinkNames(network, event.text));
-  if (event.kind === "recovery") {
-    return [
-      `${link} went down`,
-      event.opened ? `${standIns} took its place` : "No way round: the network split",
-    ];
-  }
-  if (event.kind === "failure")
-    return [`${link} went down`, `A spare link, so no ${network.treeTraffic} moved`];
-  if (event.kind === "revert") return [`${opened} is back in ${tree}`, `${link} is a spare again`];
-  if (event.parts.length > 1) return [`${link} left the trees`, `${standIns} took its place`];
-  if (event.opened) return [`${opened} entered ${tree}`, `In place of ${link}`];
-  // Any other first word may be a name, whose case must stay.
-  return [withLinkNames(network, event.text).replace(/^(draining|forgot|found|the) /, capitalised)];
-}
-
-/** The controller puts the figures last, after a colon or as ", in 12 ms". */
-function toldOfCircuits(text) {
-  const [, headline, figures] = /^(.*?)(?:(?:: |, (?=in \d+ ms$))(.*))?$/s.exec(text);
-  return [capitalised(headline), figures && capitalised(figures)];
-}
 
 function markOf({ kind, level }) {
   if (["circuit", "peer"].includes(kind) && level !== "info") return "unprotected";
@@ -99,7 +71,7 @@ export class Timeline {
 }
 
 function row(network, event, isCurrent) {
-  const [headline, more] = told(network, event);
+  const [headline, more] = headlineOf(network, event);
   const messages = event.parts
     .flatMap((part) => Object.values(part.messages ?? {}))
     .reduce((sum, count) => sum + count, 0);

@@ -2,7 +2,6 @@
 
 import { Problem } from "./api.js";
 import { html } from "./dom.js";
-import { endsOf } from "./network.js";
 import { addressOf } from "./selection.js";
 import { treeNames } from "./trees.js";
 
@@ -66,19 +65,8 @@ export const switchList = (network, dpids, most) =>
   listed(dpids, (dpid) => switchReference(network, dpid), most);
 
 /** Why a change was not made. */
-export function failureText(error, reworded = (text) => text) {
+export function failureText(error) {
   if (!(error instanceof Problem))
     return "The controller did not answer, so this may or may not have been done.";
-  return `${error.status === 409 ? "Refused" : "Failed"}: ${reworded(error.message)}.`;
-}
-
-/** The controller's own words, which call a link "ID" or "ID (A to B)", with the page's names for links. */
-export function withLinkNames(network, text) {
-  const ids = new Set(text.match(/\bs[0-9a-f]+p\d+-s[0-9a-f]+p\d+\b/g));
-  for (const id of [...ids].filter((each) => network.links.has(each))) {
-    const names = endsOf(network.links.get(id)).map((dpid) => network.switchName(dpid));
-    const bare = text.replaceAll(`${id} (${names.join(" to ")})`, id);
-    text = bare.replace(new RegExp(`\\b${id}\\b`, "g"), () => network.linkName(id));
-  }
-  return text;
+  return `${error.status === 409 ? "Refused" : "Failed"}: ${error.message}.`;
 }

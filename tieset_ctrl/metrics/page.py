@@ -25,9 +25,7 @@ class MetricsPage:
         ProcessCollector(registry=self._own)
         for collector in (NetworkMetrics(source), CircuitMetrics(source), PeerMetrics(source), self.traffic):
             self._network.register(collector)
-        history = EventMetrics(
-            self._own
-        )  # on show from the start, so that what follows a takeover is an increase
+        history = EventMetrics(self._own)  # on a standby too, so that what follows a takeover is an increase
         source.subscribe(lambda event: history.note(event) if source.leads else None)
 
     def render(self) -> bytes:
