@@ -111,7 +111,9 @@ def exported():
 def in_sqlite():
     with closing(sqlite3.connect(":memory:")) as database:
         database.executescript((FIXTURES / "state-1.sql").read_text())
-        return [json.loads(row[0]) for row in database.execute("SELECT value FROM records WHERE kind = 'event'")]
+        return [
+            json.loads(row[0]) for row in database.execute("SELECT value FROM records WHERE kind = 'event'")
+        ]
 
 
 @pytest.mark.parametrize("read", [exported, in_sqlite])

@@ -30,7 +30,9 @@ def test_names_like_ids_in_the_log_the_api_the_command_and_the_page(start, visit
     expect(circuits.locator(".headline")).to_have_text(
         [f"Circuit s1p1-s2p1 restored without s2 {DASH} a: b", "Added circuit s1p1-s2p1"]
     )
-    expect(circuits.last.locator(".more")).to_have_text("1 Mbit/s between VLAN 5 of s2:3 and VLAN 5 of a: b:3")
+    expect(circuits.last.locator(".more")).to_have_text(
+        "1 Mbit/s between VLAN 5 of s2:3 and VLAN 5 of a: b:3"
+    )
     expect(board.events("switch").filter(has_text="s1p1-s2p1 has connected")).to_have_count(1)
 
     added, restored = controller.events("circuit")

@@ -128,7 +128,11 @@ def test_every_event_comes_once_in_order_and_is_a_copy(start, launcher, load):
 @pytest.mark.parametrize(
     ("launcher", "events", "waiting"),
     [
-        *((each, events, "time.sleep(0.05)") for each in ("tieset", "ryu-manager") for events in (OURS, OPENFLOW)),
+        *(
+            (each, events, "time.sleep(0.05)")
+            for each in ("tieset", "ryu-manager")
+            for events in (OURS, OPENFLOW)
+        ),
         ("tieset", OURS, "pass"),
     ],
     indirect=["launcher"],
@@ -166,7 +170,11 @@ def test_a_handler_that_does_not_return_does_not_keep_the_process(start, launche
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [(None, "cannot load .*ModuleNotFoundError"), ("1 / 0", "ZeroDivisionError"), ("", "no os-ken application")],
+    [
+        (None, "cannot load .*ModuleNotFoundError"),
+        ("1 / 0", "ZeroDivisionError"),
+        ("", "no os-ken application"),
+    ],
 )
 def test_an_application_that_cannot_be_loaded_is_named(source, message, tmp_path):
     path = tmp_path / "other.py"

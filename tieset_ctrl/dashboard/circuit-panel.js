@@ -31,7 +31,7 @@ export function circuitPanel(network, name, { deletion }) {
       table(["End", "Port", "VLAN"], [circuit.a, circuit.b].map(endRow)),
       network.mayChange && !circuit.source && deletion.section(name),
     ],
-    spotlight: {
+    highlight: {
       paths,
       links: paths.flatMap((path) => path.links),
       ends: ownEndsOf(circuit),

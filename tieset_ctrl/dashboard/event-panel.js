@@ -25,7 +25,7 @@ export function eventPanel(network, id, { replay }) {
       event.circuits && listed(event.circuits, (name) => circuitReference(network, name), MOST_CIRCUITS);
     return {
       content: [top, circuits && section("Circuits", paragraph(circuits)), record],
-      spotlight: { subject: event.link ?? event.switch, links: event.link && [event.link] },
+      highlight: { subject: event.link ?? event.switch, links: event.link && [event.link] },
     };
   }
   const steps = stepsOf(network, event);
@@ -40,7 +40,7 @@ export function eventPanel(network, id, { replay }) {
         { class: "steps", "aria-label": "Steps" },
         steps.map((step, index) => stepRow(step, index, step === now)),
       ),
-      html("div", { class: "caption" }, button, html("p", { "aria-live": "polite" }, now.story)),
+      html("div", { class: "caption" }, button, html("p", { "aria-live": "polite" }, now.caption)),
       others.length > 0 &&
         paragraph(
           "Each tree heals by itself. Replay ",
@@ -51,7 +51,7 @@ export function eventPanel(network, id, { replay }) {
       section(`The tie-set: ${counted(event.tieset.links.length, "link")}`, ringOf(network, event.tieset)),
       record,
     ],
-    spotlight: canDraw ? { ring: event.tieset, states: now.states, route: now.route } : {},
+    highlight: canDraw ? { ring: event.tieset, states: now.states, route: now.route } : {},
     banner: canDraw && `Replay of ${clock(event.time)} · ${now.title} · ${milliseconds(now.ms)}`,
   };
 }
@@ -83,36 +83,36 @@ function stepsOf(network, { kind, link, opened, tieset, steps, messages }) {
   const script = {
     detected: {
       title: kind === "recovery" ? "Detected" : "Decided",
-      story: `${closing} ${kind === "recovery" ? "is down" : "is to leave the tree"}. The agent at ${start} takes this tie-set.`,
+      caption: `${closing} ${kind === "recovery" ? "is down" : "is to leave the tree"}. The agent at ${start} takes this tie-set.`,
       states: before,
     },
     ClosePort: {
       title: "Close Port",
-      story: `${start} sends Close Port round the tie-set: ${closing} leaves the tree.`,
+      caption: `${start} sends Close Port round the tie-set: ${closing} leaves the tree.`,
       states: states("cotree", "cotree"),
       route: round,
     },
     OpenPort: {
       title: "Open Port",
-      story: `Open Port goes as far as ${opening}, which enters the tree.`,
+      caption: `Open Port goes as far as ${opening}, which enters the tree.`,
       states: after,
       route: { ...round, links: round.links.slice(0, round.links.indexOf(opened) + 1) },
     },
     Update: {
       title: "Update",
-      story: "Update goes round this tie-set, and round each other one that held the link.",
+      caption: "Update goes round this tie-set, and round each other one that held the link.",
       states: after,
       route: round,
     },
     committed: {
       title: "Committed",
-      story:
+      caption:
         "The switches have moved to the new tree. Meanwhile, a protected link's traffic went round the tie-set.",
       states: after,
     },
     protected: {
       title: "Protected",
-      story: "Every link that has a way round is protected again.",
+      caption: "Every link that has a way round is protected again.",
       states: after,
     },
   };

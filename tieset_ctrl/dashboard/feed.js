@@ -2,7 +2,7 @@
 // notices a frozen controller, and stands in for a stream that is refused.
 
 import { get, Problem, sleep, watchEvents } from "./api.js";
-import { isStandby } from "./office.js";
+import { isStandby } from "./ha-status.js";
 
 const POLL_MS = 1500;
 const REST_MS = 200; // between readings, so that a burst of events costs the controller few
@@ -21,7 +21,7 @@ export class Feed {
   /** `listener` has `changed(snapshot)`, `alive()`, `lost(reason)` and `locked()`, which resolves on a new token. */
   constructor(listener) {
     this.#listener = listener;
-    document.addEventListener("visibilitychange", () => (document.hidden ? this.#hangUp() : this.refresh()));
+    document.addEventListener("visibilitychange", () => (document.hidden ? this.#closeStream() : this.refresh()));
   }
 
   refresh() {
@@ -45,7 +45,7 @@ export class Feed {
       if (this.#snapshot !== previous) await this.#listener.changed(this.#snapshot);
     } catch (error) {
       this.#snapshot = null; // The next controller may have another history.
-      this.#hangUp();
+      this.#closeStream();
       this.#outdated = error.status === 401;
       if (error.status === 401) await this.#listener.locked();
       else this.#listener.lost(error.message);
@@ -92,7 +92,7 @@ export class Feed {
     this.refresh();
   }
 
-  #hangUp() {
+  #closeStream() {
     this.#stream?.abort();
     this.#stream = null;
   }

@@ -9,7 +9,7 @@ import { draw } from "./stress.js";
 const ASPECT = 1.6; // of a usual map
 const PART_GAP = 1;
 const STRETCHED_FROM = 40; // switches
-const GRAZE = 0.08; // a link this near to a switch seems to end there
+const TOO_NEAR = 0.08; // a link this near to a switch seems to end there
 
 /** Gives a point for each position, and for each edge a lane: how far it bows to one side. */
 export function layOut(positions, edges) {
@@ -29,8 +29,8 @@ export function layOut(positions, edges) {
   pack(pinned.length ? [pinned.flat(), ...loose] : loose);
   normalise(points);
   const isTangled = crossings(points, edges) > 2 * edges.length;
-  // In a tangle every link passes near some switch, and bowing them all would only add to it.
-  return { points, isTangled, lanes: lanesOf(points, edges, isTangled ? GRAZE / 8 : GRAZE) };
+  // In a dense mesh every link passes near some switch, and bowing them all would only add to it.
+  return { points, isTangled, lanes: lanesOf(points, edges, isTangled ? TOO_NEAR / 8 : TOO_NEAR) };
 }
 
 /** Turns a drawing, and stretches a large one, to fill a wide map, with its first switch towards the top left. */

@@ -81,7 +81,7 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         heldBy: endsOf(link).find((dpid) => link.drain && network.switches.get(dpid).drain),
       }),
     ],
-    spotlight: { subject: id, links: [id], ring, cutOff: forecast?.cut_off },
+    highlight: { subject: id, links: [id], ring, cutOff: forecast?.cut_off },
     banner: forecast?.cut_off?.length > 0 && "If this link failed, ◆ would be cut off",
   };
 }
@@ -102,7 +102,7 @@ export function tiesetPanel(network, id) {
       ),
       ringOf(network, ring),
     ],
-    spotlight: { ring },
+    highlight: { ring },
   };
 }
 

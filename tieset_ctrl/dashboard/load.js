@@ -37,7 +37,7 @@ export class Load {
   async #poll(rates) {
     let before = new Map();
     for (let wait = FIRST_POLL_MS; this.rates === rates; wait = POLL_MS) {
-      // The masthead tells of a lost controller; here the rates only become unknown.
+      // The header tells of a lost controller; here the rates only become unknown.
       const counts = document.hidden ? [] : await get("traffic").catch(() => []);
       const known = new Map(rates);
       rates.clear();

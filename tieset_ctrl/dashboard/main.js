@@ -12,12 +12,12 @@ import { Load } from "./load.js";
 import { Maintenance } from "./maintenance.js";
 import { controlMap } from "./map-controls.js";
 import { NetworkMap } from "./map.js";
-import { showLive, showLocked, showLost } from "./masthead.js";
+import { showLive, showLocked, showLost } from "./header.js";
 import { Network } from "./network.js";
-import { isStandby } from "./office.js";
+import { isStandby } from "./ha-status.js";
 import { showPeers } from "./peer-list.js";
 import { peerPanel } from "./peer-panel.js";
-import { Questions } from "./questions.js";
+import { Queries } from "./queries.js";
 import { Replay } from "./replay.js";
 import { Search } from "./search.js";
 import { deselect, select, selected } from "./selection.js";
@@ -43,7 +43,7 @@ let justAdded = null; // the circuit to select, once a reading has it
 const map = new NetworkMap();
 const timeline = new Timeline(draw);
 const replay = new Replay(draw);
-const questions = new Questions(draw);
+const queries = new Queries(draw);
 const load = new Load(draw);
 const search = new Search(select);
 const maintenance = new Maintenance(draw, (action) => {
@@ -94,18 +94,18 @@ const feed = new Feed({
 function draw() {
   if (!network) return;
   const selection = selected();
-  const ask = (route) => questions.ask(route, network);
+  const ask = (route) => queries.ask(route, network);
   const tools = { maintenance, deletion, replay, rates: load.rates, ask };
   const {
     content,
-    spotlight = {},
+    highlight = {},
     banner,
   } = selection ? PANELS[selection.kind](network, selection.id, tools) : {};
   byId("details").hidden = !content;
   byId("empty").hidden = network.switches.size > 0;
   update(byId("details"), content);
   update(byId("map-banner"), banner);
-  map.show(network, spotlight, load.rates);
+  map.show(network, highlight, load.rates);
   showPeers(network, selection);
   showCircuits(network, selection);
   timeline.show(network, selection);
@@ -116,7 +116,7 @@ function followSelection() {
   const details = byId("details");
   const fromMap = map.element.contains(document.activeElement);
   const fromDetails = details.contains(document.activeElement);
-  for (const part of [replay, questions, maintenance, deletion]) part.reset();
+  for (const part of [replay, queries, maintenance, deletion]) part.reset();
   details.replaceChildren();
   draw();
   if (selected())

@@ -13,7 +13,7 @@ import { Viewport } from "./viewport.js";
 import { LINK_STATES } from "./words.js";
 
 const LANE_PIXELS = 26;
-const CROWD = 100; // switches
+const MANY_SWITCHES = 100; // switches
 const SETTLE_MS = 150;
 const BADGED = ["down", "drained", "unprotected", "stand-in"];
 const NAMELESS_BELOW = 32; // pixels between switches; then only the switches that matter are named
@@ -29,7 +29,7 @@ export class NetworkMap {
   #switches = new Map();
   #links = new Map();
   #borders = [];
-  #spotlight = {};
+  #highlight = {};
   #rates = null;
   #drawnScale = 1;
   #frame = null;
@@ -54,17 +54,17 @@ export class NetworkMap {
   }
 
   /**
-   * The spotlight's fields are all optional: `subject`, the id of the selected link or switch; `ring`, a
+   * The highlight's fields are all optional: `subject`, the id of the selected link or switch; `ring`, a
    * tie-set; `links`, further ids to light; `cutOff`, dpids to mark; `states`, link states to show in
    * place of the present ones; `route`, {from, links}, the way of a message; `paths`, a circuit's, each
    * {from, links, mbps}; `ends`, its dpids; `borders`, the ids of border links to light. `rates` are the
    * load's, which give way to a circuit's.
    */
-  show(network, spotlight, rates) {
-    this.#rates = spotlight.paths ? null : rates;
-    this.#spotlight = spotlight;
+  show(network, highlight, rates) {
+    this.#rates = highlight.paths ? null : rates;
+    this.#highlight = highlight;
     this.#borders = network.borders;
-    const { subject, ring, links = [], cutOff = [], ends = [], states = {} } = spotlight;
+    const { subject, ring, links = [], cutOff = [], ends = [], states = {} } = highlight;
     const litLinks = new Set([...(ring?.links ?? []), ...links]);
     const litEnds = [...litLinks]
       .filter((id) => network.links.has(id))
@@ -91,7 +91,7 @@ export class NetworkMap {
     }
     for (const [dpid, drawn] of this.#switches) {
       const each = network.switches.get(dpid);
-      const isReplayed = spotlight.states && lit.has(dpid); // and so not as it is at present
+      const isReplayed = highlight.states && lit.has(dpid); // and so not as it is at present
       const state = isReplayed
         ? "connected"
         : switchState(each, network.cutOff.has(dpid) || cutOff.includes(dpid));
@@ -113,7 +113,7 @@ export class NetworkMap {
     this.#draw();
   }
 
-  /** Brings what is in the spotlight into view. */
+  /** Brings what is highlighted into view. */
   reveal() {
     const lit = [...this.#switches.values()].filter((drawn) => drawn.rank > 1);
     if (lit.length) this.viewport.reveal(lit.map((drawn) => drawn.point));
@@ -167,7 +167,7 @@ export class NetworkMap {
       this.#frame = null;
       const { scale, shift } = this.viewport;
       const magnified = scale / this.#drawnScale;
-      if (magnified !== 1 && this.#switches.size < CROWD) return this.#draw();
+      if (magnified !== 1 && this.#switches.size < MANY_SWITCHES) return this.#draw();
       setAttributes(byId("map-view"), { transform: `${translate(shift)} scale(${magnified})` });
       clearTimeout(this.#settling);
       if (magnified !== 1) this.#settling = setTimeout(() => this.#draw(), SETTLE_MS);
@@ -192,7 +192,7 @@ export class NetworkMap {
       if (drawn.hasBadge)
         setAttributes(drawn.badge, { transform: `${translate(drawn.middle)} scale(${Math.max(size, 0.8)})` });
     }
-    const { ring, route } = this.#spotlight;
+    const { ring, route } = this.#highlight;
     setAttributes(byId("map-ring"), {
       d: ring && this.#pathOf({ from: ring.switches[0], links: ring.links }),
     });
@@ -200,10 +200,10 @@ export class NetworkMap {
     this.#drawLabels(size, scale);
   }
 
-  /** A new cabling may be drawn before the spotlight has followed it. */
+  /** A new cabling may be drawn before the highlight has followed it. */
   #drawablePaths() {
     const isDrawn = ({ from, links }) => this.#switches.has(from) && links.every((id) => this.#links.has(id));
-    return this.#spotlight.paths?.filter(isDrawn) ?? [];
+    return this.#highlight.paths?.filter(isDrawn) ?? [];
   }
 
   #pathOf({ from, links }) {
@@ -222,13 +222,13 @@ export class NetworkMap {
     const fontSize = Math.round(7 + 6 * size);
     this.element.style.setProperty("--label", `${fontSize}px`);
     const all = [...this.#switches.values()].sort((a, b) => b.rank - a.rank);
-    const named = all.filter((drawn) => drawn.rank > 0 || scale >= NAMELESS_BELOW || all.length < CROWD);
+    const named = all.filter((drawn) => drawn.rank > 0 || scale >= NAMELESS_BELOW || all.length < MANY_SWITCHES);
     const badges = [...this.#links.values()].filter((drawn) => drawn.hasBadge).map((drawn) => drawn.middle);
     const numbers = [
       ...drawLoad(this.#links, this.#rates),
       ...drawPaths(this.#links, this.#drawablePaths(), (path) => this.#pathOf(path)),
     ];
-    const stubs = drawBorders(this.#switches, this.#borders, this.#spotlight);
+    const stubs = drawBorders(this.#switches, this.#borders, this.#highlight);
     const offsets = placeLabels(
       named,
       [...all.map((drawn) => drawn.at), ...badges, ...numbers, ...stubs],

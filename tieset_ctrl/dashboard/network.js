@@ -1,7 +1,7 @@
 // One reading of the controller, indexed, with what follows from it.
 
 import { components } from "./graph.js";
-import { narrowed, toldOnce } from "./trees.js";
+import { narrowed, mergedAcrossTrees } from "./trees.js";
 
 const OUTAGES = ["recovery", "failure", "rejoin", "drain"];
 
@@ -32,7 +32,7 @@ export class Network {
       status,
       tree,
       mayChange,
-      events: toldOnce(events),
+      events: mergedAcrossTrees(events),
       hasSeveralTrees: status.trees > 1,
     });
     this.switches = new Map(switches.map((each) => [each.dpid, each]));
@@ -77,7 +77,7 @@ export class Network {
 
   /** Any tree's event, with those that tell of the same thing as its `parts`. */
   event(id) {
-    const parts = toldOnce(this.#reading.events).find((each) =>
+    const parts = mergedAcrossTrees(this.#reading.events).find((each) =>
       each.parts.some((part) => part.id === id),
     )?.parts;
     return parts && { ...parts.find((part) => part.id === id), parts };

@@ -133,5 +133,5 @@ function circuitsHit(network, { circuits, lost_mbps: lost }) {
 
 export const missing = (kind) => ({
   content: [heading(`No such ${kind}`, `The controller does not have this ${kind} now.`)],
-  spotlight: {},
+  highlight: {},
 });

@@ -23,7 +23,7 @@ export function peerPanel(network, name) {
       peer.error && html("p", { class: "bad" }, `Cannot signal to it: ${peer.error}.`),
       peer.borders.map((border) => borderSection(network, border)),
     ],
-    spotlight: {
+    highlight: {
       subject: name,
       borders: peer.borders.map((border) => border.id),
       ends: peer.borders.map((border) => border.end.dpid),

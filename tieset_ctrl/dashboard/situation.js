@@ -2,7 +2,7 @@
 
 import { CIRCUIT_STATES, circuitReference, peerReference, share } from "./circuit-words.js";
 import { byId, html, icon, update } from "./dom.js";
-import { isStandby, officeTrouble } from "./office.js";
+import { isStandby, haTrouble } from "./ha-status.js";
 import {
   clock,
   counted,
@@ -32,13 +32,13 @@ const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, c
 /** A few words, and how bad it is: good, warning, bad or unknown. */
 export function verdictOn(network) {
   const [level, verdict] = verdictOnNetwork(network);
-  const trouble = officeTrouble(network.status);
+  const trouble = haTrouble(network.status);
   if (!trouble) return [level, verdict];
   return ["bad", ["good", "unknown"].includes(level) ? trouble : `${trouble} ${verdict.replace(UNBROKEN, "")}`];
 }
 
 function verdictOnNetwork(network) {
-  const found = survey(network);
+  const found = findFaults(network);
   const [level, verdict] = verdictOnLinks(network, found);
   const { short, down, absent, deadBorders, silent } = found;
   if (!short.length) return [level, verdict];
@@ -65,7 +65,7 @@ function verdictOnLinks(network, { down, drained, unprotected, absent, resting, 
 }
 
 export function showSituation(network) {
-  const found = survey(network);
+  const found = findFaults(network);
   fillCard("broke", whatBroke(network, found), "Nothing is down.");
   fillCard("did", whatItDid(network, found), "Nothing needs healing.");
   const safe = network.links.size
@@ -80,7 +80,7 @@ function fillCard(id, lines, otherwise) {
   update(byId(id), present.length ? present : html("li", { class: "quiet" }, otherwise));
 }
 
-function survey(network) {
+function findFaults(network) {
   const all = [...network.switches.values()];
   const newestFirst = (a, b) => (network.outageOf(b)?.id ?? 0) - (network.outageOf(a)?.id ?? 0);
   const inState = (state) => [...network.circuits.values()].filter((each) => each.state === state);

@@ -2,7 +2,7 @@
 
 import { circuitsEndingOn } from "./circuit-panel.js";
 import { hasHostPorts } from "./network.js";
-import { isStandby } from "./office.js";
+import { isStandby } from "./ha-status.js";
 import {
   code,
   folded,
@@ -74,7 +74,7 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
         hasHosts: hasHostPorts(own),
       }),
     ],
-    spotlight: { subject: dpid, links: own.incident_links },
+    highlight: { subject: dpid, links: own.incident_links },
   };
 }
 

@@ -27,13 +27,13 @@ export function narrowed({ links, tiesets, events, ...rest }, tree) {
 }
 
 /** Each tree that held a link tells of its loss. Keeps the first such event, with all of them as its `parts`. */
-export function toldOnce(events) {
-  const told = new Map();
+export function mergedAcrossTrees(events) {
+  const merged = new Map();
   for (const event of events) {
     const isShared = event.tree !== undefined && ["recovery", "drain"].includes(event.kind);
     const key = isShared ? `${event.kind} ${event.link} ${event.time}` : event.id;
-    if (told.has(key)) told.get(key).parts.push(event);
-    else told.set(key, { ...event, parts: [event] });
+    if (merged.has(key)) merged.get(key).parts.push(event);
+    else merged.set(key, { ...event, parts: [event] });
   }
-  return [...told.values()];
+  return [...merged.values()];
 }

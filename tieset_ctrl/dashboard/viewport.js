@@ -15,7 +15,7 @@ export class Viewport {
   #changed;
   #world = [{ x: 0, y: 0 }];
   #fitted = true;
-  #borrowed = false; // only `reveal` has moved it since it was fitted
+  #isRevealing = false; // only `reveal` has moved it since it was fitted
   #pointers = new Map();
   #dragged = false;
 
@@ -62,14 +62,14 @@ export class Viewport {
   reveal(points) {
     const scale = Math.min(this.#scaleFor(points), Math.max(this.scale, COMFORTABLE));
     if (scale < this.scale * 1.5 && points.every((point) => this.#sees(point))) return;
-    const borrowed = this.#fitted || this.#borrowed;
+    const borrowed = this.#fitted || this.#isRevealing;
     this.#centre(points, scale);
-    this.#borrowed = borrowed;
+    this.#isRevealing = borrowed;
   }
 
   /** Undoes `reveal`, unless the reader has moved the view too. */
   withdraw() {
-    if (this.#borrowed) this.fit();
+    if (this.#isRevealing) this.fit();
   }
 
   /** How far left and right a label may reach, before panning, and still be seen when the map is fitted. */
@@ -114,7 +114,7 @@ export class Viewport {
 
   #set(scale, shift) {
     Object.assign(this, { scale, shift });
-    this.#fitted = this.#borrowed = false;
+    this.#fitted = this.#isRevealing = false;
     this.#changed();
   }
 

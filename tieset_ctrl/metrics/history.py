@@ -34,7 +34,9 @@ class EventMetrics:
             "committed": histogram("tieset_recovery_seconds", "the switches forward on the new tree"),
             "protected": histogram("tieset_reprotection_seconds", "every link that can have a wrap has one"),
         }
-        self._trees_left: dict[tuple[str | None, float], collections.Counter[str]] = {}  # by failure, then step
+        self._trees_left: dict[
+            tuple[str | None, float], collections.Counter[str]
+        ] = {}  # by failure, then step
         for name in FAILURE_CLASSES:
             self._failures.labels(name)
         for kind in WARNING_KINDS:

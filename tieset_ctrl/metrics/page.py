@@ -14,7 +14,7 @@ from tieset_ctrl.metrics.traffic import TrafficMetrics
 
 
 class MetricsPage:
-    """Only the leader tells of the network, so that no sum or alert counts anything twice."""
+    """Owns the registries, for the service. Only the leader reports the network, so no sum counts twice."""
 
     def __init__(self, source: MetricsSource) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]

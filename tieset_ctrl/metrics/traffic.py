@@ -22,7 +22,7 @@ from tieset_ctrl.openflow.sessions import Sessions
 from tieset_ctrl.topology.model import Dpid, End
 
 BATCH = 10
-PATIENCE = 0.2  # seconds, for all the switches together
+REPLY_SECONDS = 0.2  # seconds, for all the switches together
 
 _COLUMNS = {
     f"tieset_port_{name}_total": f"The port's {name.replace('_', ' ')}, as its switch counts them."
@@ -51,15 +51,15 @@ class _Round:
 
 
 class TrafficMetrics:
-    """A collector. A switch has one question open at most, so a silent one is waited for only once."""
+    """Owns each switch's last counters, for scrapes and the API. A silent switch is waited for only once."""
 
     def __init__(self, source: MetricsSource) -> None:
         self._source = source
         self._readings: weakref.WeakKeyDictionary[Session, _Reading] = weakref.WeakKeyDictionary()
-        self._turn = threading.Lock()  # a second round would take the first's open questions for silence
+        self._lock = threading.Lock()  # a second round would take the first's open requests for silence
 
     def collect(self) -> Iterator[Metric]:
-        with self._turn:
+        with self._lock:
             round_ = self._read()
             parts = batches(list(round_.readings), BATCH)
             rows = [row for part in parts for row in self._source.look(partial(_rows, part, round_))]
@@ -67,7 +67,7 @@ class TrafficMetrics:
 
     def of_links(self) -> list[Json]:
         """The bytes that each end has sent."""
-        with self._turn:
+        with self._lock:
             round_ = self._read()
             sent: dict[End, Json] = {}
             for part in batches(list(round_.readings), BATCH):
@@ -85,7 +85,7 @@ class TrafficMetrics:
             self._source.ask_switches(partial(self._ask, part, round_))
         round_.answered.clear()
         if round_.awaited:
-            round_.answered.wait(PATIENCE)
+            round_.answered.wait(REPLY_SECONDS)
         round_.over = True
         return round_
 
@@ -101,12 +101,12 @@ class TrafficMetrics:
                 reading.asked = True
                 if not reading.slow:
                     round_.awaited.add(dpid)
-                session.read_counters(partial(_take, dpid, round_))
+                session.read_counters(partial(_store_reply, dpid, round_))
                 sessions.flush(session)
         answer(None)
 
 
-def _take(dpid: Dpid, round_: _Round, ports: list[PortCounters]) -> None:
+def _store_reply(dpid: Dpid, round_: _Round, ports: list[PortCounters]) -> None:
     reading = round_.readings[dpid]
     reading.ports, reading.asked, reading.slow = ports, False, round_.over
     reading.taken_at = round(time.time(), 6)

@@ -22,6 +22,8 @@ _NOT_NOW = (BlockingIOError, InterruptedError)
 
 
 class Connection(controller.Datapath):  # type: ignore[misc]
+    """Owns one switch's socket and buffers. The fabric's thread reads it, and any thread may send."""
+
     def __init__(self, socket: Any, address: Any, tunnel: Tunnel | None = None) -> None:
         self.broken = False
         self.unread = b""

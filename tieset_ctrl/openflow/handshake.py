@@ -1,4 +1,4 @@
-"""The framework shakes hands. This shields its parser, and finds the words when a handshake fails."""
+"""The framework shakes hands. This checks what reaches its parser, and says why a handshake fails."""
 
 from __future__ import annotations
 

@@ -19,14 +19,14 @@ from tieset_ctrl.openflow.tls import Tunnel, Untrusted
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.process.sockets import open_port
 
-MAX_HANDSHAKES = 1024  # past it the oldest gives way, so that stalled ones lock nobody out
+MAX_HANDSHAKES = 1024  # past it the oldest is dropped, so that stalled ones lock nobody out
 OPEN_FILES = 2 * MAX_SWITCHES
 RETRY_ACCEPT = 1.0
 
 log = logging.getLogger("tieset")
 
 
-class TurnedAway(NamedTuple):
+class TlsRefused(NamedTuple):
     """The event for a connection that failed before OpenFlow began."""
 
     host: str
@@ -34,6 +34,8 @@ class TurnedAway(NamedTuple):
 
 
 class Listener:
+    """Owns the switches' port, and the TLS handshakes under way. The framework runs its loop."""
+
     def __init__(self, address: Address, context: ssl.SSLContext | None) -> None:
         """Opens the port. Connections wait there until the framework has started."""
         self._server = open_port(address, MAX_SWITCHES, "listen for switches")  # they may all dial at once
@@ -64,7 +66,7 @@ class Listener:
         except (Untrusted, OSError) as error:
             accepted.close()
             if isinstance(error, Untrusted):
-                announce(TurnedAway(peer[0], f"is refused: {error}"))
+                announce(TlsRefused(peer[0], f"is refused: {error}"))
 
     def _secure(self, accepted: socket.socket, context: ssl.SSLContext) -> Tunnel:
         with self._lock:

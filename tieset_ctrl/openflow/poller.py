@@ -16,6 +16,8 @@ class Ready:
 
 
 class Poller:
+    """Owns the selector, and the thread that wakes the fabric's. `Sessions` calls it."""
+
     def __init__(self) -> None:
         self._selector = kernel_selector()
         self._writing: set[Connection] = set()

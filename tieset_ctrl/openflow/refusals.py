@@ -8,6 +8,8 @@ MOST_NAMED = 20  # in each REPEAT_AFTER, which is also how long the event log ta
 
 
 class Refusals:
+    """Owns the count of refused connections, and the reasons logged of late. `Sessions` calls it."""
+
     def __init__(self) -> None:
         self.count = 0
         self._named: dict[str, float] = {}

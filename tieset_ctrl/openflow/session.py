@@ -1,4 +1,4 @@
-"""The conversation with one switch. Nothing here ever waits for it."""
+"""The requests to one switch, and its replies. Nothing here ever waits for it."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _NEEDED = {
 
 
 @dataclass
-class _Question:
+class _PendingReply:
     """Requests that are answered together, each perhaps in several pieces."""
 
     answered: Callable[[list[Item]], None]
@@ -47,6 +47,8 @@ class Deposed(Exception):
 
 
 class Session:
+    """Owns one switch's open requests, and whether it is in service. `Sessions` calls it."""
+
     def __init__(self, connection: Connection, emit: Callable[[protocol.Event], None]) -> None:
         self.connection = connection
         self.dpid = 0  # known once the handshake is over
@@ -56,28 +58,28 @@ class Session:
         self._role_xid: int | None = None  # until the switch has answered our claim
         self._emit = emit
         self._xid = encode.FIRST_XID
-        self._questions: dict[int, _Question] = {}
+        self._pending: dict[int, _PendingReply] = {}
         self._reports_liveness = False
         self._abilities = Abilities()
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._questions) or not (self.in_service or self.is_parked)
+        return bool(self._pending) or not (self.in_service or self.is_parked)
 
     def park(self, generation: int | None = None) -> None:
-        """Stay connected, and change nothing. As a slave it is spared the packet-ins."""
+        """Stay connected, and change nothing. As a slave it gets no packet-ins."""
         self.in_service, self.is_parked, self._role_xid = False, True, None
-        self._questions.clear()
+        self._pending.clear()
         if generation is not None:
             self.connection.queue(encode.role(False, generation))
 
     def start(self, generation: int | None) -> None:
-        """Claim the switch, if there can be rivals. Then read it, and put it in service."""
+        """Claim the switch, if there can be other controllers. Then read it, and put it in service."""
         self.is_parked = False
         if generation is None:
             self._read_all()
         else:
-            self._role_xid = self._expect(_Question(lambda _: self._read_all(), _give_up))
+            self._role_xid = self._expect(_PendingReply(lambda _: self._read_all(), _disconnect))
             self.connection.queue(encode.role(True, generation, self._role_xid))
 
     def _read_all(self) -> None:
@@ -88,7 +90,7 @@ class Session:
             self._emit(protocol.Connected(self.dpid, self._abilities, self._ports(items), _tables(items)))
 
         # Ports come last, so that no port-status falls between their list and the start of service.
-        self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered, _give_up)
+        self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered, _disconnect)
 
     def send(self, command: protocol.Command) -> None:
         match command:
@@ -97,8 +99,8 @@ class Session:
             case protocol.Flip(_, change):
                 self.connection.queue(encode.change(change) + encode.barrier(encode.XID_UNHEEDED))
             case protocol.ChangeSet(dpid, number):
-                question = _Question(lambda _: self._emit(protocol.Confirmed(dpid, number)), _give_up)
-                self.connection.queue(encode.change_set(command, self._expect(question)))
+                pending = _PendingReply(lambda _: self._emit(protocol.Confirmed(dpid, number)), _disconnect)
+                self.connection.queue(encode.change_set(command, self._expect(pending)))
             case protocol.ReadPorts(dpid):
                 self._ask(
                     [ofp.OFPMP_PORT_DESC],
@@ -123,14 +125,14 @@ class Session:
             ports = {item.number: item for item in items if isinstance(item, PortCounters)}
             answered([ports[number] for number in sorted(ports) if 0 < number <= MAX_PORT])
 
-        self._ask([ofp.OFPMP_PORT_STATS], real_ports, _give_up)
+        self._ask([ofp.OFPMP_PORT_STATS], real_ports, _disconnect)
 
     def ping(self, answered: Callable[[], None]) -> None:
-        question = _Question(lambda _: answered(), lambda _: answered())  # an error is a sign of life too
-        self.connection.queue(encode.barrier(self._expect(question)))
+        pending = _PendingReply(lambda _: answered(), lambda _: answered())  # an error is a reply too
+        self.connection.queue(encode.barrier(self._expect(pending)))
 
     def receive(self, kind: int, xid: int, body: bytes) -> bool:
-        """True if it answered a question of ours."""
+        """True if it answered a request of ours."""
         if kind == ofp.OFPT_ERROR and (self.in_service or xid == self._role_xid):
             if decode.names_a_later_leader(body):
                 raise Deposed
@@ -139,10 +141,10 @@ class Session:
         if kind in (ofp.OFPT_BARRIER_REPLY, ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_ROLE_REPLY, ofp.OFPT_ERROR):
             return self._answer(kind, xid, body)
         if self.in_service:
-            self._hear(kind, body)
+            self._receive_asynchronous(kind, body)
         return False
 
-    def _hear(self, kind: int, body: bytes) -> None:
+    def _receive_asynchronous(self, kind: int, body: bytes) -> None:
         if kind == ofp.OFPT_PACKET_IN:
             number, frame = decode.packet_in(body)
             self._emit(protocol.FrameIn(End(self.dpid, number), frame))
@@ -156,34 +158,34 @@ class Session:
     def _answer(self, kind: int, xid: int, body: bytes) -> bool:
         if kind == ofp.OFPT_ERROR and xid == encode.XID_CHANGE and self.in_service:
             self._emit(protocol.Rejected(self.dpid, decode.error(body)))
-        question = self._questions.get(xid)
-        if question is None:
+        pending = self._pending.get(xid)
+        if pending is None:
             return False
         self.silent_ticks = 0
         if kind == ofp.OFPT_MULTIPART_REPLY:
             items, more = decode.multipart(body)
-            question.items += items
-            if len(question.items) > MAX_ITEMS:
+            pending.items += items
+            if len(pending.items) > MAX_ITEMS:
                 raise Malformed(f"a reply has more than {MAX_ITEMS} entries")
             if more:
                 return True
-        del self._questions[xid]
-        subject = question.open_xids.pop(xid)
+        del self._pending[xid]
+        subject = pending.open_xids.pop(xid)
         if kind == ofp.OFPT_ERROR:
-            question.errors[subject] = decode.error(body)
-        if not question.open_xids:
-            if cause := self._refusal(question):
-                question.refused(cause)
+            pending.errors[subject] = decode.error(body)
+        if not pending.open_xids:
+            if cause := self._refusal(pending):
+                pending.refused(cause)
             else:
-                question.answered(question.items)
+                pending.answered(pending.items)
         return True
 
-    def _refusal(self, question: _Question) -> str | None:
+    def _refusal(self, pending: _PendingReply) -> str | None:
         """What the switch refused that we cannot do without."""
-        for subject, error in question.errors.items():
+        for subject, error in pending.errors.items():
             if subject is None:
                 return f"refuses a barrier ({error})"
-            abilities = self._abilities if self.in_service else _abilities(question.items)
+            abilities = self._abilities if self.in_service else _abilities(pending.items)
             # With no fast-failover groups, it is given no groups at all.
             has = {ofp.OFPMP_GROUP_DESC: abilities.fast_failover, ofp.OFPMP_METER_CONFIG: abilities.max_meter}
             if subject in _NEEDED and has.get(subject, True):
@@ -193,14 +195,14 @@ class Session:
     def _ask(
         self, subjects: Iterable[int], answered: Callable[[list[Item]], None], refused: Callable[[str], None]
     ) -> None:
-        question = _Question(answered, refused)
+        pending = _PendingReply(answered, refused)
         for subject in subjects:
-            self.connection.queue(encode.request(subject, self._expect(question, subject)))
+            self.connection.queue(encode.request(subject, self._expect(pending, subject)))
 
-    def _expect(self, question: _Question, subject: int | None = None) -> int:
+    def _expect(self, pending: _PendingReply, subject: int | None = None) -> int:
         self._xid = self._xid + 1 if self._xid < LAST_XID else encode.FIRST_XID
-        self._questions[self._xid] = question
-        question.open_xids[self._xid] = subject
+        self._pending[self._xid] = pending
+        pending.open_xids[self._xid] = subject
         return self._xid
 
     def _ports(self, items: Iterable[Item]) -> list[PortInfo]:
@@ -215,7 +217,7 @@ class Session:
         return not port.down and (port.live or not self._reports_liveness)
 
 
-def _give_up(cause: str) -> None:
+def _disconnect(cause: str) -> None:
     """The switch keeps its tables, dials again, and is then read afresh."""
     raise Unusable(f"{cause}, and is disconnected")
 

@@ -1,4 +1,4 @@
-"""All control connections: who is let into service, and who has gone."""
+"""All control connections: their handshakes, admission and timeouts."""
 
 from __future__ import annotations
 
@@ -13,27 +13,29 @@ from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.openflow import encode, handshake
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.framework import handler, ofp, ofp_event
-from tieset_ctrl.openflow.listener import TurnedAway
+from tieset_ctrl.openflow.listener import TlsRefused
 from tieset_ctrl.openflow.poller import Poller, Ready
 from tieset_ctrl.openflow.refusals import Refusals
 from tieset_ctrl.openflow.session import Deposed, Session
 from tieset_ctrl.topology.model import Dpid, switch_label
 
 TICK = 0.1
-# Patience is counted in ticks, not seconds, so that a pause of our own is not held against a switch.
-TICKS_TO_DEFEND_DPID = 10
+# Timeouts are counted in ticks, not seconds, so that a pause of our own does not time a switch out.
+TICKS_TO_KEEP_DPID = 10
 TICKS_BEFORE_PING = 20
 TICKS_OF_SILENCE = 300
 TICKS_OF_PARKED_SILENCE = 70  # fewer, as dropping a parked session costs nothing
 
 # What the application must pass on.
-EVENTS = [ofp_event.EventOFPStateChange, Ready, TurnedAway]
+EVENTS = [ofp_event.EventOFPStateChange, Ready, TlsRefused]
 STATES = [handler.HANDSHAKE_DISPATCHER]
 
 log = logging.getLogger("tieset")
 
 
 class Sessions:
+    """Owns every session, and which one has each dpid. Only the fabric's thread calls it."""
+
     def __init__(
         self,
         emit: Callable[[protocol.Event], None],
@@ -46,10 +48,10 @@ class Sessions:
         self._on_deposed = on_deposed
         self._name = name
         self._leads = False
-        self._generation: int | None = None  # the leader's, where there can be rivals
+        self._generation: int | None = None  # the leader's, where there can be other controllers
         self._poller = Poller()
         self._all: dict[Connection, Session] = {}
-        self._challengers: dict[Session, int] = {}  # each claims a dpid in use → ticks that it has waited
+        self._duplicates: dict[Session, int] = {}  # each claims a dpid in use → ticks that it has waited
         self._unflushed: set[Session] = set()
         self._next_tick = -math.inf
 
@@ -75,7 +77,7 @@ class Sessions:
 
     def receive(self, event: Any) -> None:
         """A `Ready` has done its work by waking the caller: `tick` reads the sockets."""
-        if isinstance(event, TurnedAway):
+        if isinstance(event, TlsRefused):
             self._report(f"a switch at {event.host} {event.cause}")
         elif not isinstance(event, Ready):
             connection = event.datapath
@@ -108,14 +110,14 @@ class Sessions:
         if now >= self._next_tick:
             self._next_tick = now + TICK
             self._count_silence()
-            self._judge_challengers()
+            self._resolve_duplicates()
 
     def _read(self, session: Session) -> None:
         connection = session.connection
         try:
             handshake.check_opening(connection)
             for message in connection.take_messages():
-                self._hear(session, *message)
+                self._dispatch(session, *message)
         except handshake.Unusable as cause:
             self._refuse(session, str(cause))
         except struct.error:
@@ -123,7 +125,7 @@ class Sessions:
         if connection.broken:
             self._end(session)
 
-    def _hear(self, session: Session, version: int, kind: int, xid: int, body: bytes) -> None:
+    def _dispatch(self, session: Session, version: int, kind: int, xid: int, body: bytes) -> None:
         connection = session.connection
         if kind == ofp.OFPT_ECHO_REQUEST:
             connection.send(encode.message(ofp.OFPT_ECHO_REPLY, body, xid))
@@ -133,7 +135,7 @@ class Sessions:
                 if not session.receive(kind, xid, body) and connection.is_shared:
                     connection.tell_framework(version, kind, xid, body)
             except Deposed:
-                self._give_way(session)
+                self._step_down(session)
             if connection.unsent:
                 self._unflushed.add(session)
         else:
@@ -142,7 +144,7 @@ class Sessions:
                 session.dpid = connection.id
                 self._admit(session)
 
-    def _give_way(self, session: Session) -> None:
+    def _step_down(self, session: Session) -> None:
         if self._generation is None:
             self._refuse(session, "has made us its slave, so some other controller must be running it")
         else:
@@ -165,12 +167,12 @@ class Sessions:
             elif connection.unsent:  # a ping, an echo reply, or another application's message
                 self._unflushed.add(session)
 
-    def _judge_challengers(self) -> None:
-        for session in list(self._challengers):
-            self._challengers[session] += 1
+    def _resolve_duplicates(self) -> None:
+        for session in list(self._duplicates):
+            self._duplicates[session] += 1
             holder = self.by_dpid.get(session.dpid)
-            if holder is None or self._challengers[session] > TICKS_TO_DEFEND_DPID:
-                del self._challengers[session]
+            if holder is None or self._duplicates[session] > TICKS_TO_KEEP_DPID:
+                del self._duplicates[session]
                 if holder:
                     self._end(holder)
                 self._admit(session)
@@ -180,18 +182,18 @@ class Sessions:
             self._end(holder)
         if holder := self.by_dpid.get(session.dpid):
             # Either the switch has given up on its old connection, or two switches share a dpid.
-            self._challengers[session] = 0
-            holder.ping(lambda: self._refuse_twin(session, holder))
+            self._duplicates[session] = 0
+            holder.ping(lambda: self._refuse_duplicate(session, holder))
             self._unflushed.add(holder)
         else:
             self.by_dpid[session.dpid] = session
             session.silent_ticks = 0
             self._begin(session)
 
-    def _refuse_twin(self, twin: Session, holder: Session) -> None:
-        if twin in self._challengers:
-            name = self._name(twin.dpid)
-            self._refuse(twin, f"is refused: {name} at {holder.connection.host} has the same dpid")
+    def _refuse_duplicate(self, duplicate: Session, holder: Session) -> None:
+        if duplicate in self._duplicates:
+            name = self._name(duplicate.dpid)
+            self._refuse(duplicate, f"is refused: {name} at {holder.connection.host} has the same dpid")
 
     def _refuse(self, session: Session, cause: str) -> None:
         name = self._name(session.dpid) if self.by_dpid.get(session.dpid) is session else "a switch"
@@ -204,7 +206,7 @@ class Sessions:
     def _end(self, session: Session) -> None:
         if self._all.pop(session.connection, None) is None:
             return
-        self._challengers.pop(session, None)
+        self._duplicates.pop(session, None)
         self._unflushed.discard(session)
         self._poller.remove(session.connection)
         session.connection.end()

@@ -34,6 +34,8 @@ class Untrusted(Exception):
 
 
 class Tunnel:
+    """Owns one connection's TLS state. The listener makes it, and the connection calls it."""
+
     def __init__(self, context: ssl.SSLContext) -> None:
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
         self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=True)

@@ -32,6 +32,8 @@ log = logging.getLogger("tieset")
 
 
 class Leader:
+    """Owns the fabric and its saver, for one term. The service calls it, on the fabric's thread."""
+
     def __init__(self, config: Config, term: Term, election: Election, sessions: Sessions) -> None:
         now = time.monotonic()
         self.term = term
@@ -127,6 +129,8 @@ class Leader:
 
 
 class Standby:
+    """Owns the leader's last snapshot, and a view of it. The service calls it, on the fabric's thread."""
+
     deadline = math.inf
     is_ready = True
 

@@ -204,7 +204,7 @@ class Service:
         while not self._stopping:
             self._wait()
             self._act()
-            self._keep_records()
+            self._publish()
             self._follow_election()
             self.ready = self.ready or self._role.is_ready
             if not self._requests.empty():  # one at a time, so that a switch never waits behind a queue
@@ -235,7 +235,7 @@ class Service:
         for peer, messages in outbox.items():
             self._api.signal(peer, messages)
 
-    def _keep_records(self) -> None:
+    def _publish(self) -> None:
         if (stamp := (self._role.stamp, self._ha_status())) != self._announced:
             self._announced = stamp
             self._api.announce_change()

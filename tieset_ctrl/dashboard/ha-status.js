@@ -1,17 +1,17 @@
-// This controller's place among those that share its store: who leads, and whether the store works.
+// This controller's role among those that share its store: who leads, and whether the store works.
 
 import { html } from "./dom.js";
 
 export const isStandby = (status) => status.role === "standby";
 
 /** What is wrong, in a few words; or false. */
-export function officeTrouble(status) {
+export function haTrouble(status) {
   if (status.store_error) return "The store cannot be used.";
   return isStandby(status) && !status.leader && "No controller leads.";
 }
 
 /** What follows from the role and the trouble, to stand beside the verdict, if anything does. */
-export function officeNote(status) {
+export function haNote(status) {
   if (!isStandby(status))
     return status.store_error && "Failures are still healed, but drains and circuits cannot be changed.";
   if (!status.leader) return "This is a standby, and what it shows may be out of date.";

@@ -4,7 +4,7 @@ import { get, sleep } from "./api.js";
 
 const REST_MS = 1000; // A forecast is work for the controller, and most is asked of it while it is busiest.
 
-export class Questions {
+export class Queries {
   #answers = new Map();
   #redraw;
 

@@ -1,7 +1,7 @@
 // The counts and the verdict; or, in the verdict's place, that the controller is lost.
 
 import { byId, html, icon, setAttributes, update } from "./dom.js";
-import { isStandby, officeNote } from "./office.js";
+import { isStandby, haNote } from "./ha-status.js";
 import { verdictOn } from "./situation.js";
 import { clock, counted, countedSwitches } from "./words.js";
 
@@ -21,7 +21,7 @@ export function showLive(network) {
   ];
   update(byId("counts"), counts.filter(Boolean).join(" · "));
   const role = isStandby(status) ? "Standby" : status.leader ? "Leader" : "Live";
-  show("live", converged ? role : `${role}, settling`, ...verdictOn(network), officeNote(status));
+  show("live", converged ? role : `${role}, settling`, ...verdictOn(network), haNote(status));
 }
 
 /** `heardAt` is the Unix time of its last answer, if there was one. */
