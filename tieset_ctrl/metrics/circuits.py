@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 from prometheus_client.core import Metric
@@ -14,7 +13,7 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views import circuits as views
 from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.metrics.families import MetricRow, bytes_per_second, families
-from tieset_ctrl.metrics.source import MetricsSource, batches
+from tieset_ctrl.metrics.source import SourceCollector, batches
 
 BATCH = 50
 
@@ -26,12 +25,7 @@ _OF_A_CIRCUIT = {
 }
 
 
-@dataclass(eq=False)
-class CircuitMetrics:
-    """A collector."""
-
-    source: MetricsSource
-
+class CircuitMetrics(SourceCollector):
     def collect(self) -> Iterator[Metric]:
         names = self.source.look(lambda fabric: sorted(_names(fabric)))
         circuits = [

@@ -3,20 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from tieset_ctrl.metrics.source import MetricsSource
+from tieset_ctrl.metrics.source import SourceCollector
 from tieset_ctrl.openflow.sessions import Sessions
 
 
-@dataclass(eq=False)
-class ControllerMetrics:
-    """A collector."""
-
-    source: MetricsSource
-
+class ControllerMetrics(SourceCollector):
     def collect(self) -> Iterator[Metric]:
         ha_status, connected = self.source.look(
             lambda fabric: (fabric.ha_status, len(fabric.switches) - len(fabric.switches.absent))

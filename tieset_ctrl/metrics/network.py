@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,7 +11,7 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.fabric.views.circuits import capacity
 from tieset_ctrl.metrics.families import MetricRow, bytes_per_second, families
-from tieset_ctrl.metrics.source import MetricsSource, batches
+from tieset_ctrl.metrics.source import SourceCollector, batches
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 BATCH = 100
@@ -39,12 +38,7 @@ _OF_A_LINK = {
 }
 
 
-@dataclass(eq=False)
-class NetworkMetrics:
-    """A collector."""
-
-    source: MetricsSource
-
+class NetworkMetrics(SourceCollector):
     def collect(self) -> Iterator[Metric]:
         yield from self._totals()
         dpids, links = self.source.look(members)

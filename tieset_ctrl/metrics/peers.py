@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from prometheus_client.core import Metric
 
 from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.views import peers as views
 from tieset_ctrl.metrics.families import MetricRow, bytes_per_second, families
-from tieset_ctrl.metrics.source import MetricsSource
+from tieset_ctrl.metrics.source import SourceCollector
 
 _OF_A_PEER = {
     "tieset_peer_up": "1 when the peer's controller has been heard of late.",
@@ -23,12 +22,7 @@ _OF_A_BORDER = {
 }
 
 
-@dataclass(eq=False)
-class PeerMetrics:
-    """A collector."""
-
-    source: MetricsSource
-
+class PeerMetrics(SourceCollector):
     def collect(self) -> Iterator[Metric]:
         peers = self.source.look(views.peers)
         rows = [

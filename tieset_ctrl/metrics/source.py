@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from tieset_ctrl.fabric.core.event_log import Json
@@ -21,6 +22,13 @@ class MetricsSource(Protocol):
     def look(self, view: Callable[[Fabric], T]) -> T: ...
 
     def ask_switches(self, start: Callable[[Sessions, Callable[[T], None]], None]) -> T: ...
+
+
+@dataclass(eq=False)
+class SourceCollector:
+    """Keeps nothing between scrapes. A registry calls its `collect`."""
+
+    source: MetricsSource
 
 
 def batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
