@@ -71,7 +71,7 @@ def assert_ends(controller):
 
 
 def test_a_bug_in_a_change_ends_the_process_and_stores_nothing(plant, launcher):
-    network, controller, trigger = plant("fabric.maintenance:Maintenance.drain", launcher)
+    network, controller, trigger = plant("fabric.maintenance.maintenance:Maintenance.drain", launcher)
     with pytest.raises(LabError, match="404"):
         controller.request("PUT", "links/s8p1-s9p1/drain")
     with pytest.raises(LabError):
@@ -84,7 +84,7 @@ def test_a_bug_in_a_change_ends_the_process_and_stores_nothing(plant, launcher):
     assert not any(link["drain"] for link in controller.get("links"))
 
 
-@pytest.mark.parametrize("target", ["fabric.fabric:Fabric.reconfigure", "logs:set_format"])
+@pytest.mark.parametrize("target", ["fabric.fabric:Fabric.reconfigure", "process.logs:set_format"])
 def test_a_bug_in_applying_a_reload_ends_the_process(plant, target):
     _, controller, _ = plant(target)
     controller.send(signal.SIGHUP)
@@ -92,7 +92,7 @@ def test_a_bug_in_applying_a_reload_ends_the_process(plant, target):
 
 
 def test_a_bug_in_reading_the_configuration_spoils_only_that_reload(plant):
-    _, controller, trigger = plant("reloading:Reloader.read")
+    _, controller, trigger = plant("process.reloading:Reloader.read")
     controller.send(signal.SIGHUP)
     wait_for("the traceback", lambda: "a planted bug" in controller.log.read_text())
     trigger.unlink()
@@ -101,7 +101,7 @@ def test_a_bug_in_reading_the_configuration_spoils_only_that_reload(plant):
 
 
 def test_a_bug_in_a_view_spoils_only_that_request(plant):
-    _, controller, trigger = plant("fabric.peering.views:circuit")
+    _, controller, trigger = plant("fabric.views.peers:circuit")
     with pytest.raises(LabError, match="422"):
         controller.add_circuit("one", End(1, 3), End(9, 3), 1)
     with pytest.raises(LabError, match="500"):
@@ -118,8 +118,8 @@ def ask(controller):
 @pytest.mark.parametrize(
     ("target", "provoke"),
     [
-        ("api.relay:unpack", ask),
-        ("api.relay:pack", ask),
+        ("api.rpc_server:unpack", ask),
+        ("api.rpc_server:pack", ask),
         ("openflow.poller:announce", lambda controller: None),  # the probes' replies do it
         ("openflow.listener:Listener._admit", lambda controller: dial(controller).close()),
     ],
@@ -132,7 +132,7 @@ def test_a_bug_in_a_long_lived_thread_ends_the_process(plant, target, provoke):
 
 
 def test_a_bug_in_stopping_ends_the_process(plant, launcher):
-    _, controller, _ = plant("service:Service.stop", launcher)
+    _, controller, _ = plant("process.service:Service.stop", launcher)
     controller.send(signal.SIGTERM)
     with pytest.raises(LabError, match="ended with status 1"):
         wait_for("the process to end", controller.require_running, 10)
