@@ -110,6 +110,11 @@ fabric.ports.discovery             fabric.discovery Discovery.tick=advance
 fabric.ports.islands               fabric.islands
 fabric.ports.links                 fabric.links
 fabric.ports.port                  fabric.port Port.wave=change_set
+openflow.listener                  TurnedAway=TlsRefused
+openflow.refusals                  Refusals.word=record
+openflow.session                   Session.park=stand_by Session.is_parked=is_standby
+openflow.sessions                  TICKS_TO_DEFEND_DPID=TICKS_TO_KEEP_DPID
+openflow.sessions                  TICKS_OF_PARKED_SILENCE=TICKS_OF_STANDBY_SILENCE
 fabric.ports.ports                 fabric.ports Ports.resync=contribute
 fabric.ports.probes                fabric.probes
 fabric.switches.labels             fabric.labels
@@ -136,9 +141,14 @@ metrics.network                    Network=NetworkMetrics
 metrics.page                       Page=MetricsPage
 metrics.peers                      Peers=PeerMetrics
 metrics.source                     Source=MetricsSource
-metrics.traffic                    Traffic=TrafficMetrics
+metrics.traffic                    Traffic=TrafficMetrics PATIENCE=REPLY_SECONDS
 openflow.decode                    Port=PortDescription
 openflow.encode                    wave=change_set
+openflow.listener                  TurnedAway=TlsRefused
+openflow.refusals                  Refusals.word=record
+openflow.session                   Session.park=stand_by Session.is_parked=is_standby
+openflow.sessions                  TICKS_TO_DEFEND_DPID=TICKS_TO_KEEP_DPID
+openflow.sessions                  TICKS_OF_PARKED_SILENCE=TICKS_OF_STANDBY_SILENCE
 pipeline.facts                     HostPort=ServesHosts
 pipeline.tags                      Stage=RestorationStage
 pipeline.walker                    Network=NetworkTables Arrival=FrameArrival
@@ -147,6 +157,7 @@ planning.several.scheme            Walk=TreeWalk
 process.logs                       logs
 process.reloading                  reloading
 process.roles                      duties
+process.roles                      Leader.tidy=end_turn Standby.tidy=end_turn
 process.service                    service
 process.sockets                    serving
 sim.flood                          Flood=FloodSimulation

@@ -246,6 +246,6 @@ def test_only_an_open_port_beyond_loopback_is_warned_of(files):
 
 def test_refusals_from_many_addresses_cannot_fill_the_history():
     refusals = Refusals()
-    assert len({refusals.word(f"address {number}", 0) for number in range(1000)}) == MOST_NAMED + 1
-    assert refusals.word("address 999", REPEAT_AFTER + 1) == "address 999"
+    assert len({refusals.record(f"address {number}", 0) for number in range(1000)}) == MOST_NAMED + 1
+    assert refusals.record("address 999", REPEAT_AFTER + 1) == "address 999"
     assert refusals.count == 1001

@@ -14,7 +14,8 @@ class Refusals:
         self.count = 0
         self._named: dict[str, float] = {}
 
-    def word(self, text: str, now: float) -> str:
+    def record(self, text: str, now: float) -> str:
+        """Gives the text to log."""
         self.count += 1
         self._named = {named: when for named, when in self._named.items() if now - when <= REPEAT_AFTER}
         if text not in self._named and len(self._named) >= MOST_NAMED:

@@ -53,7 +53,7 @@ class Session:
         self.connection = connection
         self.dpid = 0  # known once the handshake is over
         self.in_service = False  # the fabric has been told of it
-        self.is_parked = False  # on a standby, or after a later leader has claimed the switch
+        self.is_standby = False  # on a standby, or after a later leader has claimed the switch
         self.silent_ticks = 0
         self._role_xid: int | None = None  # until the switch has answered our claim
         self._emit = emit
@@ -64,18 +64,18 @@ class Session:
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._pending) or not (self.in_service or self.is_parked)
+        return bool(self._pending) or not (self.in_service or self.is_standby)
 
-    def park(self, generation: int | None = None) -> None:
+    def stand_by(self, generation: int | None = None) -> None:
         """Stay connected, and change nothing. As a slave it gets no packet-ins."""
-        self.in_service, self.is_parked, self._role_xid = False, True, None
+        self.in_service, self.is_standby, self._role_xid = False, True, None
         self._pending.clear()
         if generation is not None:
             self.connection.queue(encode.role(False, generation))
 
     def start(self, generation: int | None) -> None:
         """Claim the switch, if there can be other controllers. Then read it, and put it in service."""
-        self.is_parked = False
+        self.is_standby = False
         if generation is None:
             self._read_all()
         else:

@@ -24,7 +24,7 @@ TICK = 0.1
 TICKS_TO_KEEP_DPID = 10
 TICKS_BEFORE_PING = 20
 TICKS_OF_SILENCE = 300
-TICKS_OF_PARKED_SILENCE = 70  # fewer, as dropping a parked session costs nothing
+TICKS_OF_STANDBY_SILENCE = 70  # fewer, as dropping a standby's session costs nothing
 
 # What the application must pass on.
 EVENTS = [ofp_event.EventOFPStateChange, Ready, TlsRefused]
@@ -64,11 +64,11 @@ class Sessions:
     def _take_role(self, leads: bool, generation: int | None) -> None:
         self._leads, self._generation = leads, generation
         for session in self.by_dpid.values():
-            session.park()
+            session.stand_by()
             self._begin(session)
 
     def _begin(self, session: Session) -> None:
-        (session.start if self._leads else session.park)(self._generation)
+        (session.start if self._leads else session.stand_by)(self._generation)
         self._unflushed.add(session)
 
     def deadline(self, now: float) -> float:
@@ -159,7 +159,9 @@ class Sessions:
                 session.ping(lambda: None)
             if connection.broken:
                 self._end(session)
-            elif session.silent_ticks > (TICKS_OF_PARKED_SILENCE if session.is_parked else TICKS_OF_SILENCE):
+            elif session.silent_ticks > (
+                TICKS_OF_STANDBY_SILENCE if session.is_standby else TICKS_OF_SILENCE
+            ):
                 if self.by_dpid.get(session.dpid) is session:
                     name = self._name(session.dpid)
                     log.warning("%s at %s does not answer, and is disconnected", name, connection.host)
@@ -201,7 +203,7 @@ class Sessions:
         self._end(session)
 
     def _report(self, refusal: str) -> None:
-        self._emit(protocol.Refused(self.refusals.word(refusal, time.monotonic())))
+        self._emit(protocol.Refused(self.refusals.record(refusal, time.monotonic())))
 
     def _end(self, session: Session) -> None:
         if self._all.pop(session.connection, None) is None:

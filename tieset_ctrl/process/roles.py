@@ -94,7 +94,7 @@ class Leader:
             log.log(level, "%s", text)
         return self.fabric.event_log.take_news()
 
-    def tidy(self) -> None:
+    def end_turn(self) -> None:
         if (now := time.monotonic()) >= self._next_save:
             if self.fabric.revision != self._saved_revision:
                 self.save()
@@ -189,5 +189,5 @@ class Standby:
         news, self._news = self._news, []
         return news
 
-    def tidy(self) -> None:
+    def end_turn(self) -> None:
         pass

@@ -244,7 +244,7 @@ class Service:
                 listener(event)
         while self._after_acting:
             self._after_acting.pop()()
-        self._role.tidy()
+        self._role.end_turn()
 
     def _ha_status(self) -> HaStatus:
         role, standing = self._role, self._election.standing
