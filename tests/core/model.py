@@ -186,8 +186,8 @@ class Model:
         switch = self.switches[dpid]
         switch.stalled = False
         waiting, switch.inbox = switch.inbox, deque()
-        for action in waiting:
-            self._in_turn(switch, action)
+        for action in waiting:  # at once, or what is still on its way would overtake them
+            action()
 
     def kill_controller(self):
         self.fabric = None

@@ -93,6 +93,15 @@ class Anything(RuleBasedStateMachine):
         """A cache with no daemon forwards but answers no new probe, so its peer may take it for a host."""
         return all(switch.has_daemon for switch in self.model.switches.values())
 
+    def any_is_new(self):
+        """Whether some port that has lost its tables, or has just been cabled, has yet to find its peer."""
+        fabric, switches = self.model.fabric, self.model.switches.values()
+        if not (fabric and all(switch.accepted.tables for switch in switches)):
+            return True
+        return any(port.on_blank_switch for port in fabric.ports.values()) or any(
+            cable.up and link not in fabric.links for link, cable in self.model.cables.items()
+        )
+
     @event(several=st.lists(picks, min_size=1, max_size=3))
     def cut(self, several):
         self.model.cut(*map(self.link, several))
@@ -123,6 +132,8 @@ class Anything(RuleBasedStateMachine):
     @event(pick=picks)
     def power_off(self, pick):
         dpid = self.dpid(pick)
+        if not self.all_have_daemons():
+            return
         self.model.reboot(dpid)
         self.model.cut(*(link for link in self.model.cables if dpid in (link.a.dpid, link.b.dpid)))
 
@@ -137,7 +148,10 @@ class Anything(RuleBasedStateMachine):
             switch.capacity = len(switch.accepted.tables) - pick % 9
         elif trouble == "mute":
             switch.reports_repairs = False
-        else:
+        elif trouble == "kill_daemon":
+            if self.all_have_daemons() and not self.any_is_new():
+                self.model.kill_daemon(switch.dpid)
+        elif trouble == "disconnect" or self.all_have_daemons():
             getattr(self.model, trouble)(switch.dpid)
 
     @event(several=st.lists(picks, min_size=1, max_size=6))

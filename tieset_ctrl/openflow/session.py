@@ -115,7 +115,9 @@ class Session:
             case protocol.ReadCounters(dpid):
                 self.read_counters(lambda ports: self._emit(protocol.CountersRead(dpid, _received(ports))))
 
-    def read_tables(self, answered: Callable[[Tables], None], refused: Callable[[str], None]) -> None:
+    def read_tables(
+        self, answered: Callable[[Tables], None], refused: Callable[[str], None] = lambda _: None
+    ) -> None:
         self._ask(_TABLES, lambda items: answered(_tables(items)), refused)
 
     def read_counters(self, answered: Callable[[list[PortCounters]], None]) -> None:
