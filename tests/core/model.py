@@ -441,7 +441,10 @@ class Model:
                 assert source not in copies and max(copies.values(), default=0) < 2, (
                     f"duplicate: {source:x} {to:x}"
                 )
-                assert to in copies or (source, to) not in self.must_reach, f"lost: {source:x} to {to:x}"
+                for host in self.hosts if to == BROADCAST else [to]:
+                    assert host in copies or (source, host) not in self.must_reach, (
+                        f"lost: {source:x} to {to:x} at {host:x}"
+                    )
 
     def reached(self):
         return {

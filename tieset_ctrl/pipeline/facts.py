@@ -48,6 +48,25 @@ class Flood:
 
 
 @dataclass(frozen=True, slots=True)
+class NextFlood:
+    """Flooded frames with the next version's tag go on round the ring, and leave it with the ordinary tag."""
+
+    ring_ports: tuple[int, ...]
+    old_port: int = 0  # of the link that leaves the tree, if it ends here
+
+    @property
+    def passing(self) -> list[int]:
+        return [port for port in self.ring_ports if port != self.old_port]
+
+
+@dataclass(frozen=True, slots=True)
+class Stamp:
+    """Flooded frames that enter the ring here get the next version's tag."""
+
+    version: NextFlood
+
+
+@dataclass(frozen=True, slots=True)
 class Head:
     """While `port` is down, its frames get the label and leave by `out_port`."""
 
@@ -90,7 +109,7 @@ class SharedPort:
 
 
 # The wiring's entries depend on each other. Each other fact is exactly one flow.
-Wiring: TypeAlias = Listen | ServesHosts | Reserved | Open | Flood | Head | Tail
+Wiring: TypeAlias = Listen | ServesHosts | Reserved | Open | Flood | NextFlood | Stamp | Head | Tail
 Single: TypeAlias = Transit | Source | SharedPort
 Fact: TypeAlias = Wiring | Single
 

@@ -10,6 +10,7 @@ past PORT. Learning comes last, so a frame has already left when its copy meets 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -72,6 +73,7 @@ MAX_SWITCHES = (1 << DESTINATION.bits) - 1
 
 MAX_TREES = 1 << TREE.bits
 TREE_VID = 2  # the VLAN ids below the labels are kept for trees
+NEXT_FLOOD_VID = 3  # on a ring, while it swaps its links
 LABELS = range(128, 4095)
 # A wrap's groups have the ids below these.
 LABEL_GROUPS = range(1 << 14, 1 << 15)  # of circuits
@@ -117,6 +119,16 @@ def route_key(number: int, tree: int) -> int:
 
 def tree_of(route_key: int) -> int:
     return route_key >> DESTINATION.bits
+
+
+def version_cookie(ring_ports: Sequence[int], old_port: int) -> int:
+    """Marks the flows of a flooding version, whose actions do not show which ports are the ring's."""
+    return sum(port << index * LOGICAL_IN.bits for index, port in enumerate((*ring_ports, old_port)))
+
+
+def read_version_cookie(cookie: int) -> tuple[tuple[int, ...], int]:
+    *ring_ports, old_port = (cookie >> index * LOGICAL_IN.bits & MAX_PORT for index in range(3))
+    return tuple(ring_ports), old_port
 
 
 def epoch_mac(epoch: int) -> int:

@@ -7,6 +7,7 @@ come from ports wrongly thought closed. An entry that testifies to nothing is le
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 from tieset_ctrl.pipeline.entries import IN_PORT, VLAN_PRESENT, Action, Entry, Flow, Group, Mac, Meter, Tables
 from tieset_ctrl.pipeline.facts import (
@@ -14,6 +15,7 @@ from tieset_ctrl.pipeline.facts import (
     Flood,
     Head,
     Listen,
+    NextFlood,
     Open,
     Profile,
     Reserved,
@@ -21,6 +23,7 @@ from tieset_ctrl.pipeline.facts import (
     Setup,
     SharedPort,
     Source,
+    Stamp,
     Tail,
     Transit,
 )
@@ -37,9 +40,12 @@ from tieset_ctrl.pipeline.layout import (
     Priority,
     Table,
     read_epoch,
+    read_version_cookie,
     tree_of,
 )
 from tieset_ctrl.pipeline.render import (
+    NEXT_FLOOD_TAG,
+    STAMP,
     TREE_TAG,
     UNTAG,
     canary_flow,
@@ -111,8 +117,10 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
             if flow.priority == Priority.NORMAL and flow.actions and flow.actions[0].kind == "group":
                 yield from _head(trunk, groups.get(flow.actions[0].value))
     elif flow.table == Table.FLOOD:
-        untag = flow.actions.index(UNTAG) if UNTAG in flow.actions else len(flow.actions)
-        trunks = {_port_of(action, in_port, groups) for action in flow.actions[:untag]}
+        ordinary = takewhile(lambda action: action not in (UNTAG, STAMP), flow.actions)
+        trunks = {_port_of(action, in_port, groups) for action in ordinary}
+        if STAMP in flow.actions:
+            yield Stamp(NextFlood(*read_version_cookie(flow.cookie)))
         for port in (trunks | {LOGICAL_IN.read(matched)}) - {0}:
             yield from (Open(port), Flood(port))
     elif flow.table in (Table.RECIRCULATE, Table.LEARN):  # the first release learned in the first of these
@@ -136,6 +144,8 @@ def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) 
         yield Reserved(in_port, label or None)
     elif tag == TREE_TAG and flow.goto == Table.HOST:
         yield Open(in_port)
+    elif tag == NEXT_FLOOD_TAG:
+        yield from (Open(in_port), NextFlood(*read_version_cookie(flow.cookie)))
     elif label in TAG_OF_VID and flow.goto == Table.HOST:
         yield Open(in_port, TAG_OF_VID[label].tree)
     elif label in LABELS and flow.metadata and (port := LOGICAL_IN.read(flow.metadata[0])):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import lru_cache
 
 from tieset_ctrl.pipeline import layout
@@ -17,6 +17,7 @@ from tieset_ctrl.pipeline.entries import (
     Flow,
     Group,
     Mac,
+    Match,
     Meter,
     Tables,
     match,
@@ -27,6 +28,7 @@ from tieset_ctrl.pipeline.facts import (
     Flood,
     Head,
     Listen,
+    NextFlood,
     Open,
     Profile,
     Reserved,
@@ -35,6 +37,7 @@ from tieset_ctrl.pipeline.facts import (
     SharedPort,
     Single,
     Source,
+    Stamp,
     Tail,
 )
 from tieset_ctrl.pipeline.layout import (
@@ -53,6 +56,8 @@ from tieset_ctrl.pipeline.tags import RestorationStage, Tag, tags_on
 
 TREE_TAG = VLAN_PRESENT | layout.TREE_VID
 SET_TREE_TAG = Action("vlan_vid", TREE_TAG)
+NEXT_FLOOD_TAG = VLAN_PRESENT | layout.NEXT_FLOOD_VID
+STAMP = Action("vlan_vid", NEXT_FLOOD_TAG)
 UNTAG = Action("pop_vlan")
 REPORT = (Action("output", CONTROLLER),)
 ETH_TYPES_MPLS = (0x8847, 0x8848)
@@ -228,6 +233,8 @@ class _Wiring:
         self.heads: dict[Open, Head] = {}
         self.tails: list[Tail] = []
         self.reserved: list[Reserved] = []
+        self.version: NextFlood | None = None
+        self.stamped: NextFlood | None = None
         for fact in facts:
             if isinstance(fact, Single):
                 continue
@@ -237,6 +244,10 @@ class _Wiring:
                 self.heads[Open(fact.port, fact.tree)] = fact
             elif isinstance(fact, Tail):
                 self.tails.append(fact)
+            elif isinstance(fact, NextFlood):
+                self.version = fact
+            elif isinstance(fact, Stamp):
+                self.stamped = fact.version
             elif isinstance(fact, Reserved):
                 self.reserved.append(fact)
             else:
@@ -266,8 +277,9 @@ class _Wiring:
             yield from _screen_entries(self.screened)
         if self.hosts:
             from_a_host = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0)))
-            then = self.after_flood or Table.RECIRCULATE
-            yield Flow(Table.FLOOD, Priority.NORMAL, from_a_host, self._flood(None, 0), then)
+            yield self._flood_flow(from_a_host, None, 0)._replace(goto=self.after_flood or Table.RECIRCULATE)
+        if self.version:
+            yield from self._next_flooding(self.version)
         for trunk in self.open:
             yield from _trunk_entries(trunk, self.heads.get(trunk), self.profile.trees)
             yield from self._flooding_from(trunk.port, trunk)
@@ -279,22 +291,44 @@ class _Wiring:
     def _flooding_from(self, in_port: int, trunk: Open) -> Iterator[Flow]:
         if trunk.tree == 0 and trunk.port in self.flooding:
             arrival = match(in_port=in_port, vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, trunk.port)))
-            yield Flow(
-                Table.FLOOD, Priority.NORMAL, arrival, self._flood(in_port, trunk.port), self.after_flood
-            )
+            yield self._flood_flow(arrival, in_port, trunk.port)
         if self.profile.trees > 1:
             # The first switch knew the host and this one does not yet, so the flood starts here.
             stranded = match(
                 in_port=in_port, vlan_vid=VLAN_PRESENT | Tag(RestorationStage.WORKING, trunk.tree).vid
             )
-            actions = (SET_TREE_TAG, *self._flood(in_port, 0))
-            yield Flow(Table.FLOOD, Priority.NORMAL, stranded, actions, self.after_flood)
+            flow = self._flood_flow(stranded, in_port, 0)
+            yield flow._replace(actions=(SET_TREE_TAG, *flow.actions))
 
-    def _flood(self, in_port: int | None, logical_in: int) -> tuple[Action, ...]:
-        actions = [_send(port, head, in_port) for port, head in self.flooding.items() if port != logical_in]
-        if self.hosts:
-            actions += [UNTAG, *(Action("output", port) for port in self.shared)]
-        return tuple(actions)
+    def _flood_flow(self, arrival: Match, in_port: int | None, logical_in: int) -> Flow:
+        version = self.stamped
+        if version is None or logical_in in version.ring_ports:
+            return Flow(
+                Table.FLOOD, Priority.NORMAL, arrival, self._flood(in_port, [logical_in]), self.after_flood
+            )
+        ring = [output(port, in_port) for port in version.passing if Open(port) in self.open]
+        actions = self._flood(in_port, [logical_in, *version.ring_ports], STAMP, *ring)
+        return Flow(Table.FLOOD, Priority.NORMAL, arrival, actions, self.after_flood, cookie=_cookie(version))
+
+    def _next_flooding(self, version: NextFlood) -> Iterator[Flow]:
+        """It is never wrapped, for a wrap's tail would give it the ordinary tag."""
+        ports = [port for port in version.passing if Open(port) in self.open]
+        for in_port in ports:
+            ring = [Action("output", port) for port in ports if port != in_port]
+            actions = (*ring, SET_TREE_TAG, *self._flood(in_port, version.ring_ports))
+            arrival = match(in_port=in_port, vlan_vid=NEXT_FLOOD_TAG)
+            yield Flow(
+                Table.PORT, Priority.NORMAL, arrival, actions, self.after_flood, cookie=_cookie(version)
+            )
+
+    def _flood(self, in_port: int | None, but: Container[int], *then: Action) -> tuple[Action, ...]:
+        trunks = [_send(port, head, in_port) for port, head in self.flooding.items() if port not in but]
+        hosts = [UNTAG, *(Action("output", port) for port in self.shared)] if self.hosts else []
+        return *trunks, *then, *hosts
+
+
+def _cookie(version: NextFlood) -> int:
+    return layout.version_cookie(version.ring_ports, version.old_port)
 
 
 def _send(port: int, head: Head | None, in_port: int | None) -> Action:

@@ -4,7 +4,8 @@ There is no script of steps, only rules on the present state. So a failure or a 
 commit is no special case.
 
 - A link that carries nothing closes at once. A link that joins two parts opens at once.
-- Flooding is break-before-make: the links that may flood are always a forest.
+- Flooding is break-before-make: the links that may flood are always a forest. On a ring, a second
+  version carries the frames meanwhile (see flooding).
 - Unicast is make-before-break. While the old link still carries, by itself or by its wrap, the new one opens
   beside it and makes a *ring*. Next hops turn round (see routing), and then the old link closes.
 - Rings share no switch, and a ring's switches hold equal host tables. Otherwise one could flood a frame to
@@ -18,6 +19,7 @@ from functools import partial
 
 from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.trees.flooding import FloodVersions
 from tieset_ctrl.fabric.trees.routing import Ring, Routing
 from tieset_ctrl.pipeline.facts import Flood, Listen, Open, ServesHosts
 from tieset_ctrl.topology.forest import SparseGraph
@@ -93,6 +95,7 @@ class Commit:
     def __init__(self, switches: Switches, tree: int) -> None:
         self.unicast = OpenLinks(switches, partial(Open, tree=tree))
         self.flooding = OpenLinks(switches, Flood) if tree == 0 else None
+        self.versions = FloodVersions(switches)
         self.routing = Routing(switches, tree)
         self.frozen: set[Dpid] = set()  # their host tables must stay as they are
         self.busy: set[Dpid] = set()  # on a ring that is open or waits to open
@@ -101,6 +104,7 @@ class Commit:
         self._tree = tree
         self._open_links = (self.unicast, self.flooding) if self.flooding else (self.unicast,)
         self._ring_at: dict[Dpid, Ring] = {}
+        self._still_flooding: set[Link] = set()  # old links, until the next version has taken over
 
     def resync(self, switch: Switch, links: list[Link]) -> None:
         """Start from what the switch was found to do."""
@@ -112,12 +116,15 @@ class Commit:
         for link in links:
             for open_links in self._open_links:
                 open_links.resync(link)
+        if self.flooding:
+            self.versions.resync(switch)
         self.routing.resync(switch.dpid)
 
     def forget(self, dpids: Set[Dpid]) -> None:
         self.is_idle = False
         for open_links in self._open_links:
             open_links.forget(dpids)
+        self.versions.forget(dpids)
         self.routing.forget(dpids)
 
     def open_and_close(
@@ -126,6 +133,7 @@ class Commit:
         dead: Set[Link],
         carries: Callable[[Link], bool],
         is_proven: Callable[[Link], bool],
+        alive: Set[Link],
     ) -> int:
         """Gives the number of links that have become sure to be closed."""
         opened, wanted = self.unicast.open, tree - dead
@@ -145,12 +153,30 @@ class Commit:
 
         self.routing.follow(tree | opened, rank)
         if self.flooding:
-            self.flooding.open_only(self.routing.forest.links & opened)
+            self._move_flooding(self.flooding, opened & alive)
         return closed
+
+    def _move_flooding(self, flooding: OpenLinks, working: Set[Link]) -> None:
+        forest = self.routing.forest.links & self.unicast.open
+        self._still_flooding = set()
+        for ring in dict.fromkeys(self._ring_at.values()):
+            old, new = ring.links - forest, ring.links - flooding.open
+            if (
+                len(old) == len(new) == 1
+                and old <= self.unicast.open - new
+                and ring.links - old <= working
+                and all(map(self._switches.is_responsive, ring.switches))
+                and self.versions.still_needs(ring, min(old))
+            ):
+                self._still_flooding |= old
+                forest = forest - new | old
+        flooding.open_only(forest)
+        self.versions.retire(working, flooding.is_sure)
+        self.busy |= self.versions.on.keys()
 
     def turn_next_hops(self, wanted: Set[Link]) -> None:
         self.routing.step(self._ring_at, self.unicast.open)
-        for link in self.unicast.open - self.routing.forest.links:
+        for link in self.unicast.open - self.routing.forest.links - self._still_flooding:
             ring = self._ring_at.get(link.a.dpid)
             if ring is None or self.routing.is_at_rest(ring.switches):
                 self.unicast.close(link)
@@ -162,10 +188,13 @@ class Commit:
         return bool(self.unicast.may_be_open.loop_links) or not self.unicast.open.issuperset(wanted)
 
     def has_opened(self, links: Set[Link]) -> bool:
-        return all(open_links.open.issuperset(links) for open_links in self._open_links)
+        """A link that passes the next version of the flooding is as good as one that floods."""
+        unflooded = links - self.flooding.open if self.flooding else set()
+        return self.unicast.open.issuperset(links) and unflooded <= self.versions.ready
 
     def has_opened_only(self, links: Set[Link], among: Set[Link]) -> bool:
-        return all(open_links.open & among == links for open_links in self._open_links)
+        versioned = (end.dpid in self.versions.on for link in links for end in link)
+        return all(open_links.open & among == links for open_links in self._open_links) and not any(versioned)
 
     def is_committed(self, closed: Link, opened: Link) -> bool:
         return closed not in self.unicast.may_be_open and self._open_links[-1].is_sure(opened)
@@ -200,6 +229,7 @@ class Commit:
         if not (
             self.unicast.open.issuperset(way_round)
             and ring.switches.isdisjoint(self.frozen)
+            and ring.switches.isdisjoint(self.versions.on)
             and all(map(self._switches.is_responsive, ring.switches))
             and self.routing.is_at_rest(ring.switches)
         ):

@@ -94,6 +94,7 @@ class Tree:
             self.mesh.dead,
             lambda link: self._carries(link, now),
             lambda link: self._links[link].confirmed,
+            self._links.alive,
         )
 
     def turn_next_hops(self) -> None:

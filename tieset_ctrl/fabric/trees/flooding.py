@@ -1,0 +1,95 @@
+"""Floods with no gap while a ring swaps its links: a second version of the flooding, under a tag of its own.
+
+The rest of the tree hangs from the ring, so a flooded frame enters the ring once, and keeps the version that
+it is given there until it leaves (Reitblatt and others, "Abstractions for Network Update").
+
+1. The ring's switches pass the next version along every link but the old one.
+2. Once that is sure, each *stamps* the frames that enter the ring with it.
+3. Once that is sure, no frame needs the ordinary flooding on the ring, which breaks and makes as usual.
+4. Once that is sure, the stamps go, and then the version.
+
+Each step follows from the present facts alone. A version passes only open links, and no other ring may open
+where one is left, so it makes no loop however it is interrupted.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Set
+
+import networkx as nx
+
+from tieset_ctrl.fabric.core.switch import Switch
+from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.trees.routing import Ring
+from tieset_ctrl.pipeline.facts import NextFlood, Stamp
+from tieset_ctrl.topology.model import Dpid, End, Link
+
+
+class FloodVersions:
+    """Owns the next version of the flooding on each switch that may have one. `Commit` calls it."""
+
+    def __init__(self, switches: Switches) -> None:
+        self.on: dict[Dpid, NextFlood] = {}
+        self.ready: set[Link] = set()  # sure to pass the next version
+        self._switches = switches
+        self._preparing: set[Dpid] = set()
+
+    def resync(self, switch: Switch) -> None:
+        for fact in list(switch.setup.facts):
+            if isinstance(fact, NextFlood | Stamp):
+                version = fact.version if isinstance(fact, Stamp) else fact
+                if self.on.setdefault(switch.dpid, version) != version:
+                    switch.drop(fact)
+
+    def forget(self, dpids: Set[Dpid]) -> None:
+        self.on = {dpid: version for dpid, version in self.on.items() if dpid not in dpids}
+
+    def still_needs(self, ring: Ring, old: Link) -> bool:
+        """Steps 1 and 2. True while frames may still depend on the old link's flooding."""
+        versions = {
+            dpid: NextFlood(
+                tuple(sorted(end.port for end in ring.link_at if end.dpid == dpid)),
+                next((end.port for end in old if end.dpid == dpid), 0),
+            )
+            for dpid in sorted(ring.switches)
+        }
+        if any(self.on.get(dpid, version) != version for dpid, version in versions.items()):
+            return False
+        self.on |= versions
+        self._preparing |= ring.switches
+        stamps = {dpid: Stamp(version) for dpid, version in versions.items()}
+        for facts in (versions, stamps):
+            for dpid, fact in facts.items():
+                self._switches[dpid].put(fact)
+            if not all(self._switches[dpid].sure(fact) for dpid, fact in facts.items()):
+                return True
+            self.ready |= ring.links
+        return False
+
+    def retire(self, working: Set[Link], floods: Callable[[Link], bool]) -> None:
+        """Step 4, for each version not prepared in this turn. One with a broken link goes at once."""
+        for dpids, links in self._versions(working) if self.on.keys() - self._preparing else ():
+            facts = [(self._switches[dpid], self.on[dpid]) for dpid in sorted(dpids)]
+            is_whole = 2 * len(links) == sum(len(version.passing) for _, version in facts)
+            is_stamped = any(switch.holds(Stamp(version)) for switch, version in facts)
+            if is_whole and is_stamped and not all(map(floods, links)):
+                continue
+            for switch, version in facts:
+                switch.drop(Stamp(version))
+            if not any(switch.may(Stamp(version)) for switch, version in facts):
+                for switch, version in facts:
+                    switch.drop(version)
+                    if not switch.may(version):
+                        del self.on[switch.dpid]
+        self._preparing.clear()
+        self.ready = {link for link in self.ready if link.a.dpid in self.on and link.b.dpid in self.on}
+
+    def _versions(self, working: Set[Link]) -> Iterator[tuple[set[Dpid], list[Link]]]:
+        """The switches that pass each other one version, and the links between them."""
+        ends = {End(dpid, port) for dpid, version in self.on.items() for port in version.passing}
+        links = [link for link in working if link.a in ends and link.b in ends]
+        graph: nx.Graph[Dpid] = nx.from_edgelist((link.a.dpid, link.b.dpid) for link in links)
+        graph.add_nodes_from(self.on)
+        for dpids in nx.connected_components(graph):
+            if dpids.isdisjoint(self._preparing):
+                yield dpids, [link for link in links if link.a.dpid in dpids]
