@@ -44,7 +44,7 @@ def test_every_link_is_cut_and_repaired_in_turn(start, launcher):
             assert (tree, changed, cut.unicast_lost) == (home_tree, set(), 0), link
 
         repair = trial(network, controller, streams, partial(network.repair, link))
-        assert (repair.unicast_lost, repair.duplicates) == (0, 0), link
+        assert (repair.unicast_lost, repair.broadcast_lost_ms, repair.duplicates) == (0, 0, 0), link
         assert next_hops(network) == home_hops, link
         assert controller.get("status")["unprotected_links"] == 0
 
@@ -57,7 +57,7 @@ def test_all_hosts_are_reached_once_as_each_link_is_cut_and_repaired(start):
         # A trial ends only when every host hears every other.
         assert trial(network, controller, streams, partial(network.cut, link)).duplicates == 0, link
         repair = trial(network, controller, streams, partial(network.repair, link))
-        assert (repair.unicast_lost, repair.duplicates) == (0, 0), link
+        assert (repair.unicast_lost, repair.broadcast_lost_ms, repair.duplicates) == (0, 0, 0), link
         assert controller.tree(network) == home_tree
     controller.verify()
 
