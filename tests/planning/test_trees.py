@@ -64,6 +64,47 @@ def test_real_networks_reach_their_targets_however_they_are_numbered(public, nam
         assert total(links, shortest_tree(links)) <= target
 
 
+def path_cost(tree, costs):
+    graph = nx.Graph((link.a.dpid, link.b.dpid, {"weight": costs.get(link, 1)}) for link in tree)
+    return sum(sum(each.values()) for _, each in nx.all_pairs_dijkstra_path_length(graph))
+
+
+def rstp_trees(links, costs):
+    """For each root: every switch's cheapest way there, by the neighbour with the lowest id."""
+    graph = nx.MultiGraph((link.a.dpid, link.b.dpid, {"weight": costs.get(link, 1)}) for link in links)
+    for root in graph:
+        far = nx.single_source_dijkstra_path_length(graph, root)
+        ways = {
+            dpid: [
+                (far[link.far(dpid).dpid] + costs.get(link, 1), link.far(dpid).dpid, link)
+                for link in links
+                if dpid in (link.a.dpid, link.b.dpid)
+            ]
+            for dpid in far.keys() - {root}
+        }
+        yield {min(each)[2] for each in ways.values()}
+
+
+@seeded
+@given(st.integers(4, 9), st.integers(0, 99), st.data())
+def test_a_balanced_tree_is_no_worse_in_either_way_than_rstps_best(switches, seed, data):
+    links = from_spec(f"random,{switches},{switches + 2},{seed}").links
+    costs = data.draw(st.fixed_dictionaries({}, optional=dict.fromkeys(links, st.sampled_from([2, 4, 8]))))
+    tree, rivals = TREES["balanced"](links, costs), list(rstp_trees(links, costs))
+    least = min(path_cost(rival, costs) for rival in rivals)
+    assert path_cost(tree, costs) <= least
+    best = [rival for rival in rivals if path_cost(rival, costs) == least]
+    assert total(links, tree, costs) <= max(total(links, rival, costs) for rival in best)
+
+
+@pytest.mark.parametrize(("name", "target"), [("polska", 27), ("germany50", 194), ("ta2", 199)])
+def test_short_paths_cost_real_networks_little_in_tiesets(public, name, target):
+    links = load_topology(str(public / "sndlib" / f"{name}.txt")).links
+    tree = TREES["balanced"](links)
+    assert total(links, tree) <= target
+    assert path_cost(tree, {}) <= min(path_cost(rival, {}) for rival in rstp_trees(links, {}))
+
+
 def test_the_search_pauses_often_and_halves_a_grids_tiesets():
     links = from_spec("grid,12,12").links
     search, pauses = search_shortest_tree(links), 0

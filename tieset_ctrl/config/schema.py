@@ -152,7 +152,7 @@ def _file(as_client: bool) -> Reader:
         switches=_switches,
         links=_links,
         trees=_section(
-            method=_plain("tree_method", values.one_of("shortest", "bfs", "dfs")),
+            method=_plain("tree_method", values.one_of("shortest", "balanced", "bfs", "dfs")),
             count=_plain("tree_count", values.whole(1, MAX_TREES)),
             backup=_plain("tree_backup", values.one_of("destination", "connection")),
             demands=lambda entry: {"demands": entry},  # read last, once the switches have their names

@@ -47,6 +47,7 @@ class _Report:
         about = "about " * stretch.sampled
         rows = {
             "Tree": f"{counted(len(plan.tree), 'link')} ({plan.rule})",
+            "Paths": f"{about}{stretch.mean_hops:.2f} hops on average",
             "Path stretch": f"{about}{stretch.mean:.2f} on average, {stretch.worst:,} at worst",
             "Tie-sets": "none: the network has no loop",
         }

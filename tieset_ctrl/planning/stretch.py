@@ -17,6 +17,7 @@ class Stretch(NamedTuple):
     mean: float
     worst: int
     sampled: bool  # the mean is from some switches to all, in a network too large for every pair
+    mean_hops: float = 0.0  # on the tree
 
 
 def path_stretch(plan: Plan) -> Stretch:
@@ -26,12 +27,13 @@ def path_stretch(plan: Plan) -> Stretch:
     affordable = _MOST_LINKS_WALKED // (len(topology.links) + len(sources))
     if sampled := affordable < len(sources):
         sources = random.Random(0).sample(sources, affordable)
-    total, pairs = 0.0, 0
+    total, hops_on_tree, pairs = 0.0, 0, 0
     for source in sources:
         shortest = nx.single_source_shortest_path_length(network, source)
         on_tree = nx.single_source_shortest_path_length(tree, source)
         ratios = [on_tree[dpid] / hops for dpid, hops in shortest.items() if hops]
         total, pairs = total + sum(ratios), pairs + len(ratios)
+        hops_on_tree += sum(on_tree.values())
     # No pair is worse off than the ends of some cotree link.
     worst = max((len(tieset.links) - 1 for tieset in plan.tiesets), default=1)
-    return Stretch(total / pairs if pairs else 1.0, worst, sampled)
+    return Stretch(total / pairs if pairs else 1.0, worst, sampled, round(hops_on_tree / (pairs or 1), 4))

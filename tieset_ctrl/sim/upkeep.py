@@ -14,8 +14,8 @@ from tieset_ctrl.topology.model import Link
 
 def _updates(links: list[Link], _: random.Random) -> Observation:
     observed = {}
-    for name, rule in TREES.items():
-        simulation = TiesetSimulation(links, rule(links))
+    for name in ("shortest", "bfs", "dfs"):
+        simulation = TiesetSimulation(links, TREES[name](links))
         outcomes = [simulation.cut(link) for link in sorted(simulation.tree)]
         observed[name] = {
             "updated": fmean(len(outcome.informed) for outcome in outcomes),

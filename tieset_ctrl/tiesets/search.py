@@ -99,7 +99,7 @@ class _Basis:
         self.typical_weight = 1
 
     def build(self, start: _BreadthFirstTree, costs: Mapping[Link, float], pace: Pace) -> Steps[None]:
-        weights = yield from _whole_weights(start.links, costs, pace)
+        weights = yield from whole_weights(start.links, costs, pace)
         holders: dict[int, int] = {}
         for number, index in enumerate(start.cotree):
             bit = 1 << number
@@ -155,7 +155,7 @@ class _Basis:
         return work
 
 
-def _whole_weights(links: list[Link], costs: Mapping[Link, float], pace: Pace) -> Steps[list[int]]:
+def whole_weights(links: list[Link], costs: Mapping[Link, float], pace: Pace) -> Steps[list[int]]:
     given = []
     for link in links:
         given.append(costs.get(link, 1.0))

@@ -7,11 +7,20 @@ from typing import Protocol
 
 import networkx as nx
 
+from tieset_ctrl.tiesets.balanced import search_balanced_tree
 from tieset_ctrl.tiesets.search import search_shortest_tree
 from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.model import Dpid, Link
 
-__all__ = ["TREES", "TreeRule", "bfs_tree", "dfs_tree", "search_shortest_tree", "shortest_tree"]
+__all__ = [
+    "TREES",
+    "TreeRule",
+    "balanced_tree",
+    "bfs_tree",
+    "dfs_tree",
+    "search_shortest_tree",
+    "shortest_tree",
+]
 
 
 class TreeRule(Protocol):
@@ -23,6 +32,11 @@ def shortest_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = No
     return finish(search_shortest_tree(links, costs))
 
 
+def balanced_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]:
+    """Nearly as good, with paths no dearer on average than those of RSTP with its best root."""
+    return finish(search_balanced_tree(links, costs))
+
+
 def bfs_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -> set[Link]:
     return _search_tree(links, costs or {}, nx.bfs_edges)
 
@@ -31,7 +45,12 @@ def dfs_tree(links: Iterable[Link], costs: Mapping[Link, float] | None = None) -
     return _search_tree(links, costs or {}, nx.dfs_edges)
 
 
-TREES: dict[str, TreeRule] = {"shortest": shortest_tree, "bfs": bfs_tree, "dfs": dfs_tree}
+TREES: dict[str, TreeRule] = {
+    "shortest": shortest_tree,
+    "bfs": bfs_tree,
+    "dfs": dfs_tree,
+    "balanced": balanced_tree,
+}
 
 
 def _search_tree(

@@ -14,6 +14,7 @@ from tieset_ctrl.fabric.ports.notices import LinkChanged, SpeedChanged
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.fabric.trees.trees import RecoveryBegan, TreesReshaped
 from tieset_ctrl.multitree.design import search_design
+from tieset_ctrl.tiesets.balanced import search_balanced_tree
 from tieset_ctrl.tiesets.trees import TREES, search_shortest_tree
 from tieset_ctrl.topology.model import Dpid, Link
 
@@ -117,6 +118,8 @@ class TreePlanner(Feature):
                 self._event_log.complain(self._now, event)
         elif config.tree_method == "shortest":
             homes = [(yield from search_shortest_tree(links, costs))]
+        elif config.tree_method == "balanced":
+            homes = [(yield from search_balanced_tree(links, costs))]
         else:
             homes = [TREES[config.tree_method](links, costs)]
         for tree, home in zip(self._trees, homes, strict=True):
