@@ -9,6 +9,7 @@ from mininet_topos.lab.stations import Stations, cached_flows
 from mininet_topos.lab.traffic import broadcast, separately_cached
 from mininet_topos.lab.trials import trial
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.fabric.hosts.hosts import SHARED_FROM
 
 from .frames import BROADCAST, PLAIN, Tap, frame
 
@@ -44,7 +45,7 @@ def test_the_cache_grows_with_stations_and_repairs_lose_nothing(start_busy):
         cut = trial(network, controller, streams, partial(network.cut, link))
         assert cut.duplicates == 0
         repair = trial(network, controller, streams, partial(network.repair, link))
-        assert (repair.unicast_lost, repair.duplicates) == (0, 0)
+        assert (repair.unicast_lost, repair.broadcast_lost_ms, repair.duplicates) == (0, 0, 0)
         assert controller.tree(network) == home_tree
     # A station has a few on each switch that its frames cross. There are 20,000 pairs.
     assert 2 * EACH <= flows <= 15 * 2 * EACH
@@ -89,3 +90,40 @@ def test_on_a_busy_port_a_silent_host_ages_out_and_one_that_sends_only_unicast_s
     wait_for("both hosts to be learned", both_learned, interval=0.2)
     watch_until = time.monotonic() + 2 * timeout
     wait_for("the silent host to age out", only_the_silent_one_is_gone, interval=0.4)
+
+
+@pytest.mark.kernel
+def test_frames_of_every_kind_leave_a_shared_port_unchanged(start, resources):
+    """The recirculation pushes and pops a label, which the kernel refuses on some frames."""
+    network, _ = start("ring,3")
+    sender, receiver = (resources.enter_context(Tap.on_host(network.hosts[dpid])) for dpid in (1, 2))
+
+    def recirculates():
+        for number in range(SHARED_FROM):
+            sender.send(frame(BROADCAST, f"06:00:00:00:01:{number:02x}", b""))
+        return any("push_mpls" in flow for flow in network.flows(1))
+
+    wait_for("the port to be shared", recirculates, interval=0.2)
+    ipv4 = bytes.fromhex("4500002e 00000000 40fd0000 0afe0001 0afe0002")
+    ipv6 = bytes.fromhex("60000000 0000 3b40") + bytes(32)
+    label, last_label = bytes.fromhex("00010040"), bytes.fromhex("00011140")
+    kinds = [
+        *((0x0800, ipv4), (0x86DD, ipv6), (0x0806, b""), (0x8892, b""), (46, b"\x42\x42\x03")),
+        *((0x8847, last_label + ipv4), (0x8847, label + last_label + ipv4), (0x8848, last_label + ipv4)),
+    ]
+    frames = [
+        frame(destination, TALKER, payload, tags, ethertype)
+        for ethertype, payload in kinds
+        for tags in ((), (5,), (5, 6))
+        for destination in (BROADCAST, network.hosts[2].mac)
+    ]
+
+    def arrived():
+        ours = receiver.arrived(*dict(kinds))
+        return sorted(data for data in ours if data[6:12].hex(":") == TALKER)
+
+    for times in (1, 2):  # The second time, each is in the cache.
+        for data in frames:
+            sender.send(data)
+        wait_for("every frame", lambda times=times: len(arrived()) >= times * len(frames))
+        assert arrived() == sorted(frames * times)
