@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from mininet_topos.lab.commands import run, spawn
@@ -16,6 +17,7 @@ from mininet_topos.lab.waiting import wait_for
 __all__ = ["open_vswitch"]
 
 _DIRECTORY = SCRATCH / "openvswitch"
+_appctl = partial(run, "ovs-appctl")
 
 
 class Daemons:
@@ -73,6 +75,17 @@ def open_vswitch() -> Iterator[Path]:
         yield daemons.log
     finally:
         daemons.stop()
+
+
+@contextmanager
+def revalidators_paused(appctl: Callable[[str], object] = _appctl) -> Iterator[None]:
+    """Flow-mods and barriers are answered as usual, but no cached flow is corrected, so no commit can end."""
+    require_isolation()
+    appctl("revalidator/pause")
+    try:
+        yield
+    finally:
+        appctl("revalidator/resume")
 
 
 def vsctl(*words: object) -> str:

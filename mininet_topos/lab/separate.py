@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from mininet.node import Switch
 
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.namespaces import network_of
-from mininet_topos.lab.openvswitch import Daemons
+from mininet_topos.lab.openvswitch import Daemons, revalidators_paused
 
 #: Reserved for benchmarks by RFC 2544. Each management link takes two addresses.
 _MANAGEMENT_NETWORK = IPv4Address("198.18.0.0")
@@ -57,14 +57,8 @@ class SeparateSwitch(Switch):  # type: ignore[misc]
         with network_of(self.pid):
             self.daemons.start_switch()
 
-    @contextmanager
-    def revalidators_paused(self) -> Iterator[None]:
-        """Flow-mods and barriers are answered as usual, but no cached flow is corrected."""
-        self.daemons.appctl("revalidator/pause")
-        try:
-            yield
-        finally:
-            self.daemons.appctl("revalidator/resume")
+    def revalidators_paused(self) -> AbstractContextManager[None]:
+        return revalidators_paused(self.daemons.appctl)
 
     @contextmanager
     def slowed(self, seconds: float) -> Iterator[None]:

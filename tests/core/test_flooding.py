@@ -22,7 +22,7 @@ def halfway_through_a_revert(seed):
     model.repair(link)
     for _ in range(1000):
         if any(isinstance(fact, Stamp) for fact in versions(model)):
-            model.run(0.01 * seed)
+            model.run(0.008 * seed)
             return model
         model.run(0.002)
     raise AssertionError("no frame was ever stamped")
@@ -51,13 +51,15 @@ def test_without_a_second_version_one_would(monkeypatch):
         cut_and_revert_each_link(Model(ring(5)).start())
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_new_controller_finds_the_version_in_the_tables_and_loses_nothing(seed):
     model = halfway_through_a_revert(seed)
     model.must_reach = model.reached()
     model.kill_controller()
     model.start_controller()
-    model.connect()
+    for dpid in model.random.sample(sorted(model.switches), len(model.switches)):
+        model.connect(dpid)
+        model.run(0.03)
     model.run(0.5)
     model.converge()
     assert not versions(model) and model.faults() == []

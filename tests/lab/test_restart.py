@@ -2,6 +2,7 @@
 
 import time
 
+from mininet_topos.lab.openvswitch import revalidators_paused
 from mininet_topos.lab.traffic import Traffic
 from mininet_topos.lab.trials import streams_across
 from mininet_topos.lab.waiting import wait_for
@@ -42,13 +43,13 @@ def test_a_link_cut_while_the_controller_was_dead_is_recovered_without_loss(star
 
 
 def test_a_controller_killed_in_the_middle_of_a_commit_finishes_it(start):
-    # Waves far apart, so that the kill lands between two of them.
-    network, controller = start("ring,5", recovery={"settle": 0.3})
+    network, controller = start("ring,5", recovery={})
     link = controller.tree(network)[0]
     sent = controller.get("status")["flow_mods"]
-    network.cut(link)
-    wait_for("the first wave", lambda: controller.get("status")["flow_mods"] > sent, interval=0.01)
-    controller.kill()
+    with revalidators_paused():
+        network.cut(link)
+        wait_for("the first change", lambda: controller.get("status")["flow_mods"] > sent, interval=0.01)
+        controller.kill()
     half_done = tables(network)
 
     unicasts = streams_across(network, link, 0.004)[:2]

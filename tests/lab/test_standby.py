@@ -9,6 +9,7 @@ from sys import executable
 import pytest
 
 from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.openvswitch import revalidators_paused
 from mininet_topos.lab.standbys import pair
 from mininet_topos.lab.traffic import Traffic, broadcast, unicast
 from mininet_topos.lab.waiting import wait_for
@@ -16,8 +17,7 @@ from tieset_ctrl.topology.generators import paper_example
 
 from .checks import assert_all_reach, tables
 
-# Settling is slow, so that a kill which follows a change is sure to land in the middle of its commit.
-CONFIG = {"recovery": {"revert_after": 0.2, "settle": 0.1}}
+CONFIG = {"recovery": {"revert_after": 0.2}}
 
 
 @pytest.fixture(scope="module")
@@ -39,13 +39,13 @@ def both(ovs, has_etcd, leave_out):
 
 
 @contextmanager
-def nothing_lost(both, even_broadcasts=True):
+def nothing_lost(both):
     ends = [both.customers, both.hosts[::5], both.hosts[1:3]]
     streams = [unicast(*way, 0.01) for one, other in ends for way in ((one, other), (other, one))]
     with Traffic([*streams, broadcast(both.hosts[0], both.hosts, 0.02)]) as traffic:
         yield
     report = traffic.report
-    harmed = [each for each in report.deliveries if each.lost and (even_broadcasts or not each.is_broadcast)]
+    harmed = [each for each in report.deliveries if each.lost]
     assert (harmed, report.duplicates) == ([], 0), both.leader.log.read_text()[-3000:]
     assert both.leader.get("circuits/kept")["state"] == "up"
 
@@ -87,10 +87,15 @@ def test_so_does_a_kill_in_the_middle_of_a_commit(both):
     network, leader = both.network, both.leader
     used = leader.get("circuits/kept")["paths"][0]["links"]
     link = next(link for link in leader.tree(network) if link.id in used)
-    with nothing_lost(both, even_broadcasts=False):
-        leader.add_circuit("late", *(network.port_of(host) for host in both.hosts[3:5]), 1, (7, 7))
-        leader.request("PUT", f"links/{link.id}/drain")
-        both.take_over(leader.kill)
+
+    def change_and_kill():
+        with revalidators_paused():
+            leader.add_circuit("late", *(network.port_of(host) for host in both.hosts[3:5]), 1, (7, 7))
+            leader.request("PUT", f"links/{link.id}/drain")
+            leader.kill()
+
+    with nothing_lost(both):
+        both.take_over(change_and_kill)
         both.leader.wait_converged(network)
     assert both.leader.get("status")["flow_mods"] > 0
     assert both.leader.get(f"links/{link.id}")["drain"] == "drained"

@@ -165,7 +165,6 @@ class Commit:
                 len(old) == len(new) == 1
                 and old <= self.unicast.open - new
                 and ring.links - old <= working
-                and all(map(self._switches.is_responsive, ring.switches))
                 and self.versions.still_needs(ring, min(old))
             ):
                 self._still_flooding |= old

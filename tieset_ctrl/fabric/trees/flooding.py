@@ -70,7 +70,10 @@ class FloodVersions:
         """Step 4, for each version not prepared in this turn. One with a broken link goes at once."""
         for dpids, links in self._versions(working) if self.on.keys() - self._preparing else ():
             facts = [(self._switches[dpid], self.on[dpid]) for dpid in sorted(dpids)]
-            is_whole = 2 * len(links) == sum(len(version.passing) for _, version in facts)
+            ends = {end for link in links for end in link}
+            is_whole = all(End(switch.dpid, port) in ends for switch, each in facts for port in each.passing)
+            if is_whole and any(end.dpid in self._switches.absent for end in ends):
+                continue  # after a restart, how far that one had got is unknown
             is_stamped = any(switch.holds(Stamp(version)) for switch, version in facts)
             if is_whole and is_stamped and not all(map(floods, links)):
                 continue
@@ -85,11 +88,16 @@ class FloodVersions:
         self.ready = {link for link in self.ready if link.a.dpid in self.on and link.b.dpid in self.on}
 
     def _versions(self, working: Set[Link]) -> Iterator[tuple[set[Dpid], list[Link]]]:
-        """The switches that pass each other one version, and the links between them."""
+        """The switches that pass each other one version, and the links on which they pass it."""
         ends = {End(dpid, port) for dpid, version in self.on.items() for port in version.passing}
-        links = [link for link in working if link.a in ends and link.b in ends]
-        graph: nx.Graph[Dpid] = nx.from_edgelist((link.a.dpid, link.b.dpid) for link in links)
+        links = [link for link in working if link.a in ends or link.b in ends]
+        graph: nx.Graph[Dpid] = nx.from_edgelist(
+            (a.dpid, b.dpid) for a, b in links if a in ends and b in ends
+        )
         graph.add_nodes_from(self.on)
         for dpids in nx.connected_components(graph):
             if dpids.isdisjoint(self._preparing):
-                yield dpids, [link for link in links if link.a.dpid in dpids]
+                yield (
+                    dpids,
+                    [link for link in links if any(end in ends and end.dpid in dpids for end in link)],
+                )
