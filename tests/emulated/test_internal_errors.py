@@ -118,8 +118,8 @@ def ask(controller):
 @pytest.mark.parametrize(
     ("target", "provoke"),
     [
-        ("api.rpc_server:unpack", ask),
-        ("api.rpc_server:pack", ask),
+        ("api.rpc_server:rpc.unpack", ask),
+        ("api.rpc_server:rpc.pack", ask),
         ("openflow.poller:announce", lambda controller: None),  # the probes' replies do it
         ("openflow.listener:Listener._admit", lambda controller: dial(controller).close()),
     ],

@@ -34,7 +34,12 @@ def streams_everywhere(hosts):
 
 
 def tables(network):
-    return {dpid: (network.flows(dpid), network.groups(dpid)) for dpid in network.switches}
+    """With every canary at one epoch."""
+
+    def flows(dpid):
+        return [re.sub("03:74:69:66:..:..->", "EPOCH->", flow) for flow in network.flows(dpid)]
+
+    return {dpid: (flows(dpid), network.groups(dpid)) for dpid in network.switches}
 
 
 def circuit_entries(network):
