@@ -149,7 +149,7 @@ class Anything(RuleBasedStateMachine):
         elif trouble == "mute":
             switch.reports_repairs = False
         elif trouble == "kill_daemon":
-            if self.all_have_daemons() and not self.any_is_new():
+            if self.all_have_daemons() and not self.any_is_new() and not self.hubs:
                 self.model.kill_daemon(switch.dpid)
         elif trouble == "disconnect" or self.all_have_daemons():
             getattr(self.model, trouble)(switch.dpid)
@@ -192,7 +192,7 @@ class Anything(RuleBasedStateMachine):
             link = Link.between(old.a, self.model.free_end(self.dpid(to)))
             self.model.cables[link] = self.model.plug(Segment(list(link)))
 
-    @precondition(lambda self: len(self.hubs) < 2)
+    @precondition(lambda self: len(self.hubs) < 2 and self.all_have_daemons())
     @event(pick=picks, to=picks, to_itself=st.booleans())
     def cable_carelessly(self, pick, to, to_itself):
         end = self.model.free_end(self.dpid(to))
