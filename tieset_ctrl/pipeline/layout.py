@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 class Table(IntEnum):
     PORT = 0  # in-port and tag: probes, hosts, open trunks, wraps. Sets the logical in-port.
-    HOST = 1  # destination MAC → destination switch and its host port. Has the canary too.
+    HOST = 1  # destination MAC → destination switch and its host port
     ASSIGN = 2  # destination switch → the working tree of a frame from a host
     ROUTE = 3  # tree and destination switch → next port
     TRUNK = 4  # only to an open port, and no U-turn. With one tree it does the work of SEND too.
@@ -28,7 +28,7 @@ class Table(IntEnum):
     DELIVER = 9  # host port → untag and send
     FLOOD = 10  # in-port and logical in-port → every other port of the first tree
     SCREEN = 11  # lets only untagged frames out of a port that has a circuit's VLAN
-    RECIRCULATE = 12  # in-port: gives the sources behind a shared port cached flows of their own
+    RECIRCULATE = 12  # in-port: caches a shared port's sources apart. Has the canary too.
     LEARN = 13  # in-port and source MAC: tell the controller, unless it knows
 
 

@@ -57,6 +57,8 @@ from tieset_ctrl.pipeline.render import (
 )
 from tieset_ctrl.pipeline.tags import TAG_OF_VID
 
+_CANARY = canary_flow(0).key
+
 
 def is_ours(profile: Profile, tables: Tables) -> bool:
     identity = identity_flow(profile)
@@ -81,8 +83,8 @@ def observe(profile: Profile, tables: Tables) -> Setup:
             mac, place = _exact(flow, "eth_dst"), (DESTINATION.read(written), NEXT_PORT.read(written))
             if flow == host_flow(mac, *place):
                 hosts[mac] = place
-            elif flow.key == canary_flow(0).key and flow.actions:
-                setup.epoch = read_epoch(flow.actions[0].value) or 0
+        elif flow.key == _CANARY and flow.actions:
+            setup.epoch = read_epoch(flow.actions[0].value) or 0
         elif flow.table == Table.ROUTE:
             key, port = ROUTE_KEY.read(_matched_metadata(flow)), NEXT_PORT.read(written)
             if flow == route_flow(key, port) and tree_of(key) < profile.trees:
@@ -136,7 +138,7 @@ def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) 
     label = tag & ~VLAN_PRESENT
     if flow.priority == Priority.ANY_FRAME:
         entries = listen_entries(profile, in_port)
-        if canary_flow(0).key in tables and all(tables.get(entry.key) == entry for entry in entries):
+        if _CANARY in tables and all(tables.get(entry.key) == entry for entry in entries):
             yield Listen(in_port)
     elif flow.priority == Priority.HOST_PORT and flow.goto == Table.HOST:
         yield ServesHosts(in_port)

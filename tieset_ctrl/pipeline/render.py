@@ -111,7 +111,7 @@ def identity_flow(profile: Profile) -> Flow:
 
 def canary_flow(epoch: int) -> Flow:
     ack = match(eth_type=layout.ETH_TYPE_PROBE, eth_dst=layout.ACK_MAC)
-    return Flow(Table.HOST, Priority.GUARD, ack, (Action("eth_dst", layout.epoch_mac(epoch)), *REPORT))
+    return Flow(Table.RECIRCULATE, Priority.GUARD, ack, (Action("eth_dst", layout.epoch_mac(epoch)), *REPORT))
 
 
 @lru_cache(maxsize=1 << 16)
@@ -160,7 +160,7 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
     return (
         *(Meter(meter, layout.PACKETS_PER_SECOND) for meter in (probe_meter, learn_meter) if meter),
         Flow(Table.PORT, Priority.GUARD, lldp, REPORT, meter=probe_meter),
-        Flow(Table.PORT, Priority.GUARD, ack, goto=Table.HOST, meter=probe_meter),
+        Flow(Table.PORT, Priority.GUARD, ack, goto=Table.RECIRCULATE, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, syn, answer),
         Flow(Table.PORT, Priority.ANY_FRAME, match(in_port=port, vlan_vid=0), REPORT, meter=learn_meter),
         Flow(Table.TRUNK, Priority.GUARD, match(metadata=metadata((LOGICAL_IN, port), (NEXT_PORT, port)))),

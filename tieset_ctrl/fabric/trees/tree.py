@@ -35,6 +35,7 @@ class Tree:
         self._ports = ports
         self._links = links
         self._look_again = math.inf
+        self._lost: set[Link] = set()  # their wraps are seen to after the changes that restore traffic
 
     @property
     def wanted(self) -> set[Link]:
@@ -85,8 +86,7 @@ class Tree:
         if changed:
             self.commit.is_idle = False
             self.home.notice(changed, now)
-        if lost := self.recovery.step(changed, back_in_service, now):
-            self.protection.note_failures(lost)
+        self._lost |= self.recovery.step(changed, back_in_service, now)
 
     def open_and_close(self, now: float) -> int:
         return self.commit.open_and_close(
@@ -103,6 +103,9 @@ class Tree:
     def protect(self, now: float, not_before: float) -> None:
         self.protection.reconsider(self.mesh.touched)
         self.mesh.touched.clear()
+        if self._lost:
+            self.protection.note_failures(self._lost)
+            self._lost = set()
         if now < not_before:
             self._look_again = min(self._look_again, not_before)
         else:
