@@ -94,11 +94,12 @@ class Switch:
     def hosts_are_sure(self) -> bool:
         return self._is_sure(_HOSTS)
 
-    def make_sure_of_hosts(self) -> None:
-        """Hosts come and go all day, so evidence for them is sought only when someone needs it."""
-        if self._doubts.get(_HOSTS, 0) > self._doubtful_change_set:
+    def make_sure_of_hosts(self) -> bool:
+        """Hosts change all day, so evidence for them is sought only on request. True if this begins it."""
+        if begins := self._doubts.get(_HOSTS, 0) > self._doubtful_change_set:
             self._doubtful_change_set = self._doubts[_HOSTS]
             self.ask_confirmation()
+        return begins
 
     @property
     def needs_evidence(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import Any
 
 from tieset_ctrl import events
@@ -30,6 +31,7 @@ MOVE_HOLD = 0.1  # long enough for probes to tell a move from a loop
 # Updates are gathered for this long, and longer with many switches, so that they never crowd out a recovery.
 BATCH_SECONDS = 0.05
 BATCH_SECONDS_PER_SWITCH = 0.001
+ASKED_AT_ONCE = 8
 QUIET_BATCHES = 20  # after these, evidence is sought unasked, so that the next commit need not wait for it
 
 
@@ -150,9 +152,9 @@ class Hosts(Feature):
             seconds = max(BATCH_SECONDS, BATCH_SECONDS_PER_SWITCH * len(self._switches))
             self._next_batch, self._quiet_at = now + seconds, now + QUIET_BATCHES * seconds
         elif now >= self._quiet_at:
-            self._quiet_at = math.inf
-            for switch in self._switches.values():
-                switch.make_sure_of_hosts()
+            # A few at a time, or a recovery would wait behind them all.
+            asked = (switch for switch in self._switches.values() if switch.make_sure_of_hosts())
+            self._quiet_at = now + BATCH_SECONDS if list(islice(asked, ASKED_AT_ONCE)) else math.inf
         frozen = self._trees.frozen if self._behind else set()
         for dpid in self._behind - frozen:
             if (switch := self._switches[dpid]).setup.hosts == self.table:
