@@ -35,7 +35,7 @@ def test_json(plan, saved):
     assert (found["total_tieset_length"], found["total_tieset_cost"], found["longest_detour"]) == (3, 7, 2)
     assert found["weak_links"] == [{"link": ["Bonn", "Trier"], "cuts_off": 1}]
     assert found["weak_switches"] == [{"switch": "Bonn", "cuts_off": 1}]
-    assert found["stretch"]["mean_hops"] == round(10 / 6, 4)
+    assert found["mean_hops"] == round(10 / 6, 4)
     assert "Trier" in found["new_link"]["ends"]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from tieset_ctrl.planning.failures import Outcome
 from tieset_ctrl.planning.findings import Findings
+from tieset_ctrl.planning.stretch import mean_hops
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
 
@@ -23,6 +24,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "total_tieset_cost": plan.total_cost,
         "longest_detour": max(plan.detours.values(), default=0),
         "vlan_labels": len(plan.protection),
+        "mean_hops": round(mean_hops(plan), 4),
         "stretch": {**findings.stretch._asdict(), "mean": round(findings.stretch.mean, 4)},
         "new_link": new_link and {**new_link._asdict(), "ends": ids_of(topology, new_link.ends)},
         "tree": pairs_of(topology, plan.tree),

@@ -10,6 +10,7 @@ from tieset_ctrl.planning.advice import NewLink
 from tieset_ctrl.planning.failures import Outcome
 from tieset_ctrl.planning.findings import Findings
 from tieset_ctrl.planning.naming import Names
+from tieset_ctrl.planning.stretch import mean_hops
 from tieset_ctrl.planning.wording import columns, counted, listed, table
 from tieset_ctrl.topology.model import Dpid
 
@@ -47,7 +48,7 @@ class _Report:
         about = "about " * stretch.sampled
         rows = {
             "Tree": f"{counted(len(plan.tree), 'link')} ({plan.rule})",
-            "Paths": f"{about}{stretch.mean_hops:.2f} hops on average",
+            "Paths": f"{mean_hops(plan):.2f} hops on average",
             "Path stretch": f"{about}{stretch.mean:.2f} on average, {stretch.worst:,} at worst",
             "Tie-sets": "none: the network has no loop",
         }

@@ -17,7 +17,6 @@ class Stretch(NamedTuple):
     mean: float
     worst: int
     sampled: bool  # the mean is from some switches to all, in a network too large for every pair
-    mean_hops: float = 0.0  # on the tree
 
 
 def path_stretch(plan: Plan) -> Stretch:
@@ -27,13 +26,25 @@ def path_stretch(plan: Plan) -> Stretch:
     affordable = _MOST_LINKS_WALKED // (len(topology.links) + len(sources))
     if sampled := affordable < len(sources):
         sources = random.Random(0).sample(sources, affordable)
-    total, hops_on_tree, pairs = 0.0, 0, 0
+    total, pairs = 0.0, 0
     for source in sources:
         shortest = nx.single_source_shortest_path_length(network, source)
         on_tree = nx.single_source_shortest_path_length(tree, source)
         ratios = [on_tree[dpid] / hops for dpid, hops in shortest.items() if hops]
         total, pairs = total + sum(ratios), pairs + len(ratios)
-        hops_on_tree += sum(on_tree.values())
     # No pair is worse off than the ends of some cotree link.
     worst = max((len(tieset.links) - 1 for tieset in plan.tiesets), default=1)
-    return Stretch(total / pairs if pairs else 1.0, worst, sampled, round(hops_on_tree / (pairs or 1), 4))
+    return Stretch(total / pairs if pairs else 1.0, worst, sampled)
+
+
+def mean_hops(plan: Plan) -> float:
+    """On the tree, over the pairs that it joins. A link counts once for each pair that it parts."""
+    tree = graph_of(plan.topology.names, plan.tree)
+    hops = pairs = 0
+    for part in plan.components:
+        size = dict.fromkeys(part, 1)
+        for parent, child in reversed(list(nx.bfs_edges(tree, part[0]))):
+            size[parent] += size[child]
+            hops += size[child] * (len(part) - size[child])
+        pairs += len(part) * (len(part) - 1) // 2
+    return hops / (pairs or 1)
