@@ -222,6 +222,9 @@ class Controller:
     def wait_converged(self, network: AnyNetwork, timeout: float = 30, interval: float = 0.05) -> None:
         """Wait until the controller sees the network as it really is, and has nothing left to do."""
         working = {link.id for link in network.links if link not in network.failed}
+        # The controller takes half a minute to give up a connection that was left hanging.
+        most = len(network.switches)
+        least = most - len(getattr(network, "powered_off", ()))
 
         def live_links() -> set[str]:
             return {link["id"] for link in self.get("links") if link["up"]}
@@ -231,7 +234,7 @@ class Controller:
             if live_links() != working:
                 return False
             status = self.get("status")
-            return bool(status["converged"] and status["switches_connected"] == len(network.switches))
+            return bool(status["converged"] and least <= status["switches_connected"] <= most)
 
         try:
             wait_for("the controller to converge", converged, timeout, interval)

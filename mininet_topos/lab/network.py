@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import socket
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -13,10 +14,11 @@ from mininet.net import Mininet
 from mininet.node import OVSBridge
 
 from mininet_topos.lab.commands import run
+from mininet_topos.lab.connections import left_hanging
 from mininet_topos.lab.datapaths import has_kernel_module
 from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.namespaces import network_of, require_isolation
-from mininet_topos.lab.openvswitch import ofctl, vsctl
+from mininet_topos.lab.openvswitch import Daemons, ofctl, vsctl
 from mininet_topos.lab.separate import SeparateSwitch
 from mininet_topos.lab.waiting import wait_for
 from mininet_topos.topo import (
@@ -62,11 +64,15 @@ class Network:
         self.mininet.start()
         self.switches = list(topology.names)
         self.links = list(topology.links)
-        #: Links that are cut or silenced.
+        #: Links that are cut or silenced, or end at a switch with no power.
         self.failed: set[Link] = set()
+        #: The switches with no power, and the control connections that each left hanging.
+        self.powered_off: dict[Dpid, list[socket.socket]] = {}
         #: By number. A switch's first host has its dpid.
         self.hosts = {dpid: Host(self.mininet[host_name(dpid)]) for dpid in self.switches}
+        self._cut: set[Link] = set()
         self._silenced: set[End] = set()
+        self._controllers: dict[Dpid, str | Sequence[str]] = {}
         self._unmanaged_numbers = count(1)
 
     def __enter__(self) -> Network:
@@ -78,15 +84,21 @@ class Network:
             self.stop()
 
     def stop(self) -> None:
+        self.end_connections(*self.powered_off)
         self.mininet.stop()
 
     # The control network
 
     def connect(self, addresses: str | Sequence[str], switches: Iterable[Dpid] | None = None) -> None:
         """Point the switches, by default all, at the controller on HOST:PORT, or at several."""
+        chosen = dict.fromkeys(self.switches if switches is None else switches, addresses)
+        self._controllers.update(chosen)
+        self._set_controllers(addresses, chosen.keys() - self.powered_off.keys())
+
+    def _set_controllers(self, addresses: str | Sequence[str], switches: Iterable[Dpid]) -> None:
         targets = [addresses] if isinstance(addresses, str) else addresses
         changes: list[_Change] = []
-        for name in map(switch_name, self.switches if switches is None else switches):
+        for name in map(switch_name, sorted(switches)):
             words: list[str] = []
             ids = [f"@{name}-{number}" for number in range(len(targets))]
             for id, target in zip(ids, targets, strict=True):
@@ -121,8 +133,9 @@ class Network:
     # Failures
 
     def cut(self, *links: Link) -> None:
-        """Both ends lose their carrier."""
+        """Both ends lose their carrier. Several links fail together."""
         self._on_ports("ip", "link set {} down", (link.a for link in links))
+        self._cut.update(links)
         self.failed.update(links)
 
     def silence(self, link: Link, only_from: End | None = None) -> None:
@@ -136,9 +149,49 @@ class Network:
         """Undo `cut` and `silence`."""
         silenced = {end for link in links for end in link} & self._silenced
         self._on_ports("tc", "qdisc delete dev {} root", silenced)
-        self._on_ports("ip", "link set {} up", (link.a for link in links))
+        self._on_ports(
+            "ip", "link set {} up", (link.a for link in links if link.a.dpid not in self.powered_off)
+        )
         self._silenced -= silenced
-        self.failed.difference_update(links)
+        self._cut.difference_update(links)
+        self._note_failed()
+
+    def power_off(self, dpid: Dpid) -> None:
+        """All its ports lose carrier at once. The controller gets no port-status, nor even a FIN."""
+        if dpid in self.powered_off:
+            return
+        # One system call takes down a whole group, so that no switch gets to act between two ports.
+        self._on_ports("ip", f"link set {{}} group {dpid}", self._ports(dpid))
+        self.powered_off[dpid] = []
+        if dpid in self._controllers:
+            daemons = self.separate[dpid].daemons if dpid in self.separate else Daemons()
+            self.powered_off[dpid] = left_hanging(
+                daemons.switch_pid, lambda: self._set_controllers(_NO_CONTROLLER, [dpid])
+            )
+        with self.namespace_of(dpid):
+            run("ip", "link", "set", "group", dpid, "down")
+        self._note_failed()
+
+    def end_connections(self, *dpids: Dpid) -> None:
+        """Close what `power_off` left hanging, which the controller would do only after half a minute."""
+        for dpid in dpids:
+            for connection in self.powered_off[dpid]:
+                connection.close()
+
+    def power_on(self, dpid: Dpid, keep_tables: bool = False) -> None:
+        """Undo `power_off`. Links that are cut stay cut."""
+        if dpid not in self.powered_off:
+            return
+        self.end_connections(dpid)
+        del self.powered_off[dpid]
+        if dpid in self._controllers and not keep_tables:
+            for command in ("del-flows", "del-groups", "del-meters"):
+                ofctl(command, switch_name(dpid))
+        cut = {link.a for link in self._cut}
+        self._on_ports("ip", "link set {} up", (end for end in self._ports(dpid) if end not in cut))
+        self._note_failed()
+        if dpid in self._controllers:
+            self._set_controllers(self._controllers[dpid], [dpid])
 
     def enable_bfd(self, interval_ms: int, *links: Link) -> None:
         """Run BFD on the links, by default all, and wait for it. Three missed packets fail a link."""
@@ -181,6 +234,7 @@ class Network:
         self._unplug(self._switch(link.a.dpid).intfs[link.a.port].link)
         self.links.remove(link)
         self.failed.discard(link)
+        self._cut.discard(link)
         self._silenced.difference_update(link)
 
     def add_unmanaged_switch(self, *dpids: Dpid, passes_lldp: bool = False) -> str:
@@ -219,6 +273,18 @@ class Network:
 
     def _switch(self, switch: Dpid | str) -> Any:
         return self.mininet[switch if isinstance(switch, str) else switch_name(switch)]
+
+    def _ports(self, dpid: Dpid) -> list[End]:
+        ports = self._switch(dpid).ports
+        return [End(dpid, number) for port, number in ports.items() if isinstance(port, SwitchPort)]
+
+    def _note_failed(self) -> None:
+        self.failed.clear()  # In place, since a federation's domains share the set.
+        self.failed.update(
+            link
+            for link in self.links
+            if link in self._cut or any(end in self._silenced or end.dpid in self.powered_off for end in link)
+        )
 
     def _plug_host(self, node: Any, switch: Dpid | str) -> None:
         self._plug(node, self._switch(switch), port1=0, cls1=HostPort, addr1=node.params["mac"])

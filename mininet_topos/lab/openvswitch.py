@@ -48,6 +48,11 @@ class Daemons:
         self._switch = spawn(command, self.log)
         self._processes.callback(_stop, self._switch)
 
+    @property
+    def switch_pid(self) -> int:
+        """From its file, so that any `Daemons` of the same name knows it."""
+        return int(self._pidfile.read_text())
+
     def kill_switch(self) -> None:
         self._switch.kill()
         self._switch.wait()

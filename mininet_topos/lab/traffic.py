@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, groupby
 
 from mininet_topos.lab.datapaths import in_guest
 from mininet_topos.lab.errors import LabError
@@ -66,6 +66,8 @@ class Delivery:
     duplicates: int
     #: When each doubled frame was sent, as Unix time, to set beside the controller's log.
     doubled_at: tuple[float, ...] = ()
+    #: The part of `lost_ms` that the longest run of lost frames makes up.
+    longest_gap_ms: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,8 @@ class _Receiver:
     def delivery(self, first: int, stop: int) -> Delivery:
         stream, times = self.sender.stream, self.sender.send_times
         lost = [number for number in range(first, stop) if number not in self.arrivals]
+        runs = groupby(range(first, stop), self.arrivals.__contains__)
+        gaps = [list(numbers) for arrived, numbers in runs if not arrived]
         epoch = time.time() - time.monotonic()
         return Delivery(
             source=stream.source,
@@ -139,6 +143,7 @@ class _Receiver:
             lost_ms=1000 * sum(times[number + 1] - times[number] for number in lost),
             duplicates=self.arrivals.total() - len(self.arrivals),
             doubled_at=tuple(times[number] + epoch for number, copies in self.arrivals.items() if copies > 1),
+            longest_gap_ms=1000 * max((times[gap[-1] + 1] - times[gap[0]] for gap in gaps), default=0.0),
         )
 
 

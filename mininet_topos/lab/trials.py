@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Sequence
 
 from mininet_topos.lab.controller import Controller
+from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.traffic import Report, Stream, Traffic, broadcast, unicast
-from tieset_ctrl.topology.model import Link
+from tieset_ctrl.topology.model import Dpid, Link
 
 __all__ = ["streams_across", "trial"]
 
@@ -17,16 +18,19 @@ _QUIET_SECONDS = 0.5
 _MOST_LISTENERS = 8
 
 
+def listeners(network: Network) -> set[Host]:
+    """Spread over the network, yet few enough that counting does not compete with forwarding."""
+    step = -(-len(network.switches) // _MOST_LISTENERS)
+    return {network.hosts[dpid] for dpid in network.switches[::step]}
+
+
 def streams_across(network: Network, link: Link, interval: float = 0.001) -> list[Stream]:
     """Unicast each way between the hosts at the link's ends, and a broadcast from one of them."""
     one, other = (network.hosts[end.dpid] for end in link)
-    # Spread over the network, yet few enough that counting does not compete with forwarding.
-    step = -(-len(network.switches) // _MOST_LISTENERS)
-    listeners = {other, *(network.hosts[dpid] for dpid in network.switches[::step])}
     return [
         unicast(one, other, interval),
         unicast(other, one, interval),
-        broadcast(one, listeners, 5 * interval),
+        broadcast(one, {other, *listeners(network)}, 5 * interval),
     ]
 
 
@@ -37,6 +41,20 @@ def trial(
     with Traffic(streams) as traffic:
         disturb()
         time.sleep(_QUIET_SECONDS)
+        controller.wait_converged(network)
+        traffic.wait_flowing()
+    return traffic.report
+
+
+def trial_of_power_cut(
+    network: Network, controller: Controller, streams: Sequence[Stream], dpid: Dpid
+) -> Report:
+    """The streams must heal while the dead switch's connection hangs. Only then is the controller told."""
+    with Traffic(streams) as traffic:
+        network.power_off(dpid)
+        time.sleep(_QUIET_SECONDS)
+        traffic.wait_flowing()
+        network.end_connections(dpid)
         controller.wait_converged(network)
         traffic.wait_flowing()
     return traffic.report

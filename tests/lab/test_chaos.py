@@ -21,7 +21,9 @@ class Chaos:
         weights = {self.restart_controller: 1}
         if working:
             weights |= {self.cut: 6, self.cut_several: 2, self.cut_off_switch: 1, self.silence: 1}
-            weights |= {self.flap: 1, self.cut_behind_its_back: 1}
+            weights |= {self.flap: 1, self.cut_behind_its_back: 1, self.power_off: 2}
+        if self.network.powered_off:
+            weights |= {self.power_on: 6 * len(self.network.powered_off)}
         if self.network.failed:
             weights |= {self.repair: 3 * len(self.network.failed), self.repair_all: 1}
         (event,) = self.rng.choices(list(weights), list(weights.values()))
@@ -37,6 +39,12 @@ class Chaos:
     def cut_off_switch(self, working):
         dpid = self.rng.choice(self.rng.choice(working)).dpid
         self.network.cut(*(link for link in working if dpid in (link.a.dpid, link.b.dpid)))
+
+    def power_off(self, working):
+        self.network.power_off(self.rng.choice(self.rng.choice(working)).dpid)
+
+    def power_on(self, _):
+        self.network.power_on(self.rng.choice(sorted(self.network.powered_off)))
 
     def silence(self, working):
         link = self.rng.choice(working)
@@ -61,6 +69,8 @@ class Chaos:
         self.network.repair(self.rng.choice(sorted(self.network.failed)))
 
     def repair_all(self, _):
+        for dpid in sorted(self.network.powered_off):
+            self.network.power_on(dpid)
         self.network.repair(*sorted(self.network.failed))
 
 
@@ -82,7 +92,7 @@ def test_no_frame_arrives_twice_and_nobody_is_left_cut_off(start, pytestconfig):
             time.sleep(rng.choice([0, 0.03, 0.1, 0.4]))
             if rng.random() < 0.5:
                 assert_partitions_work(network)
-        network.repair(*sorted(network.failed))
+        chaos.repair_all(None)
         controller.wait_converged(network, timeout=180)  # Links that flapped are held for a while.
         traffic.wait_flowing()
     doubled = sorted({when for each in traffic.report.deliveries for when in each.doubled_at})

@@ -1,6 +1,8 @@
 """The lab's own instruments, on static flows: other tests trust them to notice faults."""
 
+import socket
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -40,6 +42,48 @@ def test_streams_measure_an_outage_and_nothing_else(hubs, failure):
         longest_ms = 1000 * (time.monotonic() - began)
     assert 300 < traffic.report.unicast_lost_ms < longest_ms + 100
     assert 300 < traffic.report.broadcast_lost_ms < longest_ms + 100
+    assert all(300 < each.longest_gap_ms <= each.lost_ms + 0.001 for each in traffic.report.deliveries)
+
+
+def test_a_switch_that_loses_power_says_nothing_and_returns_empty(resources):
+    network = resources.enter_context(Network(grid(1, 3)))
+    server = resources.enter_context(socket.create_server(("127.0.0.1", 0)))
+    server.settimeout(30)
+    network.connect(f"127.0.0.1:{server.getsockname()[1]}", [2])
+    connection = resources.enter_context(server.accept()[0])
+    connection.sendall(bytes.fromhex("0400000800000001 0405000800000002"))  # Hello, and a features request.
+    heard = bytearray()
+
+    def types_heard():
+        with suppress(BlockingIOError):
+            while True:
+                heard.extend(received := connection.recv(65536, socket.MSG_DONTWAIT))
+                assert received, "the switch closed its connection"
+        offset = 0
+        while offset < len(heard):
+            yield heard[offset + 1]
+            offset += int.from_bytes(heard[offset + 2 : offset + 4], "big")
+
+    def live_ports():
+        return [ofctl("dump-ports-desc", name).count("LIVE") for name in ("s1", "s2", "s3")]
+
+    port_status = 12
+    network.cut(network.links[1])
+    wait_for("a port-status", lambda: port_status in types_heard())
+    wait_for("the cut", lambda: live_ports() == [2, 2, 1])
+    ofctl("add-flow", "s2", "actions=all")
+    before = list(types_heard()).count(port_status)
+
+    network.power_off(2)
+    wait_for("every port of s2 to be dead", lambda: live_ports() == [1, 0, 1])
+    assert list(types_heard()).count(port_status) == before
+    network.repair(network.links[0])
+    assert network.failed == set(network.links)
+
+    network.power_on(2)
+    resources.enter_context(server.accept()[0])
+    wait_for("all but the cut link to return", lambda: live_ports() == [2, 2, 1])
+    assert (network.failed, network.flows(2)) == ({network.links[1]}, [])
 
 
 def test_streams_count_duplicates(hubs):
