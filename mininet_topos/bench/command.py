@@ -15,10 +15,12 @@ from tieset_ctrl.pipeline.layout import MAX_TREES
 
 _RECOVERY_PARTS = ("start", "cut", "double", "silent", "daemon")
 _CUTS, _BUSY_CUTS = 20, 4
+_MOST_POWER_CUTS = 10
 #: Half are behind each of two ports, and a port learns 1,024 addresses by default.
 _MOST_STATIONS = 2000
 _SUITE_OF_OPTION = {
     "plot": "rstp",
+    "power_cuts": "rstp",
     "parts": "recovery",
     "trees": "recovery",
     "backup": "recovery",
@@ -42,6 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
     parser.add_argument("--json", action="store_true", help="print every sample")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="rstp: draw the result, as SVG or PNG")
+    parser.add_argument(
+        "--power-cuts",
+        type=whole_number(0),
+        help=f"rstp: how many switches die (default: as many as --cuts, up to {_MOST_POWER_CUTS})",
+    )
+    parser.add_argument(
+        "--no-detours", action="store_true", help="rstp and scale: run with `recovery.detours: false`"
+    )
     parser.add_argument("--parts", nargs="+", choices=_RECOVERY_PARTS, help="recovery: only these")
     parser.add_argument("--trees", type=whole_number(1, MAX_TREES), help="recovery: how many (default 1)")
     parser.add_argument(
@@ -61,8 +71,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     for option, suite in _SUITE_OF_OPTION.items():
-        if getattr(options, option) and options.suite != suite:
-            raise UserError(f"--{option} belongs to --suite {suite}")
+        if getattr(options, option) is not None and options.suite != suite:
+            raise UserError(f"--{option.replace('_', '-')} belongs to --suite {suite}")
+    if options.no_detours and options.suite not in ("rstp", "scale"):
+        raise UserError("--no-detours belongs to --suite rstp or scale")
     options.cuts = options.cuts or (_BUSY_CUTS if options.suite == "busy" else _CUTS)
     return _SUITES[options.suite](options)
 
@@ -77,7 +89,10 @@ def _bench_rstp(options: argparse.Namespace) -> int:
     with in_lab():
         from mininet_topos.bench.rival import Rivalry
 
-        comparison = Rivalry(topology, options.launcher, options.cuts, options.seed).run()
+        power_cuts = min(options.cuts, _MOST_POWER_CUTS) if options.power_cuts is None else options.power_cuts
+        comparison = Rivalry(
+            topology, options.launcher, options.cuts, options.seed, power_cuts, not options.no_detours
+        ).run()
     print(json.dumps(comparison.as_json()) if options.json else comparison.as_table())
     if options.plot:
         title = f"{Path(options.topology).stem}: {len(topology.names)} switches, {options.cuts} cuts"
@@ -138,7 +153,9 @@ def _bench_standby(options: argparse.Namespace) -> int:
 def _bench_scale(options: argparse.Namespace) -> int:
     from mininet_topos.bench.scale import SIZES, measure_scale
 
-    figures = measure_scale(options.sizes or SIZES, options.launcher, options.cuts, options.seed)
+    figures = measure_scale(
+        options.sizes or SIZES, options.launcher, options.cuts, options.seed, not options.no_detours
+    )
     return _report(figures, options.json)
 
 

@@ -1,4 +1,4 @@
-"""The same cuts and repairs under tieset and under Open vSwitch's RSTP. See docs/design/benchmarks.md.
+"""The same failures under tieset and under Open vSwitch's RSTP. See docs/design/benchmarks.md.
 
 Each keeps the tree that it would choose, and only links of both trees are cut. Path costs could force
 tieset's tree on RSTP, but that tree is deeper, and its alternate ports less often lead straight to the root.
@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import cycle, islice
+from itertools import combinations, cycle, islice
 
 import networkx as nx
 
@@ -25,13 +25,21 @@ from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.rstp import MAX_AGE, RstpBridges
-from mininet_topos.lab.traffic import Report, Stream, Traffic, unicast
-from mininet_topos.lab.trials import streams_across, trial, trial_without_controller
+from mininet_topos.lab.traffic import Report, Stream, Traffic, broadcast, unicast
+from mininet_topos.lab.trials import (
+    listeners,
+    streams_across,
+    trial,
+    trial_of_power_cut,
+    trial_without_controller,
+)
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.sim.rstp import Rstp, central_switch, forwarding, graph_of
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
-_CONFIG = {"recovery": {"revert_after": 0.5}}
+_RECOVERY = {"revert_after": 0.5}
+_CROSSING_PAIRS = 3
+_NEAR_INTERVAL = 0.001
 _FAR_PAIRS = 3
 #: Sparse, since after a flush RSTP floods these frames, and one process forwards for every bridge.
 _FAR_INTERVAL = 0.005
@@ -48,18 +56,33 @@ class Rivalry:
     launcher: str
     cuts: int
     seed: int
+    #: How many times a transit switch dies.
+    power_cuts: int = 0
+    detours: bool = True
 
     def run(self) -> RstpComparison:
         """Tieset takes half of its turn before RSTP and half after, so that a drift favours neither."""
         settings = best_rstp(self.topology)
         self._far_pairs = _far_pairs(self.topology.links, _FAR_PAIRS)
-        with under_tieset(self.topology, self.launcher) as (network, controller):
-            shared = settings.tree(network.links).intersection(controller.tree(network))
+        with under_tieset(self.topology, self.launcher, self.detours) as (network, controller):
+            trees = settings.tree(network.links), set(controller.tree(network))
+            shared = trees[0] & trees[1]
             candidates = [link for link in controller.protected_links(network) if link in shared]
             if not candidates:
                 raise UserError("no link with a way round forwards under both tieset and RSTP")
             shuffled = random.Random(self.seed).sample(candidates, len(candidates))
             links = list(islice(cycle(shuffled), self.cuts))
+            self._crossing = crossing_pairs(network.links, trees)
+            # RSTP is slowest when its root dies, since the bridges then count to infinity.
+            transit = sorted(self._crossing.keys() - {settings.root})
+            if self.power_cuts and not transit:
+                print(
+                    "no switch dies: none is a transit switch of both trees and has a way round",
+                    file=sys.stderr,
+                )
+            dpids = list(
+                islice(cycle(random.Random(self.seed).sample(transit, len(transit))), self.power_cuts)
+            )
             # A path of shared links is the only path between its ends in either tree.
             (self._tcp_pair,) = _far_pairs(sorted(shared), 1)
             self._result = RstpComparison(
@@ -68,18 +91,20 @@ class Rivalry:
                 far_pairs=self._far_pairs,
                 tcp_path=nx.shortest_path(graph_of(shared), *self._tcp_pair),
             )
-            self._tieset_turn(network, controller, links[::2])
+            self._tieset_turn(network, controller, links[::2], dpids[1::2])
         with Network(self.topology) as network:
             bridges = RstpBridges(network, settings)
             require_forwarding(shared, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
-            self._rstp_turn(network, bridges, links[::2])
-            self._rstp_turn(network, bridges, links[1::2])
-        with under_tieset(self.topology, self.launcher) as (network, controller):
+            self._rstp_turn(network, bridges, links[::2], dpids[1::2])
+            self._rstp_turn(network, bridges, links[1::2], dpids[::2])
+        with under_tieset(self.topology, self.launcher, self.detours) as (network, controller):
             require_forwarding(shared, set(controller.tree(network)), Contender.TIESET)
-            self._tieset_turn(network, controller, links[1::2])
+            self._tieset_turn(network, controller, links[1::2], dpids[::2])
         return self._result
 
-    def _tieset_turn(self, network: Network, controller: Controller, links: list[Link]) -> None:
+    def _tieset_turn(
+        self, network: Network, controller: Controller, links: list[Link], dpids: list[Dpid]
+    ) -> None:
         for link in links:
             streams = self._streams(network, link)
             cut, repair = partial(network.cut, link), partial(network.repair, link)
@@ -94,8 +119,16 @@ class Rivalry:
             repair()
             controller.wait_converged(network)
         self._transfer(Contender.TIESET, network)
+        for dpid in dpids:
+            self._require_crossing(dpid, set(controller.tree(network)), Contender.TIESET)
+            report = trial_of_power_cut(network, controller, self._streams_through(network, dpid), dpid)
+            self._record(Contender.TIESET, LinkChange.POWER_CUT, dpid, report)
+            network.power_on(dpid)
+            controller.wait_converged(network, timeout=120)
 
-    def _rstp_turn(self, network: Network, bridges: RstpBridges, links: list[Link]) -> None:
+    def _rstp_turn(
+        self, network: Network, bridges: RstpBridges, links: list[Link], dpids: list[Dpid]
+    ) -> None:
         for link in links:
             streams = self._streams(network, link)
             require_forwarding({link}, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
@@ -103,20 +136,57 @@ class Rivalry:
                 self._record(Contender.RSTP, event, link, rstp_trial(bridges, streams, partial(act, link)))
         time.sleep(_RSTP_REST_SECONDS)
         self._transfer(Contender.RSTP, network)
+        for dpid in dpids:
+            self._require_crossing(dpid, forwarding(network.links, bridges.wait_stable()), Contender.RSTP)
+            report = rstp_trial(
+                bridges, self._streams_through(network, dpid), partial(network.power_off, dpid)
+            )
+            self._record(Contender.RSTP, LinkChange.POWER_CUT, dpid, report)
+            network.power_on(dpid)
+
+    def _require_crossing(self, dpid: Dpid, tree: set[Link], contender: Contender) -> None:
+        for one, other in self._crossing[dpid]:
+            if dpid not in nx.shortest_path(graph_of(tree), one, other):
+                raise LabError(
+                    f"s{dpid} should lie between s{one} and s{other} under {contender.value}, and does not"
+                )
 
     def _streams(self, network: Network, link: Link) -> list[Stream]:
-        hosts = network.hosts
-        pairs = [way for pair in self._far_pairs for way in (pair, pair[::-1])]
-        far = [unicast(hosts[one], hosts[other], _FAR_INTERVAL) for one, other in pairs]
-        return streams_across(network, link) + far
+        return streams_across(network, link) + _both_ways(network, self._far_pairs, _FAR_INTERVAL)
 
-    def _record(self, contender: Contender, event: LinkChange, link: Link, report: Report) -> None:
-        # Deliveries keep the order of the streams: two across the link, then the far pairs.
+    def _streams_through(self, network: Network, dpid: Dpid) -> list[Stream]:
+        """As across a link, with the nearest pair for its ends. Every neighbour hears the broadcast."""
+        nearest, *others = self._crossing[dpid]
+        near = {*nearest, *graph_of(network.links)[dpid]}
+        hearers = (listeners(network) | {network.hosts[each] for each in near}) - {network.hosts[dpid]}
+        far = [pair for pair in self._far_pairs if dpid not in pair]
+        return [
+            *_both_ways(network, [nearest], _NEAR_INTERVAL),
+            broadcast(network.hosts[nearest[0]], hearers),
+            *_both_ways(network, others + far, _FAR_INTERVAL),
+        ]
+
+    def _record(self, contender: Contender, event: LinkChange, where: Link | Dpid, report: Report) -> None:
+        name, across = (
+            (where.id, 2) if isinstance(where, Link) else (f"s{where}", 2 * len(self._crossing[where]))
+        )
+        # Deliveries keep the order of the streams: those across the link or the switch, then the far pairs.
         lost = [round(each.lost_ms, 1) for each in report.deliveries if not each.is_broadcast]
-        broadcast = round(report.broadcast_lost_ms, 1)
-        sample = Sample(contender, event, link.id, max(lost[:2]), max(lost[2:]), broadcast, report.duplicates)
+        flooded = round(report.broadcast_lost_ms, 1)
+        sample = Sample(
+            contender,
+            event,
+            name,
+            max(lost[:across]),
+            max(lost[across:], default=0.0),
+            flooded,
+            report.duplicates,
+        )
         self._result.samples.append(sample)
-        print(f"{contender.value}, {event.value} of {link}: {sample.lost_ms} ms lost", file=sys.stderr)
+        print(
+            f"{contender.value}, {event.value} of {name}: {sample.lost_ms} ms lost, {flooded} of broadcasts",
+            file=sys.stderr,
+        )
 
     def _transfer(self, contender: Contender, network: Network) -> None:
         sender, receiver = (network.hosts[dpid] for dpid in self._tcp_pair)
@@ -128,8 +198,11 @@ class Rivalry:
 
 
 @contextmanager
-def under_tieset(topology: Topology, launcher: str) -> Iterator[tuple[Network, Controller]]:
-    with Network(topology) as network, Controller(launcher, _CONFIG) as controller:
+def under_tieset(
+    topology: Topology, launcher: str, detours: bool = True
+) -> Iterator[tuple[Network, Controller]]:
+    config = {"recovery": _RECOVERY if detours else {**_RECOVERY, "detours": False}}
+    with Network(topology) as network, Controller(launcher, config) as controller:
         network.connect(OPENFLOW_ADDRESS)
         controller.wait_converged(network, timeout=120)
         yield network, controller
@@ -158,6 +231,33 @@ def _far_pairs(links: Sequence[Link], most: int) -> list[tuple[Dpid, Dpid]]:
         if len(pairs) < most and not any(one in pair or other in pair for pair in pairs):
             pairs.append((one, other))
     return pairs
+
+
+def crossing_pairs(links: Sequence[Link], trees: Sequence[set[Link]]) -> dict[Dpid, list[tuple[Dpid, Dpid]]]:
+    """For each switch that the network can do without, the nearest pairs that it lies between in every tree.
+
+    Each pair after the first reaches the switch by a link that those before it do not use.
+    """
+    graph = graph_of(links)
+    paths = [dict(nx.all_pairs_shortest_path(graph_of(tree))) for tree in trees]
+    needed = set(nx.articulation_points(graph))
+    found: dict[Dpid, list[tuple[Dpid, Dpid]]] = {}
+    used: dict[Dpid, set[tuple[int, Dpid]]] = {dpid: set() for dpid in graph}
+    for one, other in sorted(
+        combinations(sorted(graph), 2), key=lambda pair: sum(len(each[pair[0]][pair[1]]) for each in paths)
+    ):
+        ways = [each[one][other] for each in paths]
+        for dpid in set.intersection(*map(set, ways)) - needed - {one, other}:
+            sides = {(tree, way[way.index(dpid) + step]) for tree, way in enumerate(ways) for step in (-1, 1)}
+            if sides - used[dpid] and len(found.setdefault(dpid, [])) < _CROSSING_PAIRS:
+                found[dpid].append((one, other))
+                used[dpid] |= sides
+    return found
+
+
+def _both_ways(network: Network, pairs: Sequence[tuple[Dpid, Dpid]], interval: float) -> list[Stream]:
+    ways = [way for pair in pairs for way in (pair, pair[::-1])]
+    return [unicast(network.hosts[one], network.hosts[other], interval) for one, other in ways]
 
 
 def require_forwarding(links: set[Link], tree: set[Link], contender: Contender) -> None:

@@ -19,6 +19,8 @@ class Contender(str, Enum):
 class LinkChange(str, Enum):
     CUT = "cut"
     REPAIR = "repair"
+    #: Of a transit switch, whose links all fail together.
+    POWER_CUT = "power cut"
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Sample:
 
     contender: Contender
     event: LinkChange
+    #: Or the switch that died.
     link: str
     across_ms: float
     far_ms: float
@@ -49,6 +52,8 @@ class Summary(NamedTuple):
     far_total_ms: float
     broadcast_total_ms: float
     duplicates: int
+    broadcast_median_ms: float = 0.0
+    broadcast_worst_ms: float = 0.0
 
 
 class Target(NamedTuple):
@@ -84,6 +89,8 @@ class RstpComparison:
             far_total_ms=round(sum(each.far_ms for each in trials), 1),
             broadcast_total_ms=round(sum(each.broadcast_ms for each in trials), 1),
             duplicates=sum(each.duplicates for each in trials),
+            broadcast_median_ms=round(median(each.broadcast_ms for each in trials), 2),
+            broadcast_worst_ms=max(each.broadcast_ms for each in trials),
         )
 
     def summaries(self) -> list[Summary]:
@@ -101,14 +108,30 @@ class RstpComparison:
         )
         rstp_total = rstp_cut.total_ms + rstp_repair.total_ms
         rate, least = median(self.tcp_mbps[Contender.TIESET]), 0.9 * median(self.tcp_mbps[Contender.RSTP])
-        return [
+        duplicates = sum(each.duplicates for each in self.samples if each.contender is not Contender.RSTP)
+        targets = [
             at_most("total loss <= 1/4 of RSTP's (ms)", cut.total_ms + repair.total_ms, rstp_total / 4),
             at_most("median loss on a cut <= RSTP's (ms)", cut.median_ms, rstp_cut.median_ms),
             at_most("median loss on a cut <= 1.5 x the floor's (ms)", cut.median_ms, 1.5 * floor.median_ms),
             at_most("no unicast loss on repair (ms)", repair.total_ms, 0),
-            at_most("no duplicates (frames)", cut.duplicates + floor.duplicates + repair.duplicates, 0),
+            at_most("no duplicates (frames)", duplicates, 0),
             Target("TCP throughput >= 0.9 x RSTP's (Mbit/s)", round(rate, 2), round(least, 2), rate >= least),
+            at_most(
+                "broadcasts, median cut <= 1.5 x unicast's (ms)", cut.broadcast_median_ms, 1.5 * cut.median_ms
+            ),
+            at_most("no broadcast loss on repair (ms)", repair.broadcast_total_ms, 0),
         ]
+        if self.trials(Contender.TIESET, LinkChange.POWER_CUT):
+            dead = self.summary(Contender.TIESET, LinkChange.POWER_CUT)
+            targets += [
+                at_most("median power cut <= 2 x a cut (ms)", dead.median_ms, 2 * cut.median_ms),
+                at_most(
+                    "broadcasts, median power cut <= 2 x a cut (ms)",
+                    dead.broadcast_median_ms,
+                    2 * cut.broadcast_median_ms,
+                ),
+            ]
+        return targets
 
     @property
     def met(self) -> bool:
@@ -122,14 +145,15 @@ class RstpComparison:
         }
 
     def as_table(self) -> str:
-        totals = "total  far pairs' total  broadcasts' total"
-        lines = [f"ms lost         trials   median    worst    {totals}  duplicates"]
+        totals = "total  far pairs' total  broadcasts: median    worst    total"
+        lines = [f"ms lost           trials   median    worst    {totals}  duplicates"]
         for row in self.summaries():
             times = f"{row.median_ms:8.1f} {row.worst_ms:8.1f} {row.total_ms:8.1f} {row.far_total_ms:17.1f}"
             name = f"{row.event.value}, {row.contender.value}"
-            lines.append(
-                f"{name:15} {row.trials:6} {times} {row.broadcast_total_ms:18.1f} {row.duplicates:11}"
+            floods = (
+                f"{row.broadcast_median_ms:19.1f} {row.broadcast_worst_ms:8.1f} {row.broadcast_total_ms:8.1f}"
             )
+            lines.append(f"{name:17} {row.trials:6} {times} {floods} {row.duplicates:11}")
         rates = ", ".join(f"{who.value} {median(each):.0f}" for who, each in self.tcp_mbps.items())
         lines += ["", f"TCP over the same {len(self.tcp_path) - 1} links, median Mbit/s: {rates}", ""]
         for each in self.targets():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from mininet_topos.bench.rival_figures import Contender, RstpComparison
+from mininet_topos.bench.rival_figures import Contender, LinkChange, RstpComparison
 from tieset_ctrl.sim.pictures import COLOURS, picture
 
 _LOOKS = {
@@ -18,8 +18,8 @@ _TICKS = (0, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
 def plot(comparison: RstpComparison, path: Path, title: str) -> None:
     """Write an SVG or PNG file, by the ending of its name."""
     rows = comparison.summaries()
-    heights = [-number - 0.5 * (row.event != rows[0].event) for number, row in enumerate(rows)]
-    with picture(path, 8.5, 3.3) as figure:
+    heights = [-number - 0.5 * list(LinkChange).index(row.event) for number, row in enumerate(rows)]
+    with picture(path, 8.5, 0.8 + 0.5 * len(rows)) as figure:
         dots, totals = figure.subplots(1, 2, sharey=True, width_ratios=(5, 2))
         for height, row in zip(heights, rows, strict=True):
             colour = _LOOKS[row.contender][1]
@@ -36,9 +36,11 @@ def plot(comparison: RstpComparison, path: Path, title: str) -> None:
         dots.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
         dots.set(xlim=(-0.3, right), ylim=(heights[-1] - 0.5, 0.8))
         dots.set_xlabel("ms of unicast lost in each trial, and the median (log scale)")
-        dots.set_yticks(heights, [f"{row.event.value}: {_LOOKS[row.contender][0]}" for row in rows])
+        dots.set_yticks(
+            heights, [f"{row.event.value}: {_LOOKS[row.contender][0]} ({row.trials})" for row in rows]
+        )
         dots.grid(axis="x")
-        totals.set_xlabel(f"ms lost in all {rows[0].trials} trials")
+        totals.set_xlabel("ms lost in all trials")
         totals.set_xticks([])
         totals.margins(x=0.25)
         totals.spines["bottom"].set_visible(False)

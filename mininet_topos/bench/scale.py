@@ -17,10 +17,12 @@ from typing import Any, NamedTuple
 from mininet_topos.bench.figures import Figure, figure
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
+from mininet_topos.emulated.switch import EmulatedSwitch
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.pipeline.layout import MAX_SWITCHES
+from tieset_ctrl.pipeline.entries import Group
+from tieset_ctrl.pipeline.layout import MAX_SWITCHES, Table
 from tieset_ctrl.topology.generators import random_biconnected
 from tieset_ctrl.topology.model import Link
 
@@ -47,11 +49,16 @@ _MOST_GROWTH = 1.05  # a wrap chosen after a revert may differ from the one befo
 class _Recovery(NamedTuple):
     first_flow_mod_ms: float
     protected_ms: float
+    all_protected_ms: float
     changes: int
 
 
 def measure_scale(
-    sizes: Iterable[int] = SIZES, launcher: str = "tieset", cuts: int = 20, seed: int = 1
+    sizes: Iterable[int] = SIZES,
+    launcher: str = "tieset",
+    cuts: int = 20,
+    seed: int = 1,
+    detours: bool = True,
 ) -> list[Figure]:
     """Each size is a number of switches. `figures.as_table` prints the result."""
     sizes = list(sizes)
@@ -60,9 +67,10 @@ def measure_scale(
             raise UserError(
                 f"the scale benchmark takes {_LEAST_SWITCHES} to {MAX_SWITCHES} switches, not {size}"
             )
+    config = {} if detours else {"recovery": {**_CONFIG["recovery"], "detours": False}}
     figures = []
     for size in sizes:
-        with _running(size, launcher, {}, seed) as run:
+        with _running(size, launcher, config, seed) as run:
             figures += run.measure(cuts)
     return figures
 
@@ -97,6 +105,7 @@ class _ScaleRun:
 
     def measure(self, cuts: int) -> list[Figure]:
         self.start()
+        self._count_entries()
         if self._process.exists():
             self._add("idle CPU (% of a core)", [self._idle_percent()])
         self._fail(self.choose_links(cuts))
@@ -122,13 +131,26 @@ class _ScaleRun:
         target = f"<= {_MOST_READY_SECONDS}"
         self._add("ready, every host on every switch (s)", [seconds], target, seconds <= _MOST_READY_SECONDS)
 
+    def _count_entries(self) -> None:
+        def count(switch: EmulatedSwitch) -> tuple[int, int, int]:
+            tables = switch.tables
+            flows, groups = len(tables.flows), len(list(tables.listing(Group)))
+            growing = sum(n for (table, _), n in tables.counts.items() if table in (Table.HOST, Table.ROUTE))
+            return flows, flows - growing, groups
+
+        counts = [self._network.with_switch(dpid, count) for dpid in self._network.switches]
+        names = "flow entries", "flow entries but for hosts and routes", "groups"
+        for name, column in zip(names, zip(*counts, strict=True), strict=True):
+            self._add(f"{name}, fullest switch", [max(column)])
+
     def _fail(self, links: list[Link]) -> None:
         hosts = list(self._network.hosts)
         recoveries = self.recover_each(links)
-        first, protected, changes = (list(column) for column in zip(*recoveries, strict=True))
+        first, protected, all_protected, changes = (list(column) for column in zip(*recoveries, strict=True))
         met = median(first) <= _MOST_FIRST_FLOW_MOD_MS
         self._add("port-down to first flow-mod (ms)", first, f"median <= {_MOST_FIRST_FLOW_MOD_MS}", met)
         self._add("port-down to protected again (ms)", protected)
+        self._add("port-down to all protected again (ms)", all_protected)
         self._add("flow-mods in a recovery", changes)
         self._network.age_out(hosts[_FEW_HOSTS:])
         self._network.wait_for_hosts(_FEW_HOSTS)
@@ -161,9 +183,11 @@ class _ScaleRun:
         if tally.first_flow_mod_at is None or "protected" not in steps:
             raise LabError(f"the controller did not finish its recovery from the cut of {link}: {event}")
         detected_at = event["time"] - time.time() + time.monotonic()
+        protected_ms = 1000 * (detected_at - cut_at) + steps["protected"]
         return _Recovery(
             1000 * (tally.first_flow_mod_at - cut_at),
-            1000 * (detected_at - cut_at) + steps["protected"],
+            protected_ms,
+            max(protected_ms, 1000 * (tally.last_change_at - cut_at)),
             tally.changes,
         )
 

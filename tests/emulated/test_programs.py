@@ -61,6 +61,9 @@ def test_the_demo_needs_no_mininet_and_leaves_nothing(tmp_path, stop):
 def test_the_scale_benchmark_takes_its_samples():
     figures = {figure.measure.partition(": ")[2]: figure for figure in measure_scale([6], cuts=1)}
     assert figures["port-down to first flow-mod (ms)"].samples[0] > 0
+    protected = [figures[f"port-down to {which}protected again (ms)"].worst for which in ("", "all ")]
+    assert 0 < protected[0] <= protected[1]
+    assert figures["flow entries, fullest switch"].worst > 24 + figures["groups, fullest switch"].worst > 24
     assert figures["flow-mods in a recovery"].worst > 0
     assert figures["ready, every host on every switch (s)"].worst >= figures["converged (s)"].worst
     with pytest.raises(UserError, match="5 to 4095 switches"):

@@ -111,6 +111,8 @@ def test_nothing_is_left_behind(lab, stop):
         ("demo --bfd 0", "'0' is not a whole number from 1"),
         ("bench --stations 200", "belongs to --suite busy"),
         ("bench --suite busy --stations 7", "takes even numbers"),
+        ("bench --suite scale --power-cuts 0", "--power-cuts belongs to --suite rstp"),
+        ("bench --suite busy --no-detours", "belongs to --suite rstp or scale"),
         ("bench --cuts many", "'many' is not a whole number"),
     ],
 )

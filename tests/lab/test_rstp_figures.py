@@ -11,16 +11,18 @@ from mininet_topos.bench.rival_plot import plot
 TIESET, FLOOR, RSTP = Contender
 
 
-def comparison(cut=(10, 12, 50), repair=(0, 0, 0), duplicates=0, mbps=90):
+def comparison(cut=(10, 12, 50), repair=(0, 0, 0), duplicates=0, mbps=90, dead=(9, 24, 90), flooded=()):
+    flooded = {LinkChange.CUT: 7, LinkChange.REPAIR: 0, LinkChange.POWER_CUT: 14, **dict(flooded)}
     losses = {
         (TIESET, LinkChange.CUT): cut,
         (TIESET, LinkChange.REPAIR): repair,
+        (TIESET, LinkChange.POWER_CUT): dead,
         (FLOOR, LinkChange.CUT): (8, 10, 12),
         (RSTP, LinkChange.CUT): (5, 20, 200),
         (RSTP, LinkChange.REPAIR): (30, 30, 115),
     }
     samples = [
-        Sample(*kind, "s1p1-s2p1", min(lost, 20), lost if lost > 20 else 0, 7, duplicates)
+        Sample(*kind, "s1p1-s2p1", min(lost, 20), lost if lost > 20 else 0, flooded[kind[1]], duplicates)
         for kind, each in losses.items()
         for lost in each
     ]
@@ -28,7 +30,7 @@ def comparison(cut=(10, 12, 50), repair=(0, 0, 0), duplicates=0, mbps=90):
 
 
 def test_a_trial_counts_for_its_worst_unicast_stream():
-    assert comparison().summary(RSTP, LinkChange.CUT)[2:] == (3, 20, 200, 225, 200, 21, 0)
+    assert comparison().summary(RSTP, LinkChange.CUT)[2:] == (3, 20, 200, 225, 200, 21, 0, 7, 7)
 
 
 @pytest.mark.parametrize(
@@ -40,6 +42,11 @@ def test_a_trial_counts_for_its_worst_unicast_stream():
         ({"cut": (10, 21, 50)}, ["cut <= RSTP's", "floor's"]),
         ({"repair": (0, 0, 1)}, ["repair"]),
         ({"duplicates": 1}, ["duplicates"]),
+        ({"flooded": {LinkChange.CUT: 19}}, ["1.5 x unicast's"]),
+        ({"flooded": {LinkChange.REPAIR: 1}}, ["no broadcast loss"]),
+        ({"flooded": {LinkChange.POWER_CUT: 15}}, ["broadcasts, median power cut"]),
+        ({"dead": (9, 25, 90)}, ["median power cut"]),
+        ({"dead": ()}, []),
         ({"mbps": 89}, ["TCP"]),
     ],
 )
