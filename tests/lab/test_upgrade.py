@@ -1,0 +1,73 @@
+"""From the last release to this checkout, on a network that carries traffic throughout."""
+
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from mininet_topos.lab.commands import run
+from mininet_topos.lab.controller import Controller
+from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.namespaces import machine_network
+from mininet_topos.lab.network import Network
+from mininet_topos.lab.traffic import Traffic, broadcast, unicast
+from tieset_ctrl.topology.generators import from_spec
+
+from .checks import assert_all_reach, bring_up, tables
+
+RELEASE = "7932832"
+#: What the release needs and this checkout does not.
+DROPPED_REQUIREMENT = "uvicorn>=0.58,<1"
+CHECKOUT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def released_scripts(tmp_path, leave_out):
+    """A folder whose `tieset` is the release's."""
+    archive, script = tmp_path / "release.tar", tmp_path / "tieset"
+    try:
+        run("git", "-C", CHECKOUT, "archive", f"--output={archive}", RELEASE, "tieset_ctrl")
+    except (LabError, FileNotFoundError) as error:
+        leave_out(
+            f"the upgrade test needs commit {RELEASE}: use a git clone with its whole history ({error})"
+        )
+    run("tar", "--extract", f"--file={archive}", f"--directory={tmp_path}")
+    with machine_network():
+        run(sys.executable, "-m", "pip", "install", "--no-compile", "--target", tmp_path, DROPPED_REQUIREMENT)
+    # The editable install of this checkout must not take its place.
+    check = f"assert cli.__file__.startswith({str(tmp_path)!r})"
+    main = f"import sys, tieset_ctrl.cli as cli; {check}; sys.exit(cli.main())"
+    command = shlex.join(["env", f"PYTHONPATH={tmp_path}", sys.executable, "-c", main])
+    script.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+    script.chmod(0o755)
+    return tmp_path
+
+
+def test_an_upgrade_repeats_no_frame_and_reaches_every_host(released_scripts, resources):
+    network = resources.enter_context(Network(from_spec("nsfnet")))
+    hosts = list(network.hosts.values())
+    # With a short hold before a revert, any move to a new home tree falls within the streams.
+    config = {"recovery": {"revert_after": 0.2}}
+    old = Controller(config=config, scripts=released_scripts)
+    resources.callback(lambda: print(old.log.read_text()))
+    resources.enter_context(old)
+    bring_up(network, old)
+    before = tables(network)
+    streams = [unicast(*pair, 0.02) for pair in zip(hosts, hosts[5:] + hosts[:5], strict=True)]
+    streams += [broadcast(source, hosts, 0.02) for source in hosts[::3]]
+
+    with Traffic(streams) as traffic:
+        old.stop()
+        assert (old.place.directory / "state.db").exists()
+        new = resources.enter_context(Controller(config=config, place=old.place))
+        new.wait_converged(network)
+        traffic.wait_flowing()
+    longest = max(each.longest_gap_ms for each in traffic.report.deliveries)
+    print(f"longest interruption: {longest:.0f} ms, with a frame every 20 ms")
+
+    assert traffic.report.duplicates == 0
+    assert tables(network) != before
+    assert_all_reach(hosts)
+    new.verify()
+    assert "Traceback" not in new.log.read_text()
