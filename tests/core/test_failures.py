@@ -9,7 +9,7 @@ from tieset_ctrl.fabric.switches import labels
 from tieset_ctrl.fabric.trees import planner, protection
 from tieset_ctrl.pipeline.entries import Flow
 from tieset_ctrl.pipeline.layout import Table
-from tieset_ctrl.tiesets.trees import TREES, shortest_tree
+from tieset_ctrl.tiesets.trees import TREES
 from tieset_ctrl.topology.generators import grid, nsfnet, paper_example, ring
 
 from .model import QUICK, Model
@@ -83,17 +83,6 @@ def test_with_revert_never_the_tree_stays_even_across_a_restart():
     model.connect()
     model.run(20)
     assert model.fabric.converged and link not in model.fabric.mesh.tree
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_order_of_arrival_leaves_no_trace(seed):
-    model = Model(grid(2, 3), seed=seed)
-    for dpid in model.random.sample(sorted(model.switches), 6):
-        model.run(1)
-        model.connect(dpid)
-    model.start()
-    assert model.fabric.mesh.tree == shortest_tree(model.cables)
-    model.assert_connected()
 
 
 def test_a_dead_cotree_link_makes_its_wraps_move():
@@ -223,7 +212,7 @@ def test_a_recovery_does_not_wait_for_the_search(monkeypatch):
             steps.append(None)
             yield
 
-    monkeypatch.setattr(planner, "search_shortest_tree", endless_search)
+    monkeypatch.setattr(planner, "search_balanced_tree", endless_search)
     model.fabric.planner.restore(model.fabric.remember(), model.now)
     list(model.fabric.advance(model.now))
     model.cut(tree_link(model))

@@ -9,10 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tieset_ctrl.planning.graphs import components_of, graph_of
+from tieset_ctrl.tiesets.adapting import TOLERANCE, adapt_tree
+from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.tiesets.tieset import fundamental_tiesets
 from tieset_ctrl.tiesets.trees import TREES, bfs_tree, search_shortest_tree, shortest_tree
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.generators import from_spec
+from tieset_ctrl.topology.model import End, Link
 from tieset_ctrl.topology.sources import load_topology
 
 from .networks import network, networks
@@ -103,6 +106,42 @@ def test_short_paths_cost_real_networks_little_in_tiesets(public, name, target):
     tree = TREES["balanced"](links)
     assert total(links, tree) <= target
     assert path_cost(tree, {}) <= min(path_cost(rival, {}) for rival in rstp_trees(links, {}))
+
+
+@pytest.mark.parametrize("rule", ["balanced", "shortest"])
+@settings(seeded, max_examples=25)
+@given(networks(), st.randoms(use_true_random=False))
+def test_any_links_adapt_to_a_tree_that_meets_the_standard_and_then_stays(rule, topology, rng):
+    links = set(topology.links)
+    costs = {link: rng.choice([1, 1, 2, 8]) for link in topology.links}
+    fresh, present = TREES[rule](links, costs), rng.sample(topology.links, rng.randint(0, len(links)))
+    tree = finish(adapt_tree(present, fresh, links, costs, rule == "balanced"))
+    assert len(tree) == len(fresh)
+    assert components_of(topology.names, tree) == components_of(topology.names, links)
+    assert total(links, tree, costs) <= (1 + TOLERANCE) * total(links, fresh, costs)
+    assert finish(adapt_tree(sorted(tree), fresh, links, costs, rule == "balanced")) == tree
+    assert present or tree == fresh
+
+
+def moves_as_links_are_added(switches, seed, count):
+    """For each new link, how many links enter the tree from scratch, and how many the adapted tree."""
+    links, rng = set(from_spec(f"random,{switches},{2 * switches},{seed}").links), random.Random(seed)
+    tree = fresh = TREES["balanced"](links)
+    for port in range(1000, 1000 + count):
+        links.add(Link(*(End(dpid, port) for dpid in sorted(rng.sample(range(1, switches + 1), 2)))))
+        was_fresh, fresh = fresh, TREES["balanced"](links)
+        was, tree = tree, finish(adapt_tree(sorted(tree), fresh, links, {}, True))
+        assert path_cost(tree, {}) <= min(path_cost(rival, {}) for rival in rstp_trees(links, {}))
+        assert total(links, tree) <= (1 + TOLERANCE) * total(links, fresh)
+        assert tree == was or (
+            total(links, tree) < total(links, was) or path_cost(tree, {}) < path_cost(was, {})
+        )
+        yield len(fresh - was_fresh), len(tree - was)
+
+
+def test_new_links_move_the_tree_little_and_only_for_a_gain():
+    from_scratch, adapted = map(sum, zip(*moves_as_links_are_added(30, 1, 8), strict=True))
+    assert 0 < 4 * adapted < from_scratch
 
 
 def test_the_search_pauses_often_and_halves_a_grids_tiesets():

@@ -19,7 +19,7 @@ from tieset_ctrl.planning.matrix import demands_for, read_matrix
 from tieset_ctrl.planning.naming import Names
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.tiesets.policy import Criterion
-from tieset_ctrl.tiesets.trees import TREES
+from tieset_ctrl.tiesets.trees import DEFAULT_RULE, TREES
 from tieset_ctrl.topology.generators import SPEC_FORMS
 from tieset_ctrl.topology.model import Topology
 from tieset_ctrl.topology.readers.faults import printable
@@ -37,7 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=f"GML, GraphML, SNDlib, node-link JSON or an edge list; or one of: {forms}",
     )
-    parser.add_argument("--tree", choices=TREES, default="shortest", help="how the tree is chosen (shortest)")
+    parser.add_argument(
+        "--tree", choices=TREES, default=DEFAULT_RULE, help="how the tree is chosen (%(default)s)"
+    )
     parser.add_argument(
         "--criterion", choices=get_args(Criterion), default="hops", help="how a tie-set is chosen (hops)"
     )

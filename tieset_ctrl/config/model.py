@@ -96,7 +96,7 @@ class Config:
     idle_timeout: int = 300
     hosts_per_port: int = 1024
     default_mbps: float | None = None
-    tree_method: str = "shortest"
+    tree_method: str = "balanced"
     tree_count: int = 1
     tree_backup: Literal["destination", "connection"] = "destination"
     demands: Mapping[tuple[Dpid, Dpid], float] = field(default_factory=dict)

@@ -12,7 +12,7 @@ from tieset_ctrl.planning.graphs import components_of
 from tieset_ctrl.tiesets.mesh import Mesh
 from tieset_ctrl.tiesets.policy import Criterion, Policy
 from tieset_ctrl.tiesets.tieset import TieSet, fundamental_tiesets
-from tieset_ctrl.tiesets.trees import TREES
+from tieset_ctrl.tiesets.trees import DEFAULT_RULE, TREES
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
@@ -32,7 +32,7 @@ class Plan:
     tiesets: list[TieSet]  # the longest first
 
     @classmethod
-    def of(cls, topology: Topology, rule: str = "shortest", criterion: Criterion = "hops") -> Plan:
+    def of(cls, topology: Topology, rule: str = DEFAULT_RULE, criterion: Criterion = "hops") -> Plan:
         return cls.on(topology, TREES[rule](topology.links, topology.costs), rule, criterion)
 
     @classmethod

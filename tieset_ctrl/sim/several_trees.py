@@ -32,7 +32,9 @@ def _one_tree(links: list[Link], rng: random.Random) -> Scheme:
     switches = sorted({end.dpid for link in links for end in link})
     weights = {dpid: rng.expovariate(1) for dpid in switches}
     demands: dict[Pair, float] = {(a, b): weights[a] * weights[b] for a, b in combinations(switches, 2)}
-    return Scheme.on_one_tree(Plan.of(Topology({dpid: str(dpid) for dpid in switches}, links)), demands)
+    return Scheme.on_one_tree(
+        Plan.of(Topology({dpid: str(dpid) for dpid in switches}, links), "shortest"), demands
+    )
 
 
 def _trees(links: list[Link], rng: random.Random) -> Observation:

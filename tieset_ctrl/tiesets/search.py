@@ -7,19 +7,21 @@ seconds, and the dice are seeded: the same network always gives the same tree.
 
 from __future__ import annotations
 
-import math
-import random
 from collections.abc import Iterable, Iterator, Mapping
 
+from tieset_ctrl.tiesets.annealing import Annealing, Effort
 from tieset_ctrl.tiesets.steps import WORK_BETWEEN_PAUSES, Pace, Steps
 from tieset_ctrl.topology.model import Dpid, Link
 
 _COST_STEPS = 1 << 20  # costs become whole numbers, so that sums are exact
-_MOST_WORK = 10_000_000
-_WORK_A_TIESET = 15_000
-_TIESETS_FOR_FULL_WORK = 30  # fewer need less than their share
-_WORK_A_COOLING = 5_000  # for each tie-set
-_HOT, _COLD = 2.0, 0.35  # in links of middling cost
+_EFFORT = Effort(
+    most_work=10_000_000,
+    work_a_tieset=15_000,
+    tiesets_for_full_work=30,
+    work_a_cooling=5_000,
+    hot=2.0,
+    cold=0.35,
+)
 
 
 def search_shortest_tree(
@@ -171,18 +173,16 @@ def whole_weights(links: list[Link], costs: Mapping[Link, float], pace: Pace) ->
 
 
 def _anneal(basis: _Basis, pace: Pace) -> Steps[list[int]]:
-    """Heat and cool several times. Gives the cotree series of the best tree met."""
+    """Gives the cotree series of the best tree met."""
     count = len(basis.cotree)
     if count < 2:
         return basis.cotree
-    budget = min(_MOST_WORK, _WORK_A_TIESET * count * min(1, count / _TIESETS_FOR_FULL_WORK))
-    cooling = budget / max(1, round(budget / (_WORK_A_COOLING * count)))
+    annealing = Annealing(_EFFORT, count, basis.typical_weight)
     mask_work = 1 + count // 1_000  # wide masks are slower
     weights, holders, paths, cotree = basis.weights, basis.holders, basis.paths, basis.cotree
-    dice = random.Random(0).random
-    best, excess, spent = cotree.copy(), 0, 0
-    while spent < budget:
-        temperature = basis.typical_weight * _HOT * (_COLD / _HOT) ** (spent % cooling / cooling)
+    dice, accepts = annealing.dice, annealing.accepts
+    best, excess = cotree.copy(), 0
+    while not annealing.is_over:
         work = 0
         while work < WORK_BETWEEN_PAUSES:
             tieset = int(dice() * count)
@@ -198,12 +198,12 @@ def _anneal(basis: _Basis, pace: Pace) -> Steps[list[int]]:
                 length += weights[series]
                 shared += weights[series] * (others & holders[series]).bit_count()
             growth = length * others.bit_count() - 2 * shared
-            if growth <= 0 or dice() < math.exp(-growth / temperature):
+            if accepts(growth):
                 work += basis.swap(tieset, leaving)
                 excess += growth
                 if excess < 0:
                     best, excess = cotree.copy(), 0
                     work += count // 40
-        spent += work
+        annealing.spend(work)
         yield
     return best

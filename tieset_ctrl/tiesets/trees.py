@@ -51,6 +51,7 @@ TREES: dict[str, TreeRule] = {
     "dfs": dfs_tree,
     "balanced": balanced_tree,
 }
+DEFAULT_RULE = "balanced"
 
 
 def _search_tree(

@@ -26,6 +26,7 @@ class LinkSnapshot(NamedTuple):
     trees: tuple[int, ...]  # whose agents have it in their tree
     open: tuple[int, ...]  # the trees whose unicast frames it may pass
     flooding: bool
+    home: bool = False  # whether the first tree's home tree holds it
 
 
 class SubPathSnapshot(NamedTuple):

@@ -1,7 +1,7 @@
 """Moves a tree towards its home tree, one swap at a time.
 
-The home tree depends only on which links are known, dead or alive. So a repaired link goes back (the paper's
-case 1), and the order in which switches arrived leaves no trace.
+The home tree spans the known links, dead or alive, and no failure changes it. So a repaired link goes back
+(the paper's case 1).
 """
 
 from __future__ import annotations

@@ -14,6 +14,7 @@ from tieset_ctrl.fabric.ports.notices import LinkChanged, SpeedChanged
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.fabric.trees.trees import RecoveryBegan, TreesReshaped
 from tieset_ctrl.multitree.design import search_design
+from tieset_ctrl.tiesets.adapting import adapt_tree
 from tieset_ctrl.tiesets.balanced import search_balanced_tree
 from tieset_ctrl.tiesets.trees import TREES, search_shortest_tree
 from tieset_ctrl.topology.model import Dpid, Link
@@ -69,6 +70,7 @@ class TreePlanner(Feature):
             for tree in self._trees:
                 tree.home.restore(now)
 
+        self._trees[0].home.tree = {link for link, stored in snapshot.links.items() if stored.home}
         self.slices.work = search()
 
     @handles(Reconfigured, SpeedChanged)
@@ -116,11 +118,16 @@ class TreePlanner(Feature):
             if design.needed > count:
                 event = events.EventLimit(change="trees", limit=count, needed=design.needed)
                 self._event_log.complain(self._now, event)
-        elif config.tree_method == "shortest":
-            homes = [(yield from search_shortest_tree(links, costs))]
-        elif config.tree_method == "balanced":
-            homes = [(yield from search_balanced_tree(links, costs))]
+        elif config.tree_method in ("balanced", "shortest"):
+            short_paths = config.tree_method == "balanced"
+            fresh = yield from (search_balanced_tree if short_paths else search_shortest_tree)(links, costs)
+            # Where a home link is forgotten, or none was stored, the links in use are the next to keep.
+            present = sorted(self._trees[0].home.tree)
+            yield
+            present += sorted(self._trees[0].mesh.tree.difference(present))
+            homes = [(yield from adapt_tree(present, fresh, links, costs, short_paths))]
         else:
             homes = [TREES[config.tree_method](links, costs)]
         for tree, home in zip(self._trees, homes, strict=True):
+            self.revision += tree.home.tree != home
             tree.home.tree = home

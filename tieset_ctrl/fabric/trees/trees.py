@@ -134,6 +134,7 @@ class Trees(list[Tree], Feature):
                 tuple([tree.index for tree in self if link in tree.mesh.tree]),
                 tuple([tree.index for tree in self if link in tree.commit.unicast.may_be_open]),
                 flooding is not None and link in flooding.may_be_open,
+                link in self[0].home.tree,
             )
             for link in self.mesh.links
             if (state := self._links.get(link))
