@@ -116,6 +116,7 @@ class Config:
     etcd: EtcdConfig = EtcdConfig()
     domain: DomainConfig = DomainConfig()
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names
+    detours: bool = True
 
     def name_of(self, dpid: Dpid) -> str:
         switch = self.switches.get(dpid)

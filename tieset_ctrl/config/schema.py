@@ -142,6 +142,7 @@ def _file(as_client: bool) -> Reader:
             criterion=_plain("criterion", values.one_of("hops", "cost", "size")),
             revert_after=_plain("revert_after", values.delay_or_never),
             settle=_plain("settle", values.number(0, 5, "seconds")),
+            detours=_plain("detours", values.boolean),
         ),
         probes=_section(interval=_plain("probe_interval", values.number(0.01, 60, "seconds"))),
         audit=_section(interval=_plain("audit_interval", values.number(0.1, 86400, "seconds"))),

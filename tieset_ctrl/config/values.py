@@ -58,6 +58,10 @@ def one_of(*choices: Choice) -> Callable[[str], Choice]:
     return check
 
 
+def boolean(text: str) -> bool:
+    return one_of("true", "false")(text.lower()) == "true"
+
+
 def delay_or_never(text: str) -> float:
     try:
         return math.inf if text == "never" else number(0, 86400, "seconds")(text)

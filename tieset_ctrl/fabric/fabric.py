@@ -30,6 +30,7 @@ from tieset_ctrl.fabric.ports.sender import ProbeSender
 from tieset_ctrl.fabric.switches.labels import Labels
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.backups import Backups
+from tieset_ctrl.fabric.trees.detour_planner import DetourPlanner
 from tieset_ctrl.fabric.trees.planner import TreePlanner
 from tieset_ctrl.fabric.trees.trees import Trees
 
@@ -85,6 +86,7 @@ class Fabric:
         add(Congestion(context))
         self.planner = add(TreePlanner(context, trees))
         self.backups = add(Backups(context, trees, self.planner))
+        self.detours = add(DetourPlanner(context, trees, self.planner))
         add(Audits(context))
 
         self.mesh = trees.mesh

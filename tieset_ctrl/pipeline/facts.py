@@ -52,11 +52,12 @@ class NextFlood:
     """Flooded frames with the next version's tag go on round the ring, and leave it with the ordinary tag."""
 
     ring_ports: tuple[int, ...]
-    old_port: int = 0  # of the link that leaves the tree, if it ends here
+    old_ports: tuple[int, ...] = ()  # of the links that leave the tree
+    unicast: bool = False  # its stamp floods the unicast frames that would take the ring, too
 
     @property
     def passing(self) -> list[int]:
-        return [port for port in self.ring_ports if port != self.old_port]
+        return [port for port in self.ring_ports if port not in self.old_ports]
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +82,11 @@ class Transit:
     label: int
     in_port: int
     out_port: int
+    copies: tuple[int, ...] = ()  # more ports, where a bypass branches
+
+    @property
+    def out_ports(self) -> tuple[int, ...]:
+        return self.out_port, *self.copies
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +97,33 @@ class Tail:
     in_port: int
     port: int
     tree: int = 0
+    copies: tuple[int, ...] = ()  # the ports by which a bypass goes on
+
+    @property
+    def out_ports(self) -> tuple[int, ...]:
+        return self.copies
+
+
+class Way(NamedTuple):
+    label: int
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Failover:
+    """Frames with the label take the first way whose port is up. It overrules a `Transit`."""
+
+    label: int
+    in_port: int
+    ways: tuple[Way, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class HeadFailover:
+    """While the head's `out_port` is down too, its frames take this way."""
+
+    head: Head
+    way: Way
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,10 +141,20 @@ class SharedPort:
     port: int
 
 
-# The wiring's entries depend on each other. Each other fact is exactly one flow.
-Wiring: TypeAlias = Listen | ServesHosts | Reserved | Open | Flood | NextFlood | Stamp | Head | Tail
-Single: TypeAlias = Transit | Source | SharedPort
+# The wiring's entries depend on each other. Each other fact is one flow, and perhaps its group.
+Wiring: TypeAlias = (
+    Listen | ServesHosts | Reserved | Open | Flood | NextFlood | Stamp | Head | HeadFailover | Tail
+)
+Single: TypeAlias = Transit | Failover | Source | SharedPort
 Fact: TypeAlias = Wiring | Single
+Labelled: TypeAlias = Head | HeadFailover | Transit | Failover | Tail
+
+
+def labels_of(fact: Labelled) -> set[int]:
+    if isinstance(fact, HeadFailover):
+        return {fact.head.label, fact.way.label}
+    return {fact.label, *(way.label for way in (fact.ways if isinstance(fact, Failover) else ()))}
+
 
 Routes: TypeAlias = dict[int, int]  # `route_key` of a destination switch's number and a tree → port
 HostTable: TypeAlias = Mapping[Mac, tuple[int, int]]  # → its switch's number and its port

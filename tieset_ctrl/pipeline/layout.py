@@ -37,8 +37,10 @@ class Priority(IntEnum):
     ANY_FRAME = 100  # whatever else arrives on a port
     NORMAL = 200
     CIRCUIT = 210  # apart from the wraps, so that each can tell its own flows
+    FAILOVER = 220  # overrules a wrap's own entry
     CONNECTION = 250  # overrules the backup of its destination
     SAME_PORT = 300  # a frame that leaves where it came in needs IN_PORT
+    STAMP = 350  # unicast frames follow the flooding for a moment
     HOST_PORT = 400  # above every tag, so that a host's own tags mean nothing to us
     RESERVED = 440  # takes a port, or one of its VLANs, from the shared network
     CIRCUIT_END = 450
@@ -74,11 +76,13 @@ MAX_SWITCHES = (1 << DESTINATION.bits) - 1
 MAX_TREES = 1 << TREE.bits
 TREE_VID = 2  # the VLAN ids below the labels are kept for trees
 NEXT_FLOOD_VID = 3  # on a ring, while it swaps its links
+_UNICAST_VERSION = 1 << 60
 LABELS = range(128, 4095)
 # A wrap's groups have the ids below these.
 LABEL_GROUPS = range(1 << 14, 1 << 15)  # of circuits
 SPLIT_GROUPS = range(1 << 15, 1 << 16)
 BACKUP_GROUPS = range(1 << 16, 1 << 31)
+FAILOVER_GROUPS = range(1 << 31, 3 << 30)  # by in-port and label
 
 ETH_TYPE_LLDP = 0x88CC
 ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
@@ -121,14 +125,18 @@ def tree_of(route_key: int) -> int:
     return route_key >> DESTINATION.bits
 
 
-def version_cookie(ring_ports: Sequence[int], old_port: int) -> int:
-    """Marks the flows of a flooding version, whose actions do not show which ports are the ring's."""
-    return sum(port << index * LOGICAL_IN.bits for index, port in enumerate((*ring_ports, old_port)))
+def version_cookie(ring_ports: Sequence[int], old_ports: Sequence[int], unicast: bool) -> int:
+    """Marks the flows of a flooding version, whose actions do not show which ports are the ring's.
+
+    One for unicast too may have more ports than fit. It is read without them, and so is taken away.
+    """
+    ports = enumerate((*ring_ports, *old_ports))
+    return _UNICAST_VERSION if unicast else sum(port << index * LOGICAL_IN.bits for index, port in ports)
 
 
-def read_version_cookie(cookie: int) -> tuple[tuple[int, ...], int]:
-    *ring_ports, old_port = (cookie >> index * LOGICAL_IN.bits & MAX_PORT for index in range(3))
-    return tuple(ring_ports), old_port
+def read_version_cookie(cookie: int) -> tuple[tuple[int, ...], tuple[int, ...], bool]:
+    ports = [cookie >> index * LOGICAL_IN.bits & MAX_PORT for index in range(3)]
+    return tuple(filter(None, ports[:2])), tuple(filter(None, ports[2:])), cookie == _UNICAST_VERSION
 
 
 def epoch_mac(epoch: int) -> int:

@@ -6,14 +6,27 @@ come from ports wrongly thought closed. An entry that testifies to nothing is le
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
 
-from tieset_ctrl.pipeline.entries import IN_PORT, VLAN_PRESENT, Action, Entry, Flow, Group, Mac, Meter, Tables
+from tieset_ctrl.pipeline.entries import (
+    IN_PORT,
+    VLAN_PRESENT,
+    Action,
+    Bucket,
+    Entry,
+    Flow,
+    Group,
+    Mac,
+    Meter,
+    Tables,
+)
 from tieset_ctrl.pipeline.facts import (
     Fact,
+    Failover,
     Flood,
     Head,
+    HeadFailover,
     Listen,
     NextFlood,
     Open,
@@ -26,6 +39,7 @@ from tieset_ctrl.pipeline.facts import (
     Stamp,
     Tail,
     Transit,
+    Way,
 )
 from tieset_ctrl.pipeline.layout import (
     BACKUP_GROUPS,
@@ -33,6 +47,7 @@ from tieset_ctrl.pipeline.layout import (
     LABEL_GROUPS,
     LABELS,
     LOGICAL_IN,
+    MAX_PORT,
     NEXT_PORT,
     ROUTE_KEY,
     SPLIT_GROUPS,
@@ -49,6 +64,7 @@ from tieset_ctrl.pipeline.render import (
     TREE_TAG,
     UNTAG,
     canary_flow,
+    failover_group,
     host_flow,
     identity_flow,
     listen_entries,
@@ -112,7 +128,7 @@ def _steers(entry: Entry) -> bool:
 def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, Group]) -> Iterator[Fact]:
     in_port, matched = _exact(flow, "in_port"), _matched_metadata(flow)
     if flow.table == Table.PORT and in_port:
-        yield from _port_testimony(profile, flow, in_port, tables)
+        yield from _port_testimony(profile, flow, in_port, tables, groups)
     elif flow.table in (Table.TRUNK, Table.SEND) and (flow.actions or flow.goto == Table.SOURCE):
         if port := NEXT_PORT.read(matched):
             yield (trunk := Open(port, TREE.read(matched)))
@@ -133,9 +149,12 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
             yield SharedPort(in_port)
 
 
-def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) -> Iterator[Fact]:
+def _port_testimony(
+    profile: Profile, flow: Flow, in_port: int, tables: Tables, groups: dict[int, Group]
+) -> Iterator[Fact]:
     tag = _exact(flow, "vlan_vid")
     label = tag & ~VLAN_PRESENT
+    outputs = tuple(_port_of(action, in_port, {}) for action in flow.actions if action.kind == "output")
     if flow.priority == Priority.ANY_FRAME:
         entries = listen_entries(profile, in_port)
         if _CANARY in tables and all(tables.get(entry.key) == entry for entry in entries):
@@ -152,18 +171,30 @@ def _port_testimony(profile: Profile, flow: Flow, in_port: int, tables: Tables) 
         yield Open(in_port, TAG_OF_VID[label].tree)
     elif label in LABELS and flow.metadata and (port := LOGICAL_IN.read(flow.metadata[0])):
         tree = TREE.read(flow.metadata[0])
-        yield from (Open(port, tree), Tail(label, in_port, port, tree))
-    elif label in LABELS and flow.actions:
-        transit = Transit(label, in_port, flow.actions[0].value)
+        yield from (Open(port, tree), Tail(label, in_port, port, tree, outputs))
+    elif label in LABELS and flow.priority == Priority.FAILOVER and flow.actions:
+        group = groups.get(flow.actions[0].value)
+        failover = Failover(label, in_port, _ways(group.buckets if group else ()))
+        if in_port <= MAX_PORT and (flow, group) == (
+            single_flow(profile, failover),
+            failover_group(failover),
+        ):
+            yield failover
+    elif label in LABELS and outputs:
+        transit = Transit(label, in_port, outputs[0], outputs[1:])
         if flow == single_flow(profile, transit):
             yield transit
 
 
-def _head(trunk: Open, group: Group | None) -> Iterator[Head]:
-    if group and len(group.buckets) == 2 and group.buckets[1].actions:
-        wrapped = group.buckets[1]
-        if (label := wrapped.actions[0].value & ~VLAN_PRESENT) in LABELS:
-            yield Head(label, trunk.port, wrapped.watch_port, trunk.tree)
+def _head(trunk: Open, group: Group | None) -> Iterator[Head | HeadFailover]:
+    if ways := _ways(group.buckets[1:] if group else ()):
+        yield (head := Head(ways[0].label, trunk.port, ways[0].port, trunk.tree))
+        yield from (HeadFailover(head, way) for way in ways[1:2])
+
+
+def _ways(buckets: Iterable[Bucket]) -> tuple[Way, ...]:
+    ways = (Way(each.actions[0].value & ~VLAN_PRESENT, each.watch_port) for each in buckets if each.actions)
+    return tuple(way for way in ways if way.label in LABELS)
 
 
 def _port_of(action: Action, in_port: int, groups: dict[int, Group]) -> int:

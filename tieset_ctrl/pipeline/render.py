@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 from tieset_ctrl.pipeline import layout
 from tieset_ctrl.pipeline.entries import (
@@ -25,8 +26,10 @@ from tieset_ctrl.pipeline.entries import (
 )
 from tieset_ctrl.pipeline.facts import (
     Fact,
+    Failover,
     Flood,
     Head,
+    HeadFailover,
     Listen,
     NextFlood,
     Open,
@@ -39,6 +42,8 @@ from tieset_ctrl.pipeline.facts import (
     Source,
     Stamp,
     Tail,
+    Transit,
+    Way,
 )
 from tieset_ctrl.pipeline.layout import (
     DESTINATION,
@@ -94,7 +99,7 @@ SKELETON_OF_SEVERAL_TREES = (
 def render(profile: Profile, setup: Setup) -> Tables:
     tables = render_wiring(profile, setup.facts)
     tables |= tables_of([canary_flow(setup.epoch)])
-    tables |= tables_of(single_flow(profile, fact) for fact in setup.facts if isinstance(fact, Single))
+    tables |= render_singles(profile, (fact for fact in setup.facts if isinstance(fact, Single)))
     tables |= tables_of(route_flow(key, port) for key, port in setup.routes.items())
     tables |= tables_of(host_flow(mac, *place) for mac, place in setup.hosts.items())
     if profile.by_source:
@@ -139,7 +144,36 @@ def single_flow(profile: Profile, fact: Single) -> Flow:
         known = match(in_port=fact.port, eth_src=fact.mac)
         return Flow(Table.LEARN, Priority.NORMAL, known, idle_timeout=profile.idle_timeout)
     labelled = match(in_port=fact.in_port, vlan_vid=VLAN_PRESENT | fact.label)
-    return Flow(Table.PORT, Priority.NORMAL, labelled, (Action("output", fact.out_port),))
+    if isinstance(fact, Failover):
+        return Flow(Table.PORT, Priority.FAILOVER, labelled, (Action("group", _failover_group_id(fact)),))
+    return Flow(Table.PORT, Priority.NORMAL, labelled, _outputs(fact))
+
+
+def failover_group(fact: Failover) -> Group:
+    return Group(_failover_group_id(fact), tuple(_bucket(way, fact.in_port) for way in fact.ways))
+
+
+def _failover_group_id(fact: Failover) -> int:
+    return layout.FAILOVER_GROUPS[fact.in_port << 12 | fact.label]
+
+
+def _bucket(way: Way, in_port: int | None) -> Bucket:
+    return Bucket(way.port, (Action("vlan_vid", VLAN_PRESENT | way.label), output(way.port, in_port)))
+
+
+def _outputs(fact: Transit | Tail) -> tuple[Action, ...]:
+    return tuple([output(port, fact.in_port) for port in fact.out_ports])
+
+
+def render_singles(profile: Profile, facts: Iterable[Single]) -> Tables:
+    tables: Tables = {}
+    for fact in facts:
+        flow = single_flow(profile, fact)
+        tables[flow.key] = flow
+        if isinstance(fact, Failover):
+            group = failover_group(fact)
+            tables[group.key] = group
+    return tables
 
 
 def render_wiring(profile: Profile, facts: Iterable[Fact]) -> Tables:
@@ -213,16 +247,27 @@ def output(port: int, in_port: int | None) -> Action:
     return Action("output", IN_PORT if port == in_port else port)
 
 
-def _group_id(head: Head, in_port: int | None) -> int:
-    """A wrap has three groups, by which bucket needs IN_PORT. They are never edited, only replaced."""
-    return head.label * 4 + (1 if in_port == head.out_port else 2 if in_port == head.port else 0)
+class _TreePort(NamedTuple):
+    """A tree port, and its ways round. It has a group for each bucket that may need IN_PORT, and one more."""
 
+    port: int
+    ways: tuple[Way, ...] = ()
 
-def _group(head: Head, in_port: int | None) -> Group:
-    direct = Bucket(head.port, (output(head.port, in_port),))
-    label = Action("vlan_vid", VLAN_PRESENT | head.label)
-    wrapped = Bucket(head.out_port, (label, output(head.out_port, in_port)))
-    return Group(_group_id(head, in_port), (direct, wrapped))
+    @property
+    def ports(self) -> list[int]:
+        return [self.port, *(way.port for way in self.ways)]
+
+    def group_id(self, in_port: int | None) -> int:
+        """A new wrap has new groups, so each flow turns to it in one step."""
+        order = [self.ways[0].port, self.port, *(way.port for way in self.ways[1:])]
+        return self.ways[0].label * 4 + (order.index(in_port) + 1 if in_port in order else 0)
+
+    def group(self, in_port: int | None) -> Group:
+        direct = Bucket(self.port, (output(self.port, in_port),))
+        return Group(self.group_id(in_port), (direct, *(_bucket(way, in_port) for way in self.ways)))
+
+    def send(self, in_port: int | None) -> Action:
+        return Action("group", self.group_id(in_port)) if self.ways else output(self.port, in_port)
 
 
 class _Wiring:
@@ -231,6 +276,7 @@ class _Wiring:
         ports: dict[type[Fact], list[int]] = {Listen: [], ServesHosts: [], Flood: []}
         self.open: set[Open] = set()
         self.heads: dict[Open, Head] = {}
+        self.failovers: dict[Head, Way] = {}
         self.tails: list[Tail] = []
         self.reserved: list[Reserved] = []
         self.version: NextFlood | None = None
@@ -242,6 +288,8 @@ class _Wiring:
                 self.open.add(fact)
             elif isinstance(fact, Head):
                 self.heads[Open(fact.port, fact.tree)] = fact
+            elif isinstance(fact, HeadFailover):
+                self.failovers[fact.head] = fact.way
             elif isinstance(fact, Tail):
                 self.tails.append(fact)
             elif isinstance(fact, NextFlood):
@@ -259,8 +307,14 @@ class _Wiring:
         self.screened = [port for port in self.hosts if port in touched and port not in whole]
         self.after_flood = Table.SCREEN if self.screened else None
         self.flooding = {
-            port: self.heads.get(Open(port)) for port in sorted(ports[Flood]) if Open(port) in self.open
+            port: self._tree_port(Open(port)) for port in sorted(ports[Flood]) if Open(port) in self.open
         }
+
+    def _tree_port(self, trunk: Open) -> _TreePort:
+        if (head := self.heads.get(trunk)) is None:
+            return _TreePort(trunk.port)
+        wrap, alternate = Way(head.label, head.out_port), self.failovers.get(head)
+        return _TreePort(trunk.port, (wrap, alternate) if alternate else (wrap,))
 
     def entries(self) -> Iterator[Entry]:
         yield from SKELETON
@@ -280,13 +334,17 @@ class _Wiring:
             yield self._flood_flow(from_a_host, None, 0)._replace(goto=self.after_flood or Table.RECIRCULATE)
         if self.version:
             yield from self._next_flooding(self.version)
+        for port in self.stamped.ring_ports if self.stamped and self.stamped.unicast else ():
+            yield Flow(
+                Table.TRUNK, Priority.STAMP, match(metadata=metadata((NEXT_PORT, port))), goto=Table.FLOOD
+            )
         for trunk in self.open:
-            yield from _trunk_entries(trunk, self.heads.get(trunk), self.profile.trees)
+            yield from _trunk_entries(self._tree_port(trunk), trunk.tree, self.profile.trees)
             yield from self._flooding_from(trunk.port, trunk)
-        for tail in self.tails:
-            if (trunk := Open(tail.port, tail.tree)) in self.open:
-                yield _tail_flow(tail)
-                yield from self._flooding_from(tail.in_port, trunk)
+        tails = [tail for tail in self.tails if Open(tail.port, tail.tree) in self.open]
+        yield from map(_tail_flow, tails)
+        for in_port, port, tree in {(tail.in_port, tail.port, tail.tree) for tail in tails}:
+            yield from self._flooding_from(in_port, Open(port, tree))
 
     def _flooding_from(self, in_port: int, trunk: Open) -> Iterator[Flow]:
         if trunk.tree == 0 and trunk.port in self.flooding:
@@ -322,17 +380,13 @@ class _Wiring:
             )
 
     def _flood(self, in_port: int | None, but: Container[int], *then: Action) -> tuple[Action, ...]:
-        trunks = [_send(port, head, in_port) for port, head in self.flooding.items() if port not in but]
+        trunks = [each.send(in_port) for port, each in self.flooding.items() if port not in but]
         hosts = [UNTAG, *(Action("output", port) for port in self.shared)] if self.hosts else []
         return *trunks, *then, *hosts
 
 
 def _cookie(version: NextFlood) -> int:
-    return layout.version_cookie(version.ring_ports, version.old_port)
-
-
-def _send(port: int, head: Head | None, in_port: int | None) -> Action:
-    return Action("group", _group_id(head, in_port)) if head else output(port, in_port)
+    return layout.version_cookie(version.ring_ports, version.old_ports, version.unicast)
 
 
 def _arrival(port: int, tree: int, restored: bool = False) -> tuple[int, int]:
@@ -344,13 +398,13 @@ def _tail_flow(tail: Tail) -> Flow:
     """A wrap of the first tree may carry a flooded frame, which must never take a backup."""
     tag = VLAN_PRESENT | Tag(RestorationStage.WORKING, tail.tree).vid if tail.tree else TREE_TAG
     labelled = match(in_port=tail.in_port, vlan_vid=VLAN_PRESENT | tail.label)
-    retag = (Action("vlan_vid", tag),)
-    return Flow(Table.PORT, Priority.NORMAL, labelled, retag, Table.HOST, _arrival(tail.port, tail.tree))
+    actions = *_outputs(tail), Action("vlan_vid", tag)
+    return Flow(Table.PORT, Priority.NORMAL, labelled, actions, Table.HOST, _arrival(tail.port, tail.tree))
 
 
 @lru_cache(maxsize=1 << 14)
-def _trunk_entries(trunk: Open, head: Head | None, trees: int) -> tuple[Entry, ...]:
-    port, tree = trunk.port, trunk.tree
+def _trunk_entries(trunk: _TreePort, tree: int, trees: int) -> tuple[Entry, ...]:
+    port = trunk.port
     tags = {tag.vid: tag.stage is not RestorationStage.WORKING for tag in tags_on(tree, trees)}
     if tree == 0:
         tags[layout.TREE_VID] = False
@@ -363,13 +417,13 @@ def _trunk_entries(trunk: Open, head: Head | None, trees: int) -> tuple[Entry, .
     table = Table.SEND if trees > 1 else Table.TRUNK
     leaving = metadata((NEXT_PORT, port), (TREE, tree), (RESTORED, 0))
     entries.append(
-        Flow(table, Priority.NORMAL, match(metadata=leaving), (_send(port, head, None),), Table.RECIRCULATE)
+        Flow(table, Priority.NORMAL, match(metadata=leaving), (trunk.send(None),), Table.RECIRCULATE)
     )
-    for in_port in (port, head.out_port) if head else (port,):
+    for in_port in trunk.ports:
         back = match(in_port=in_port, metadata=leaving)
-        entries.append(Flow(table, Priority.SAME_PORT, back, (_send(port, head, in_port),)))
-    if head:
-        entries += (_group(head, in_port) for in_port in (None, port, head.out_port))
+        entries.append(Flow(table, Priority.SAME_PORT, back, (trunk.send(in_port),)))
+    if trunk.ways:
+        entries += map(trunk.group, (None, *trunk.ports))
     if trees > 1:
         let_through = match(metadata=metadata((NEXT_PORT, port), (TREE, tree)))
         unwrappable = match(metadata=metadata((NEXT_PORT, port), (TREE, tree), (RESTORED, 1)))

@@ -5,11 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from tieset_ctrl.pipeline.facts import Head, Tail, Transit
+from tieset_ctrl.pipeline.facts import Head, Labelled, Tail, Transit
 from tieset_ctrl.topology.model import Dpid, Link
 
 Path = tuple[Link, ...]
-Placed = tuple[Dpid, Head | Transit | Tail]
+Placed = tuple[Dpid, Labelled]
+Place = Link | Dpid  # where a label is held: on a link, or among a switch's groups
+Claim = tuple[int, tuple[Place, ...]]
+
+
+def departures(start: Dpid, path: Path) -> dict[Dpid, Link]:
+    """The link by which the path leaves each switch, in order."""
+    found = {}
+    for link in path:
+        found[start], start = link, link.far(start).dpid
+    return found
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,14 @@ class Wrap:
             one, other = arriving.near(dpid).port, leaving.near(dpid).port
             facts += [(dpid, Transit(self.label, one, other)), (dpid, Transit(self.label, other, one))]
         return tuple(facts)
+
+    @property
+    def facts(self) -> tuple[Placed, ...]:
+        return *self.hops, *self.heads
+
+    @property
+    def claims(self) -> list[Claim]:
+        return [(self.label, (*self.path, self.link.a.dpid, self.link.b.dpid))]
 
     @cached_property
     def switches(self) -> frozenset[Dpid]:

@@ -11,16 +11,24 @@ from typing import Any, TypeAlias, TypeVar
 
 from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.model import Key
-from tieset_ctrl.fabric.core.snapshot import CircuitSnapshot, LegSnapshot, LinkSnapshot, Snapshot, Target
+from tieset_ctrl.fabric.core.snapshot import (
+    CircuitSnapshot,
+    DetoursSnapshot,
+    LegSnapshot,
+    LinkSnapshot,
+    Snapshot,
+    Target,
+)
 from tieset_ctrl.pipeline.entries import format_mac, parse_mac
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES, MAX_TREES
 from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.store.checks import require, whole
 from tieset_ctrl.store.circuit_records import read_circuit, write_circuit
 from tieset_ctrl.store.domain_records import read_leg, read_order, write_leg, write_order
+from tieset_ctrl.store.wrap_records import read_detours, read_wrap, write_detours, write_wrap
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KEY_BYTES = 32
 
 K = TypeVar("K")
@@ -34,9 +42,10 @@ class LaterFormat(Exception):
 
 
 def require_known_format(version: object) -> None:
-    if version != FORMAT_VERSION:
+    """Every record of format 1 is also one of format 2, so a store is migrated by writing it afresh."""
+    if version not in range(1, FORMAT_VERSION + 1):
         named = f"format {version}" if isinstance(version, int) else "an unknown format"
-        raise LaterFormat(f"has {named}, and this release reads format {FORMAT_VERSION}")
+        raise LaterFormat(f"has {named}, and this release reads formats 1 to {FORMAT_VERSION}")
 
 
 def new_snapshot() -> Snapshot:
@@ -62,14 +71,10 @@ def changes(old: Snapshot | None, new: Snapshot) -> Changes:
     found |= _changed("leg", before.legs, new.legs, "~".join, write_leg)
     found |= {("drain", _target_key(target)): None for target in before.drained - new.drained}
     found |= {("drain", _target_key(target)): {} for target in new.drained - before.drained}
-    found |= {("wrap", str(wrap.label)): None for wrap in before.wraps.keys() - new.wraps.keys()}
+    found |= {("wrap", _wrap_key(wrap)): None for wrap in before.wraps.keys() - new.wraps.keys()}
     for wrap, headed in new.wraps.items() - before.wraps.items():
-        found["wrap", str(wrap.label)] = {
-            "link": wrap.link.id,
-            "path": [hop.id for hop in wrap.path],
-            "tree": wrap.tree,
-            "headed": headed,
-        }
+        found["wrap", _wrap_key(wrap)] = write_wrap(wrap) | {"headed": headed}
+    found |= _changed("detours", before.detours, new.detours, str, write_detours)
     return {key: None if value is None else json.dumps(value) for key, value in found.items()}
 
 
@@ -78,6 +83,10 @@ def _changed(
 ) -> dict[tuple[str, str], object]:
     gone = {(kind, spell(key)): None for key in old.keys() - new.keys()}
     return gone | {(kind, spell(key)): write(value) for key, value in new.items() if old.get(key) != value}
+
+
+def _wrap_key(wrap: Wrap) -> str:
+    return f"{wrap.label}/{wrap.link}"
 
 
 def _target_key(target: Target) -> str:
@@ -107,6 +116,7 @@ class _RecordReader:
         self.switches: dict[Dpid, int] = {}
         self.links: dict[Link, LinkSnapshot] = {}
         self.wraps: dict[Wrap, bool] = {}
+        self.detours: dict[Link, DetoursSnapshot] = {}
         self.hosts: dict[int, End] = {}
         self.drained: frozenset[Target] = frozenset()
         self.events: dict[int, Any] = {}
@@ -130,10 +140,9 @@ class _RecordReader:
             self.links[link] = state
             self._take("trunk", link)
         elif kind == "wrap":
-            path = tuple(map(self._link, value["path"]))
-            wrap = Wrap(int(key), self._link(value["link"]), path, *_trees([value["tree"]]))
-            require(wrap.label in LABELS and _leads_round(wrap))
-            self.wraps[wrap] = bool(value["headed"])
+            self.wraps[read_wrap(int(key.partition("/")[0]), value, self._link)] = bool(value["headed"])
+        elif kind == "detours":
+            self.detours[self._link(key)] = read_detours(self._link(key), value, self._link)
         elif kind == "drain":
             self.drained |= {self._link(key) if "-" in key else int(key, 16)}
         elif kind == "circuit":
@@ -174,12 +183,3 @@ class _RecordReader:
 
 def _trees(numbers: Any) -> tuple[int, ...]:
     return tuple(whole(number, range(MAX_TREES)) for number in numbers)
-
-
-def _leads_round(wrap: Wrap) -> bool:
-    dpid = wrap.link.a.dpid
-    for hop in wrap.path:
-        if hop.near(dpid).dpid != dpid:
-            return False
-        dpid = hop.far(dpid).dpid
-    return dpid == wrap.link.b.dpid

@@ -36,9 +36,10 @@ class SqliteTerm:
         self._database = database
         self._trouble: str | None = None
         database.execute("PRAGMA journal_mode = WAL")
-        if stored is None:
+        if stored is None or database.execute("PRAGMA user_version").fetchone()[0] != records.FORMAT_VERSION:
             with database:
                 database.execute("BEGIN")
+                database.execute("DROP TABLE IF EXISTS records")
                 database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                 database.execute(f"PRAGMA user_version = {records.FORMAT_VERSION}")
                 database.execute(SCHEMA)

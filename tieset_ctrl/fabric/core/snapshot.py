@@ -13,6 +13,7 @@ from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.legs import Crossing, Leg, LegStage
 from tieset_ctrl.domains.messages import Request
 from tieset_ctrl.domains.model import Key
+from tieset_ctrl.pipeline.detours import Detours
 from tieset_ctrl.pipeline.entries import Mac
 from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.topology.model import Dpid, End, Link
@@ -27,6 +28,11 @@ class LinkSnapshot(NamedTuple):
     open: tuple[int, ...]  # the trees whose unicast frames it may pass
     flooding: bool
     home: bool = False  # whether the first tree's home tree holds it
+
+
+class DetoursSnapshot(NamedTuple):
+    armed: Detours | None
+    disarmed: tuple[Detours, ...] = ()  # a switch may still have them
 
 
 class SubPathSnapshot(NamedTuple):
@@ -69,6 +75,7 @@ class Snapshot:
     orders: Mapping[str, Order] = field(default_factory=dict)
     legs: Mapping[Key, LegSnapshot] = field(default_factory=dict)
     converged: bool = False  # for a standby to report
+    detours: Mapping[Link, DetoursSnapshot] = field(default_factory=dict)
 
     @property
     def network(self) -> int:

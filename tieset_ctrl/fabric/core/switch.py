@@ -25,7 +25,7 @@ from tieset_ctrl.pipeline.facts import (
 )
 from tieset_ctrl.pipeline.layout import EPOCHS, tree_of
 from tieset_ctrl.pipeline.observe import observe
-from tieset_ctrl.pipeline.render import canary_flow, render, render_wiring, route_flow, single_flow
+from tieset_ctrl.pipeline.render import canary_flow, render, render_singles, render_wiring, route_flow
 from tieset_ctrl.topology.model import Dpid, switch_label
 
 _HOSTS = "hosts"
@@ -227,9 +227,9 @@ class Switch:
 
     def _changes(self) -> list[Change]:
         routes = self.setup.routes
-        old = tables_of(single_flow(self.profile, fact) for fact, had in self._had_fact.items() if had)
+        old = render_singles(self.profile, (fact for fact, had in self._had_fact.items() if had))
         old |= tables_of(route_flow(key, port) for key, port in self._had_route.items() if port)
-        new = tables_of(single_flow(self.profile, fact) for fact in self._had_fact if self.holds(fact))
+        new = render_singles(self.profile, filter(self.holds, self._had_fact))
         new |= tables_of(route_flow(key, routes[key]) for key in self._had_route if key in routes)
         old |= {key: entry for key, entry in self._had_circuit_entry.items() if entry}
         new |= {key: entry for key in self._had_circuit_entry if (entry := self.setup.circuits.get(key))}

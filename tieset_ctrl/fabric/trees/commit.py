@@ -10,18 +10,23 @@ commit is no special case.
   beside it and makes a *ring*. Next hops turn round (see routing), and then the old link closes.
 - Rings share no switch, and a ring's switches hold equal host tables. Otherwise one could flood a frame to
   two others, and both would deliver it.
+- Rings round several dead links open together, and their frames all follow the second version while the old
+  links close. Only then do next hops turn.
+- A bypass stands in for the links that it relies on, until it is sure to be disarmed (see installed_detours).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Mapping, Set
 from functools import partial
 
 from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.flooding import FloodVersions
-from tieset_ctrl.fabric.trees.routing import Ring, Routing
+from tieset_ctrl.fabric.trees.installed_detours import InstalledDetours
+from tieset_ctrl.fabric.trees.routing import Ring, Routing, merged
 from tieset_ctrl.pipeline.facts import Flood, Listen, Open, ServesHosts
+from tieset_ctrl.pipeline.wrap import Path
 from tieset_ctrl.topology.forest import SparseGraph
 from tieset_ctrl.topology.model import Dpid, Link
 
@@ -32,12 +37,14 @@ class OpenLinks:
     def __init__(self, switches: Switches, fact: Callable[[int], Open | Flood]) -> None:
         self.open: set[Link] = set()
         self.may_be_open = SparseGraph()
+        self.stand_ins: set[Link] = set()  # no cables, but bypasses that may join their ends
         self._switches = switches
         self._fact = fact
 
     @property
     def closing(self) -> set[Link]:
-        return (self.may_be_open.forest.links - self.open) | (self.may_be_open.loop_links - self.open)
+        graph = self.may_be_open
+        return ((graph.forest.links - self.open) | (graph.loop_links - self.open)) - self.stand_ins
 
     def let_through(self, link: Link) -> None:
         self.open.add(link)
@@ -78,11 +85,15 @@ class OpenLinks:
         if self._at_both_ends(link, Switch.may):
             self.may_be_open.add(link)
 
-    def settle(self) -> int:
+    def settle(self, relied_on: Set[Link] = frozenset(), stand_ins: Mapping[Link, Path] = {}) -> int:
         """Gives the number of links that are now sure to be closed."""
-        closed = [link for link in self.closing if not self._at_both_ends(link, Switch.may)]
-        for link in closed:
-            self.may_be_open.discard(link)
+        graph = self.may_be_open
+        closed = [link for link in self.closing - relied_on if not self._at_both_ends(link, Switch.may)]
+        for link in (*closed, *self.stand_ins):
+            graph.discard(link)
+        self.stand_ins = {link for link, path in stand_ins.items() if not all(each in graph for each in path)}
+        for link in sorted(self.stand_ins):
+            graph.add(link)
         return len(closed)
 
     def _at_both_ends(self, link: Link, test: Callable[[Switch, Open | Flood], bool]) -> bool:
@@ -92,7 +103,7 @@ class OpenLinks:
 class Commit:
     """Owns which of one tree's links are open, and its rings. `Tree` calls it."""
 
-    def __init__(self, switches: Switches, tree: int) -> None:
+    def __init__(self, switches: Switches, tree: int, detours: InstalledDetours) -> None:
         self.unicast = OpenLinks(switches, partial(Open, tree=tree))
         self.flooding = OpenLinks(switches, Flood) if tree == 0 else None
         self.versions = FloodVersions(switches)
@@ -103,8 +114,16 @@ class Commit:
         self._switches = switches
         self._tree = tree
         self._open_links = (self.unicast, self.flooding) if self.flooding else (self.unicast,)
+        self._detours = detours
         self._ring_at: dict[Dpid, Ring] = {}
+        self._opened_together: set[Link] = set()  # on rings round several dead links
         self._still_flooding: set[Link] = set()  # old links, until the next version has taken over
+
+    @property
+    def at_rest(self) -> set[Link]:
+        """The links that flood, and are on no ring."""
+        rings = {*self._ring_at.values()}
+        return self._open_links[-1].open.difference(*(ring.links for ring in rings))
 
     def resync(self, switch: Switch, links: list[Link]) -> None:
         """Start from what the switch was found to do."""
@@ -134,17 +153,27 @@ class Commit:
         carries: Callable[[Link], bool],
         is_proven: Callable[[Link], bool],
         alive: Set[Link],
+        unconfirmed: Set[Link] = frozenset(),
     ) -> int:
-        """Gives the number of links that have become sure to be closed."""
+        """Gives the number of links that have become sure to be closed.
+
+        Only one end has reported an `unconfirmed` failure, so the other may be on a dead switch.
+        """
         opened, wanted = self.unicast.open, tree - dead
-        closed = sum(open_links.settle() for open_links in self._open_links)
         for link in opened - wanted:
             if not carries(link):
                 self.unicast.close(link)
         self._find_rings(wanted)
-        for link in sorted(wanted - opened):
-            if is_proven(link) and self._ends_are_free(link):
-                self._try_to_open(link)
+        self._disarm()
+        in_doubt = self._detours.in_doubt()
+        closed = sum(open_links.settle(*in_doubt) for open_links in self._open_links)
+        self._find_rings(wanted)
+        new = [link for link in sorted(wanted - opened) if is_proven(link) and self._ends_are_free(link)]
+        if self.flooding and len(opened - alive) > 1:
+            self._open_together(new, wanted, alive, unconfirmed)
+        for link in new:
+            if link not in opened:
+                self._try_to_open(link, unconfirmed)
 
         def rank(link: Link) -> int:
             if link in opened:
@@ -153,24 +182,42 @@ class Commit:
 
         self.routing.follow(tree | opened, rank)
         if self.flooding:
-            self._move_flooding(self.flooding, opened & alive)
+            self._move_flooding(self.flooding, opened & alive, wanted)
+        self._disarm()
+        relied_on, stand_ins = self._detours.in_doubt()
+        for ring in {*self._ring_at.values()}:
+            may_be_skipped = relied_on.union(
+                self._opened_together, self.unicast.stand_ins, *stand_ins.values()
+            )
+            ring.may_turn = ring.is_simple and ring.links.isdisjoint(may_be_skipped)
         return closed
 
-    def _move_flooding(self, flooding: OpenLinks, working: Set[Link]) -> None:
+    def _disarm(self) -> None:
+        rings = [
+            ring.links for ring in {*self._ring_at.values()} if ring.links.isdisjoint(self._opened_together)
+        ]
+        self._detours.disarm(set().union(*rings, *(open_links.closing for open_links in self._open_links)))
+
+    def _move_flooding(self, flooding: OpenLinks, working: Set[Link], wanted: Set[Link]) -> None:
         forest = self.routing.forest.links & self.unicast.open
         self._still_flooding = set()
         for ring in dict.fromkeys(self._ring_at.values()):
-            old, new = ring.links - forest, ring.links - flooding.open
+            together = not ring.links.isdisjoint(self._opened_together)
+            old, new = ring.links - (wanted if together else forest), ring.links - flooding.open
             if (
-                len(old) == len(new) == 1
+                (together or len(old) == len(new) == 1)
                 and old <= self.unicast.open - new
                 and ring.links - old <= working
-                and self.versions.still_needs(ring, min(old))
+                and self.versions.still_needs(ring, old, together)
             ):
                 self._still_flooding |= old
                 forest = forest - new | old
+            elif together:
+                for link in old & self.unicast.open:
+                    self.unicast.close(link)
+                forest -= old
         flooding.open_only(forest)
-        self.versions.retire(working, flooding.is_sure)
+        self.versions.retire(working, flooding.is_sure, self.routing.is_at_rest)
         self.busy |= self.versions.on.keys()
 
     def turn_next_hops(self, wanted: Set[Link]) -> None:
@@ -180,7 +227,8 @@ class Commit:
             if ring is None or self.routing.is_at_rest(ring.switches):
                 self.unicast.close(link)
         self.is_idle = not self.busy and all(
-            open_links.open == wanted and not open_links.closing for open_links in self._open_links
+            open_links.open == wanted and not (open_links.closing or open_links.stand_ins)
+            for open_links in self._open_links
         )
 
     def is_under_way(self, wanted: Set[Link]) -> bool:
@@ -199,13 +247,16 @@ class Commit:
         return closed not in self.unicast.may_be_open and self._open_links[-1].is_sure(opened)
 
     def _find_rings(self, wanted: Set[Link]) -> None:
-        self._ring_at = {}
         graph = self.unicast.may_be_open
-        for link in sorted(graph.loop_links):
-            ring = Ring([link, *(graph.forest.way_round(link) or ())])
-            if not ring.switches.isdisjoint(self._ring_at) and ring.links <= self.unicast.open:
-                self.unicast.close(min(ring.links - wanted))  # not of our making
-            self._ring_at = dict.fromkeys(ring.switches, ring) | self._ring_at
+        self._ring_at = merged(
+            Ring([link, *(graph.forest.way_round(link) or ())]) for link in graph.loop_links
+        )
+        rings = {*self._ring_at.values()}
+        self._opened_together &= set().union(*(ring.links for ring in rings))
+        for ring in rings:
+            if not ring.is_simple and ring.links.isdisjoint(self._opened_together):  # not of our making
+                for link in (ring.links & self.unicast.open) - wanted:
+                    self.unicast.close(link)
         self.frozen, self.busy = set(self._ring_at), set(self._ring_at)
 
     def _ends_are_free(self, link: Link) -> bool:
@@ -218,7 +269,37 @@ class Commit:
             for switch, port in ends
         )
 
-    def _try_to_open(self, link: Link) -> None:
+    def _is_free(self, ring: Ring, new: Set[Link], unconfirmed: Set[Link]) -> bool:
+        return (
+            self.unicast.open.issuperset(ring.links - new)
+            and ring.links.isdisjoint(unconfirmed)
+            and ring.switches.isdisjoint(self.frozen)
+            and ring.switches.isdisjoint(self.versions.on)
+        )
+
+    def _open_together(
+        self, new: list[Link], wanted: Set[Link], alive: Set[Link], unconfirmed: Set[Link]
+    ) -> None:
+        rings = (Ring([link, *way]) for link in new if (way := self.unicast.loop_made_by(link)))
+        for ring in dict.fromkeys(merged(rings).values()):
+            old, links = ring.links - wanted, ring.links.intersection(new)
+            dpids = {end.dpid for link in ring.links - old for end in link}
+            if (
+                len(old) > 1
+                and old.isdisjoint(alive)
+                and self._switches[min(dpids)].profile.trees == 1
+                and self._is_free(ring, links, unconfirmed)
+                and all(map(self._switches.is_responsive, dpids))
+                and self.routing.is_at_rest(end.dpid for link in links for end in link)
+            ):
+                for link in sorted(links):
+                    self.unicast.let_through(link)
+                self._opened_together |= links
+                self._ring_at |= dict.fromkeys(ring.switches, ring)
+                self.frozen |= ring.switches
+                self.busy |= ring.switches
+
+    def _try_to_open(self, link: Link, unconfirmed: Set[Link]) -> None:
         way_round = self.unicast.loop_made_by(link)
         if way_round is None:
             self.unicast.let_through(link)
@@ -226,9 +307,7 @@ class Commit:
         ring = Ring([link, *way_round])
         self.busy |= ring.switches
         if not (
-            self.unicast.open.issuperset(way_round)
-            and ring.switches.isdisjoint(self.frozen)
-            and ring.switches.isdisjoint(self.versions.on)
+            self._is_free(ring, {link}, unconfirmed)
             and all(map(self._switches.is_responsive, ring.switches))
             and self.routing.is_at_rest(ring.switches)
         ):

@@ -8,6 +8,10 @@ it is given there until it leaves (Reitblatt and others, "Abstractions for Netwo
 3. Once that is sure, no frame needs the ordinary flooding on the ring, which breaks and makes as usual.
 4. Once that is sure, the stamps go, and then the version.
 
+Several dead links, such as a dead switch's, make rings that overlap, where no order of turning is safe for
+next hops. These rings get one version, whose stamps flood their unicast frames too until the next hops have
+changed.
+
 Each step follows from the present facts alone. A version passes only open links, and no other ring may open
 where one is left, so it makes no loop however it is interrupted.
 """
@@ -15,6 +19,7 @@ where one is left, so it makes no loop however it is interrupted.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Set
+from itertools import groupby
 
 import networkx as nx
 
@@ -44,29 +49,29 @@ class FloodVersions:
     def forget(self, dpids: Set[Dpid]) -> None:
         self.on = {dpid: version for dpid, version in self.on.items() if dpid not in dpids}
 
-    def still_needs(self, ring: Ring, old: Link) -> bool:
-        """Steps 1 and 2. True while frames may still depend on the old link's flooding."""
-        versions = {
-            dpid: NextFlood(
-                tuple(sorted(end.port for end in ring.link_at if end.dpid == dpid)),
-                next((end.port for end in old if end.dpid == dpid), 0),
-            )
-            for dpid in sorted(ring.switches)
-        }
+    def still_needs(self, ring: Ring, old: Set[Link], unicast: bool = False) -> bool:
+        """Steps 1 and 2. True while frames may still depend on the old links' flooding."""
+        versions = {}
+        for dpid, ends in groupby(sorted(ring.link_at.items()), lambda each: each[0].dpid):
+            ports = {end.port: link in old for end, link in ends}
+            if not all(ports.values()):
+                versions[dpid] = NextFlood(tuple(ports), tuple(filter(ports.__getitem__, ports)), unicast)
         if any(self.on.get(dpid, version) != version for dpid, version in versions.items()):
             return False
         self.on |= versions
-        self._preparing |= ring.switches
+        self._preparing |= versions.keys()
         stamps = {dpid: Stamp(version) for dpid, version in versions.items()}
         for facts in (versions, stamps):
             for dpid, fact in facts.items():
                 self._switches[dpid].put(fact)
             if not all(self._switches[dpid].sure(fact) for dpid, fact in facts.items()):
                 return True
-            self.ready |= ring.links
+            self.ready |= ring.links - old
         return False
 
-    def retire(self, working: Set[Link], floods: Callable[[Link], bool]) -> None:
+    def retire(
+        self, working: Set[Link], floods: Callable[[Link], bool], has_turned: Callable[[Set[Dpid]], bool]
+    ) -> None:
         """Step 4, for each version not prepared in this turn. One with a broken link goes at once."""
         for dpids, links in self._versions(working) if self.on.keys() - self._preparing else ():
             facts = [(self._switches[dpid], self.on[dpid]) for dpid in sorted(dpids)]
@@ -75,7 +80,8 @@ class FloodVersions:
             if is_whole and any(end.dpid in self._switches.absent for end in ends):
                 continue  # after a restart, how far that one had got is unknown
             is_stamped = any(switch.holds(Stamp(version)) for switch, version in facts)
-            if is_whole and is_stamped and not all(map(floods, links)):
+            is_needed = not all(map(floods, links)) or (facts[0][1].unicast and not has_turned(dpids))
+            if is_whole and is_stamped and is_needed:
                 continue
             for switch, version in facts:
                 switch.drop(Stamp(version))

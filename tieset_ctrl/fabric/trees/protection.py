@@ -7,6 +7,7 @@ cache has met. The wrap that it replaces is uninstalled when no head may still u
 from __future__ import annotations
 
 from collections.abc import Callable, Set
+from dataclasses import replace
 
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core.event_log import EventLog
@@ -34,7 +35,7 @@ class Protection:
         self._labels = labels
         self._tree = tree
         self._paths: dict[Link, Path | None] = {}  # the choice for each pending link, made once
-        self._unlabelled: set[Link] = set()
+        self._unlabelled: dict[Link, Wrap] = {}
 
     @property
     def has_work(self) -> bool:
@@ -52,7 +53,8 @@ class Protection:
             self._paths.pop(link, None)
 
     def note_failures(self, links: Set[Link]) -> None:
-        self._labels.met.update(wrap.label for link in links for wrap in self.wraps.get(link, ()))
+        for wrap in (wrap for link in links for wrap in self.wraps.get(link, ())):
+            self._labels.set_met(wrap, True)
         self.reconsider({wrap.link for wrap in self.wraps_over(links)})
 
     def all_wraps(self) -> list[Wrap]:
@@ -95,8 +97,9 @@ class Protection:
     ) -> None:
         for link in sorted(self.pending):
             intact = self.intact_wraps(link) if link in wanted or link in opened else []
-            for wrap in [wrap for wrap in self.wraps.get(link, ()) if wrap not in intact]:
-                self._uninstall(wrap)
+            if intact or link in wanted or link not in opened:  # else it is the detours that carry
+                for wrap in [wrap for wrap in self.wraps.get(link, ()) if wrap not in intact]:
+                    self._uninstall(wrap)
             for wrap in intact:
                 self._install(wrap)
             if link in wanted:
@@ -108,9 +111,10 @@ class Protection:
             if done:
                 self.pending.discard(link)
                 self._paths.pop(link, None)
-        if self._unlabelled and self._labels.find_free() is not None:
-            self.reconsider(self._unlabelled)
-            self._unlabelled.clear()
+        for link, wrap in list(self._unlabelled.items()):
+            if link not in wanted or self._labels.find_free(wrap.claims[0][1]) is not None:
+                self.reconsider({link})
+                del self._unlabelled[link]
 
     def _renew(self, link: Link, path: Path | None, intact: list[Wrap], now: float) -> bool:
         """One step towards this path being the link's only wrap. True when it is."""
@@ -122,8 +126,9 @@ class Protection:
         if target is None:
             return True
         others = [wrap for wrap in intact if wrap is not target]
-        if all(self._passes(self._switches[dpid], fact) for dpid, fact in target.hops):
-            self._labels.met.discard(target.label)
+        is_new = self._labels.is_new(target)
+        if all(self._passes(self._switches[dpid], fact, is_new) for dpid, fact in target.hops):
+            self._labels.set_met(target, False)
             for side, (dpid, head) in enumerate(target.heads):
                 if self._switches[dpid].connected:
                     for wrap in others:
@@ -136,18 +141,19 @@ class Protection:
             self._switches[dpid].sure(head) for dpid, head in target.heads
         )
 
-    def _passes(self, switch: Switch, fact: Transit | Tail) -> bool:
+    def _passes(self, switch: Switch, fact: Transit | Tail, is_new: bool) -> bool:
         """A frame with a label that no cache has met is looked up in the tables themselves."""
-        is_new = fact.label not in self._labels.met and not switch.may(ServesHosts(fact.in_port))
+        is_new = is_new and not switch.may(ServesHosts(fact.in_port))
         return switch.sure(fact) or (is_new and switch.has_accepted(fact))
 
     def _create(self, link: Link, path: Path, now: float) -> Wrap | None:
-        label = self._labels.find_free()
+        wrap = Wrap(0, link, path, self._tree)
+        label = self._labels.find_free(wrap.claims[0][1])
         if label is None:
-            self._unlabelled.add(link)
+            self._unlabelled[link] = wrap
             self._event_log.complain(now, events.EventLimit(change="labels", limit=len(LABELS)))
             return None
-        wrap = Wrap(label, link, path, self._tree)
+        wrap = replace(wrap, label=label)
         self.restore(wrap, headed=False)
         return wrap
 
@@ -156,7 +162,7 @@ class Protection:
             self._switches[dpid].put(fact)
 
     def _uninstall(self, wrap: Wrap) -> None:
-        for dpid, fact in wrap.hops + wrap.heads:
+        for dpid, fact in wrap.facts:
             self._switches[dpid].drop(fact)
         self._labels.release(wrap)
         self.wraps[wrap.link].remove(wrap)

@@ -22,6 +22,21 @@ class Ring:
         self.links = frozenset(links)
         self.link_at = {end: link for link in self.links for end in link}
         self.switches = frozenset(end.dpid for end in self.link_at)
+        self.may_turn = True
+
+    @property
+    def is_simple(self) -> bool:
+        return len(self.links) == len(self.switches)
+
+
+def merged(rings: Iterable[Ring]) -> dict[Dpid, Ring]:
+    """Each switch's ring, where those that share a switch count as one."""
+    ring_at: dict[Dpid, Ring] = {}
+    for each in rings:
+        others = {ring_at[dpid] for dpid in each.switches if dpid in ring_at}
+        ring = Ring(each.links.union(*(other.links for other in others))) if others else each
+        ring_at |= dict.fromkeys(ring.switches, ring)
+    return ring_at
 
 
 class Routing:
@@ -75,14 +90,14 @@ class Routing:
             self._plan()
         ready = [(dpid, key) for dpid in self._waiting.keys() - ring_at for key in self._waiting[dpid]]
         for ring in dict.fromkeys(ring_at[dpid] for dpid in self._waiting if dpid in ring_at):
-            ready += self._ready_on(ring, [dpid for dpid in ring.switches if ring_at[dpid] is ring], opened)
+            ready += self._ready_on(ring, opened) if ring.may_turn else ()
         for dpid, key in ready:
             self._switches[dpid].set_route(key, self._waiting[dpid].pop(key))
         self._waiting = {dpid: turns for dpid, turns in self._waiting.items() if turns}
 
-    def _ready_on(self, ring: Ring, dpids: list[Dpid], opened: Set[Link]) -> Iterator[tuple[Dpid, int]]:
+    def _ready_on(self, ring: Ring, opened: Set[Link]) -> Iterator[tuple[Dpid, int]]:
         """Destinations that leave the ring at one switch are in one state, and get one verdict."""
-        waiting = {dpid: self._waiting[dpid] for dpid in dpids if dpid in self._waiting}
+        waiting = {dpid: self._waiting[dpid] for dpid in ring.switches if dpid in self._waiting}
         keys = list(set().union(*waiting.values()))
         columns: list[Iterable[object]] = []
         for dpid in ring.switches:

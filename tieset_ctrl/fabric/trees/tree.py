@@ -10,6 +10,7 @@ from tieset_ctrl.fabric.ports.context import Context
 from tieset_ctrl.fabric.ports.ports import PORT_DOWN
 from tieset_ctrl.fabric.trees.commit import Commit
 from tieset_ctrl.fabric.trees.home import HomeTree
+from tieset_ctrl.fabric.trees.installed_detours import InstalledDetours
 from tieset_ctrl.fabric.trees.protection import Protection
 from tieset_ctrl.fabric.trees.recovery import TreeRecovery
 from tieset_ctrl.fabric.trees.reporter import SwapReporter
@@ -25,7 +26,8 @@ class Tree:
     def __init__(self, index: int, context: Context, stopwatch: Callable[[], float] | None) -> None:
         settings, _, event_log, switches, labels, links, ports, _ = context
         self.index = index
-        self.commit = Commit(switches, index)
+        self.detours = InstalledDetours(switches, labels)
+        self.commit = Commit(switches, index, self.detours)
         self.protection = Protection(switches, links, labels, event_log, index)
         self.reporter = SwapReporter(event_log, links, self.commit, stopwatch, index)
         self.recovery = TreeRecovery(settings, switches, links, self.protection, self.reporter)
@@ -75,6 +77,7 @@ class Tree:
 
     def forget(self, dpids: Set[Dpid]) -> None:
         self.protection.forget_switches(dpids)
+        self.detours.forget(dpids)
         self.commit.forget(dpids)
 
     # The steps of one turn, in order.
@@ -89,12 +92,14 @@ class Tree:
         self._lost |= self.recovery.step(changed, back_in_service, now)
 
     def open_and_close(self, now: float) -> int:
+        dead = (self.commit.unicast.open - self._links.alive) & self._links.keys()
         return self.commit.open_and_close(
             self.mesh.tree,
             self.mesh.dead,
             lambda link: self._carries(link, now),
             lambda link: self._links[link].confirmed,
             self._links.alive,
+            {link for link in dead if self._has_an_end_up(link)},
         )
 
     def turn_next_hops(self) -> None:
@@ -116,18 +121,29 @@ class Tree:
         self.reporter.follow(wanted, lambda: self.protection.are_in_place(wanted & shown()), now)
 
     def _carries(self, link: Link, now: float) -> bool:
-        """Whether frames sent to this link still arrive, over the link itself or round its wrap."""
+        """Whether frames sent to this link still arrive, over the link itself, its wrap or its detours."""
         state = self._links.get(link)
         if state is None:
             return False
         if link in self._links.alive:  # a drained link works until all that can replace it has
             return self._links.is_usable(link) or self.commit.is_under_way(self.wanted)
-        if state.cause != PORT_DOWN or not self.protection.protects(link):
+        if state.cause != PORT_DOWN or not (
+            self.protection.protects(link) or self.detours.carries(link, self._links.alive)
+        ):
             return False
-        if not any(self._ports[end].up and self._switches.is_responsive(end.dpid) for end in link):
+        if not self._has_an_end_up(link):
             return True
         # One end is up: it has yet to report the failure, or never will, or the link is already back.
         waiting_until = max(self._ports[end].changed_at for end in link) + SECOND_END_GRACE
         if now < waiting_until:
             self._look_again = min(self._look_again, waiting_until)
         return now < waiting_until
+
+    def _has_an_end_up(self, link: Link) -> bool:
+        """A switch that has lost all its links is taken for dead, and reports nothing."""
+        return any(
+            self._ports[end].up
+            and self._switches.is_responsive(end.dpid)
+            and not self._links.alive.isdisjoint(self._ports.links_of(end.dpid))
+            for end in link
+        )

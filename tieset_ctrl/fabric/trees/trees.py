@@ -38,6 +38,7 @@ class Trees(list[Tree], Feature):
             Tree(index, context, stopwatch) for index in range(context.settings.config.tree_count)
         )
         self.mesh = self[0].mesh  # every tree's agents agree on which links there are, and which are dead
+        self.turns = 0  # in which they had news
         self._islands = islands
         self._changed: set[Link] = set()
         self._back_in_service: set[Link] = set()
@@ -96,6 +97,7 @@ class Trees(list[Tree], Feature):
         if self.deadline > now:
             return
         self._has_news = False
+        self.turns += 1
         self._recover(now)
         busy = [tree for tree in self if tree.has_work]
         committing = [tree for tree in busy if tree.is_committing]

@@ -28,6 +28,7 @@ class LogHead(NamedTuple):
     first: int = 0  # the snapshot's number
     last: int = 0
     revision: int = 0
+    format: int = FORMAT_VERSION
 
 
 def later_than(number: int) -> int:
@@ -112,7 +113,7 @@ def _head(value: Value | None) -> LogHead:
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         fields = json.loads(value.data)
         require_known_format(fields["format"])
-        head = LogHead(fields["first"], fields["last"], value.modified)
+        head = LogHead(fields["first"], fields["last"], value.modified, fields["format"])
         if all(type(number) is int for number in head) and 0 < head.first <= head.last < 1 << 63:
             return head
     raise ValueError("the head of its log makes no sense")

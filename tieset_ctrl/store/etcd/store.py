@@ -32,8 +32,10 @@ class EtcdTerm:
         self._client = client
         self._log = log
         self._fence = client.created_at(LEADER, key.created)
-        if snapshot is None:  # before any switch has tables that only this key could recognise
-            self._require(log.append(records.changes(None, self.snapshot), self._fence))
+        # At once, before any switch has tables that only this key could recognise.
+        if snapshot is None or log.head.format != records.FORMAT_VERSION:
+            afresh = dict.fromkeys(log.records) | records.changes(None, self.snapshot)
+            self._require(log.append(afresh, self._fence))
 
     def save(self, snapshot: Snapshot, durably: bool = False) -> None:
         changes = records.changes(self.snapshot, snapshot)
