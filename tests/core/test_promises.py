@@ -25,6 +25,7 @@ from tieset_ctrl.fabric.canaries.canaries import Canaries
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.commit import OpenLinks
+from tieset_ctrl.fabric.trees.installed_detours import InstalledDetours
 from tieset_ctrl.fabric.trees.routing import Routing
 from tieset_ctrl.pipeline.entries import Change, Flow
 from tieset_ctrl.pipeline.layout import Priority, Table
@@ -242,13 +243,14 @@ class Anything(RuleBasedStateMachine):
             else:
                 model.drain(target, force=deed == "force")
 
-    @event(then=st.sampled_from(["cut", "repair", "restart", "drain"]), pick=picks)
+    @event(then=st.sampled_from(["cut", "cut two", "power off", "repair", "restart", "drain"]), pick=picks)
     def come_to_rest(self, then, pick):
         model, link = self.model, self.link(pick)
         self.rest()
         if self.hubs:  # a hub that is the only way between two parts makes promises of its own
             return
         mesh, mark, tree = model.fabric.mesh, len(model.changes), set(model.fabric.mesh.tree)
+        protected = model.fabric.trees[0].protection.wraps
         model.must_reach = model.reached()
         model.switches[self.dpid(pick)].sweep_seconds *= 100
         if then == "restart":
@@ -263,6 +265,14 @@ class Anything(RuleBasedStateMachine):
                     model.drain(target)
             model.converge()
             assert model.faults() == []
+        elif then in ("cut two", "power off") and all(map(model.fabric.detours.covers, protected)):
+            dpid, model.must_reach = self.dpid(pick), set()
+            if then == "cut two":
+                model.cut(link, self.link(pick // 11))
+            else:
+                model.reboot(dpid)
+                model.cut(*(each for each in model.cables if dpid in (each.a.dpid, each.b.dpid)))
+            model.assert_connected()  # before the controller has had a turn
         elif then == "repair" and self.is_safe_to_join(link):
             model.repair(link)
             model.run(1.5)
@@ -327,7 +337,7 @@ def explore(events, config=QUICK, rules=Anything):
 
     for number in itertools.count(FIRST_SEED):
         run_state_machine_as_test(seeded(number)(machine), settings=options)
-        if done["events"] >= events:
+        if done["events"] >= events and done["rests"]:
             return
 
 
@@ -372,6 +382,7 @@ def trust_the_timer(self, now):
         (OpenLinks, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
         (Switches, "confirm", trust_the_barrier, "loop|duplicate|lost"),
         (Canaries, "advance", trust_the_timer, "loop|duplicate|lost"),
+        (InstalledDetours, "in_doubt", lambda _: (set(), {}), "loop|duplicate"),
         (Routing, "_may_turn", lambda *_: True, "loop|lost"),
     ],
 )
