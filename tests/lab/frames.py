@@ -66,3 +66,8 @@ class Tap:
                 if address[2] != socket.PACKET_OUTGOING:
                     self._arrived.append(data)
         return [data for data in self._arrived if ethertype_of(data) in ethertypes]
+
+    def take(self, *ethertypes):
+        """As `arrived`, but only what is new since the last call."""
+        found, self._arrived = self.arrived(*ethertypes), []
+        return found
