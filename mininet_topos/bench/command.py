@@ -21,6 +21,7 @@ _MOST_STATIONS = 2000
 _SUITE_OF_OPTION = {
     "plot": "rstp",
     "power_cuts": "rstp",
+    "interval": "rstp",
     "parts": "recovery",
     "trees": "recovery",
     "backup": "recovery",
@@ -51,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--no-detours", action="store_true", help="rstp and scale: run with `recovery.detours: false`"
+    )
+    parser.add_argument(
+        "--interval", type=whole_number(1, 100), metavar="MS", help="rstp: between frames (default 1)"
     )
     parser.add_argument("--parts", nargs="+", choices=_RECOVERY_PARTS, help="recovery: only these")
     parser.add_argument("--trees", type=whole_number(1, MAX_TREES), help="recovery: how many (default 1)")
@@ -91,7 +95,13 @@ def _bench_rstp(options: argparse.Namespace) -> int:
 
         power_cuts = min(options.cuts, _MOST_POWER_CUTS) if options.power_cuts is None else options.power_cuts
         comparison = Rivalry(
-            topology, options.launcher, options.cuts, options.seed, power_cuts, not options.no_detours
+            topology,
+            options.launcher,
+            options.cuts,
+            options.seed,
+            power_cuts,
+            not options.no_detours,
+            (options.interval or 1) / 1000,
         ).run()
     print(json.dumps(comparison.as_json()) if options.json else comparison.as_table())
     if options.plot:

@@ -39,10 +39,9 @@ from tieset_ctrl.topology.model import Dpid, Link, Topology
 
 _RECOVERY = {"revert_after": 0.5}
 _CROSSING_PAIRS = 3
-_NEAR_INTERVAL = 0.001
 _FAR_PAIRS = 3
 #: Sparse, since after a flush RSTP floods these frames, and one process forwards for every bridge.
-_FAR_INTERVAL = 0.005
+_SPARSER = 5
 #: Lets RSTP's topology-change timer (3 s) run out, so that no trial pays for the one before.
 _RSTP_REST_SECONDS = 3.0
 _QUIET_SECONDS = 0.5
@@ -59,6 +58,8 @@ class Rivalry:
     #: How many times a transit switch dies.
     power_cuts: int = 0
     detours: bool = True
+    #: Seconds between the frames of the streams across a failure. The others are sparser.
+    interval: float = 0.001
 
     def run(self) -> RstpComparison:
         """Tieset takes half of its turn before RSTP and half after, so that a drift favours neither."""
@@ -152,7 +153,9 @@ class Rivalry:
                 )
 
     def _streams(self, network: Network, link: Link) -> list[Stream]:
-        return streams_across(network, link) + _both_ways(network, self._far_pairs, _FAR_INTERVAL)
+        return streams_across(network, link, self.interval) + _both_ways(
+            network, self._far_pairs, _SPARSER * self.interval
+        )
 
     def _streams_through(self, network: Network, dpid: Dpid) -> list[Stream]:
         """As across a link, with the nearest pair for its ends. Every neighbour hears the broadcast."""
@@ -161,9 +164,9 @@ class Rivalry:
         hearers = (listeners(network) | {network.hosts[each] for each in near}) - {network.hosts[dpid]}
         far = [pair for pair in self._far_pairs if dpid not in pair]
         return [
-            *_both_ways(network, [nearest], _NEAR_INTERVAL),
-            broadcast(network.hosts[nearest[0]], hearers),
-            *_both_ways(network, others + far, _FAR_INTERVAL),
+            *_both_ways(network, [nearest], self.interval),
+            broadcast(network.hosts[nearest[0]], hearers, _SPARSER * self.interval),
+            *_both_ways(network, others + far, _SPARSER * self.interval),
         ]
 
     def _record(self, contender: Contender, event: LinkChange, where: Link | Dpid, report: Report) -> None:
