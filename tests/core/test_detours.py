@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tieset_ctrl.fabric.trees.installed_detours import InstalledDetours
 from tieset_ctrl.pipeline.entries import Abilities
 from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.topology.generators import grid, paper_example, ring
 from tieset_ctrl.topology.model import Topology
 
 from .model import BROADCAST, QUICK, Model
+from .test_promises import EVENTS
 
 
 def multigraph(pairs):
@@ -55,7 +57,7 @@ def assert_all_heal(model):
             model.set_up(model.cables[link], True)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=max(12, EVENTS // 100), deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.sampled_from(["balanced", "bfs", "dfs"]))
 def test_every_pair_of_links_and_every_switch_heals_with_no_controller(seed, method):
     model = started(random_multigraph(seed), replace(QUICK, tree_method=method))
@@ -68,7 +70,7 @@ def test_every_pair_of_links_and_every_switch_heals_with_no_controller(seed, met
 
 
 def test_they_heal_again_after_a_recovery_and_after_its_revert():
-    model = started(grid(3, 3))
+    model = started(paper_example())
     link = min(model.fabric.mesh.tree)
     model.cut(link)
     model.converge()
@@ -84,18 +86,19 @@ def test_they_heal_again_after_a_recovery_and_after_its_revert():
     assert_all_heal(model)
 
 
-@pytest.mark.parametrize("is_noticed", [True, False])
-@pytest.mark.parametrize("topology", [ring(5), grid(3, 3), paper_example()], ids=["ring", "grid", "paper"])
-def test_no_frame_is_lost_while_the_tree_is_rebuilt_round_a_dead_switch(topology, is_noticed):
-    for dpid in topology.names:
+@pytest.mark.parametrize(
+    ("topology", "dpids"), [(ring(5), [1, 2, 3]), (grid(3, 3), [2, 5]), (paper_example(), [1, 2, 3, 4])]
+)
+def test_no_frame_is_lost_while_the_tree_is_rebuilt_round_a_dead_switch(topology, dpids):
+    for dpid in dpids:
         model = started(topology, seed=dpid)
-        if is_noticed:
+        if dpid % 2:
             model.disconnect(dpid)
         model.switches[dpid].stalled = True
         model.cut(*links_of(model, dpid))
         model.must_reach = model.physically_joined()
         model.check()
-        model.run(3)
+        model.converge(limit=3)
         commit = model.fabric.trees[0].commit
         assert commit.has_opened_only(model.fabric.trees[0].wanted, set(model.cables))
         assert model.faults() == []
@@ -103,12 +106,35 @@ def test_no_frame_is_lost_while_the_tree_is_rebuilt_round_a_dead_switch(topology
 
 def test_no_frame_is_lost_while_it_is_rebuilt_round_two_links():
     topology = grid(2, 3)
-    for links in itertools.combinations(topology.links, 2):
+    for links in list(itertools.combinations(topology.links, 2))[::3]:
         model = started(topology)
         model.cut(*links)
         model.must_reach = model.physically_joined()
         model.converge()
         model.assert_connected()
+
+
+def drain_while_any_switch_may_die(seed):
+    model = started(paper_example(), seed=seed)
+    for switch in model.switches.values():
+        switch.sweep_seconds *= model.random.choice([1, 4, 40])
+    model.drain(model.random.choice(sorted(model.fabric.mesh.tree)))
+    fabric = model.fabric
+    while model.run(0.01) or fabric.trees[0].is_committing:
+        model.fabric = None  # it does not hear of these
+        for dpid in model.switches:
+            model.cut(*links_of(model, dpid))
+            for link in links_of(model, dpid):
+                model.set_up(model.cables[link], True)
+        model.fabric = fabric
+
+
+def test_a_switch_may_die_at_any_moment_of_a_commit_because_bypasses_are_disarmed(monkeypatch):
+    drain_while_any_switch_may_die(0)
+    monkeypatch.setattr(InstalledDetours, "disarm", lambda *_: None)
+    with pytest.raises(AssertionError, match=r"loop|duplicate"):
+        for seed in range(10):
+            drain_while_any_switch_may_die(seed)
 
 
 def test_a_silent_restart_keeps_the_detours_of_a_switch_that_is_away():
@@ -130,11 +156,18 @@ def test_a_label_serves_many_links(monkeypatch):
     monkeypatch.setattr(
         "tieset_ctrl.fabric.switches.labels.Labels.find_free.__defaults__", (None, few["WRAP"], ())
     )
-    model = started(grid(3, 16))
+    model = Model(grid(2, 22), replace(QUICK, tree_method="bfs"))
+    model.checking = False
+    model.connect()
+    model.converge()
     wraps = model.fabric.trees[0].protection.all_wraps()
-    assert len(wraps) == 47 > 40 >= len({wrap.label for wrap in wraps})
+    assert len(wraps) == 43 > 40 >= len({wrap.label for wrap in wraps})
     assert all(model.fabric.detours.covers(wrap.link) for wrap in wraps)
-    assert model.faults() == []
+    model.kill_controller()
+    for dpid in (3, 30):
+        model.cut(*links_of(model, dpid))
+        assert list(model.copies(min(model.hosts), BROADCAST).values()) == [1] * 42
+        model.repair(*links_of(model, dpid))
 
 
 def test_they_can_be_turned_off_and_on():

@@ -24,8 +24,8 @@ from tieset_ctrl.errors import UserError
 from tieset_ctrl.fabric.canaries.canaries import Canaries
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.switches.switches import Switches
-from tieset_ctrl.fabric.trees.commit import OpenLinks
-from tieset_ctrl.fabric.trees.installed_detours import InstalledDetours
+from tieset_ctrl.fabric.trees.commit import Commit, OpenLinks
+from tieset_ctrl.fabric.trees.flooding import FloodVersions
 from tieset_ctrl.fabric.trees.routing import Routing
 from tieset_ctrl.pipeline.entries import Change, Flow
 from tieset_ctrl.pipeline.layout import Priority, Table
@@ -354,11 +354,12 @@ def test_they_hold_with_several_trees(count, backup):
     assert done["rests"] > 0
 
 
-def flood_before_breaking(self, forest):
+def flood_before_breaking(self, flooding, *_):
+    forest = self.routing.forest.links & self.unicast.open
     for link in forest:
-        self.let_through(link)
-    for link in self.open - forest:
-        self.close(link)
+        flooding.let_through(link)
+    for link in flooding.open - forest:
+        flooding.close(link)
 
 
 def trust_the_barrier(self, switch, change_set):
@@ -375,18 +376,52 @@ def trust_the_timer(self, now):
     return ()
 
 
+def fail_and_repair_on_slow_switches(seed):
+    """A silent failure, a dead switch, and their repairs, which may lose nothing."""
+    model = Model(ring(5), seed=seed)
+    model.checking = False
+    model.start().checking = True
+    for switch in model.switches.values():
+        switch.sweep_seconds = QUICK_SWEEP * model.random.choice([1, 10, 100])
+    link, dpid = (
+        model.random.choice(sorted(model.fabric.mesh.tree)),
+        model.random.choice(sorted(model.switches)),
+    )
+    for links in ([link], [each for each in model.cables if dpid in (each.a.dpid, each.b.dpid)]):
+        model.must_reach = set()
+        if len(links) == 1:
+            model.cables[link].deaf |= set(link)
+            while link in model.fabric.links.alive:
+                model.run(0.002)
+            model.cables[link].deaf.clear()  # it wakes while the commit is under way
+        else:
+            model.cut(*links)
+        model.check()
+        model.converge()
+        model.must_reach = model.reached()
+        model.repair(*links)
+        model.run(2)
+        model.converge()
+
+
+def test_that_scenario_passes_without_sabotage():
+    fail_and_repair_on_slow_switches(0)
+    fail_and_repair_on_slow_switches(1)
+
+
 @pytest.mark.parametrize(
     ("owner", "name", "sabotage", "symptom"),
     [
-        (OpenLinks, "open_only", flood_before_breaking, "loop|duplicate"),
+        (Commit, "_move_flooding", flood_before_breaking, "loop|duplicate"),
         (OpenLinks, "loop_made_by", lambda *_: None, "loop|duplicate|lost"),
         (Switches, "confirm", trust_the_barrier, "loop|duplicate|lost"),
         (Canaries, "advance", trust_the_timer, "loop|duplicate|lost"),
-        (InstalledDetours, "in_doubt", lambda _: (set(), {}), "loop|duplicate"),
+        (FloodVersions, "still_needs", lambda *_: False, "lost"),
         (Routing, "_may_turn", lambda *_: True, "loop|lost"),
     ],
 )
 def test_change_sets_in_the_wrong_order_are_caught(monkeypatch, owner, name, sabotage, symptom):
     monkeypatch.setattr(owner, name, sabotage)
     with pytest.raises(AssertionError, match=symptom):
-        explore(3000)
+        for seed in range(20):
+            fail_and_repair_on_slow_switches(seed)

@@ -78,8 +78,9 @@ def test_forged_and_replayed_probes_neither_make_nor_break_a_link(start):
     with ExitStack() as stack:
         taps = {dpid: stack.enter_context(Tap.on_host(host)) for dpid, host in network.hosts.items()}
         trunk = stack.enter_context(Tap.on_switch_port(interface(network.links[0].a)))
-        spy = network.add_host(1)
-        spy_tap = stack.enter_context(Tap.on_host(spy))
+        # A host that relays a fresh probe may have its own port blocked, so these two carry no stream.
+        measured = list(network.hosts.values())
+        spy_tap, other_spy = (stack.enter_context(Tap.on_host(network.add_host(dpid))) for dpid in (1, 3))
         from_host_port = wait_for("a probe on a host port", lambda: spy_tap.arrived(LLDP, PROBE))
         from_trunk = wait_for("a probe on a trunk", lambda: trunk.arrived(LLDP, PROBE))
         controller.wait_converged(network)
@@ -92,9 +93,9 @@ def test_forged_and_replayed_probes_neither_make_nor_break_a_link(start):
             for at in range(14, len(data), 5)
         ]
         truncated = [data[:20] for data in genuine]
-        with Traffic(streams_everywhere(network.hosts.values())) as traffic:
+        with Traffic(streams_everywhere(measured)) as traffic:
             for data in genuine + altered + truncated:
-                for tap in (spy_tap, taps[3]):
+                for tap in (spy_tap, other_spy):
                     tap.send(data)
                 time.sleep(0.01)
             time.sleep(1)

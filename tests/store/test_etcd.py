@@ -39,7 +39,10 @@ def format_1():
 
 def test_format_1_opens_whole(opened, etcd_url, client, snapshot):
     write(client, format_1())
-    assert opened(etcd_url).poll().term.snapshot == snapshot
+    term = opened(etcd_url).poll().term
+    assert term.snapshot == snapshot and b'"format": 2' in everything(client)["head"]
+    term.save(without := replace(snapshot, wraps={}))
+    assert opened(etcd_url).read() == without
 
 
 @pytest.mark.parametrize(

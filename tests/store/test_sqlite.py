@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -33,6 +34,14 @@ def test_format_1_opens_whole(opened, path, snapshot):
         5,
         1,
     )
+
+
+def test_format_1_is_written_afresh_so_that_no_old_record_outlives_its_wrap(opened, path, snapshot):
+    store = opened(str(path))
+    store.poll().term.save(without := replace(snapshot, wraps={}))
+    assert store.read() == without
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
 
 
 def test_only_its_owner_can_read_a_new_file(opened, tmp_path):
@@ -86,7 +95,7 @@ def test_a_place_that_cannot_hold_a_file(opened, tmp_path):
         (lambda text: text[:500], "is cut short"),
         (lambda text: "[]", "was not made by"),
         (lambda text: "[" * 100_000, "is not JSON"),
-        (lambda text: text.replace('"tieset_state": 1', '"tieset_state": 2'), "has format 2"),
+        (lambda text: text.replace('"tieset_state": 1', '"tieset_state": 3'), "has format 3"),
         (lambda text: text.replace('"kbps": 30000', '"kbps": -1'), "circuit record 'local'"),
     ],
 )

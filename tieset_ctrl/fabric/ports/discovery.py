@@ -90,7 +90,8 @@ class Discovery(Feature):
             port.heard_a_host = True
 
     def is_deciding(self, port: Port) -> bool:
-        if not port.up or not self._switches[port.end.dpid].connected or self._is_border(port):
+        is_away = port.end.dpid in self._switches.absent or port.end.dpid in self._switches.stalled
+        if not port.up or is_away or self._is_border(port):
             return False
         if port.link:
             if self._links.is_alive(port.link):

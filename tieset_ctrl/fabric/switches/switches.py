@@ -66,7 +66,8 @@ class Switches(dict[Dpid, Switch], Part):
 
     @property
     def is_settled(self) -> bool:
-        return all(switch.at_rest for switch in self.values() if switch.connected)
+        """One that has stalled counts as away: after a power cut its connection only hangs."""
+        return all(each.at_rest for each in self.values() if each.connected and each.dpid not in self.stalled)
 
     def is_responsive(self, dpid: Dpid) -> bool:
         return dpid not in self.absent and dpid not in self.stalled and dpid not in self.faulty

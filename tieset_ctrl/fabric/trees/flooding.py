@@ -1,7 +1,7 @@
 """Floods with no gap while a ring swaps its links: a second version of the flooding, under a tag of its own.
 
 The rest of the tree hangs from the ring, so a flooded frame enters the ring once, and keeps the version that
-it is given there until it leaves (Reitblatt and others, "Abstractions for Network Update").
+it is given there until it leaves.
 
 1. The ring's switches pass the next version along every link but the old one.
 2. Once that is sure, each *stamps* the frames that enter the ring with it.
