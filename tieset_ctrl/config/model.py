@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from urllib.parse import urlsplit
 
 from tieset_ctrl.domains.model import RoutingPolicy
+from tieset_ctrl.pipeline.membership import Membership
 from tieset_ctrl.tiesets.policy import Criterion
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
@@ -46,6 +47,8 @@ class SwitchConfig:
     name: str | None = None
     position: Mapping[str, float] | None = None  # x and y, or latitude and longitude
     ports: Mapping[int, PortRole] = field(default_factory=dict)
+    vlans: Mapping[int, Membership] = field(default_factory=dict)  # by port
+    database: bool = True  # false for a switch whose database is not to be waited for or used
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,17 @@ class DomainConfig:
     policy: RoutingPolicy = RoutingPolicy()  # noqa: RUF009 (a tuple)
     peers: Mapping[str, Peer] = field(default_factory=dict)
     offers: frozenset[End] = frozenset()  # the ports on which other domains' circuits may end
+
+
+@dataclass(frozen=True)
+class OvsdbConfig:
+    listen: Address | None = None
+    connect: tuple[str, ...] | None = None  # None for the local socket, where it can be read
+
+    @property
+    def is_expected(self) -> bool:
+        """Whether every Open vSwitch should have its database read."""
+        return bool(self.listen or self.connect)
 
 
 @dataclass(frozen=True)
@@ -117,6 +131,7 @@ class Config:
     domain: DomainConfig = DomainConfig()
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names
     detours: bool = True
+    ovsdb: OvsdbConfig = OvsdbConfig()
 
     def name_of(self, dpid: Dpid) -> str:
         switch = self.switches.get(dpid)

@@ -71,6 +71,7 @@ SOURCE = CHOICE = Field(52, 12)  # the second overwrites the first
 ROUTE_KEY = Field(DESTINATION.shift, DESTINATION.bits + TREE.bits)
 
 MAX_PORT = (1 << LOGICAL_IN.bits) - 1
+LOCAL_PORT = 65534  # the bridge's own interface, as Open vSwitch numbers it
 MAX_SWITCHES = (1 << DESTINATION.bits) - 1
 
 MAX_TREES = 1 << TREE.bits

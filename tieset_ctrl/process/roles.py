@@ -83,6 +83,9 @@ class Leader:
                 fabric.peering.hear(peer, messages, time.monotonic())
         self._hold(not has_lease and self._may_share_the_network())
         for command in () if self._is_holding else fabric.advance(time.monotonic()):
+            if isinstance(command, protocol.ReadDatabase):
+                self.handle(protocol.DatabaseRead(command.dpid, None, command.number))
+                continue
             self._sessions.send(command)
             if isinstance(command, protocol.ChangeSet) and command.batches:
                 os.sched_yield()  # a switch on this machine is woken on our core, and would wait for the rest

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.pipeline.entries import Abilities, Change, Mac, Tables
 from tieset_ctrl.topology.model import Dpid, End
 
@@ -14,6 +15,7 @@ class PortInfo(NamedTuple):
     mac: Mac
     up: bool
     mbps: float = 0  # 0 when the switch does not say
+    name: str = ""  # its first 15 bytes
 
 
 @dataclass
@@ -65,6 +67,16 @@ class FrameIn:
 class HostExpired:
     end: End
     mac: Mac
+    vlan: int | None = None
+
+
+@dataclass
+class DatabaseRead:
+    """Comes in answer to `ReadDatabase`, and whenever the bridge changes or its database comes or goes."""
+
+    dpid: Dpid
+    bridge: Bridge | None  # None if no database that can be read has it
+    asked: int = 0  # the last `ReadDatabase` of this switch that it is sure to be no older than
 
 
 @dataclass
@@ -105,6 +117,7 @@ Event: TypeAlias = (
     | CountersRead
     | FrameIn
     | HostExpired
+    | DatabaseRead
     | Confirmed
     | Rejected
     | ReadRefused
@@ -152,4 +165,12 @@ class ReadCounters:
     dpid: Dpid
 
 
-Command: TypeAlias = ChangeSet | Flip | SendFrame | ReadTables | ReadPorts | ReadCounters
+@dataclass
+class ReadDatabase:
+    """A port exists in the database before it does in OpenFlow, so the answer knows every port seen so far."""
+
+    dpid: Dpid
+    number: int
+
+
+Command: TypeAlias = ChangeSet | Flip | SendFrame | ReadTables | ReadPorts | ReadCounters | ReadDatabase
