@@ -26,6 +26,7 @@ def test_status_names_what_is_at_risk(tieset):
     assert tieset("status").lines == [
         "AT RISK: nothing has failed; 1 link unprotected",
         "5 switches, 6 links, 2 tie-sets, 5 hosts",
+        "Protected links also survive a second link or a dead switch with no controller, where a path is left.",
         "",
         "At risk",
         f"edge-4 - s5 ({SPUR}) no way round: if it fails, the network splits",
@@ -38,7 +39,8 @@ def test_json_is_the_api_s(tieset, controller, name):
 
 
 def test_tables(tieset):
-    assert tieset("links", "s5").lines[1:] == [f"{SPUR} edge-4 - s5 tree 1 UNPROTECTED"]
+    assert tieset("links", "s5").lines[1:] == [f"{SPUR} edge-4 - s5 tree 1 UNPROTECTED -"]
+    assert tieset("links", "s1p1").lines[1].endswith(" link, second link, switch")
     assert tieset("hosts", "new york").lines[1:] == ["02:00:00:00:00:03 New York 3"]
     assert tieset("hosts", "0200.0000.0002").lines[1:] == ["02:00:00:00:00:02 大阪 4"]
     assert not tieset("hosts", "02:00:00:00:00:99", status=1).out
@@ -89,6 +91,7 @@ def test_what_if(tieset, controller):
     survived = tieset("what-if", protected).out
     assert "would stay connected" in survived
     assert "the switches heal it at once" in survived
+    assert "The switches alone would heal it." in survived
     split = tieset("what-if", "edge-4", status=1).lines
     assert split[0] == "If switch edge-4 failed, the network would SPLIT: 1 switch and 2 hosts cut off."
     assert split[2:4] == ["Cut off", "s5"]
@@ -105,7 +108,8 @@ def test_events(tieset):
 
 
 def test_verify(tieset):
-    assert "no loop" in tieset("verify").out
+    first, second = tieset("verify").lines
+    assert "no loop" in first and "heal any two links or any one switch" in second
 
 
 def test_a_proxy_is_ignored_and_a_name_need_not_fit_the_terminal():

@@ -119,7 +119,8 @@ def test_traffic_is_counted_each_way(running, controller):
 
 def test_verify_takes_up_to_three_failures(tieset):
     assert tieset("verify", "--failures", 0).out.endswith("every host reached\n")
-    assert tieset("verify", "--failures", 3).out.endswith("with any two or three dead\n")
+    assert tieset("verify", "--failures", 1).out.endswith("also with any one link dead\n")
+    assert tieset("verify", "--failures", 3).lines[0].endswith("with any two or three dead")
     assert "from 0 to 3" in tieset("verify", "--failures", 4, status=2).err
 
 

@@ -469,7 +469,7 @@ class Model:
         assert self.reached() == joined
         assert {(one, other) for one in self.hosts for other in self.copies(one, BROADCAST)} == joined
 
-    def faults(self, failures=1):
+    def faults(self, failures=1, deep=False):
         ports = self.fabric.ports
         network = walker.NetworkTables(
             {dpid: switch.accepted.tables.values() for dpid, switch in self.switches.items()},
@@ -478,8 +478,9 @@ class Model:
             self.fabric.hosts.places,
             [end for end, port in ports.items() if not port.up],
             [circuit_ends(circuit) for circuit in views.wiring(self.fabric)["circuits"]],
+            list(filter(self.fabric.detours.covers, self.fabric.mesh.links)),
         )
-        return list(verifier.verify(network, failures))
+        return list(verifier.verify(network, failures, deep))
 
     def status(self):
         return views.status(self.fabric)

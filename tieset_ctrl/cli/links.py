@@ -25,9 +25,9 @@ def execute(options: argparse.Namespace) -> int:
     if options.json:
         print_json(links)
     else:
-        heads = ["LINK", "BETWEEN", "ROLE", "COST", "PROTECTED BY"]
+        heads = ["LINK", "BETWEEN", "ROLE", "COST", "PROTECTED BY", "SURVIVES"]
         rows = [
-            [link["id"], network.between(link["id"]), _role(link), f"{link['cost']:g}", _protection(link)]
+            [link["id"], network.between(link["id"]), _role(link), f"{link['cost']:g}", *_protection(link)]
             for link in links
         ]
         if client.get("status")["trees"] > 1:
@@ -49,5 +49,6 @@ def _role(link: Json) -> str:
     return f"{'DOWN' if link['role'] == 'down' else link['role']}{', flapping' * link['flapping']}"
 
 
-def _protection(link: Json) -> str:
-    return "UNPROTECTED" if is_unprotected(link) else link["protected_by"] or "-"
+def _protection(link: Json) -> tuple[str, str]:
+    survives = ", ".join(link["survives"]).replace("_", " ")
+    return "UNPROTECTED" if is_unprotected(link) else link["protected_by"] or "-", survives or "-"

@@ -36,6 +36,8 @@ def execute(options: argparse.Namespace) -> int:
             counts.append(("peers", "peer"))
         settling = "" if status["converged"] else "; the network is still changing"
         say(", ".join(counted(status[key], noun) for key, noun in counts) + settling)
+        if survival := _survival(status, network):
+            say(survival)
         if ha_status := _ha_status(status):
             say(ha_status)
         if several and status["trees_needed"] > status["trees"]:
@@ -79,6 +81,17 @@ def _headline(status: Json, faults: list[str]) -> str:
     if not status["switches"]:
         return f"EMPTY: {', '.join(faults)}"
     return f"{'SPLIT' if status['partitions'] > 1 else 'DEGRADED'}: {', '.join(faults)}; {risk}"
+
+
+def _survival(status: Json, network: Inventory) -> str | None:
+    """The headline has told of the links that have no protection at all."""
+    if count := status["links_without_detours"]:
+        links = f"{counted(count, 'link')} {'has' if count == 1 else 'have'}"
+        return f"{links} no detours, so a second link or a dead switch may need the controller."
+    if not any(link["protected_by"] for link in network.links.values()):
+        return None
+    links = "Protected links" if status["unprotected_links"] else "All links"
+    return f"{links} also survive a second link or a dead switch with no controller, where a path is left."
 
 
 def _ha_status(status: Json) -> str | None:

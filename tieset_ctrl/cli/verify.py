@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import itertools
 import time
 from contextlib import suppress
 from typing import Any
 
 from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.options import add_client_options, checked
-from tieset_ctrl.cli.output import print_json, say, warn
+from tieset_ctrl.cli.output import print_json, print_section, say, warn
 from tieset_ctrl.config import values
 from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.pipeline.portable import entry_from_json
 from tieset_ctrl.pipeline.verifier import verify
 from tieset_ctrl.pipeline.walker import CircuitEnds, Fault, NetworkTables
-from tieset_ctrl.topology.model import End, Link, switch_label
+from tieset_ctrl.planning.wording import counted
+from tieset_ctrl.topology.model import End, Link, format_dpid, parse_link, switch_label
 
 MAX_FAULTS = 20
 PATIENCE = 10.0  # seconds, for the network to hold still
@@ -35,9 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--failures",
         type=checked(values.whole(0, len(_ALSO_PROVED) - 1)),
-        default=1,
         metavar="K",
-        help="try every set of up to K dead links (%(default)s); beyond one, only for loops and duplicates",
+        help="0 or 1 tries only that many dead links, and no dead switch; 2 or 3 also tries every set of that many "
+        "for loops and duplicates (by default each link, each pair that a frame meets, and each switch)",
     )
     add_client_options(parser)
 
@@ -45,11 +45,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     network, unread = _read_at_rest(ApiClient(options))
     faults = [Fault("unread", f"{cause}, so its tables are unknown") for cause in unread]
-    faults = faults or list(itertools.islice(verify(network, options.failures), MAX_FAULTS))
+    failures = 1 if options.failures is None else options.failures
+    deep = options.failures not in (0, 1)
+    unhealed: list[Fault] = []
+    for found in () if faults else verify(network, failures, deep):
+        (unhealed if found.kind == "needs the controller" else faults).append(found)
+        if len(faults) == MAX_FAULTS:
+            break
+    unhealed.sort(key=lambda each: (each.failed_switch is None, each.failed_switch, each.failed_links))
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
     counts |= {"circuits": len(network.circuits)} if network.circuits else {}
     if options.json:
-        print_json(counts | {"faults": [_fault_json(fault) for fault in faults]})
+        lists = {"faults": faults, "needs_controller": unhealed}
+        print_json(counts | {key: list(map(_fault_json, each)) for key, each in lists.items()})
         return int(bool(faults))
     for fault in faults:
         say(str(fault))
@@ -58,8 +66,21 @@ def execute(options: argparse.Namespace) -> int:
         found = f"{len(faults)} fault{'s' * (len(faults) > 1)}"
         print(f"{scope}: {'at least ' * (len(faults) == MAX_FAULTS)}{found}")
     else:
-        print(f"{scope}: no loop, no duplicate, every host reached{_ALSO_PROVED[options.failures]}")
+        print(f"{scope}: no loop, no duplicate, every host reached{_ALSO_PROVED[failures]}")
+        if deep:
+            print(_deep_verdict(unhealed))
+    print_section("Needs the controller", [(each.failure, each.text) for each in unhealed], "--json")
     return int(bool(faults))
+
+
+def _deep_verdict(unhealed: list[Fault]) -> str:
+    if not unhealed:
+        return "The switches alone also heal any two links or any one switch, where a path is left."
+    switches = sum(each.failed_switch is not None for each in unhealed)
+    return (
+        "No two links and no one switch cause a loop or a duplicate, but the controller is needed for "
+        f"{counted(len(unhealed) - switches, 'pair')} of links and {counted(switches, 'switch')}."
+    )
 
 
 def _read_at_rest(client: ApiClient) -> tuple[NetworkTables, list[str]]:
@@ -96,6 +117,7 @@ def _read(client: ApiClient) -> tuple[NetworkTables, list[str]]:
         {parse_mac(host["mac"]): _end(host) for host in wiring["hosts"]},
         [_end(end) for end in wiring["dead_ports"]],
         [circuit_ends(circuit) for circuit in wiring["circuits"]],
+        [parse_link(link) for link in wiring.get("covered", ())],  # an older controller has no detours
     )
     return network, unread
 
@@ -125,4 +147,5 @@ def _fault_json(fault: Fault) -> dict[str, object]:
         "path": list(map(str, fault.path)),
         "failed_link": fault.failed_link.id if fault.failed_link else None,
         "failed_links": [link.id for link in fault.failed_links],
+        "failed_switch": None if fault.failed_switch is None else format_dpid(fault.failed_switch),
     }

@@ -29,6 +29,9 @@ def execute(options: argparse.Namespace) -> int:
         print_json(forecast)
     else:
         say(f"If {' and '.join(map(network.describe, targets))} failed, {_verdict(forecast)}.")
+        several = client.get("status")["trees"] > 1
+        if healer := _healer(forecast, several):
+            say(healer)
         if forecast["lost_mbps"]:
             say(f"Circuits would LOSE {rate(forecast['lost_mbps'])} Mbit/s.")
         unprotected = set(network.unprotected())
@@ -36,7 +39,8 @@ def execute(options: argparse.Namespace) -> int:
             [network.link_name(link)] for link in forecast["unprotected_links"] if link not in unprotected
         ]
         print_section("Cut off", [[network.name(dpid)] for dpid in forecast["cut_off"]], "--json")
-        several = client.get("status")["trees"] > 1
+        waiting = [[network.name(dpid)] for dpid in forecast["waiting"]]
+        print_section("Waiting for the controller", waiting, "--json")
         print_section("Recovery", _recoveries(network, forecast["recoveries"], several), "--json")
         worst_first = sorted(forecast["circuits"], key=lambda each: -each["lost_mbps"])
         print_section("Circuits hit", [(each["name"], _fate(each)) for each in worst_first], "--json")
@@ -51,6 +55,15 @@ def _verdict(forecast: Json) -> str:
     if forecast["hosts_cut_off"]:
         return f"{hosts} would be cut off, and the other switches would stay connected"
     return "the network would stay connected" if forecast["recoveries"] else "the tree would not change"
+
+
+def _healer(forecast: Json, several: bool) -> str | None:
+    if waiting := forecast["waiting"]:
+        who = f"{counted(len(waiting), 'switch')} and {counted(forecast['hosts_waiting'], 'host')}"
+        return f"It {'may need' if several else 'needs'} the controller: {who} would wait for it."
+    if any(each["wrapped"] for each in forecast["recoveries"]):
+        return f"The switches alone would heal {'the rest' if forecast['cut_off'] else 'it'}."
+    return None
 
 
 def _fate(circuit: Json) -> str:
@@ -72,6 +85,6 @@ def _recoveries(network: Inventory, recoveries: list[Json], several: bool) -> li
 
 def _outcome(network: Inventory, recovery: Json, needs: str) -> str:
     if not recovery["opened"]:
-        return "no way round"
+        return "nothing takes over; the switches go round it" if recovery["wrapped"] else "no way round"
     healer = "the switches heal it at once" if recovery["wrapped"] else f"{needs} the controller"
     return f"{network.link_name(recovery['opened'])} takes over; {healer}"

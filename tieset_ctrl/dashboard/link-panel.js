@@ -53,6 +53,7 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         code(id),
       ),
       paragraph(explain(network, link)),
+      link.role === "tree" && link.survives.length > 0 && paragraph(survival(link)),
       network.hasSeveralTrees &&
         inUse &&
         paragraph(link.trees.length ? `It is in ${treeNames(link.trees)}.` : "No tree holds it."),
@@ -133,6 +134,11 @@ function explain(network, link) {
       ];
   }
 }
+
+const survival = ({ survives }) =>
+  survives.includes("second_link")
+    ? "With no controller, its traffic also survives a second dead link, or a dead switch at either end, wherever a path is left."
+    : "It has no detours, so a second dead link, or a dead switch at either end, may need the controller.";
 
 function loadTable(network, { a, b }, rates = [null, null]) {
   const row = (from, to, rate) => [

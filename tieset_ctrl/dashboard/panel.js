@@ -98,6 +98,7 @@ export function forecastSection(network, forecast, tell) {
     cutOff.length
       ? html("p", { class: "bad" }, split, switchList(network, cutOff, MOST_NAMED), ".")
       : paragraph(tell(forecast)),
+    waitingFor(network, forecast),
     circuitsHit(network, forecast),
     exposed.length > 0 &&
       paragraph(
@@ -105,6 +106,21 @@ export function forecastSection(network, forecast, tell) {
         linkList(network, exposed, MOST_NAMED),
         ".",
       ),
+  );
+}
+
+function waitingFor(network, { waiting, hosts_waiting: hosts, cut_off: cutOff, recoveries }) {
+  if (!waiting.length)
+    return (
+      cutOff.length > 0 &&
+      recoveries.some((each) => each.wrapped) &&
+      paragraph("The switches would heal the rest by themselves.")
+    );
+  const who = `${countedSwitches(waiting.length)} and ${counted(hosts, "host")}`;
+  return paragraph(
+    `${who} ${network.hasSeveralTrees ? "might" : "would"} wait for the controller: `,
+    switchList(network, waiting, MOST_NAMED),
+    ".",
   );
 }
 

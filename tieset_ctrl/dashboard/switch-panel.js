@@ -105,12 +105,15 @@ function portRows(network, own, links, hosts) {
   return [...rows.values()].sort((a, b) => a[0] - b[0]);
 }
 
-function healing({ recoveries, hosts_cut_off: hosts }) {
+function healing({ recoveries, hosts_cut_off: hosts, waiting }) {
   const opened = new Set(recoveries.map((recovery) => recovery.opened).filter(Boolean)).size;
   return [
     hosts > 0 && `Its ${hosts === 1 ? "host" : counted(hosts, "host")} would be cut off. `,
     "The other switches would stay connected",
-    opened > 0 && `, once the controller had opened ${counted(opened, "spare link")}`,
+    opened > 0 &&
+      (waiting.length
+        ? `, once the controller had opened ${counted(opened, "spare link")}`
+        : ", and go round it by themselves"),
     ".",
   ];
 }

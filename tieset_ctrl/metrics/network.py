@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.fabric.views.circuits import capacity
+from tieset_ctrl.fabric.views.survival import lacks_detours
 from tieset_ctrl.metrics.families import MetricRow, bytes_per_second, families
 from tieset_ctrl.metrics.source import SourceCollector, batches
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
@@ -22,6 +23,7 @@ _STATUS = {
     "hosts": "Learned MAC addresses.",
     "partitions": "Parts of the network that cannot reach each other; 1 when it is whole.",
     "unprotected_links": "Tree links that the switches cannot go round by themselves.",
+    "links_without_detours": "Tree links that have a wrap, but no way round a second link or a dead switch.",
     "converged": "1 when no update, revert or tree move is pending.",
 }
 _OF_A_SWITCH = {
@@ -33,6 +35,7 @@ _OF_A_LINK = {
     "tieset_link_up": "1 when the link works.",
     "tieset_link_drained": "1 when the link is out of service by a drain.",
     "tieset_link_unprotected": "1 for a tree link that the switches cannot go round by themselves.",
+    "tieset_link_without_detours": "1 for a tree link that has a wrap, but no way round a second failure.",
     "tieset_link_capacity_bytes_per_second": "The most that circuits may reserve of the link, each way.",
     "tieset_link_reserved_bytes_per_second": "What circuits have reserved of the link.",
 }
@@ -93,12 +96,12 @@ def _links(links: Sequence[Link], fabric: Fabric) -> list[MetricRow]:
     name = fabric.settings.name
 
     def row(link: Link) -> MetricRow:
-        unprotected = any(tree.leaves_bare(link) for tree in fabric.trees)
+        risks = any(tree.leaves_bare(link) for tree in fabric.trees), lacks_detours(fabric, link)
         room = capacity(fabric.circuits, link)
         rates = bytes_per_second(room["mbps"]), bytes_per_second(room["reserved_mbps"])
         return MetricRow(
             {"link": link.id, "a": name(link.a.dpid), "b": name(link.b.dpid)},
-            (fabric.links.is_alive(link), link in fabric.links.out_of_service, unprotected, *rates),
+            (fabric.links.is_alive(link), link in fabric.links.out_of_service, *risks, *rates),
         )
 
     return [row(link) for link in links if link in fabric.links]

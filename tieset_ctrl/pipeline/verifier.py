@@ -2,12 +2,16 @@
 
 That is checked as the network stands, and then with each link dead in turn and no controller to help. With
 more links dead a frame may be lost, but must still neither circle nor arrive twice.
+
+The deep check adds each pair of links and each switch. A frame that is lost then, though a path is left, needs
+the controller. That is a fault only if the controller has said that the links are covered.
 """
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import cast
 
 import networkx as nx
@@ -35,20 +39,24 @@ ETH_TYPE_IPV4 = 0x0800
 ETH_TYPE_ARP = 0x0806
 
 
-def verify(network: NetworkTables, failures: int = 1) -> Iterator[Fault]:
-    """Every counter-example with up to that many links dead, lazily."""
-    return _Verifier(network).faults(failures)
+def verify(network: NetworkTables, failures: int = 1, deep: bool = False) -> Iterator[Fault]:
+    """Every counter-example with up to that many links dead, lazily.
+
+    The deep check also gives one of the kind "needs the controller" for each failure that does.
+    """
+    return _Verifier(network, deep).faults(failures)
 
 
 class _Verifier(Walker):
-    def __init__(self, network: NetworkTables) -> None:
+    def __init__(self, network: NetworkTables, deep: bool) -> None:
         super().__init__(network)
+        self.deep = deep
+        self.covered = set(network.covered)
+        self.in_use: set[Link] = set()  # by frames that have met no failure
+        self.told: set[tuple[FaultKind, Failed, Dpid | None]] = set()
+        self.parts: dict[Failed, dict[Dpid, int]] = {}
         links = set(self.link_at.values())
         graph: nx.MultiGraph[Dpid] = nx.MultiGraph([(link.a.dpid, link.b.dpid) for link in links])
-        graph.add_nodes_from(self.switches)
-        self.part = {
-            dpid: index for index, part in enumerate(nx.connected_components(graph)) for dpid in part
-        }
         self.bridges = set(map(frozenset, cast("Iterable[tuple[Dpid, Dpid]]", nx.bridges(graph))))
         # Where backups depend on the sender, each switch's frames must come from one of its own hosts.
         entries = (entry for switch in self.switches.values() for entry in switch.tables.values())
@@ -79,31 +87,77 @@ class _Verifier(Walker):
         self.forget_outputs()
         seen: dict[FrameArrival, Path] = {}
         for source in sorted(self.host_ports):
-            expected = {end for end in targets if self.part[end.dpid] == self.part[source.dpid]} - {source}
             sender = SENDER if frame.eth_dst == BROADCAST else self.sender_at.get(source, SENDER)
             start = (FrameArrival(source, frame._replace(eth_src=sender)),)
             walk = self.walk(start, NONE)
-            if fault := self._judge(walk, expected, NONE):
+            if fault := self._judge(walk, self._joined(source, targets, NONE), NONE):
                 yield fault
                 continue
-            seen.update(walk.arrivals)
+            for arrival, path in walk.arrivals.items():
+                if len(path) <= len(seen.get(arrival, path)):
+                    seen[arrival] = path
             if failures > 1:
                 yield from self._check_several(start, NONE, failures, set())
+        self.in_use.update(self.link_at[arrival.end] for arrival in seen if arrival.end in self.link_at)
         for arrival, path in seen.items() if failures else ():
             for link in self.links_of[arrival.end.dpid]:
-                if link != self.link_at.get(arrival.end) and (fault := self._check_failure(path, link)):
+                if link == self.link_at.get(arrival.end) or not self._meets(arrival, link):
+                    continue
+                # A failure first matters to a frame at an end of the link, so walk on from there.
+                failed = frozenset([link])
+                walk = self.walk(path, failed)
+                reached = walk if self._is_bridge(link) else self.walk(path, NONE)
+                if fault := self._judge(walk, {end for end, _, _ in reached.delivered}, failed):
                     yield fault
+                elif self.deep:
+                    wrapped = [arrival, *(each for each in walk.arrivals if each not in seen)]
+                    yield from self._check_deep(path, link, wrapped, targets)
 
-    def _check_failure(self, path: Path, link: Link) -> Fault | None:
-        """A failure first matters to a frame at an end of the link, so walk on from there."""
-        arrival, failed = path[-1], frozenset([link])
+    def _meets(self, arrival: FrameArrival, link: Link) -> bool:
         usual = self.forward(arrival, NONE)
         port = link.near(arrival.end.dpid).port
-        if usual == self.forward(arrival, failed) and all(out != port for out, _ in usual):
-            return None
-        walk = self.walk(path, failed)
-        reached = walk if {link.a.dpid, link.b.dpid} in self.bridges else self.walk(path, NONE)
-        return self._judge(walk, {end for end, _, _ in reached.delivered}, failed)
+        return any(out == port for out, _ in usual) or usual != self.forward(arrival, frozenset([link]))
+
+    def _check_deep(
+        self, path: Path, link: Link, wrapped: list[FrameArrival], targets: set[End]
+    ) -> Iterator[Fault]:
+        """Fails the switch beyond the dead link, and in turn each link that the wrapped frame is sent to.
+
+        Any other link is met by an ordinary frame, and has its own turn.
+        """
+        far, first = link.far(path[-1].end.dpid).dpid, frozenset([link])
+        ends = {End(each.end.dpid, port) for each in wrapped for port, _ in self.forward(each, first)}
+        seconds = sorted({self.link_at[end] for end in ends if end in self.link_at} - first)
+        cases: list[tuple[Failed, Dpid | None]] = [(first | {second}, None) for second in seconds]
+        for failed, switch in (frozenset(self.links_of[far]), far), *cases:
+            # From the sender, since the second link may lie behind the frame, and so may a copy's twin.
+            walk = self.walk(path[:1], failed)
+            missing = targets.difference(end for end, _, _ in walk.delivered)
+            if fault := self._judge(walk, self._joined(path[0].end, missing, failed), failed):
+                kind = "needs the controller" if fault.kind == "lost" and not self._covers(failed) else fault.kind
+                if (kind, failed, switch) not in self.told:
+                    self.told.add((kind, failed, switch))
+                    yield replace(fault, kind=kind, failed_switch=switch)
+
+    def _covers(self, failed: Failed) -> bool:
+        uncovered = (failed & self.in_use) - self.covered
+        return not failed.isdisjoint(self.covered) and all(map(self._is_bridge, uncovered))
+
+    def _is_bridge(self, link: Link) -> bool:
+        return {link.a.dpid, link.b.dpid} in self.bridges
+
+    def _joined(self, source: End, targets: set[End], failed: Failed) -> set[End]:
+        """The other ports among these to which a path is left."""
+        if not (targets := targets - {source}):
+            return targets
+        if failed not in self.parts:
+            links = set(self.link_at.values()) - failed
+            graph: nx.Graph[Dpid] = nx.from_edgelist((link.a.dpid, link.b.dpid) for link in links)
+            graph.add_nodes_from(self.switches)
+            parts = enumerate(nx.connected_components(graph))
+            self.parts[failed] = {dpid: index for index, part in parts for dpid in part}
+        part = self.parts[failed]
+        return {end for end in targets if part[end.dpid] == part[source.dpid]}
 
     def _check_several(self, start: Path, failed: Failed, most: int, tried: set[Failed]) -> Iterator[Fault]:
         """Only a link that the frame crosses can change its way by failing too."""

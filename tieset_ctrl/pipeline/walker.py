@@ -9,11 +9,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from tieset_ctrl.pipeline.entries import Entry, Mac
 from tieset_ctrl.pipeline.interpreter import Frame, Interpreter
-from tieset_ctrl.topology.model import Dpid, End, Link
+from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 MAX_TAGS = 4  # a frame that gains a tag on each round never repeats exactly
 
-FaultKind: TypeAlias = Literal["loop", "duplicate", "lost", "stray", "unknown entry", "unread"]
+FaultKind: TypeAlias = Literal["loop", "duplicate", "lost", "stray", "unknown entry", "unread", "needs the controller"]
 
 
 class CircuitEnds(NamedTuple):
@@ -31,6 +31,7 @@ class NetworkTables:
     hosts: Mapping[Mac, End]
     dead_ports: Iterable[End] = ()
     circuits: Collection[CircuitEnds] = ()
+    covered: Collection[Link] = ()  # the controller says that their detours are in place
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,20 @@ class Fault:
     text: str
     path: tuple[End, ...] = ()  # the ports that the frame came in on
     failed_links: tuple[Link, ...] = ()
+    failed_switch: Dpid | None = None  # then those are its links
+
+    @property
+    def failure(self) -> str:
+        if self.failed_switch is not None:
+            return f"switch {switch_label(self.failed_switch)}"
+        return " and ".join(map(str, self.failed_links))
 
     @property
     def failed_link(self) -> Link | None:
         return self.failed_links[0] if self.failed_links else None
 
     def __str__(self) -> str:
-        when = f"with {' and '.join(map(str, self.failed_links))} dead, " if self.failed_links else ""
+        when = f"with {self.failure} dead, " if self.failed_links else ""
         path = f"\n  path: {' → '.join(map(str, self.path))}" if self.path else ""
         return f"{self.kind}: {when}{self.text}{path}"
 

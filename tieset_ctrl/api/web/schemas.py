@@ -114,6 +114,7 @@ class StatusJson(ResponseBody):
     tiesets: Count = _doc("Of all the trees.")
     partitions: Count = _doc("More than one means that the network is split.")
     unprotected_links: Count = _doc("Tree links that the switches could not heal by themselves.")
+    links_without_detours: Count = _doc("Tree links that survive their own failure, and no more.")
     hosts: Count
     circuits: Count
     circuits_short: Count = _doc("Those that are `partial` or `down`.")
@@ -141,6 +142,10 @@ class LinkJson(CapacityJson):
     role: LinkRole
     trees: list[Count] = _doc("Those that hold it, numbered from 0. Its role is `tree` if any does.")
     protected_by: TieSetId | None = _doc("Its wrap in the first of its trees. Null if any of them has none.")
+    survives: list[Literal["link", "second_link", "switch"]] = _doc(
+        "What its frames survive with no controller, wherever a path is left: its own failure, that of any "
+        "other link with it, and that of the switch at either end. Empty if down, drained or unprotected."
+    )
     up: bool = _doc("Whether the cable works. A drained link may be either.")
     drain: Drain
     cost: float = Field(ge=0)
@@ -314,6 +319,11 @@ class WhatIfJson(ResponseBody):
     partitions: Count
     cut_off: list[DpidText] = _doc("Switches that would lose the main part of their partition.")
     hosts_cut_off: Count
+    waiting: list[DpidText] = _doc(
+        "Switches that would have a path left, but lose frames until the controller acted. Empty if the "
+        "switches alone would heal all that can be healed. Backup trees are not counted on."
+    )
+    hosts_waiting: Count = _doc("On those switches.")
     unprotected_links: list[LinkId] = _doc("Tree links that would be left with no way round.")
     circuits: list[CircuitLossJson] = _doc("Those that would lose a path or an end in this domain, by name.")
     lost_mbps: Rate = _doc("Of all those circuits together.")

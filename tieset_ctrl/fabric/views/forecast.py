@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tieset_ctrl.fabric.core.snapshot import Target
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.maintenance.maintenance import cut_off, partitions
-from tieset_ctrl.fabric.trees.protection import Protection
+from tieset_ctrl.fabric.trees.tree import Tree
+from tieset_ctrl.pipeline.detours import Detours
+from tieset_ctrl.pipeline.healing import Healing
 from tieset_ctrl.tiesets.mesh import Swap
-from tieset_ctrl.topology.model import Dpid, Link
+from tieset_ctrl.topology.model import Dpid, End, Link
 
 
 class ForecastSwap(NamedTuple):
@@ -32,6 +34,8 @@ class Forecast(NamedTuple):
     hosts_cut_off: int
     unprotected: list[Link]
     hits: list[CircuitLoss]
+    waiting: Sequence[Dpid] = ()  # they have a path left, which only the controller can open
+    hosts_waiting: int = 0
 
 
 def forecast(fabric: Fabric, links: Iterable[Link], dpids: Iterable[Dpid]) -> Forecast:
@@ -44,23 +48,27 @@ def forecast(fabric: Fabric, links: Iterable[Link], dpids: Iterable[Dpid]) -> Fo
     shown = fabric.islands.shown_links()
     recoveries: list[ForecastSwap] = []
     unprotected: set[Link] = set()
+    waiting: set[Dpid] = set()
     for tree in fabric.trees:
         mesh = tree.mesh.copy()
-        recoveries += [
-            ForecastSwap(tree.index, swap, _is_wrapped(tree.protection, swap.link, failed, gone))
-            for swap in mesh.fail(failed)
-        ]
+        swaps = mesh.fail(failed)
         for uplink in sorted(uplinks & mesh.dead):
             mesh.repair(uplink)
         working = (mesh.tree - mesh.dead) & shown  # every tree's joins the same switches
         spares = mesh.links - mesh.tree - mesh.dead
         unprotected |= working.difference(*(mesh.tieset_of(spare).links for spare in spares))
+        healing = _healing(fabric, tree, failed, working)
+        recoveries += [ForecastSwap(tree.index, swap, healing.heals(swap.link)) for swap in swaps]
+        waiting |= healing.waiting
     left = {dpid for dpid in fabric.islands.shown_switches() - gone if not fabric.maintenance.is_idle(dpid)}
     lost = cut_off(left, fabric.trees[0].wanted, working)
     unreachable = gone.union(lost)
     hosts = sum(end.dpid in unreachable for end in fabric.hosts.places.values())
     hits = _hits(fabric, failed, gone)
-    return Forecast(recoveries, len(partitions(left, working)), lost, hosts, sorted(unprotected), hits)
+    waiting &= left
+    hosts_waiting = sum(end.dpid in waiting for end in fabric.hosts.places.values())
+    parts = len(partitions(left, working))
+    return Forecast(recoveries, parts, lost, hosts, sorted(unprotected), hits, sorted(waiting), hosts_waiting)
 
 
 def _hits(fabric: Fabric, failed: set[Link], gone: set[Dpid]) -> list[CircuitLoss]:
@@ -82,10 +90,19 @@ def _hits(fabric: Fabric, failed: set[Link], gone: set[Dpid]) -> list[CircuitLos
     ]
 
 
-def _is_wrapped(protection: Protection, link: Link, failed: set[Link], gone: set[Dpid]) -> bool:
-    return (
-        link in failed
-        and protection.protects(link)
-        and gone.isdisjoint((link.a.dpid, link.b.dpid))
-        and all(failed.isdisjoint(wrap.path) for wrap in protection.intact_wraps(link))
-    )
+def _healing(fabric: Fabric, tree: Tree, failed: set[Link], left: set[Link]) -> Healing:
+    """By the facts that the switches hold now."""
+    alive = fabric.links.alive - failed
+
+    def follow(link: Link, side: int) -> set[End]:
+        # An alternate that is the wrap's own path adds nothing to it.
+        found = {wrap: Detours(wrap, wrap.path, ()) for wrap in tree.protection.wraps.get(link, ())}
+        if detours := tree.detours.get(link):
+            found[detours.wrap] = detours
+        return {
+            end
+            for each in found.values()
+            for end in each.follow(side, lambda dpid, fact: fabric.switches[dpid].holds(fact), alive.__contains__)
+        }
+
+    return Healing(tree.wanted, failed, left, follow)

@@ -13,6 +13,7 @@ from tieset_ctrl.fabric.ports.port import Port, Role
 from tieset_ctrl.fabric.views import circuits as circuit_views
 from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.fabric.views.forecast import forecast
+from tieset_ctrl.fabric.views.survival import lacks_detours, survives
 from tieset_ctrl.pipeline.entries import format_mac
 from tieset_ctrl.tiesets.agent import Agent
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
@@ -42,6 +43,7 @@ def status(fabric: Fabric) -> Json:
         "tiesets": sum(live - len(each) for each in wanted),
         "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, wanted[0])),
         "unprotected_links": len(bare),
+        "links_without_detours": sum(lacks_detours(fabric, link) for link in working),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         **peering_views.counts(fabric),
         "flow_mods": fabric.switches.changes_sent,
@@ -51,11 +53,12 @@ def status(fabric: Fabric) -> Json:
 
 
 def links(fabric: Fabric) -> list[Json]:
-    return [_link(fabric, link) for link in sorted(_links(fabric))]
+    all_have_detours = _all_have_detours(fabric)
+    return [_link(fabric, link, all_have_detours) for link in sorted(_links(fabric))]
 
 
 def link(fabric: Fabric, wanted: Link) -> Json | None:
-    return _link(fabric, wanted) if wanted in _links(fabric) else None
+    return _link(fabric, wanted, _all_have_detours(fabric)) if wanted in _links(fabric) else None
 
 
 def tiesets(fabric: Fabric) -> list[Json]:
@@ -105,6 +108,8 @@ def what_if(fabric: Fabric, failed: Iterable[Link], dpids: Iterable[Dpid]) -> Js
         "partitions": result.partitions,
         "cut_off": [format_dpid(dpid) for dpid in result.cut_off],
         "hosts_cut_off": result.hosts_cut_off,
+        "waiting": [format_dpid(dpid) for dpid in result.waiting],
+        "hosts_waiting": result.hosts_waiting,
         "unprotected_links": [each.id for each in result.unprotected],
         "circuits": [
             {"name": hit.circuit, "mbps": to_mbps(hit.carried), "lost_mbps": to_mbps(hit.lost)}
@@ -121,6 +126,7 @@ def wiring(fabric: Fabric) -> Json:
     return {
         "switches": [format_dpid(dpid) for dpid in sorted(shown)],
         "links": [[end_json(end) for end in link] for link in sorted(_links(fabric) - fabric.mesh.dead)],
+        "covered": [link.id for link in sorted(_links(fabric)) if fabric.detours.covers(link)],
         "host_ports": [end_json(end) for end in sorted(shared)],
         "dead_ports": [end_json(end) for end, port in sorted(fabric.ports.items()) if not port.up],
         "hosts": hosts(fabric),
@@ -132,7 +138,14 @@ def _links(fabric: Fabric) -> set[Link]:
     return fabric.islands.shown_links() & fabric.mesh.links
 
 
-def _link(fabric: Fabric, link: Link) -> Json:
+def _all_have_detours(fabric: Fabric) -> bool:
+    """Of the links that have a way round."""
+    known, mesh = _links(fabric), fabric.mesh
+    looped = {link for spare in known - mesh.tree - mesh.dead for link in mesh.tieset_of(spare).links}
+    return all(map(fabric.detours.covers, looped & mesh.tree))
+
+
+def _link(fabric: Fabric, link: Link, all_have_detours: bool) -> Json:
     mesh = fabric.mesh
     holders = [] if link in mesh.dead else [tree for tree in fabric.trees if link in tree.mesh.tree]
     role = "down" if link in mesh.dead else "tree" if holders else "cotree"
@@ -151,6 +164,7 @@ def _link(fabric: Fabric, link: Link) -> Json:
         "b": end_json(link.b),
         "role": role,
         "protected_by": protected_by,
+        "survives": survives(fabric, link, all_have_detours),
         "trees": [tree.index for tree in holders],
         "up": fabric.links.is_alive(link),
         "drain": fabric.maintenance.progress(link),
