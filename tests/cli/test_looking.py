@@ -26,7 +26,7 @@ def test_status_names_what_is_at_risk(tieset):
     assert tieset("status").lines == [
         "AT RISK: nothing has failed; 1 link unprotected",
         "5 switches, 6 links, 2 tie-sets, 5 hosts",
-        "Protected links also survive a second link or a dead switch with no controller, where a path is left.",
+        "With no controller, protected links also survive a second link or a dead switch.",
         "",
         "At risk",
         f"edge-4 - s5 ({SPUR}) no way round: if it fails, the network splits",
@@ -94,7 +94,7 @@ def test_what_if(tieset, controller):
     assert "The switches alone would heal it." in survived
     split = tieset("what-if", "edge-4", status=1).lines
     assert split[0] == "If switch edge-4 failed, the network would SPLIT: 1 switch and 2 hosts cut off."
-    assert split[2:4] == ["Cut off", "s5"]
+    assert split[1:5] == ["The switches alone would heal the rest.", "", "Cut off", "s5"]
     forecast = json.loads(tieset("what-if", "s1p2", "s2p2", "--json", status=1).out)
     assert forecast["cut_off"] == ["0000000000000001", "0000000000000002"]
 

@@ -75,6 +75,8 @@ def test_the_tables_name_the_trees(tieset, controller):
 def test_one_dead_link_is_one_failure(tieset, running, controller):
     network, link = running[0], in_every_tree(controller)
     spares = [each["cotree_link"] for each in controller.get("tiesets")]
+    assert "4 links have no detours, so a second link or a dead switch may need" in tieset("status").out
+    assert scrape(controller)["links_without_detours"] == scrape(controller)["link_without_detours"] == 4
     forecast = tieset("what-if", link).out
     assert re.findall(r"tree (\d): .*\((.*)\) takes over", forecast) == list(zip("012", spares, strict=True))
     before, last = scrape(controller), controller.last_event_id()

@@ -9,6 +9,11 @@ import pytest
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline.entries import Abilities
 from tieset_ctrl.pipeline.facts import Failover, HeadFailover, Tail, Transit
+from tieset_ctrl.planning.as_json import as_json
+from tieset_ctrl.planning.failures import fail
+from tieset_ctrl.planning.findings import Findings
+from tieset_ctrl.planning.plan import Plan
+from tieset_ctrl.planning.several.comparison import Comparison
 from tieset_ctrl.topology.generators import grid, ring
 from tieset_ctrl.topology.model import format_dpid
 
@@ -86,6 +91,27 @@ def test_verify_and_what_if_name_exactly_the_failures_that_need_the_controller(s
         if (links, dpids) in cases:
             assert ((dpids[0] if dpids else frozenset(links)) in named) == bool(lost)
             assert lost or all(each["wrapped"] for each in said["recoveries"] if each["opened"])
+
+
+def test_the_plan_comes_true():
+    topology = grid(3, 3)
+    model, plan = started(topology), Plan.of(topology)
+    model.checking = False
+    one_tree = Comparison.of(plan, 2, {}).columns["one_tree"]
+    whole, waited = 0, 0
+    for links in (
+        *itertools.combinations(topology.links, 2),
+        *list(itertools.combinations(topology.links, 3))[::4],
+    ):
+        outcome, lost = fail(plan, [], list(links)), lost_with(model, links)
+        assert one_tree.lost(outcome) == len(lost) and bool(outcome.waiting) == bool(lost)
+        whole += len(links) == 2 and not (outcome.cut_off or lost)
+        waited += bool(lost)
+    assert waited and whole == 66 - 4  # a corner has only two links
+    assert as_json(Findings.of("", plan))["survives"] == {"links": 12, "link_pairs": whole, "switches": 9}
+    assert one_tree.failures.survival == (1, 1, 1)
+    centre = fail(plan, [5], [])
+    assert not centre.waiting and centre.healed == plan.tree.intersection(centre.links)
 
 
 def sabotaged(model, dpid, old, new=None):

@@ -17,6 +17,7 @@ def test_a_link_shows_its_tieset_and_a_switch_its_agent(paper, board):
     (recovery,) = controller.get(f"what-if?link={link.id}")["recoveries"]
     board.click_link(link)
     expect(board.details).to_contain_text(f"{name_of(parse_link(recovery['opened']))} would take its place")
+    expect(board.details).to_contain_text("its traffic also survives a second dead link, or a dead switch")
     assert board.lit_links() == set(recovery["tieset"]["links"])
 
     board.click_switch(4)
@@ -24,6 +25,7 @@ def test_a_link_shows_its_tieset_and_a_switch_its_agent(paper, board):
     expect(board.details).to_contain_text(
         f"Knows 4 links and {len(agent['tiesets'])} tie-sets. Adjacent to b, c, e and f."
     )
+    expect(board.details).to_contain_text("would stay connected, and go round it by themselves.")
     board.details.get_by_text("Hosts (1)").click()
     expect(board.details.get_by_text("02:00:00:00:00:04")).to_be_visible()
     assert board.lit_links() == set(agent["incident_links"])

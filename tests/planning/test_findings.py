@@ -1,6 +1,7 @@
 """Each finding, against the slow and obvious way to get it."""
 
 from itertools import combinations
+from unittest.mock import patch
 
 import networkx as nx
 import pytest
@@ -49,8 +50,9 @@ def test_the_planners_agents_are_those_that_the_flood_gives(topology):
 
 @seeded
 @given(networks())
-def test_flows_are_those_of_the_whole_rendered_tables(topology):
-    findings = findings_of(topology)
+def test_flows_without_detours_are_those_of_the_whole_rendered_tables(topology):
+    with patch("tieset_ctrl.planning.flows.MOST_WRAP_HOPS", -1):
+        findings = findings_of(topology)
     plan, port = findings.plan, 99
     hosts = {dpid: (dpid, port) for dpid in topology.names}
     setups = {dpid: Setup({Listen(port), ServesHosts(port), Source(port, dpid)}, {}, hosts) for dpid in hosts}

@@ -36,8 +36,6 @@ def execute(options: argparse.Namespace) -> int:
             counts.append(("peers", "peer"))
         settling = "" if status["converged"] else "; the network is still changing"
         say(", ".join(counted(status[key], noun) for key, noun in counts) + settling)
-        if survival := _survival(status, network):
-            say(survival)
         if ha_status := _ha_status(status):
             say(ha_status)
         if several and status["trees_needed"] > status["trees"]:
@@ -45,6 +43,8 @@ def execute(options: argparse.Namespace) -> int:
                 "Too few trees: some links are in every one, and may have only their wrap. "
                 f"It takes {status['trees_needed']:,} (trees.count) to leave each out of one."
             )
+        if survival := _survival(status, network):
+            say(survival)
         print_sections(client, status, network)
     return Exit.TROUBLE if faults else Exit.OK
 
@@ -90,8 +90,8 @@ def _survival(status: Json, network: Inventory) -> str | None:
         return f"{links} no detours, so a second link or a dead switch may need the controller."
     if not any(link["protected_by"] for link in network.links.values()):
         return None
-    links = "Protected links" if status["unprotected_links"] else "All links"
-    return f"{links} also survive a second link or a dead switch with no controller, where a path is left."
+    links = "protected links" if status["unprotected_links"] else "all links"
+    return f"With no controller, {links} also survive a second link or a dead switch."
 
 
 def _ha_status(status: Json) -> str | None:

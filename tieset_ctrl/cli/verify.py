@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--failures",
         type=checked(values.whole(0, len(_ALSO_PROVED) - 1)),
         metavar="K",
-        help="0 or 1 tries only that many dead links, and no dead switch; 2 or 3 also tries every set of that many "
-        "for loops and duplicates (by default each link, each pair that a frame meets, and each switch)",
+        help="0 or 1 tries only that many dead links, and no dead switch; 2 or 3 also tries every set of "
+        "that many for loops and duplicates (by default: each link, each pair and each switch)",
     )
     add_client_options(parser)
 
@@ -48,8 +48,8 @@ def execute(options: argparse.Namespace) -> int:
     failures = 1 if options.failures is None else options.failures
     deep = options.failures not in (0, 1)
     unhealed: list[Fault] = []
-    for found in () if faults else verify(network, failures, deep):
-        (unhealed if found.kind == "needs the controller" else faults).append(found)
+    for each in () if faults else verify(network, failures, deep):
+        (unhealed if each.kind == "needs the controller" else faults).append(each)
         if len(faults) == MAX_FAULTS:
             break
     unhealed.sort(key=lambda each: (each.failed_switch is None, each.failed_switch, each.failed_links))

@@ -48,7 +48,7 @@ class Healing:
 
     @property
     def waiting(self) -> set[Dpid]:
-        """The switches that have a path left, but wait for the controller. The others all reach each other."""
+        """The switches that have a path left, but wait for the controller. No two others lose frames."""
         waiting: set[Dpid] = set()
         served: set[Dpid] = set()
         unreached: set[Dpid] = set()

@@ -3,8 +3,8 @@
 That is checked as the network stands, and then with each link dead in turn and no controller to help. With
 more links dead a frame may be lost, but must still neither circle nor arrive twice.
 
-The deep check adds each pair of links and each switch. A frame that is lost then, though a path is left, needs
-the controller. That is a fault only if the controller has said that the links are covered.
+The deep check adds each pair of links and each switch. A frame that is lost then, though a path is left,
+needs the controller. That is a fault only if the controller has said that the links are covered.
 """
 
 from __future__ import annotations
@@ -99,6 +99,7 @@ class _Verifier(Walker):
             if failures > 1:
                 yield from self._check_several(start, NONE, failures, set())
         self.in_use.update(self.link_at[arrival.end] for arrival in seen if arrival.end in self.link_at)
+        tried: set[object] = set()
         for arrival, path in seen.items() if failures else ():
             for link in self.links_of[arrival.end.dpid]:
                 if link == self.link_at.get(arrival.end) or not self._meets(arrival, link):
@@ -111,7 +112,7 @@ class _Verifier(Walker):
                     yield fault
                 elif self.deep:
                     wrapped = [arrival, *(each for each in walk.arrivals if each not in seen)]
-                    yield from self._check_deep(path, link, wrapped, targets)
+                    yield from self._check_deep(path, link, wrapped, targets, tried)
 
     def _meets(self, arrival: FrameArrival, link: Link) -> bool:
         usual = self.forward(arrival, NONE)
@@ -119,7 +120,7 @@ class _Verifier(Walker):
         return any(out == port for out, _ in usual) or usual != self.forward(arrival, frozenset([link]))
 
     def _check_deep(
-        self, path: Path, link: Link, wrapped: list[FrameArrival], targets: set[End]
+        self, path: Path, link: Link, wrapped: list[FrameArrival], targets: set[End], tried: set[object]
     ) -> Iterator[Fault]:
         """Fails the switch beyond the dead link, and in turn each link that the wrapped frame is sent to.
 
@@ -130,11 +131,20 @@ class _Verifier(Walker):
         seconds = sorted({self.link_at[end] for end in ends if end in self.link_at} - first)
         cases: list[tuple[Failed, Dpid | None]] = [(first | {second}, None) for second in seconds]
         for failed, switch in (frozenset(self.links_of[far]), far), *cases:
+            is_rerouted = any(self.link_at.get(each.end) in failed for each in path)
+            onward = path[0] if is_rerouted else (path[-1].end.dpid, *self.forward(path[-1], failed))
+            if (onward, failed, switch) in tried:
+                continue
+            tried.add((onward, failed, switch))
             # From the sender, since the second link may lie behind the frame, and so may a copy's twin.
             walk = self.walk(path[:1], failed)
             missing = targets.difference(end for end, _, _ in walk.delivered)
             if fault := self._judge(walk, self._joined(path[0].end, missing, failed), failed):
-                kind = "needs the controller" if fault.kind == "lost" and not self._covers(failed) else fault.kind
+                kind = (
+                    "needs the controller"
+                    if fault.kind == "lost" and not self._covers(failed)
+                    else fault.kind
+                )
                 if (kind, failed, switch) not in self.told:
                     self.told.add((kind, failed, switch))
                     yield replace(fault, kind=kind, failed_switch=switch)

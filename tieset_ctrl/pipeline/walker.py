@@ -13,7 +13,9 @@ from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 MAX_TAGS = 4  # a frame that gains a tag on each round never repeats exactly
 
-FaultKind: TypeAlias = Literal["loop", "duplicate", "lost", "stray", "unknown entry", "unread", "needs the controller"]
+FaultKind: TypeAlias = Literal[
+    "loop", "duplicate", "lost", "stray", "unknown entry", "unread", "needs the controller"
+]
 
 
 class CircuitEnds(NamedTuple):

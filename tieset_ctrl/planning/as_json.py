@@ -7,6 +7,7 @@ from typing import Any
 
 from tieset_ctrl.planning.failures import Outcome
 from tieset_ctrl.planning.findings import Findings
+from tieset_ctrl.planning.flows import counts_detours
 from tieset_ctrl.planning.stretch import mean_hops
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
@@ -20,6 +21,11 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "tiesets": len(plan.tiesets),
         "unprotectable_links": len(plan.unprotectable),
         "unprotectable_switches": len(findings.weak.switches),
+        "survives": {
+            "links": len(plan.series),
+            "link_pairs": plan.survivable_pairs,
+            "switches": len(topology.names) - len(findings.weak.switches),
+        },
         "total_tieset_length": plan.total_length,
         "total_tieset_cost": plan.total_cost,
         "longest_detour": max(plan.detours.values(), default=0),
@@ -38,6 +44,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
             for dpid, count in findings.weak.switches.items()
         ],
         "flows": {topology.id_of(dpid): count for dpid, count in findings.flows.items()},
+        "flows_include_detours": counts_detours(plan),
         "failure": findings.outcome and _failure(topology, findings.outcome),
     }
 
@@ -48,12 +55,14 @@ def _failure(topology: Topology, outcome: Outcome) -> dict[str, Any]:
         "failed_links": pairs_of(topology, outcome.links),
         "components": len(outcome.components),
         "cut_off": ids_of(topology, outcome.cut_off),
+        "waiting": ids_of(topology, outcome.waiting),
         "unprotectable_links": len(outcome.unprotectable),
         "recoveries": [
             {
                 "link": pair_of(topology, swap.link),
                 "class": swap.failure_class,
                 "wrap_hops": wrap_hops,
+                "healed": swap.link in outcome.healed,
                 "opened": swap.opened and pair_of(topology, swap.opened),
                 "messages": swap.messages.total(),
             }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from statistics import mean, median_high
 
@@ -9,6 +10,7 @@ from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.planning.advice import NewLink
 from tieset_ctrl.planning.failures import Outcome
 from tieset_ctrl.planning.findings import Findings
+from tieset_ctrl.planning.flows import counts_detours
 from tieset_ctrl.planning.naming import Names
 from tieset_ctrl.planning.stretch import mean_hops
 from tieset_ctrl.planning.wording import columns, counted, listed, table
@@ -56,22 +58,37 @@ class _Report:
             link, hops = next(iter(plan.detours.items()))
             cost = f" and cost {plan.total_cost:,.10g}" if plan.topology.costs else ""
             rows["Tie-sets"] = f"{len(plan.tiesets):,}, of total length {plan.total_length:,}{cost}"
-            rows["Longest detour"] = (
+            rows["Longest wrap"] = (
                 f"{counted(hops, 'hop')}, round {self._names.of_link(link)} "
                 f"({mean(plan.detours.values()):.1f} on average)"
             )
         rows["No way round"] = "none: any one link or switch may fail"
         if weak.links or weak.switches:
             rows["No way round"] = _links_and_switches(len(weak.links), len(weak.switches))
+        if plan.tiesets:
+            rows["With no controller"] = self._survival()
         fullest = max(flows, key=flows.__getitem__)
         rows["Flows per switch"] = (
             f"{median_high(flows.values()):,} typically, "
             f"{flows[fullest]:,} at most ({self._switch[fullest]}), with one host on each"
+            f"{'' if counts_detours(plan) else ' and no detours'}"
         )
-        rows["VLAN labels"] = f"{len(plan.protection):,} of {len(LABELS):,}"
+        rows["VLAN labels"] = (
+            f"{len(plan.protection):,} for wraps; a link has up to {plan.most_wraps:,} of {len(LABELS):,}"
+        )
         if new_link := self._findings.new_link:
             rows["Best new link"] = f"{self._names.of_pair(*new_link.ends)}: {_gain(new_link)}"
         return [headline(self._findings), "", *columns(list(rows.items()))]
+
+    def _survival(self) -> str:
+        topology, healed = self._plan.topology, self._plan.survivable_pairs
+        pairs, switches = math.comb(len(topology.links), 2), len(topology.names)
+        weak = len(self._findings.weak.switches)
+        rest = "; the others split the network" if weak or healed < pairs else ""
+        return (
+            f"survives {healed:,} of {counted(pairs, 'pair')} of links "
+            f"and {switches - weak:,} of {counted(switches, 'switch')}{rest}"
+        )
 
     def weak_links(self) -> list[str]:
         rows = [(self._names.of_link(link), count) for link, count in self._findings.weak.links.items()]
@@ -96,7 +113,7 @@ class _Report:
             else (name(link), "-", "nothing")
             for link in sorted(plan.tree)
         ]
-        return self._table("Tree", ("link", "detour", "replaced by"), rows)
+        return self._table("Tree", ("link", "wrap hops", "replaced by"), rows)
 
     def flows(self) -> list[str]:
         rows = [(self._switch[dpid], count) for dpid, count in self._findings.flows.items()]
@@ -107,6 +124,8 @@ class _Report:
         links = [link for link in outcome.links if down.isdisjoint(end.dpid for end in link)]
         failed = [*(self._switch[dpid] for dpid in outcome.switches), *map(self._names.of_link, links)]
         rows = {"Cut off": self._list(outcome.cut_off) or "no switch"}
+        if outcome.waiting:
+            rows["Wait for the controller"] = self._list(outcome.waiting)
         if not outcome.recoveries:
             rows["Tree"] = "unchanged: none of its links failed"
         newly = [
@@ -124,7 +143,7 @@ class _Report:
         rows = [
             (
                 self._names.of_link(swap.link),
-                f"wrap of {counted(hops, 'hop')}" if hops else "no whole wrap",
+                _at_once(hops, swap.link in outcome.healed),
                 self._names.of_link(swap.opened) if swap.opened else "nothing",
                 swap.failure_class or "",
                 swap.messages.total(),
@@ -142,12 +161,18 @@ class _Report:
         return table(title, heads, rows, self._everything)
 
 
+def _at_once(wrap_hops: int | None, is_healed: bool) -> str:
+    if wrap_hops:
+        return f"wrap of {counted(wrap_hops, 'hop')}"
+    return "detours" if is_healed else "no whole wrap"
+
+
 def _gain(new_link: NewLink) -> str:
     if new_link.switches_joined:
         return f"connects {counted(new_link.switches_joined, 'more switch')}"
     if new_link.hops_saved:
         in_all = " in all" * (new_link.detours_shortened > 1)
-        detours, hops = counted(new_link.detours_shortened, "detour"), counted(new_link.hops_saved, "hop")
+        detours, hops = counted(new_link.detours_shortened, "wrap"), counted(new_link.hops_saved, "hop")
         return f"shortens {detours} by {hops}{in_all}"
     return f"gives a way round {_links_and_switches(new_link.links_protected, new_link.switches_bypassed)}"
 

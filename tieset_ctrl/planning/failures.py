@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tieset_ctrl.planning.graphs import components_of
 from tieset_ctrl.planning.plan import Plan
+from tieset_ctrl.planning.protection import healing_of
 from tieset_ctrl.tiesets.mesh import Swap
 from tieset_ctrl.topology.model import Dpid, Link
 
@@ -27,6 +28,8 @@ class Outcome:
     components: list[list[Dpid]]  # of the live switches
     cut_off: list[Dpid]  # from the largest part that is left of their component
     unprotectable: set[Link]
+    healed: set[Link] = field(default_factory=set)  # the failed tree links that the switches go round
+    waiting: list[Dpid] = field(default_factory=list)  # they have a path left, but need the controller
 
 
 def fail(plan: Plan, switches: list[Dpid], links: list[Link]) -> Outcome:
@@ -44,8 +47,10 @@ def fail(plan: Plan, switches: list[Dpid], links: list[Link]) -> Outcome:
     # The live links that lie in no loop of live links.
     looped = {link for tieset in map(mesh.tieset_of, mesh.links - mesh.tree - dead) for link in tieset.links}
     recoveries = [Recovery(swap, wrap_hops(swap.link)) for swap in swaps]
+    healing, cut_off = healing_of(plan, dead), _cut_off(plan, components)
+    healed, waiting = set(filter(healing.heals, dead)), sorted(healing.waiting)
     return Outcome(
-        switches, sorted(dead), recoveries, tree, components, _cut_off(plan, components), tree - looped
+        switches, sorted(dead), recoveries, tree, components, cut_off, tree - looped, healed, waiting
     )
 
 

@@ -1,7 +1,7 @@
 """The flows that each switch would hold, with one host on every switch.
 
 Rendering whole tables would take switches² entries. Flows add up part by part, so the pipeline renders one of
-each part, and the parts are counted.
+each part, and the parts are counted. Detours are searched for and rendered, unless the wraps are too many.
 """
 
 from __future__ import annotations
@@ -14,11 +14,17 @@ from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.pipeline.render import render
 from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.planning.plan import Plan
+from tieset_ctrl.planning.protection import trunk_facts
 from tieset_ctrl.topology.generators import ring
 from tieset_ctrl.topology.model import Dpid
 
+MOST_WRAP_HOPS = 10_000  # of all the wraps together; their detours take a second or two to find
 _HOST_PORT = 3
 _MAC = 0x020000000001
+
+
+def counts_detours(plan: Plan) -> bool:
+    return sum(plan.detours.values()) <= MOST_WRAP_HOPS
 
 
 def flows_per_switch(plan: Plan) -> dict[Dpid, int]:
@@ -43,6 +49,9 @@ def flows_per_switch(plan: Plan) -> dict[Dpid, int]:
     for component in plan.components:
         for dpid in component:
             flows[dpid] += a_route * (len(component) - 1)
+    if plan.protection and counts_detours(plan):
+        trunks = trunk_facts([plan], with_detours=True)
+        return {dpid: count + _count(Setup(trunks[dpid])) - empty for dpid, count in flows.items()}
     for link in plan.topology.links:
         # A wrap passes through every switch of its ring, added below, but for its own two ends.
         wrapped = a_wrapped_port - a_transit

@@ -114,7 +114,7 @@ def _subtitle(findings: Findings) -> str:
         return "No tie-sets: the network has no loop."
     longest = counted(max(plan.detours.values()), "hop")
     tiesets = counted(len(plan.tiesets), "tie-set")
-    return f"{tiesets} of total length {plan.total_length:,}; longest detour {longest}."
+    return f"{tiesets} of total length {plan.total_length:,}; longest wrap {longest}."
 
 
 def _kinds_of_link(findings: Findings) -> dict[Link, str]:

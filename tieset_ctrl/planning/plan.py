@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,6 +66,31 @@ class Plan:
     def unprotectable(self) -> set[Link]:
         return self.tree - self.protection.keys()
 
+    @cached_property
+    def series(self) -> dict[Link, int]:
+        """A number for each link with a way round. Two alike share all their tie-sets, and are a cut."""
+        holders: dict[Link, list[int]] = defaultdict(list)
+        for number, tieset in enumerate(self.tiesets):
+            for link in tieset.links:
+                holders[link].append(number)
+        numbers: dict[tuple[int, ...], int] = {}
+        return {link: numbers.setdefault(tuple(each), len(numbers)) for link, each in holders.items()}
+
+    @cached_property
+    def survivable_pairs(self) -> int:
+        """The pairs of links whose failure cuts no switch off. The detours heal them all."""
+        cuts = sum(math.comb(size, 2) for size in Counter(self.series.values()).values())
+        return math.comb(len(self.series), 2) - cuts
+
+    @cached_property
+    def most_wraps(self) -> int:
+        """That cross any one link, on which each needs a label of its own."""
+        wraps = Counter(tieset.cotree_link for tieset in self.protection.values())
+        crossing = Counter(dict.fromkeys(self.protection, -1))  # a wrap avoids its own link
+        for tieset in self.tiesets:
+            crossing.update(dict.fromkeys(tieset.links, wraps[tieset.cotree_link]))
+        return max(crossing.values(), default=0)
+
     @property
     def total_length(self) -> int:
         return sum(len(tieset.links) for tieset in self.tiesets)
@@ -82,10 +108,10 @@ class Plan:
             passed.append(
                 f"one controller takes {MAX_SWITCHES:,} switches, and this network has {switches:,}"
             )
-        if (wraps := len(self.protection)) > len(LABELS):
+        if (wraps := self.most_wraps) > len(LABELS):
             passed.append(
-                f"{wraps:,} links need a VLAN label for their wrap, and there are {len(LABELS):,}: "
-                f"the other {wraps - len(LABELS):,} would be recovered by the controller alone"
+                f"{wraps:,} links need a VLAN label for their wrap on one link, and there are "
+                f"{len(LABELS):,}: the other {wraps - len(LABELS):,} would wait for the controller"
             )
         return passed
 

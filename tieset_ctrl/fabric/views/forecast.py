@@ -102,7 +102,9 @@ def _healing(fabric: Fabric, tree: Tree, failed: set[Link], left: set[Link]) -> 
         return {
             end
             for each in found.values()
-            for end in each.follow(side, lambda dpid, fact: fabric.switches[dpid].holds(fact), alive.__contains__)
+            for end in each.follow(
+                side, lambda dpid, fact: fabric.switches[dpid].holds(fact), alive.__contains__
+            )
         }
 
     return Healing(tree.wanted, failed, left, follow)

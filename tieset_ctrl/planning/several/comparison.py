@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple, get_args
@@ -16,6 +16,7 @@ from tieset_ctrl.pipeline.entries import Flow, Group
 from tieset_ctrl.pipeline.layout import LABELS, MAX_TREES
 from tieset_ctrl.planning.failures import Outcome
 from tieset_ctrl.planning.plan import Plan
+from tieset_ctrl.planning.protection import healing_of
 from tieset_ctrl.planning.several.failures import Failures
 from tieset_ctrl.planning.several.scheme import Scheme
 from tieset_ctrl.planning.several.tables import tables_of
@@ -63,6 +64,8 @@ class Column:
     def lost(self, outcome: Outcome) -> int:
         """The connections that still have a way, but must wait for the controller."""
         dead = set(outcome.links)
+        if self.scheme.has_detours:
+            return healing_of(self.scheme.plans[0], dead).lost
         return sum(
             not self.scheme.walk(source, destination, dead).arrives
             for part in outcome.components
@@ -85,8 +88,8 @@ class Comparison:
         one = Scheme.on_one_tree(plan, demands)
         several, needed = one.with_trees(count)
         studied = MOST_STUDIED.holds(plan.topology)
-        columns = {"one_tree": Column(one)}
-        unstudied = Column(several)
+        columns = {"one_tree": Column(replace(one, has_detours=True))}
+        unstudied = Column(replace(several, has_detours=count == 1))
         for strategy in get_args(Strategy):
             columns[strategy] = Column(several.with_backups(strategy)) if studied and count > 1 else unstudied
         return cls(several, needed, columns, studied, _bounds(several) if bounded else None)

@@ -59,11 +59,12 @@ class Failures:
 
     @cached_property
     def survival(self) -> Survival:
-        series = self._series
+        series, doubles = self._series, self.scheme.plans[0].survivable_pairs
         sizes = Counter(series.values())
-        doubles = sum(len(series) - sizes[own] for own in series.values()) // 2
         if not doubles:
             return Survival(None, None, None)
+        if self.scheme.has_detours:  # an alternate goes round every second link that leaves a path
+            return Survival(1.0, 1.0, 1.0)
         fatal: set[frozenset[Link]] = set()
         cut = lost = 0
         for first, hits in self._hits.items():
@@ -87,12 +88,7 @@ class Failures:
 
     @cached_property
     def _series(self) -> dict[Link, int]:
-        """For each link with a way round, a bit for each of its tie-sets. Two that are alike are a cut."""
-        series: dict[Link, int] = {}
-        for number, tieset in enumerate(self.scheme.plans[0].tiesets):
-            for link in tieset.links:
-                series[link] = series.get(link, 0) | 1 << number
-        return series
+        return self.scheme.plans[0].series
 
     @cached_property
     def _hits(self) -> dict[Link, list[_Hit]]:

@@ -34,6 +34,7 @@ class Scheme:
     strategy: Strategy | None = None
     backups: Backups = field(default_factory=dict)
     last_stage: RestorationStage = RestorationStage.SEARCHING  # an earlier one gives the papers' schemes
+    has_detours: bool = False  # as the controller gives one tree; the papers' has only wraps
 
     @classmethod
     def on_one_tree(cls, plan: Plan, demands: Mapping[Pair, float]) -> Scheme:
@@ -110,7 +111,7 @@ class Scheme:
         return max((self.load(*item) for item in carried.items()), default=0.0)
 
     def walk(self, source: Dpid, destination: Dpid, dead: Set[Link], start: Dpid | None = None) -> TreeWalk:
-        """From the source, or from a switch that the frame has reached on its working tree."""
+        """From the source, or from a switch reached on the working tree. It takes no detours."""
         switch = source if start is None else start
         tag = Tag(RestorationStage.WORKING, self.tree_of(source, destination))
         links: list[Link] = []
