@@ -47,7 +47,7 @@ def test_a_split_needs_force(tieset, network):
     assert "cut off s5" in refusal
     assert "--force" in refusal
     assert "SPLIT into 2 parts" in tieset("drain", SPUR, "--force").out
-    assert tieset("status", status=1).lines[3:5] == ["Cut off from the rest", "s5"]
+    assert tieset("status", status=1).lines[4:6] == ["Cut off from the rest", "s5"]
     tieset("undrain", SPUR)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tieset_ctrl.planning.graphs import components_of
 from tieset_ctrl.planning.plan import Plan
-from tieset_ctrl.planning.protection import healing_of
+from tieset_ctrl.planning.protection import reachability_of
 from tieset_ctrl.tiesets.mesh import Swap
 from tieset_ctrl.topology.model import Dpid, Link
 
@@ -47,8 +47,8 @@ def fail(plan: Plan, switches: list[Dpid], links: list[Link]) -> Outcome:
     # The live links that lie in no loop of live links.
     looped = {link for tieset in map(mesh.tieset_of, mesh.links - mesh.tree - dead) for link in tieset.links}
     recoveries = [Recovery(swap, wrap_hops(swap.link)) for swap in swaps]
-    healing, cut_off = healing_of(plan, dead), _cut_off(plan, components)
-    healed, waiting = set(filter(healing.heals, dead)), sorted(healing.waiting)
+    reach, cut_off = reachability_of(plan, dead), _cut_off(plan, components)
+    healed, waiting = set(filter(reach.heals, dead)), sorted(reach.waiting)
     return Outcome(
         switches, sorted(dead), recoveries, tree, components, cut_off, tree - looped, healed, waiting
     )

@@ -11,8 +11,8 @@ from itertools import count
 from tieset_ctrl.pipeline.detour_search import DetourSearch
 from tieset_ctrl.pipeline.detours import Detours
 from tieset_ctrl.pipeline.facts import Fact, Flood, Listen, Open
-from tieset_ctrl.pipeline.healing import Healing
 from tieset_ctrl.pipeline.layout import LABELS
+from tieset_ctrl.pipeline.reachability import Reachability
 from tieset_ctrl.pipeline.wrap import Place, Wrap
 from tieset_ctrl.planning.plan import Plan
 from tieset_ctrl.topology.model import Dpid, End, Link
@@ -47,7 +47,7 @@ class _Protector:
         return label
 
 
-def healing_of(plan: Plan, dead: Set[Link]) -> Healing:
+def reachability_of(plan: Plan, dead: Set[Link]) -> Reachability:
     """With one tree, and so with detours."""
     search = DetourSearch(plan.topology.links, plan.tree)
 
@@ -61,7 +61,7 @@ def healing_of(plan: Plan, dead: Set[Link]) -> Healing:
             return set()
         return detours_of(link).follow(side, lambda dpid, fact: True, lambda each: each not in dead)
 
-    return Healing(plan.tree, dead, set(plan.topology.links) - dead, follow)
+    return Reachability(plan.tree, dead, set(plan.topology.links) - dead, follow)
 
 
 def trunk_facts(plans: Sequence[Plan], with_detours: bool) -> dict[Dpid, set[Fact]]:

@@ -10,7 +10,7 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.maintenance.maintenance import cut_off, partitions
 from tieset_ctrl.fabric.trees.tree import Tree
 from tieset_ctrl.pipeline.detours import Detours
-from tieset_ctrl.pipeline.healing import Healing
+from tieset_ctrl.pipeline.reachability import Reachability
 from tieset_ctrl.tiesets.mesh import Swap
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -57,9 +57,9 @@ def forecast(fabric: Fabric, links: Iterable[Link], dpids: Iterable[Dpid]) -> Fo
         working = (mesh.tree - mesh.dead) & shown  # every tree's joins the same switches
         spares = mesh.links - mesh.tree - mesh.dead
         unprotected |= working.difference(*(mesh.tieset_of(spare).links for spare in spares))
-        healing = _healing(fabric, tree, failed, working)
-        recoveries += [ForecastSwap(tree.index, swap, healing.heals(swap.link)) for swap in swaps]
-        waiting |= healing.waiting
+        reach = _reachability(fabric, tree, failed, working)
+        recoveries += [ForecastSwap(tree.index, swap, reach.heals(swap.link)) for swap in swaps]
+        waiting |= reach.waiting
     left = {dpid for dpid in fabric.islands.shown_switches() - gone if not fabric.maintenance.is_idle(dpid)}
     lost = cut_off(left, fabric.trees[0].wanted, working)
     unreachable = gone.union(lost)
@@ -90,7 +90,7 @@ def _hits(fabric: Fabric, failed: set[Link], gone: set[Dpid]) -> list[CircuitLos
     ]
 
 
-def _healing(fabric: Fabric, tree: Tree, failed: set[Link], left: set[Link]) -> Healing:
+def _reachability(fabric: Fabric, tree: Tree, failed: set[Link], left: set[Link]) -> Reachability:
     """By the facts that the switches hold now."""
     alive = fabric.links.alive - failed
 
@@ -107,4 +107,4 @@ def _healing(fabric: Fabric, tree: Tree, failed: set[Link], left: set[Link]) -> 
             )
         }
 
-    return Healing(tree.wanted, failed, left, follow)
+    return Reachability(tree.wanted, failed, left, follow)

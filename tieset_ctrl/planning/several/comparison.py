@@ -16,7 +16,7 @@ from tieset_ctrl.pipeline.entries import Flow, Group
 from tieset_ctrl.pipeline.layout import LABELS, MAX_TREES
 from tieset_ctrl.planning.failures import Outcome
 from tieset_ctrl.planning.plan import Plan
-from tieset_ctrl.planning.protection import healing_of
+from tieset_ctrl.planning.protection import reachability_of
 from tieset_ctrl.planning.several.failures import Failures
 from tieset_ctrl.planning.several.scheme import Scheme
 from tieset_ctrl.planning.several.tables import tables_of
@@ -65,7 +65,7 @@ class Column:
         """The connections that still have a way, but must wait for the controller."""
         dead = set(outcome.links)
         if self.scheme.has_detours:
-            return healing_of(self.scheme.plans[0], dead).lost
+            return reachability_of(self.scheme.plans[0], dead).lost
         return sum(
             not self.scheme.walk(source, destination, dead).arrives
             for part in outcome.components

@@ -16,7 +16,7 @@ from tieset_ctrl.topology.model import Dpid, End, Link
 Follow = Callable[[Link, int], Set[End]]  # `Detours.follow`, for a dead link and one of its two sides
 
 
-class Healing:
+class Reachability:
     """Owns the floods from each piece of the broken tree. `what-if` and the planner call it.
 
     `left` is the links that still join the switches, once the controller has done what it can.
