@@ -26,6 +26,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    os.environ["OVS_RUNDIR"] = "/nonexistent"  # no controller may find the machine's own Open vSwitch
     config.addinivalue_line("filterwarnings", "ignore::DeprecationWarning:mininet.node")
     config.addinivalue_line("markers", "kernel: a lab test that runs on both of Open vSwitch's datapaths")
     if path := config.getoption("--guest-reports"):

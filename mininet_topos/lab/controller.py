@@ -20,6 +20,7 @@ import yaml
 from mininet_topos.lab.commands import run, spawn
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import SCRATCH, require_isolation
+from mininet_topos.lab.openvswitch import RUNDIR
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.config import Address
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid
@@ -40,6 +41,7 @@ class Place(NamedTuple):
     openflow: str = OPENFLOW_ADDRESS
     api: str = API_ADDRESS
     note_process: Callable[[int | None], None] = lambda pid: None
+    ovs_rundir: Path | None = None  # where it looks for a database; by default, in its own directory
 
     def arguments(self, launcher: str) -> list[str]:
         if launcher == "ryu-manager":
@@ -53,7 +55,7 @@ def place_in_lab(number: int = 0) -> Place:
     require_isolation()
     addresses = (Address.parse(text) for text in (OPENFLOW_ADDRESS, API_ADDRESS))
     openflow, api = (f"{host}:{port + number}" for host, port in addresses)
-    return Place(Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH)), openflow, api)
+    return Place(Path(tempfile.mkdtemp(prefix="controller-", dir=SCRATCH)), openflow, api, ovs_rundir=RUNDIR)
 
 
 class AnyNetwork(Protocol):
@@ -109,7 +111,8 @@ class Controller:
 
     def start(self) -> None:
         """Returns once the API answers."""
-        environment = {**os.environ, "TIESET_CONFIG": str(self._config)}
+        rundir = self.place.ovs_rundir or self.place.directory  # never that of the machine's own Open vSwitch
+        environment = {**os.environ, "TIESET_CONFIG": str(self._config), "OVS_RUNDIR": str(rundir)}
         self._process: subprocess.Popen[bytes] = spawn(
             [self._scripts / self._launcher, *self.place.arguments(self._launcher)], self.log, environment
         )

@@ -16,7 +16,7 @@ from mininet_topos.lab.waiting import wait_for
 
 __all__ = ["open_vswitch"]
 
-_DIRECTORY = SCRATCH / "openvswitch"
+RUNDIR = SCRATCH / "openvswitch"
 _appctl = partial(run, "ovs-appctl")
 
 
@@ -26,7 +26,7 @@ class Daemons:
     def __init__(self, name: str = "") -> None:
         # One directory for all, so that ovs-ofctl finds any bridge.
         self._database, self._socket, self._pidfile, self.log = (
-            _DIRECTORY / f"{name}{'-' if name else ''}{file}"
+            RUNDIR / f"{name}{'-' if name else ''}{file}"
             for file in ("conf.db", "db.sock", "ovs-vswitchd.pid", "log")
         )
         self._processes = ExitStack()
@@ -64,16 +64,16 @@ class Daemons:
         return vsctl(f"--db=unix:{self._socket}", *words)
 
     def appctl(self, *words: object) -> str:
-        return run("ovs-appctl", f"--target={_DIRECTORY}/ovs-vswitchd.{self._switch.pid}.ctl", *words)
+        return run("ovs-appctl", f"--target={RUNDIR}/ovs-vswitchd.{self._switch.pid}.ctl", *words)
 
 
 @contextmanager
 def open_vswitch() -> Iterator[Path]:
     """Run both daemons, point every `ovs-*` command at them, and yield the switch's log."""
     require_isolation()
-    _DIRECTORY.mkdir(exist_ok=True)
+    RUNDIR.mkdir(exist_ok=True)
     for variable in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
-        os.environ[variable] = str(_DIRECTORY)
+        os.environ[variable] = str(RUNDIR)
     daemons = Daemons()
     try:
         daemons.start()

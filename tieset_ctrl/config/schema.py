@@ -13,6 +13,7 @@ from tieset_ctrl.config.document import Entry, read_document
 from tieset_ctrl.config.domain import read_domain
 from tieset_ctrl.config.etcd import parse_etcd_url, read_etcd
 from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
+from tieset_ctrl.config.ovsdb import read_ovsdb
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.topology.model import Dpid
@@ -169,6 +170,7 @@ def _file(as_client: bool) -> Reader:
             hosts=lambda entry: {"api_hosts": entry.read_list(values.host_name)},
         ),
         openflow=_section(listen=_plain("openflow", Address.parse), tls=_tls("openflow_tls")),
+        ovsdb=lambda section: {"ovsdb": read_ovsdb(section)},
         log=_section(format=_plain("log_format", values.one_of("text", "json"))),
         events=_section(keep=_plain("event_history", values.whole(1, values.MAX_EVENTS))),
         state=_state,

@@ -41,6 +41,13 @@ def listen(config: Config) -> None:
         log.warning("%s", warning)
 
 
+def switch_context(config: Config, server_side: bool = True) -> ssl.SSLContext | None:
+    """The TLS of the switches' port, for their other connections."""
+    if UNDER_RYU:
+        return _context(_with_options(config).openflow_tls, cfg.CONF.ciphers, server_side)
+    return _context(config.openflow_tls, None, server_side)
+
+
 def load(*modules: str) -> None:
     """Import the application of each module or file. Raises UserError if there is none."""
     manager = app_manager.AppManager.get_instance()
@@ -111,12 +118,13 @@ def _require_ca(tls: Tls | None) -> None:
         raise UserError("openflow.tls needs ca: the authority that signs the switches' certificates")
 
 
-def _context(tls: Tls | None, ciphers: str | None = None) -> ssl.SSLContext | None:
+def _context(tls: Tls | None, ciphers: str | None = None, server_side: bool = True) -> ssl.SSLContext | None:
     if tls is None:
         return None
-    context = server_context("openflow.tls", tls.certificate, tls.key, tls.ca)
+    context = server_context("openflow.tls", tls.certificate, tls.key, tls.ca, server_side)
     context.options |= ssl.OP_NO_RENEGOTIATION | ssl.OP_NO_TICKET
-    context.num_tickets = 0
+    if server_side:
+        context.num_tickets = 0
     if ciphers:
         try:
             context.set_ciphers(ciphers)

@@ -36,9 +36,9 @@ class Untrusted(Exception):
 class Tunnel:
     """Owns one connection's TLS state. The listener makes it, and the connection calls it."""
 
-    def __init__(self, context: ssl.SSLContext) -> None:
+    def __init__(self, context: ssl.SSLContext, server_side: bool = True) -> None:
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
-        self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=True)
+        self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=server_side)
 
     def shake_hands(self, peer: socket.socket) -> None:
         """Waits for the switch. Raises Untrusted, or OSError if it merely hangs up."""
@@ -51,10 +51,22 @@ class Tunnel:
                 if time.monotonic() > deadline:
                     raise TimeoutError
                 self._incoming.write(data)
-        except ssl.SSLError as error:
-            raise Untrusted(_cause(error)) from None
         except TimeoutError:
             raise Untrusted(f"it did not finish the TLS handshake in {HANDSHAKE_SECONDS} s") from None
+
+    def continue_handshake(self, data: bytes) -> bool:
+        """For a caller that cannot wait: whether it is over. Raises Untrusted. Send `take_output` next."""
+        self._incoming.write(data)
+        try:
+            self._tls.do_handshake()
+        except ssl.SSLWantReadError:
+            return False
+        except ssl.SSLError as error:
+            raise Untrusted(_cause(error)) from None
+        return True
+
+    def take_output(self) -> bytes:
+        return self._outgoing.read()
 
     def encrypt(self, data: bytes) -> bytes:
         self._tls.write(data)
@@ -73,13 +85,10 @@ class Tunnel:
 
     def _step(self, peer: socket.socket) -> bool:
         try:
-            self._tls.do_handshake()
-        except ssl.SSLWantReadError:
-            return False
+            return self.continue_handshake(b"")
         finally:
             with contextlib.suppress(OSError):  # the next read tells of it
                 peer.sendall(self._outgoing.read())  # on a failure, the alert that tells the switch why
-        return True
 
 
 def _cause(error: ssl.SSLError) -> str:

@@ -15,6 +15,7 @@ from tieset_ctrl.api.server import check_api
 from tieset_ctrl.config import Config, load_config
 from tieset_ctrl.errors import UserError, exit_on_error
 from tieset_ctrl.openflow.launcher import check_openflow, listen
+from tieset_ctrl.ovsdb.sources import check_ovsdb
 from tieset_ctrl.process import logs
 from tieset_ctrl.process.service import Service
 from tieset_ctrl.process.sockets import signal_socket
@@ -25,6 +26,7 @@ NEED_A_RESTART = {
     "api": "api.listen",
     "openflow": "openflow.listen",
     "openflow_tls": "openflow.tls",
+    "ovsdb": "ovsdb",
     "state": "state",
     "etcd": "etcd",
     "api_url": "api.url",
@@ -40,7 +42,7 @@ def check(config: Config) -> list[str]:
     if config.api == config.openflow:
         raise UserError(f"api.listen and openflow.listen cannot both be {config.api}")
     open_store(config).close()
-    return check_api(config) + check_openflow(config)
+    return check_api(config) + check_openflow(config) + check_ovsdb(config)
 
 
 def reconcile(running: Config, wanted: Config) -> tuple[Config, list[str]]:

@@ -20,6 +20,7 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views.standby import StandbyView
 from tieset_ctrl.openflow.framework import on_native_thread
 from tieset_ctrl.openflow.sessions import Sessions
+from tieset_ctrl.ovsdb.databases import Databases
 from tieset_ctrl.store.election import Election
 from tieset_ctrl.store.protocol import Term
 from tieset_ctrl.store.saver import Saver
@@ -34,7 +35,9 @@ log = logging.getLogger("tieset")
 class Leader:
     """Owns the fabric and its saver, for one term. The service calls it, on the fabric's thread."""
 
-    def __init__(self, config: Config, term: Term, election: Election, sessions: Sessions) -> None:
+    def __init__(
+        self, config: Config, term: Term, election: Election, sessions: Sessions, databases: Databases
+    ) -> None:
         now = time.monotonic()
         self.term = term
         self.fabric = Fabric(config, term.snapshot, now, time.time_ns(), time.monotonic, time.time() - now)
@@ -42,6 +45,7 @@ class Leader:
         self.saver = Saver(term) if term.generation else Saver(term, on_native_thread)
         self._election = election
         self._sessions = sessions
+        self._databases = databases
         self._saved_revision, self._saved_as_converged = 0, False
         self._next_save = -math.inf
         self._wait_for_absent_until = now + ABSENT_SECONDS
@@ -84,7 +88,7 @@ class Leader:
         self._hold(not has_lease and self._may_share_the_network())
         for command in () if self._is_holding else fabric.advance(time.monotonic()):
             if isinstance(command, protocol.ReadDatabase):
-                self.handle(protocol.DatabaseRead(command.dpid, None, command.number))
+                self._databases.ask(command)
                 continue
             self._sessions.send(command)
             if isinstance(command, protocol.ChangeSet) and command.batches:

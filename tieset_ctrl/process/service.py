@@ -22,6 +22,7 @@ from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.fabric import Fabric, HaStatus
 from tieset_ctrl.metrics.page import MetricsPage
 from tieset_ctrl.openflow.sessions import Sessions
+from tieset_ctrl.ovsdb.databases import Databases
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.process.roles import Leader, Standby
 from tieset_ctrl.store.election import Election
@@ -62,6 +63,7 @@ class Service:
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
         self._election.start(lambda: self.deliver(None))
         try:
+            self._databases = Databases(config, lambda: self.deliver(None))
             self._role = self._new_role()
             self._metrics = MetricsPage(self)
             self._api = serve(self, config.api)
@@ -74,6 +76,7 @@ class Service:
     def start(self) -> None:
         gc.freeze()
         gc.set_threshold(*COLLECTION_THRESHOLDS)
+        self._databases.monitor.start()
         self._thread.start()
 
     @property
@@ -96,6 +99,7 @@ class Service:
         if isinstance(self._role, Leader):
             self._role.saver.close()
         self._election.close()
+        self._databases.monitor.stop()
         if isinstance(self._role, Leader) and self._role.term.generation:
             log.info("gave up the lead")
 
@@ -215,6 +219,8 @@ class Service:
     def _wait(self) -> None:
         now = time.monotonic()
         wait = min(self._role.deadline, self._sessions.deadline(now)) - now
+        if self._databases.is_due:
+            wait = 0
         with contextlib.suppress(queue.Empty):
             if wait > 0 and self._requests.empty() and not self._after_acting and not self._mailbox:
                 self._receive(self._inbox.get(timeout=wait))
@@ -229,6 +235,8 @@ class Service:
 
     def _act(self) -> None:
         self._sessions.tick(time.monotonic())
+        for event in self._databases.take_events():
+            self._role.handle(event)
         is_deposed = isinstance(self._role, Leader) and self._role.term.is_over
         outbox = {} if is_deposed else self._role.act(self._mailbox)
         self._sessions.flush()
@@ -271,11 +279,12 @@ class Service:
         self.deliver(None)
 
     def _new_role(self) -> Leader | Standby:
+        self._databases.start_afresh()
         term = self._election.standing.term
         if term is None or term.is_over:
             log.info("standing by")
             return Standby(self.config, self._election, self._sessions)
-        leader = Leader(self.config, term, self._election, self._sessions)
+        leader = Leader(self.config, term, self._election, self._sessions, self._databases)
         if term.generation:
             url = self._election.standing.leader
             leader.fabric.event_log.record(time.monotonic(), EventLeader(change="elected", leader=url))

@@ -44,8 +44,10 @@ def signal_socket(number: signal.Signals) -> socket.socket:
     return reader
 
 
-def server_context(section: str, certificate: str, key: str, ca: str | None = None) -> ssl.SSLContext:
-    """For TLS 1.2 or later. With a `ca`, a client must show a certificate from it."""
+def server_context(
+    section: str, certificate: str, key: str, ca: str | None = None, server_side: bool = True
+) -> ssl.SSLContext:
+    """For TLS 1.2 or later. With a `ca`, the other end must show a certificate from it, in any name."""
 
     def refuse_passphrase() -> NoReturn:  # or OpenSSL would ask the terminal
         raise UserError(f"{section}.key {key} has a passphrase; give a key without one")
@@ -56,7 +58,8 @@ def server_context(section: str, certificate: str, key: str, ca: str | None = No
                 Path(path).open("rb").close()
             except OSError as error:
                 raise UserError(f"cannot read {section}.{name} {path}: {error.strerror}") from None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if server_side else ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname = False
     native: Any = type(context).__mro__[-2]  # under eventlet, the setter above it calls itself for ever
     native.minimum_version.__set__(context, max(context.minimum_version, ssl.TLSVersion.TLSv1_2))
     try:

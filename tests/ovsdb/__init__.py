@@ -1,0 +1,1 @@
+"""Reading real ovsdb-server processes, whose rows the tests write themselves."""

@@ -1,0 +1,201 @@
+"""One database's bridges, kept up to date by Open vSwitch's IDL."""
+
+from __future__ import annotations
+
+import json
+import re
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+from uuid import UUID
+
+from ovs.db import idl
+from ovs.db.data import Datum
+from ovs.jsonrpc import Message
+
+from tieset_ctrl.fabric.core.bridge import Bridge, Interface
+from tieset_ctrl.ovsdb.framing import MAX_BYTES, Unusable
+from tieset_ctrl.pipeline.layout import MAX_SWITCHES
+from tieset_ctrl.topology.model import Dpid
+
+LOCAL = 65534
+MAX_PORT = 0xFEFF
+ROW_BYTES = 100  # counted for each row, beside its columns
+SLICE_SECONDS = 0.001
+
+
+def _set(atom: str, most: int | str = "unlimited") -> dict[str, Any]:
+    return {"key": atom, "min": 0, "max": most}
+
+
+_MAP = {**_set("string"), "value": "string"}
+# Looser than the real schema. The IDL skips a value that its schema forbids, such as a newer `vlan_mode`.
+_COLUMNS: dict[str, dict[str, Any]] = {
+    "Bridge": {"name": "string", "datapath_id": _set("string", 1), "ports": _set("uuid")},
+    "Port": {
+        "name": "string",
+        "interfaces": _set("uuid"),
+        "vlan_mode": _set("string", 1),
+        "tag": _set("integer", 1),
+        "trunks": _set("integer", 4096),
+        "bond_mode": _set("string", 1),
+        "lacp": _set("string", 1),
+        "other_config": _MAP,
+    },
+    "Interface": {
+        "name": "string",
+        "type": "string",
+        "ofport": _set("integer", 1),
+        "mtu": _set("integer", 1),
+        "other_config": _MAP,
+    },
+}
+_SCHEMA = {
+    "name": "Open_vSwitch",
+    "tables": {
+        table: {"columns": {column: {"type": kind} for column, kind in columns.items()}}
+        for table, columns in _COLUMNS.items()
+    },
+}
+
+
+class _Session:
+    """Stands in for the library's session, which takes one caller on a port and has its own TLS."""
+
+    def __init__(self, send: Callable[[Any], None]) -> None:
+        self.inbox: deque[Any] = deque()
+        self._send = send
+
+    def send(self, message: Any) -> None:
+        """Nothing but the monitor request leaves. The IDL does without the rest, as with an old server."""
+        if message.method == "monitor":
+            self._send(message)
+        else:
+            self.inbox.append(Message.create_error("unknown method", message.id))
+
+    def recv(self) -> Any:
+        return self.inbox.popleft() if self.inbox else None
+
+    def run(self) -> None:
+        pass
+
+    def is_connected(self) -> bool:
+        return True
+
+    def get_seqno(self) -> int:
+        return 1
+
+    def get_name(self) -> str:
+        return "database"
+
+
+class Replica(idl.Idl):  # type: ignore[misc]
+    """Owns the rows of one connection, which calls it. It asks for them as soon as it is made."""
+
+    def __init__(self, send: Callable[[Any], None]) -> None:
+        schema = idl.SchemaHelper(schema_json=_SCHEMA)
+        schema.register_all()
+        super().__init__("unix:", schema)  # never dialled
+        self._session = _Session(send)
+        # Reading a column of the IDL's rows is slow, so each is read once for each change.
+        self._values: dict[str, dict[UUID, dict[str, Any]]] = {table: {} for table in _COLUMNS}
+        self._sizes: dict[tuple[str, str], int] = {}
+        self._size = 0
+        self._yield_at = 0.0
+        self.run()
+        self.run()  # the first asks about clusters, and this one takes the refusal
+
+    def apply(self, message: Any) -> None:
+        """Takes the monitor's reply, or an update."""
+        try:
+            self._check(message.result if message.type == Message.T_REPLY else message.params[1])
+            self._session.inbox.append(message)
+            self.run()
+        except Unusable:
+            raise
+        except Exception:  # the library trusts its server, and raises whatever it happens to
+            raise Unusable("it sent rows that cannot be read") from None
+
+    def bridges(self) -> tuple[dict[Dpid, Bridge], tuple[str, ...]]:
+        """Those that have a datapath id, and the names of those that have none yet."""
+        if len(self._values["Bridge"]) > MAX_SWITCHES:
+            raise Unusable(f"it has more than {MAX_SWITCHES} bridges")
+        found: dict[Dpid, Bridge] = {}
+        unidentified = []
+        # Each is taken once, so that rows which share others cannot multiply them.
+        ports, interfaces = dict(self._values["Port"]), dict(self._values["Interface"])
+        for row in self._values["Bridge"].values():
+            if not (text := _optional(row["datapath_id"])):
+                unidentified.append(row["name"])
+            elif re.fullmatch("[0-9a-fA-F]{16}", text):
+                numbered = {
+                    number: _interface(port, interface)
+                    for port in self._take(ports, row["ports"])
+                    for interface in self._take(interfaces, port["interfaces"])
+                    if (number := _optional(interface["ofport"]))
+                    and (0 < number <= MAX_PORT or number == LOCAL)
+                }
+                found.setdefault(int(text, 16), Bridge(row["name"], numbered))
+        return found, tuple(unidentified)
+
+    def notify(self, event: str, row: Any, updates: Any = None) -> None:
+        self.cooperative_yield()
+        table = row._table.name
+        if event == idl.ROW_DELETE:
+            self._values[table].pop(row.uuid, None)
+            return
+        values = self._values[table][row.uuid] = {column: getattr(row, column) for column in _COLUMNS[table]}
+        if table == "Port":
+            values["trunks"] = tuple(sorted(values["trunks"]))
+            if not all(0 <= vlan < 4096 for vlan in (*values["tag"], *values["trunks"])):
+                raise Unusable("it has a VLAN that is not from 0 to 4095")
+
+    def cooperative_yield(self) -> None:
+        if time.monotonic() > self._yield_at:
+            time.sleep(0)  # green threads run only when we let them
+            self._yield_at = time.monotonic() + SLICE_SECONDS
+
+    def _take(self, rows: dict[UUID, dict[str, Any]], wanted: list[UUID]) -> Iterator[dict[str, Any]]:
+        for uuid in wanted:
+            self.cooperative_yield()
+            if uuid in rows:
+                yield rows.pop(uuid)
+
+    def _check(self, tables: Any) -> None:
+        """The IDL skips what it cannot read, and would leave a view that only seems up to date."""
+        for table, rows in tables.items():
+            for uuid, change in rows.items():
+                self.cooperative_yield()
+                key = table, str(UUID(uuid))
+                self._size -= self._sizes.pop(key, 0)
+                if (new := change.get("new")) is not None:
+                    for name, column in self.tables[table].columns.items():
+                        Datum.from_json(column.type, new[name])
+                    self._sizes[key] = ROW_BYTES + len(json.dumps(new, separators=(",", ":")))
+                    self._size += self._sizes[key]
+                if key[1] != uuid or not change or change.keys() - {"old", "new"}:
+                    raise ValueError(uuid)
+        if self._size > MAX_BYTES:
+            raise Unusable(f"its bridges, ports and interfaces take more than {MAX_BYTES >> 20} MiB")
+
+
+def _optional(values: list[Any]) -> Any:
+    return values[0] if values else None
+
+
+def _interface(port: dict[str, Any], interface: dict[str, Any]) -> Interface:
+    system = port["other_config"].get("lacp-system-id")
+    key = interface["other_config"].get("lacp-aggregation-key")
+    has_group = system and key and _optional(port["lacp"]) in ("active", "passive")
+    return Interface(
+        name=interface["name"],
+        port=port["name"],
+        type="" if interface["type"] == "system" else interface["type"],
+        mtu=_optional(interface["mtu"]),
+        vlan_mode=_optional(port["vlan_mode"]),
+        tag=_optional(port["tag"]),
+        trunks=port["trunks"],
+        bond_mode=_optional(port["bond_mode"]),
+        lacp_group=f"{system.lower()}/{key}" if has_group else None,
+    )
