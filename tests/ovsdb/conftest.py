@@ -10,9 +10,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+import trustme
 
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.config import Address, Config
+from tieset_ctrl.config import Address, Config, Tls
 from tieset_ctrl.config.model import OvsdbConfig
 from tieset_ctrl.fabric.core.protocol import DatabaseRead, ReadDatabase
 from tieset_ctrl.ovsdb.databases import Databases
@@ -158,3 +159,23 @@ def reader(folder):
             return started
 
         yield start
+
+
+def ssl_options(tls):
+    return f"--private-key={tls.key}", f"--certificate={tls.certificate}", f"--ca-cert={tls.ca}"
+
+
+@pytest.fixture
+def pki(folder):
+    """A function from a name to its files. Everyone trusts our authority, which did not sign `stranger`."""
+    ours = trustme.CA()
+    ours.cert_pem.write_to_path(folder / "ca.pem")
+
+    def issue(name):
+        issued = (trustme.CA() if name == "stranger" else ours).issue_cert(f"{name}.example")
+        path = tempfile.mkdtemp(dir=folder)
+        issued.cert_chain_pems[0].write_to_path(f"{path}/certificate")
+        issued.private_key_pem.write_to_path(f"{path}/key")
+        return Tls(f"{path}/certificate", f"{path}/key", f"{folder}/ca.pem")
+
+    return issue

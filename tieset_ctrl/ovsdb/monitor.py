@@ -83,6 +83,7 @@ class Monitor:
         self.request({}, 0)
         if self._thread.ident:
             self._thread.join()
+        self._waker.close()
 
     @property
     def has_sources(self) -> bool:
@@ -95,7 +96,7 @@ class Monitor:
         with self._lock:
             self._wanted.update(wanted)
             self._search = max(self._search, search)
-        with contextlib.suppress(BlockingIOError):
+        with contextlib.suppress(OSError):  # it has been woken already, or has ended
             self._waker.send(b"!")
 
     def take_news(self) -> News | None:
