@@ -21,7 +21,7 @@ TEST_TOOLS = ("hypothesis", "pytest", "pytest-timeout", "trustme")
 TESTS = (
     *("api/test_routes.py", "api/test_security.py", "api/test_circuits.py", "metrics", "store/test_both.py"),
     *("emulated/test_api.py", "emulated/test_switches.py", "emulated/test_imports.py", "core/test_config.py"),
-    *("circuits/test_restoration.py", "planning/test_command.py", "sim/test_experiment.py"),
+    *("circuits/test_restoration.py", "planning/test_command.py", "sim/test_experiment.py", "ovsdb"),
 )
 
 

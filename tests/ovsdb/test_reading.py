@@ -70,10 +70,10 @@ def test_an_answer_is_no_older_than_its_question(server, reader):
 
 def test_many_questions_share_a_round_trip(server, reader, monkeypatch):
     server().add_bridge(1)
-    fabric, sent, send = reader(), [], connection.Connection._send
+    fabric, sent, send = reader(), [], connection.DatabaseConnection._send
     fabric.read(1)
     monkeypatch.setattr(
-        connection.Connection, "_send", lambda *call: (sent.append(call[1].method), send(*call))
+        connection.DatabaseConnection, "_send", lambda *call: (sent.append(call[1].method), send(*call))
     )
     questions = [fabric.ask(dpid) for dpid in range(1, 500)]
     fabric.until(lambda: all(is_answered() for is_answered in questions))

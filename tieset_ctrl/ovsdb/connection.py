@@ -13,7 +13,7 @@ from ovs.jsonrpc import Message
 
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.openflow.tls import Tunnel
-from tieset_ctrl.ovsdb.framing import Framer, Unusable
+from tieset_ctrl.ovsdb.framing import BadDatabase, Framer
 from tieset_ctrl.ovsdb.replica import Replica
 from tieset_ctrl.topology.model import Dpid
 
@@ -33,10 +33,10 @@ class View(NamedTuple):
     unidentified: tuple[str, ...] = ()  # the bridges with no datapath id yet
 
 
-class Connection:
+class DatabaseConnection:
     """Owns one socket, which never waits, and its replica. The monitor's thread calls it.
 
-    Its methods raise Unusable, Untrusted or OSError when it must end.
+    Its methods raise BadDatabase, Untrusted or OSError when it must end.
     """
 
     def __init__(self, peer: socket.socket, view: View, tunnel: Tunnel | None) -> None:
@@ -81,7 +81,7 @@ class Connection:
     def tend(self, now: float) -> None:
         """ovsdb-server sends the updates it owes before it reads a request, so an echo proves the view."""
         if now >= self.deadline and (self._request or not self.is_up):
-            raise Unusable(f"it did not answer in {REPLY_SECONDS:g} s")
+            raise BadDatabase(f"it did not answer in {REPLY_SECONDS:g} s")
         if self.is_up and not self._request and (now >= self.deadline or self.wanted > self.view.synced):
             self._ask(Message.create_request("echo", []))
         self._write(b"")
@@ -102,9 +102,9 @@ class Connection:
             self.view = self.view._replace(synced=self._request[1])
             self.is_read, self._request, self.deadline = True, None, time.monotonic() + IDLE_SECONDS
         elif message.type == Message.T_ERROR:
-            raise Unusable(f"it will not be read: {json.dumps(message.error):.200}")
+            raise BadDatabase(f"it will not be read: {json.dumps(message.error):.200}")
         else:
-            raise Unusable("it sent a message that was not asked for")
+            raise BadDatabase("it sent a message that was not asked for")
 
     def _send(self, message: Any) -> None:
         data = json.dumps(message.to_json()).encode()
@@ -116,4 +116,4 @@ class Connection:
             while self.unsent:
                 del self.unsent[: self.socket.send(self.unsent)]
         if len(self.unsent) > MAX_UNSENT_BYTES:
-            raise Unusable("it does not read what it is sent")
+            raise BadDatabase("it does not read what it is sent")

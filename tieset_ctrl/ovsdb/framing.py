@@ -13,11 +13,12 @@ from typing import Any
 from ovs.jsonrpc import Message
 
 MAX_BYTES = 1 << 22  # of one message, and of all the rows that one database has us hold
+MAX_DEPTH = 32
 
-_TOKEN = re.compile(rb'\\.|["{}]', re.DOTALL)
+_TOKEN = re.compile(rb'\\.|["{}[\]]', re.DOTALL)
 
 
-class Unusable(Exception):
+class BadDatabase(Exception):
     """Why a connection must end."""
 
 
@@ -33,19 +34,19 @@ class Framer:
         self._data += data if self._data else data.lstrip()
         while self._data:
             if not self._data.startswith(b"{"):
-                raise Unusable("it does not speak OVSDB")
+                raise BadDatabase("it does not speak OVSDB")
             end = self._find_end()
             if (end or len(self._data)) > MAX_BYTES:
-                raise Unusable(f"it sent a message of more than {MAX_BYTES >> 20} MiB")
+                raise BadDatabase(f"it sent a message of more than {MAX_BYTES >> 20} MiB")
             if not end:
                 return
             text, self._data, self._scanned = self._data[:end], self._data[end:].lstrip(), 0
             try:
                 message = Message.from_json(json.loads(text))
-            except (ValueError, RecursionError):
+            except ValueError:
                 message = None
             if not isinstance(message, Message):
-                raise Unusable("it does not speak OVSDB")
+                raise BadDatabase("it does not speak OVSDB")
             yield message
 
     def _find_end(self) -> int | None:
@@ -54,7 +55,9 @@ class Framer:
             if token[0] == b'"':
                 self._in_string = not self._in_string
             elif not self._in_string:
-                self._depth += 1 if token[0] == b"{" else -1
+                self._depth += 1 if token[0] in b"{[" else -1
+                if self._depth > MAX_DEPTH:
+                    raise BadDatabase("it does not speak OVSDB")
                 if not self._depth:
                     return self._scanned
         self._scanned = max(self._scanned, len(self._data) - 1)  # the last byte may begin an escape

@@ -20,8 +20,8 @@ from tieset_ctrl.openflow.framework import kernel_selector
 from tieset_ctrl.openflow.launcher import switch_context
 from tieset_ctrl.openflow.listener import MAX_HANDSHAKES, RETRY_ACCEPT
 from tieset_ctrl.openflow.tls import Tunnel, Untrusted
-from tieset_ctrl.ovsdb.connection import Connection, View
-from tieset_ctrl.ovsdb.framing import Unusable
+from tieset_ctrl.ovsdb.connection import DatabaseConnection, View
+from tieset_ctrl.ovsdb.framing import BadDatabase
 from tieset_ctrl.ovsdb.sources import Remote, check_ovsdb, remotes
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.process.sockets import open_port
@@ -64,9 +64,11 @@ class Monitor:
         self._woken, self._waker = socket.socketpair()
         self._waker.setblocking(False)
         self._selector.register(self._woken.fileno(), EVENT_READ)
-        self._connections: dict[Connection, Remote | None] = {}
-        self._unread: dict[Connection, None] = {}  # callers that have yet to send their rows, oldest first
-        self._reported: dict[Connection, View] = {}
+        self._connections: dict[DatabaseConnection, Remote | None] = {}
+        self._unread: dict[
+            DatabaseConnection, None
+        ] = {}  # callers that have yet to send their rows, oldest first
+        self._reported: dict[DatabaseConnection, View] = {}
         self._round = 0
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="tieset-ovsdb", daemon=True)
@@ -148,7 +150,7 @@ class Monitor:
             with self._telling() as news:
                 news.searched = search
         for connection, round in wanted.items():
-            if isinstance(connection, Connection):
+            if isinstance(connection, DatabaseConnection):
                 connection.wanted = round
                 self._serve(connection)
 
@@ -183,22 +185,22 @@ class Monitor:
             connection = self._add(peer, address[0], tunnel, None)
             self._unread[connection] = None
             if len(self._unread) > MAX_HANDSHAKES or len(self._connections) > MAX_SWITCHES:
-                self._end(next(iter(self._unread)), Unusable("there are too many connections"))
+                self._end(next(iter(self._unread)), BadDatabase("there are too many connections"))
             self._serve(connection, is_ready=True)
             time.sleep(0)
 
     def _add(
         self, peer: socket.socket, name: str, tunnel: Tunnel | None, remote: Remote | None
-    ) -> Connection:
+    ) -> DatabaseConnection:
         if peer.family != socket.AF_UNIX:
             with contextlib.suppress(OSError):
                 peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection = Connection(peer, View(name, self._round), tunnel)
+        connection = DatabaseConnection(peer, View(name, self._round), tunnel)
         self._connections[connection] = remote
         self._selector.register(peer.fileno(), EVENT_READ | EVENT_WRITE, connection)
         return connection
 
-    def _serve(self, connection: Connection, is_ready: bool = False, now: float = -math.inf) -> None:
+    def _serve(self, connection: DatabaseConnection, is_ready: bool = False, now: float = -math.inf) -> None:
         if connection not in self._connections:
             return
         was_read = connection.is_read
@@ -206,7 +208,7 @@ class Monitor:
             if is_ready:
                 connection.work()
             connection.tend(now)
-        except (Unusable, Untrusted, OSError) as error:
+        except (BadDatabase, Untrusted, OSError) as error:
             self._end(connection, error)
             return
         if is_ready or connection.unsent:
@@ -220,13 +222,13 @@ class Monitor:
         if connection.is_up:  # so a stranger in its handshake holds nobody up
             self._report(connection)
 
-    def _report(self, connection: Connection) -> None:
+    def _report(self, connection: DatabaseConnection) -> None:
         if self._reported.get(connection) is not connection.view:
             self._reported[connection] = connection.view
             with self._telling() as news:
                 news.views[connection] = connection.view
 
-    def _end(self, connection: Connection, error: Exception) -> None:
+    def _end(self, connection: DatabaseConnection, error: Exception) -> None:
         self._selector.unregister(connection.socket.fileno())
         connection.socket.close()
         self._unread.pop(connection, None)

@@ -15,7 +15,7 @@ from ovs.db.data import Datum
 from ovs.jsonrpc import Message
 
 from tieset_ctrl.fabric.core.bridge import Bridge, Interface
-from tieset_ctrl.ovsdb.framing import MAX_BYTES, Unusable
+from tieset_ctrl.ovsdb.framing import MAX_BYTES, BadDatabase
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.topology.model import Dpid
 
@@ -25,20 +25,21 @@ ROW_BYTES = 100  # counted for each row, beside its columns
 SLICE_SECONDS = 0.001
 
 
-def _set(atom: str, most: int | str = "unlimited") -> dict[str, Any]:
+def _set(atom: object, most: int | str = "unlimited") -> dict[str, Any]:
     return {"key": atom, "min": 0, "max": most}
 
 
+_VLAN = {"type": "integer", "minInteger": 0, "maxInteger": 4095}
 _MAP = {**_set("string"), "value": "string"}
-# Looser than the real schema. The IDL skips a value that its schema forbids, such as a newer `vlan_mode`.
+# Looser than the real schema, so that a newer `vlan_mode` reaches the fabric, which closes that port.
 _COLUMNS: dict[str, dict[str, Any]] = {
     "Bridge": {"name": "string", "datapath_id": _set("string", 1), "ports": _set("uuid")},
     "Port": {
         "name": "string",
         "interfaces": _set("uuid"),
         "vlan_mode": _set("string", 1),
-        "tag": _set("integer", 1),
-        "trunks": _set("integer", 4096),
+        "tag": _set(_VLAN, 1),
+        "trunks": _set(_VLAN, 4096),
         "bond_mode": _set("string", 1),
         "lacp": _set("string", 1),
         "other_config": _MAP,
@@ -47,7 +48,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "name": "string",
         "type": "string",
         "ofport": _set("integer", 1),
-        "mtu": _set("integer", 1),
+        "mtu": _set({"type": "integer", "minInteger": 0, "maxInteger": 1 << 32}, 1),
         "other_config": _MAP,
     },
 }
@@ -112,15 +113,15 @@ class Replica(idl.Idl):  # type: ignore[misc]
             self._check(message.result if message.type == Message.T_REPLY else message.params[1])
             self._session.inbox.append(message)
             self.run()
-        except Unusable:
+        except BadDatabase:
             raise
         except Exception:  # the library trusts its server, and raises whatever it happens to
-            raise Unusable("it sent rows that cannot be read") from None
+            raise BadDatabase("it sent rows that cannot be read") from None
 
     def bridges(self) -> tuple[dict[Dpid, Bridge], tuple[str, ...]]:
         """Those that have a datapath id, and the names of those that have none yet."""
         if len(self._values["Bridge"]) > MAX_SWITCHES:
-            raise Unusable(f"it has more than {MAX_SWITCHES} bridges")
+            raise BadDatabase(f"it has more than {MAX_SWITCHES} bridges")
         found: dict[Dpid, Bridge] = {}
         unidentified = []
         # Each is taken once, so that rows which share others cannot multiply them.
@@ -148,8 +149,6 @@ class Replica(idl.Idl):  # type: ignore[misc]
         values = self._values[table][row.uuid] = {column: getattr(row, column) for column in _COLUMNS[table]}
         if table == "Port":
             values["trunks"] = tuple(sorted(values["trunks"]))
-            if not all(0 <= vlan < 4096 for vlan in (*values["tag"], *values["trunks"])):
-                raise Unusable("it has a VLAN that is not from 0 to 4095")
 
     def cooperative_yield(self) -> None:
         if time.monotonic() > self._yield_at:
@@ -165,19 +164,21 @@ class Replica(idl.Idl):  # type: ignore[misc]
     def _check(self, tables: Any) -> None:
         """The IDL skips what it cannot read, and would leave a view that only seems up to date."""
         for table, rows in tables.items():
+            columns = self.tables[table].columns
             for uuid, change in rows.items():
                 self.cooperative_yield()
-                key = table, str(UUID(uuid))
-                self._size -= self._sizes.pop(key, 0)
-                if (new := change.get("new")) is not None:
-                    for name, column in self.tables[table].columns.items():
-                        Datum.from_json(column.type, new[name])
-                    self._sizes[key] = ROW_BYTES + len(json.dumps(new, separators=(",", ":")))
-                    self._size += self._sizes[key]
-                if key[1] != uuid or not change or change.keys() - {"old", "new"}:
+                parts = [change[part] for part in ("old", "new") if change.get(part) and change[part].keys()]
+                if uuid != str(UUID(uuid)) or not 0 < len(parts) == len(change):
                     raise ValueError(uuid)
+                self._size -= self._sizes.pop((table, uuid), 0)
+                if new := change.get("new"):
+                    for name, column in columns.items():
+                        Datum.from_json(column.type, new[name])
+                    text = json.dumps(new, separators=(",", ":"), ensure_ascii=False)
+                    self._sizes[table, uuid] = ROW_BYTES + len(text.encode())  # refuses half a surrogate pair
+                    self._size += self._sizes[table, uuid]
         if self._size > MAX_BYTES:
-            raise Unusable(f"its bridges, ports and interfaces take more than {MAX_BYTES >> 20} MiB")
+            raise BadDatabase(f"its bridges, ports and interfaces take more than {MAX_BYTES >> 20} MiB")
 
 
 def _optional(values: list[Any]) -> Any:
