@@ -7,6 +7,7 @@ A field is None or empty where it does not apply, and in an event that an earlie
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -240,6 +241,8 @@ class EventSwitch(Event):
         "change_refused": "!{switch} refused a change: {cause}",
         "read_refused": "!{switch} {cause}; it will be asked again",
         "no_fast_failover": "!{switch} has no fast-failover groups: its links get no wrap",
+        "database_lost": "!the database of {switch} is lost: its VLANs hold, and new ports stay closed",
+        "database_back": "the database of {switch} is read again",
         "no_meters": "!{switch} has no meters: nothing limits what its hosts send us",
     }
     switch: str | None = None
@@ -252,9 +255,21 @@ class EventPort(Event):
     SENTENCES: ClassVar = {
         "unblocked": "{port} forwards again: its loop is gone",
         "unused": "!{port} is not used: port numbers end at {limit}",
+        "vlan_mode": "!{port} forwards nothing: vlan_mode={mode} cannot be enforced. "
+        "Mend it with: ovs-vsctl set port {quoted_name} vlan_mode=access",
+        "no_database": "!{port} forwards nothing until its switch's database is read. Let the controller "
+        "reach that, give the port a vlan in the configuration, or set the switch's database to false there",
+        "double_tag": "!frames with two VLAN tags from {port} are dropped, since they would lose one. "
+        "Mend it with: ovs-vsctl set Open_vSwitch . other_config:vlan-limit=1",
     }
     port: str | None = None
     limit: int | None = None
+    name: str | None = None  # in the switch's database
+    mode: str | None = None
+
+    @property
+    def quoted_name(self) -> str:
+        return shlex.quote(self.name or "")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,7 @@ class Cables:
         self._hosts = {end: mac for mac, end in hosts.items()}
         for end in sorted({*self._peers, *self._hosts}):
             switches[end.dpid].ports.append(end.port)
+            switches[end.dpid].inject = self.send_into
 
     def send_from(self, end: End, frame: Frame, payload: bytes) -> None:
         if end.port not in self._switches[end.dpid].dead_ports:

@@ -82,7 +82,7 @@ def read_frame(data: bytes) -> tuple[Frame, bytes]:
     """A frame's header and its payload."""
     tags, rest = [], data[12:]
     while _number(rest[:2]) == ETH_TYPE_VLAN:
-        tags.append(_number(rest[2:4]) & 0xFFF)
+        tags.append(_number(rest[2:4]) & 0xEFFF)
         rest = rest[4:]
     return Frame(_number(data[:6]), _number(data[6:12]), _number(rest[:2]), tuple(tags)), rest[2:]
 

@@ -21,6 +21,8 @@ __all__ = ["Quirks"]
 
 _CANARY = canary_flow(0).key
 
+_TO_TABLE = bytes.fromhex("fffffff9")  # as the port of a packet-out's first action
+
 
 @dataclass(frozen=True)
 class Quirks:
@@ -62,6 +64,7 @@ class EmulatedSwitch(asyncio.Protocol):
         self.quirks = quirks
         self._tally = tally
         self._transmit = transmit
+        self.inject: Callable[[End, Frame, bytes], object] = lambda *_: None  # set by its cables
         self._unread = b""
         self._introduced = False  # it volunteers nothing before its features reply
 
@@ -112,6 +115,8 @@ class EmulatedSwitch(asyncio.Protocol):
                 self._write(wire.message(Type.BARRIER_REPLY, xid=xid))
             case Type.PACKET_OUT:
                 ports, frame, payload = parse.packet_out(body)
+                if body[20:24] == _TO_TABLE:
+                    self.inject(End(self.dpid, int.from_bytes(body[4:8], "big")), frame, payload)
                 for port in ports:
                     self._transmit(End(self.dpid, port), frame, payload)
             case Type.GROUP_MOD:

@@ -18,6 +18,7 @@ from mininet_topos.emulated.wire import ethernet
 from tieset_ctrl.cli.verify import circuit_ends
 from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.core import protocol
+from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views import network as views
@@ -62,6 +63,8 @@ class Model:
         self.changes = []  # (dpid, change), as sent in change sets
         self.must_reach = set()  # pairs of hosts that may not lose a frame
         self.checking = True
+        self.has_vlans = False
+        self.received = Counter()  # real frames, by the host that got each and its source
         self.log = []
         self.fabric = None
         self.stored = {}
@@ -156,6 +159,12 @@ class Model:
         self.fabric.reconfigure(self.config, self.now)
         self._dirty = True
 
+    def tell_database(self, dpid, asked=0):
+        switch = self.switches[dpid]
+        switch.asked = max(switch.asked, asked)
+        bridge = Bridge(f"s{dpid}", dict(switch.database)) if switch.database is not None else None
+        self.tell(switch, protocol.DatabaseRead(dpid, bridge, switch.asked))
+
     # The control network
 
     def connect(self, *dpids):
@@ -197,7 +206,9 @@ class Model:
     def start_controller(self):
         snapshot = self._saved = records.snapshot_of(self.stored) if self.stored else None
         snapshot = snapshot or Snapshot(self.random.randbytes(records.KEY_BYTES))
-        self.fabric = Fabric(self.config, snapshot, self.now, first_nonce=int(self.now * 1e9))
+        self.fabric = Fabric(self.config, snapshot, self.now, int(self.now * 1e9), reads_databases=True)
+        for switch in self.switches.values():
+            switch.asked = 0
         self._revision = -1
 
     def tell(self, switch, event, even_if_stalled=False):
@@ -296,6 +307,10 @@ class Model:
                 self._in_turn(switch, lambda: self._accept(switch, change), 0.001)
             case protocol.SendFrame():
                 self._in_turn(switch, lambda: self.emit(End(dpid, command.port), command.data))
+            case protocol.InjectFrame():
+                self._in_turn(switch, lambda: self._inject(End(dpid, command.port), command.data))
+            case protocol.ReadDatabase():
+                self._at(self.now + switch.database_lag, lambda: self.tell_database(dpid, command.number))
             case protocol.ReadPorts():
                 self._in_turn(switch, lambda: self.tell(switch, protocol.PortsRead(dpid, switch.infos())))
             case protocol.ReadCounters():
@@ -388,6 +403,9 @@ class Model:
     def speak(self, mac, to=BROADCAST):
         self.inject(mac, to.to_bytes(6, "big") + mac.to_bytes(6, "big") + IPV4.to_bytes(2, "big") + bytes(46))
 
+    def say(self, mac, frame):
+        self.inject(mac, ethernet(frame, bytes(46)))
+
     def inject(self, mac, data):
         self._carry(self.hosts[mac], mac, data)
 
@@ -395,18 +413,28 @@ class Model:
         if end in self.segments:
             self._carry(self.segments[end], end, data)
 
-    def _carry(self, segment, sender, data):
+    def _inject(self, end, data):
+        if end in self.segments:
+            self._carry(self.segments[end], None, data, only=end)
+
+    def _carry(self, segment, sender, data, only=None):
         frame, payload = read_frame(data)
-        for end, seen in self.walk(segment, sender, frame, is_real=True)[1]:
-            self.tell(self.switches[end.dpid], protocol.FrameIn(end, ethernet(seen, payload)))
+        copies, reports = self.walk(segment, sender, frame, is_real=True, only=only)
+        self.received.update((mac, frame.eth_src) for mac in copies.elements())
+        for end, seen, table in reports:
+            self.tell(self.switches[end.dpid], protocol.FrameIn(end, ethernet(seen, payload), table))
         if segment.up and sender in self.segments:
             self.overheard(segment, data)
 
     def overheard(self, segment, data):
         """Tests replace this to play a host that listens."""
 
-    def walk(self, segment, sender, frame, is_real=False):
-        """The copies that each host gets, and the frames that go to the controller."""
+    def walk(self, segment, sender, frame, is_real=False, only=None):
+        """The copies that each host gets, and the frames that go to the controller.
+
+        With `only`, the frame is put straight into the tables, as from that port.
+        """
+        self.arrivals = []  # of this walk, at any segment with hosts: the segment and the frame
         copies, reports = Counter(), []
         queue = deque([(segment, sender, frame, ())])
         while queue:
@@ -416,19 +444,25 @@ class Model:
             if len(path) > 60 or len(queue) > 2000:
                 assert not self.checking, f"loop: {' '.join(map(str, path[:25]))}"
                 break
-            for mac in segment.hosts:
+            if path and segment.hosts:
+                self.arrivals.append((segment, frame))
+            for mac in segment.hosts if path or not only else ():
                 if mac != sender and frame.eth_dst in (mac, BROADCAST):
                     copies[mac] += 1
-                    assert not (self.checking and frame.tags), f"a tagged frame reached a host by {path}"
-            for end in segment.ends:
+                    assert not (self.checking and frame.tags) or self.has_vlans, (
+                        f"a tagged frame reached a host by {path}"
+                    )
+            for end in segment.ends if path or not only else [only]:
                 if end != sender and end not in segment.deaf:
                     if end in segment.full and frame.eth_type != IPV4:
                         continue
                     if is_real:
                         self.switches[end.dpid].received[end.port] += 1
-                    for port, out, _ in self.switches[end.dpid].forward(frame, end.port):
+                    for port, out, table in self.switches[end.dpid].forward(
+                        frame, end.port, only and not path
+                    ):
                         if port == CONTROLLER:
-                            reports.append((end, out))
+                            reports.append((end, out, table))
                         elif onward := self.segments.get((end.dpid, port)):
                             queue.append((onward, (end.dpid, port), out, (*path, end)))
         return copies, reports

@@ -4,17 +4,21 @@ from collections import Counter, deque
 from functools import cached_property
 
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.pipeline.entries import VLAN_PRESENT, Abilities, Flow
-from tieset_ctrl.pipeline.interpreter import Interpreter
+from tieset_ctrl.pipeline.entries import Abilities, Flow
+from tieset_ctrl.pipeline.interpreter import VID, Interpreter
 from tieset_ctrl.pipeline.layout import ETH_TYPE_PROBE, Table
 
 QUICK_SWEEP = 0.005  # seconds
 
 
 class OldTables(dict):
+    def __init__(self, interpreter):
+        super().__init__(interpreter.tables)
+        self.vlan_limit = interpreter.vlan_limit
+
     @cached_property
     def interpreter(self):
-        return Interpreter(self.values())
+        return Interpreter(self.values(), self.vlan_limit)
 
 
 class ModelSwitch:
@@ -25,6 +29,9 @@ class ModelSwitch:
         self.received = Counter()
         self.abilities = Abilities()
         self.capacity = None
+        self.vlan_limit = 1
+        self.database = None  # or its interfaces, by port
+        self.database_lag, self.asked = 0.001, 0
         self.connected = self.stalled = False
         self.reports_repairs = True
         self.sweep_seconds = QUICK_SWEEP
@@ -35,7 +42,7 @@ class ModelSwitch:
 
     def boot(self):
         self.boots += 1
-        self.accepted = Interpreter()  # what it reports
+        self.accepted = Interpreter(vlan_limit=self.vlan_limit)  # what it reports
         self.cache = {}  # in-port and frame → outputs, or None until they are worked out
         self.stale = {}  # some of those keys → the tables that they still follow
         self.is_sweeping = self.needs_sweep = self.is_hurried = False
@@ -61,7 +68,9 @@ class ModelSwitch:
             self.cache = {key: self.forward(key[1], key[0]) for key in self.cache}
         self.ports[port] = up
 
-    def forward(self, frame, in_port):
+    def forward(self, frame, in_port, past_the_cache=False):
+        if past_the_cache:
+            return self.accepted.forward(frame, in_port, {port for port, up in self.ports.items() if not up})
         key = in_port, frame
         if (outputs := self.cache.get(key)) is None:
             if not self.has_daemon and key not in self.cache:
@@ -81,10 +90,10 @@ class ModelSwitch:
             for key in self.cache
             if in_port in (None, key[0])
             and (not isinstance(eth_dst, int) or eth_dst == key[1].eth_dst)
-            and (not tag or key[1].tags[:1] == (tag & ~VLAN_PRESENT,))
+            and (not isinstance(tag, int) or not tag or sum(key[1].tags[:1]) & VID == tag & VID)
         ]
         if touched:
-            self.stale = dict.fromkeys(touched, OldTables(self.accepted.tables)) | self.stale
+            self.stale = dict.fromkeys(touched, OldTables(self.accepted)) | self.stale
         self.accepted.apply(change)
         return touched
 

@@ -285,7 +285,7 @@ class Anything(RuleBasedStateMachine):
             assert model.rerouted_since(mark, tree=0) <= set(tieset.switches) or model.events("move")
         model.must_reach = set()
 
-    def rest(self):
+    def settle(self):
         model = self.model
         if not model.fabric:
             model.start_controller()
@@ -304,6 +304,10 @@ class Anything(RuleBasedStateMachine):
         model.converge()
         model.introduce()
         done["rests"] += 1
+
+    def rest(self):
+        model = self.model
+        self.settle()
         if self.hubs and model.status()["partitions"] > 1:
             return
         model.assert_connected()

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from tieset_ctrl.circuits.lsp import Lsp, LspHop
 from tieset_ctrl.circuits.model import Endpoint
 from tieset_ctrl.pipeline.entries import (
-    ETH_TYPE_VLAN,
     NO_PORT,
     VLAN_PRESENT,
     Action,
@@ -23,7 +22,8 @@ from tieset_ctrl.pipeline.entries import (
 )
 from tieset_ctrl.pipeline.facts import Reserved
 from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority, Table, circuit_meters
-from tieset_ctrl.pipeline.render import UNTAG, output, reserved_flow
+from tieset_ctrl.pipeline.render import output, reserved_flow
+from tieset_ctrl.pipeline.tagging import PUSH, UNTAG, pushes
 
 TOTAL_WEIGHT = 1000
 
@@ -31,7 +31,7 @@ TOTAL_WEIGHT = 1000
 def hop_entries(lsp: Lsp, hop: LspHop, wrapped: bool) -> Tables:
     """The first hop is always a group, so that the ingress need not change when it gains a wrap."""
     if hop.out_port is None:
-        actions = (*_retag(True, lsp.exit.vlan), output(lsp.exit.end.port, hop.in_port))
+        actions = (_retag(lsp.exit.vlan), output(lsp.exit.end.port, hop.in_port))
         return tables_of([_labelled(lsp, hop, actions)])
     if hop.in_port and not (wrapped and hop.wrap_port):
         return tables_of([_labelled(lsp, hop, (output(hop.out_port, hop.in_port),))])
@@ -58,6 +58,7 @@ class Ingress(NamedTuple):
     endpoint: Endpoint
     slot: int  # one of two for each circuit: it numbers the meter and the select group
     max_meter: int
+    is_open_vswitch: bool = False
 
     @property
     def has_meter(self) -> bool:
@@ -70,7 +71,7 @@ class Ingress(NamedTuple):
 
     @property
     def keys(self) -> tuple[Hashable, ...]:
-        return self._flow.key, self._meter(0).key, self._split(()).key
+        return *self._open(0, (), True), self._split(()).key
 
     def onto(self, shares: Mapping[int, int]) -> Tables:
         """`shares` has each label's rate. A select group hashes each flow to one, which keeps it in order."""
@@ -78,24 +79,38 @@ class Ingress(NamedTuple):
         buckets = tuple(
             Bucket(
                 NO_PORT,
-                (*_retag(self.endpoint.vlan is not None, label), Action("group", LABEL_GROUPS[label])),
+                (_retag(label), Action("group", LABEL_GROUPS[label])),
                 max(1, TOTAL_WEIGHT * amount // total),
             )
             for label, amount in sorted(shares.items())
         )
         if len(buckets) == 1:
-            return self._open(total, buckets[0].actions)
+            return self._open(total, buckets[0].actions, True)
         group = self._split(buckets)
-        return self._open(total, (Action("group", group.id),)) | tables_of([group])
+        return self._open(total, (Action("group", group.id),), True) | tables_of([group])
 
     def straight_to(self, exit: Endpoint, kbps: int) -> Tables:
         """For a circuit whose ends are on one switch."""
-        retag = _retag(self.endpoint.vlan is not None, exit.vlan)
-        return self._open(kbps, (*retag, output(exit.end.port, self.endpoint.end.port)))
+        retag = (_retag(exit.vlan),) if exit.vlan or self.endpoint.vlan else ()
+        return self._open(kbps, (*retag, output(exit.end.port, self.endpoint.end.port)), bool(exit.vlan))
 
-    def _open(self, kbps: int, actions: tuple[Action, ...]) -> Tables:
+    def _open(self, kbps: int, actions: tuple[Action, ...], needs_tag: bool) -> Tables:
+        """A circuit's VLAN serves as the outer tag. A whole port's frames get one, with their priority."""
         meter = self._meter(kbps)
-        return tables_of([meter, self._flow._replace(actions=actions, meter=meter.id)])
+        flow = self._flow._replace(actions=actions, meter=meter.id)
+        if self.endpoint.vlan or not needs_tag:
+            return tables_of([meter, flow])
+        tagged = (
+            Flow(
+                Table.PORT,
+                Priority.TAGGED_CIRCUIT_END,
+                match(**dict(flow.match), **fields),
+                push + actions,
+                meter=meter.id,
+            )
+            for fields, push in pushes(self.is_open_vswitch)
+        )
+        return tables_of([meter, flow._replace(actions=(PUSH, *actions)), *tagged])
 
     def _meter(self, kbps: int) -> Meter:
         return Meter(circuit_meters(self.max_meter).start + self.slot, kbps, kilobits=True)
@@ -109,9 +124,6 @@ def _labelled(lsp: Lsp, hop: LspHop, actions: tuple[Action, ...]) -> Flow:
     return Flow(Table.PORT, Priority.CIRCUIT, arrival, actions)
 
 
-def _retag(has_tag: bool, vid: int | None) -> tuple[Action, ...]:
+def _retag(vid: int | None) -> Action:
     """The outer tag is ours, or the circuit's VLAN. Any further tags are the customer's."""
-    if vid is None:
-        return (UNTAG,) if has_tag else ()
-    write = Action("vlan_vid", VLAN_PRESENT | vid)
-    return (write,) if has_tag else (Action("push_vlan", ETH_TYPE_VLAN), write)
+    return UNTAG if vid is None else Action("vlan_vid", VLAN_PRESENT | vid)

@@ -37,6 +37,10 @@ class Entry:
     line: int
     node: yaml.Node | None
 
+    @property
+    def is_section(self) -> bool:
+        return isinstance(self.node, yaml.MappingNode)
+
     def mistake(self, text: str) -> UserError:
         return self._error(f"{self.key or 'the file'} {text}")
 

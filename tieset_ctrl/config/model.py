@@ -49,6 +49,8 @@ class SwitchConfig:
     ports: Mapping[int, PortRole] = field(default_factory=dict)
     vlans: Mapping[int, Membership] = field(default_factory=dict)  # by port
     database: bool = True  # false for a switch whose database is not to be waited for or used
+    lags: Mapping[int, str] = field(default_factory=dict)
+    edges: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry, read_document
 from tieset_ctrl.config.domain import read_domain
 from tieset_ctrl.config.etcd import parse_etcd_url, read_etcd
-from tieset_ctrl.config.model import Address, Config, LinkConfig, PortRole, SwitchConfig, Tls
+from tieset_ctrl.config.model import Address, Config, LinkConfig, SwitchConfig, Tls
 from tieset_ctrl.config.ovsdb import read_ovsdb
+from tieset_ctrl.config.ports import read_ports
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.topology.model import Dpid
@@ -28,7 +29,6 @@ _POSITION_KEYS = {
     "latitude": values.number(-90, 90, "degrees"),
     "longitude": values.number(-180, 180, "degrees"),
 }
-_PORT_ROLES: tuple[PortRole, ...] = ("host", "trunk", "disabled")
 
 
 def load_config(path: str | None, *, as_client: bool = False) -> Config:
@@ -114,14 +114,15 @@ def _switches(section: Entry) -> Settings:
     switches: dict[Dpid, SwitchConfig] = {}
     named: dict[str, Entry] = {}
     for dpid, entry in section.table("dpids", values.dpid).items():
-        keys = entry.section(("name", "position", "ports"))
+        keys = entry.section(("name", "position", "ports", "database"))
         name = keys["name"].read(values.name) if "name" in keys else None
         if name:
             first = named.setdefault(unicodedata.normalize("NFC", name), keys["name"])
             if first is not keys["name"]:
                 raise keys["name"].mistake(f"repeats {name!r}, which is {first.key} on line {first.line}")
         position = _position(keys["position"]) if "position" in keys else None
-        switches[dpid] = SwitchConfig(name, position, _ports(keys["ports"]) if "ports" in keys else {})
+        has_database = keys["database"].read(values.boolean) if "database" in keys else True
+        switches[dpid] = SwitchConfig(name, position, database=has_database, **read_ports(keys.get("ports")))
     return {"switches": switches}
 
 
@@ -130,11 +131,6 @@ def _position(section: Entry) -> dict[str, float]:
     if position.keys() not in ({"x", "y"}, {"latitude", "longitude"}):
         raise section.mistake("needs x and y, or latitude and longitude")
     return position
-
-
-def _ports(section: Entry) -> dict[int, PortRole]:
-    entries = section.table("port numbers", values.whole(1, values.MAX_PORT))
-    return {port: entry.read(values.one_of(*_PORT_ROLES)) for port, entry in entries.items()}
 
 
 def _file(as_client: bool) -> Reader:

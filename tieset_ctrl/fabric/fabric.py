@@ -17,7 +17,12 @@ from tieset_ctrl.fabric.core.event_log import EventLog
 from tieset_ctrl.fabric.core.part import Bus, Part, Reconfigured, Restored, Sent
 from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.core.snapshot import Snapshot, Target
+from tieset_ctrl.fabric.databases.databases import Databases
+from tieset_ctrl.fabric.edge.designation import Designation
+from tieset_ctrl.fabric.edge.lags import Lags
+from tieset_ctrl.fabric.edge.vlans import Vlans
 from tieset_ctrl.fabric.hosts.hosts import Hosts
+from tieset_ctrl.fabric.hosts.split_horizon import SplitHorizon
 from tieset_ctrl.fabric.maintenance.maintenance import Maintenance
 from tieset_ctrl.fabric.peering.peering import Peering
 from tieset_ctrl.fabric.ports.context import Context
@@ -58,6 +63,7 @@ class Fabric:
         first_nonce: int = 0,
         stopwatch: Callable[[], float] | None = None,
         epoch: float = 0.0,
+        reads_databases: bool = False,
     ) -> None:
         """The stopwatch, on the scale of `now`, tells how long a call has taken. At `epoch`, it read zero."""
         self.settings = settings = Settings(config)
@@ -78,8 +84,13 @@ class Fabric:
         add(Discovery(context, prober))
         self.islands = add(Islands(switches, links))
         self.trees = trees = add(Trees(context, self.islands, stopwatch))
-        self.hosts = add(Hosts(context, trees))
         self.circuits = add(CircuitManager(context, now))
+        self.databases = add(Databases(context, reads_databases))
+        self.lags = lags = add(Lags(context, self.databases))
+        self.vlans = vlans = add(Vlans(context, self.databases, lags))
+        self.designation = designation = add(Designation(context, trees, lags, vlans))
+        self.hosts = add(Hosts(context, trees, vlans, lags, designation))
+        add(SplitHorizon(context, self.hosts, vlans, lags, designation))
         self.peering = add(Peering(context, self.circuits, first_nonce))
         self.maintenance = add(Maintenance(context, trees, self.circuits))
         self.canaries = add(Canaries(context))

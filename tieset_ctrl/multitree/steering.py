@@ -25,7 +25,8 @@ from tieset_ctrl.pipeline.layout import (
     Table,
     metadata,
 )
-from tieset_ctrl.pipeline.render import TREE_TAG, output
+from tieset_ctrl.pipeline.render import output
+from tieset_ctrl.pipeline.tagging import TREE_TAG, UNTAG
 from tieset_ctrl.pipeline.tags import RestorationStage, Tag, tags_on
 
 _Attempts: TypeAlias = tuple[tuple[int, Tag], ...]
@@ -113,7 +114,13 @@ class _Steering:
             "metadata": metadata((CHOICE, choice), (NEXT_PORT, port)),
         }
         self._add(
-            Flow(Table.BACKUP, Priority.NORMAL, match(**fields), self._send(tried, None), Table.RECIRCULATE)
+            Flow(
+                Table.BACKUP,
+                Priority.NORMAL,
+                match(**fields),
+                (*self._send(tried, None), UNTAG),
+                Table.RECIRCULATE,
+            )
         )
         # A restored frame comes in by its tree. A working one may come in anywhere, from a wrap.
         for in_port, _ in tried:

@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeAlias
 
 from tieset_ctrl.openflow import structures
 from tieset_ctrl.openflow.framework import ofp
-from tieset_ctrl.openflow.structures import UNKNOWN, Malformed, split
+from tieset_ctrl.openflow.structures import UNKNOWN, Malformed, read_port, split
 from tieset_ctrl.pipeline.entries import Bucket, Entry, Flow, Group, Mac, Meter
+from tieset_ctrl.pipeline.tagging import vlan_of
 
-_PORT = struct.Struct("!I4x6s18xII16xI4x")  # number, address, config, state, kbit/s
+_PORT = struct.Struct("!I4x6s2x16sII16xI4x")  # number, address, name, config, state, kbit/s
 _FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")  # table, priority, idle and hard timeouts, cookie
 _PORT_STATS = struct.Struct("!I4x8Q40x")
 _METER_WITH_ONE_BAND = 24
@@ -26,6 +27,7 @@ class PortDescription(NamedTuple):
     down: bool
     live: bool
     mbps: float
+    name: str = ""
 
 
 class PortCounters(NamedTuple):
@@ -88,17 +90,23 @@ def packet_in(body: bytes) -> tuple[int, bytes]:
     return port, rest[2:]
 
 
+def table_of_whole(packet_in: bytes, frame: bytes) -> int | None:
+    """The table that sent it, unless the frame has been cut short."""
+    length, table = struct.unpack_from("!4xHxB", packet_in)
+    return table if length == len(frame) else None
+
+
 def port_status(body: bytes) -> tuple[PortDescription, bool]:
     """The port, and whether it was deleted."""
     return _port(*_PORT.unpack_from(body, 8)), body[0] == ofp.OFPPR_DELETE
 
 
-def idle_source(flow_removed: bytes) -> tuple[int, Mac] | None:
-    """The in-port and the source of a flow that has idled out."""
-    fields = dict(structures.read_match(flow_removed[40:])[0])
+def idle_source(flow_removed: bytes) -> tuple[int, Mac, int | None] | None:
+    """The in-port, the source and the VLAN of a flow that has idled out."""
+    fields = dict(match := structures.read_match(flow_removed[40:])[0])
     port, mac = fields.get("in_port"), fields.get("eth_src")
     is_idle = flow_removed[10] == ofp.OFPRR_IDLE_TIMEOUT
-    return (port, mac) if is_idle and isinstance(port, int) and isinstance(mac, int) else None
+    return (port, mac, vlan_of(match)) if is_idle and isinstance(port, int) and isinstance(mac, int) else None
 
 
 def multipart(body: bytes) -> tuple[Iterable[Item], bool]:
@@ -130,15 +138,14 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
     return []
 
 
-def _port(number: int, mac: bytes, config: int, state: int, kbps: int) -> PortDescription:
+def _port(number: int, mac: bytes, name: bytes, config: int, state: int, kbps: int) -> PortDescription:
     down = bool(config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN)
-    return PortDescription(
-        number, int.from_bytes(mac, "big"), down, bool(state & ofp.OFPPS_LIVE), kbps / 1000
-    )
+    text, live = name.partition(b"\0")[0].decode(errors="ignore"), bool(state & ofp.OFPPS_LIVE)
+    return PortDescription(read_port(number), int.from_bytes(mac, "big"), down, live, kbps / 1000, text)
 
 
 def _counters(number: int, *counts: int) -> PortCounters:
-    return PortCounters(number, *(None if count == _NOT_COUNTED else count for count in counts))
+    return PortCounters(read_port(number), *(None if count == _NOT_COUNTED else count for count in counts))
 
 
 @lru_cache(maxsize=1 << 15)

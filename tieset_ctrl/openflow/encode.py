@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from functools import lru_cache
 
-from tieset_ctrl.fabric.core.protocol import ChangeSet, SendFrame
+from tieset_ctrl.fabric.core.protocol import ChangeSet, InjectFrame, SendFrame
 from tieset_ctrl.openflow import structures
 from tieset_ctrl.openflow.framework import HEADER, ofp
 from tieset_ctrl.openflow.structures import ANY
@@ -59,9 +59,11 @@ def change_set(command: ChangeSet, xid: int) -> bytes:
     return barrier(XID_UNHEEDED).join([_wipe(), *batches] if command.wipe_first else batches) + barrier(xid)
 
 
-def frame(command: SendFrame) -> bytes:
-    actions = structures.write_actions([Action("output", command.port)])
-    body = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions))
+def frame(command: SendFrame | InjectFrame) -> bytes:
+    is_sent = isinstance(command, SendFrame)
+    in_port, out_port = (ofp.OFPP_CONTROLLER, command.port) if is_sent else (command.port, ofp.OFPP_TABLE)
+    actions = structures.write_actions([Action("output", out_port)])
+    body = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, structures.write_port(in_port), len(actions))
     return message(ofp.OFPT_PACKET_OUT, body + actions + command.data)
 
 

@@ -15,6 +15,7 @@ from tieset_ctrl.openflow.framework import ofp
 from tieset_ctrl.openflow.handshake import Unusable
 from tieset_ctrl.openflow.structures import MAX_PORT, Malformed
 from tieset_ctrl.pipeline.entries import Abilities, Flow, Group, Meter, Tables, tables_of
+from tieset_ctrl.pipeline.layout import LOCAL_PORT
 from tieset_ctrl.topology.model import End
 
 LAST_XID = 0xFFFFFFFF
@@ -94,7 +95,7 @@ class Session:
 
     def send(self, command: protocol.Command) -> None:
         match command:
-            case protocol.SendFrame():
+            case protocol.SendFrame() | protocol.InjectFrame():
                 self.connection.queue(encode.frame(command))
             case protocol.Flip(_, change):
                 self.connection.queue(encode.change(change) + encode.barrier(encode.XID_UNHEEDED))
@@ -149,13 +150,14 @@ class Session:
     def _receive_asynchronous(self, kind: int, body: bytes) -> None:
         if kind == ofp.OFPT_PACKET_IN:
             number, frame = decode.packet_in(body)
-            self._emit(protocol.FrameIn(End(self.dpid, number), frame))
+            self._emit(protocol.FrameIn(End(self.dpid, number), frame, decode.table_of_whole(body, frame)))
         elif kind == ofp.OFPT_PORT_STATUS:
             port, deleted = decode.port_status(body)
-            for info in self._ports([port]):
-                self._emit(protocol.PortChanged(End(self.dpid, info.number), None if deleted else info))
+            if 0 < port.number <= MAX_PORT:
+                info = None if deleted else next(iter(self._ports([port])), None)
+                self._emit(protocol.PortChanged(End(self.dpid, port.number), info))
         elif kind == ofp.OFPT_FLOW_REMOVED and (source := decode.idle_source(body)):
-            self._emit(protocol.HostExpired(End(self.dpid, source[0]), source[1]))
+            self._emit(protocol.HostExpired(End(self.dpid, source[0]), *source[1:]))
 
     def _answer(self, kind: int, xid: int, body: bytes) -> bool:
         if kind == ofp.OFPT_ERROR and xid == encode.XID_CHANGE and self.in_service:
@@ -213,7 +215,8 @@ class Session:
         ]
         # BFD's verdict shows only in LIVE, but a switch that never sets that bit must not seem dead.
         self._reports_liveness |= any(port.live for port in ports)
-        return [PortInfo(port.number, port.mac, self._is_up(port), port.mbps) for port in ports]
+        used = (port for port in ports if port.number != LOCAL_PORT or not port.down)  # most never come up
+        return [PortInfo(port.number, port.mac, self._is_up(port), port.mbps, port.name) for port in used]
 
     def _is_up(self, port: decode.PortDescription) -> bool:
         return not port.down and (port.live or not self._reports_liveness)

@@ -11,15 +11,19 @@ from functools import lru_cache
 from typing import Any
 
 from tieset_ctrl.pipeline.entries import CONTROLLER, IN_PORT, Action, Bucket, Flow, Match, MatchValue
+from tieset_ctrl.pipeline.layout import LOCAL_PORT
 
 UNKNOWN = Action("unknown")
 MAX_PORT = 0xFFFFFF00
+LOCAL = 0xFFFFFFFE
 ANY = 0xFFFFFFFF  # port or group
 REPORTED_BYTES = 128  # of a frame sent to the controller: enough for any probe
 
 _GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
 _OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD = 0, 17, 18, 22, 25
 _PUSH_MPLS, _POP_MPLS = 19, 20
+_EXPERIMENTER, _NICIRA, _RESUBMIT_TABLE, _EXIT, _CLONE = 0xFFFF, 0x2320, 14, 17, 42
+_SAME_IN_PORT = 0xFFF8
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _BUCKET = struct.Struct("!HHII4x")  # length, weight, watched port, watched group
 _OXM = struct.Struct("!HBB")  # class, field and mask bit, length
@@ -32,6 +36,7 @@ _FIELDS = {
     "eth_src": (4, 6),
     "eth_type": (5, 2),
     "vlan_vid": (6, 2),
+    "vlan_pcp": (7, 1),
 }
 _NAMES = {
     (2 * number + is_masked, size << is_masked): name
@@ -42,6 +47,15 @@ _NAMES = {
 
 class Malformed(struct.error):
     """Catch `struct.error`, which also stands for a structure that is cut short."""
+
+
+def read_port(number: int) -> int:
+    """The bridge's own port gets a number that fits our tables. Another that has that number is not used."""
+    return LOCAL_PORT if number == LOCAL else 0 if number == LOCAL_PORT else number
+
+
+def write_port(number: int) -> int:
+    return LOCAL if number == LOCAL_PORT else number
 
 
 def split(data: bytes, length_at: int, least: int) -> Iterator[bytes]:
@@ -109,12 +123,14 @@ def read_buckets(data: bytes) -> tuple[Bucket, ...]:
 
 def _read_bucket(item: bytes) -> Bucket:
     _, weight, watch_port, _ = _BUCKET.unpack_from(item)
-    return Bucket(watch_port, read_actions(item[_BUCKET.size :]), weight)
+    return Bucket(read_port(watch_port), read_actions(item[_BUCKET.size :]), weight)
 
 
 def write_bucket(bucket: Bucket) -> bytes:
     actions = write_actions(bucket.actions)
-    return _BUCKET.pack(_BUCKET.size + len(actions), bucket.weight, bucket.watch_port, ANY) + actions
+    return (
+        _BUCKET.pack(_BUCKET.size + len(actions), bucket.weight, write_port(bucket.watch_port), ANY) + actions
+    )
 
 
 def read_actions(data: bytes) -> tuple[Action, ...]:
@@ -128,8 +144,13 @@ def write_actions(actions: Iterable[Action]) -> bytes:
 @lru_cache(maxsize=1 << 14)
 def _read_action(item: bytes) -> Action:
     kind, value = _number(item[:2]), _number(item[4:8])
-    if kind == _OUTPUT and (value <= MAX_PORT or value in (IN_PORT, CONTROLLER)):
-        return Action("output", value)
+    if kind == _OUTPUT and (value <= MAX_PORT or value in (IN_PORT, CONTROLLER, LOCAL)):
+        return Action("output", read_port(value))
+    if kind == _EXPERIMENTER:
+        return next(
+            (each for each in (Action("exit"), Action("peek", item[-4])) if _write_action(each) == item),
+            UNKNOWN,
+        )
     if kind == _GROUP:
         return Action("group", value)
     if kind == _PUSH_VLAN:
@@ -140,7 +161,7 @@ def _read_action(item: bytes) -> Action:
         return Action("push_mpls" if kind == _PUSH_MPLS else "pop_mpls", value >> 16)
     if kind == _SET_FIELD:
         name, written, _ = _read_field(item[4:])
-        if name in ("vlan_vid", "eth_src", "eth_dst", "metadata") and isinstance(written, int):
+        if name in ("vlan_vid", "vlan_pcp", "eth_src", "eth_dst", "metadata") and isinstance(written, int):
             return Action(name, written)  # type: ignore[arg-type]
     return UNKNOWN
 
@@ -149,7 +170,7 @@ def _read_action(item: bytes) -> Action:
 def _write_action(action: Action) -> bytes:
     match action.kind:
         case "output":
-            return struct.pack("!HHIH6x", _OUTPUT, 16, action.value, REPORTED_BYTES)
+            return struct.pack("!HHIH6x", _OUTPUT, 16, write_port(action.value), REPORTED_BYTES)
         case "group":
             return struct.pack("!HHI", _GROUP, 8, action.value)
         case "push_vlan":
@@ -160,7 +181,16 @@ def _write_action(action: Action) -> bytes:
             )
         case "pop_vlan":
             return struct.pack("!HH4x", _POP_VLAN, 8)
+        case "exit":
+            return _nicira(_EXIT, bytes(6))
+        case "peek":  # clone(pop_vlan, resubmit(,TABLE))
+            resubmit = _nicira(_RESUBMIT_TABLE, struct.pack("!HB3x", _SAME_IN_PORT, action.value))
+            return _nicira(_CLONE, bytes(6) + _write_action(Action("pop_vlan")) + resubmit)
     return _padded(_TYPE_AND_LENGTH.pack(_SET_FIELD, 16) + _write_field(action.kind, action.value))
+
+
+def _nicira(subtype: int, body: bytes) -> bytes:
+    return struct.pack("!HHIH", _EXPERIMENTER, 10 + len(body), _NICIRA, subtype) + body
 
 
 def _read_field(data: bytes) -> tuple[str, MatchValue, bytes]:
@@ -170,6 +200,8 @@ def _read_field(data: bytes) -> tuple[str, MatchValue, bytes]:
     name = _NAMES.get((number_and_mask, length)) if kind == _BASIC_CLASS else None
     if name is None:
         return f"oxm_{data[: _OXM.size].hex()}", value.hex(), rest
+    if name == "in_port":
+        return name, read_port(_number(value)), rest
     half, is_masked = length // 2, number_and_mask & 1
     return name, (_number(value[:half]), _number(value[half:])) if is_masked else _number(value), rest
 
@@ -178,7 +210,7 @@ def _write_field(name: str, value: MatchValue) -> bytes:
     if isinstance(value, str):
         return bytes.fromhex(name.removeprefix("oxm_") + value)
     number, size = _FIELDS[name]
-    parts = value if isinstance(value, tuple) else (value,)
+    parts = value if isinstance(value, tuple) else (write_port(value) if name == "in_port" else value,)
     data = b"".join(int(part).to_bytes(size, "big") for part in parts)
     return _OXM.pack(_BASIC_CLASS, 2 * number + len(parts) - 1, len(data)) + data
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from tieset_ctrl.pipeline.entries import Change, Flow, Tables
 from tieset_ctrl.pipeline.facts import HostTable
-from tieset_ctrl.pipeline.render import host_flow, source_flow
+from tieset_ctrl.pipeline.render import host_flow, source_flows
 
 
 def diff(old: Tables, new: Tables) -> list[Change]:
@@ -22,8 +22,8 @@ def diff_hosts(old: HostTable, new: HostTable, by_source: bool) -> list[Change]:
     changes = [Change("delete", host_flow(mac, *old[mac])) for mac in gone]
     changes += [Change("add", host_flow(mac, *place)) for mac, place in placed]
     if by_source:
-        changes += [Change("delete", source_flow(mac, old[mac][0])) for mac in gone]
-        changes += [Change("add", source_flow(mac, number)) for mac, (number, _) in placed]
+        changes += [Change("delete", flow) for flow in source_flows((mac, old[mac]) for mac in gone)]
+        changes += [Change("add", flow) for flow in source_flows(placed)]
     return changes
 
 

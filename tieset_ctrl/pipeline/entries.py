@@ -10,8 +10,10 @@ CONTROLLER = 0xFFFFFFFD
 NO_PORT = 0xFFFFFFFF
 VLAN_PRESENT = 0x1000
 ETH_TYPE_VLAN = 0x8100
+ETH_TYPES_VLAN = (ETH_TYPE_VLAN, 0x88A8)
 
 Mac: TypeAlias = int
+HostKey: TypeAlias = int  # a MAC address in one VLAN, or the bare address for all
 # A number, or a number and its mask. Text occurs only in flows that someone else wrote.
 MatchValue: TypeAlias = int | str | tuple[int | str, int | str]
 Match: TypeAlias = tuple[tuple[str, MatchValue], ...]
@@ -25,6 +27,14 @@ def parse_mac(text: str) -> Mac:
     return int(text.replace(":", ""), 16)
 
 
+def host_key(mac: Mac, vlan: int | None) -> HostKey:
+    return mac if vlan is None else vlan + 1 << 48 | mac
+
+
+def read_host_key(key: HostKey) -> tuple[Mac, int | None]:
+    return key & (1 << 48) - 1, (key >> 48) - 1 if key >> 48 else None
+
+
 def is_multicast(mac: Mac) -> bool:
     return bool(mac >> 40 & 1)
 
@@ -34,7 +44,10 @@ def match(**fields: MatchValue) -> Match:
 
 
 class Action(NamedTuple):
-    """A kind named after a header field sets that field. `unknown` is anything that we never write."""
+    """A kind named after a header field sets that field. `unknown` is anything that we never write.
+
+    `peek` and `exit` are Open vSwitch's own. The first runs a table on a copy that lacks the first tag.
+    """
 
     kind: Literal[
         "output",
@@ -44,6 +57,9 @@ class Action(NamedTuple):
         "push_mpls",
         "pop_mpls",
         "vlan_vid",
+        "vlan_pcp",
+        "peek",
+        "exit",
         "eth_src",
         "eth_dst",
         "metadata",

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from tieset_ctrl.pipeline.entries import Abilities, Mac, Tables
+from tieset_ctrl.pipeline.entries import Abilities, HostKey, Mac, Tables
+from tieset_ctrl.pipeline.membership import CLOSED, EVERY_VLAN, Membership
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,11 +26,82 @@ class ServesHosts:
 class Reserved:
     """The port, or one VLAN of it, is kept for circuits. Frames that no circuit takes are dropped.
 
-    The shared network sends a whole port nothing, and any other only untagged frames.
+    The shared network sends a whole port nothing. Any other has a `Screen`.
     """
 
     port: int
     vlan: int | None
+
+
+class Bond(NamedTuple):
+    port: int  # its lowest member on this switch, by which the tables know it
+    shares: bool  # unicast among the members
+    is_split: bool  # over several switches
+
+
+@dataclass(frozen=True, slots=True)
+class Screen:
+    """While the port serves hosts, it does so only in these VLANs. A plain port needs none."""
+
+    port: int
+    membership: Membership
+    reserved: frozenset[int] = frozenset()  # for circuits
+    bond: Bond | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        return self == Screen(self.port, EVERY_VLAN)
+
+    @property
+    def named_vlans(self) -> frozenset[int]:
+        """It treats all others alike."""
+        named = self.membership.vlans
+        return frozenset([0, self.membership.native or 0, *self.reserved]) if named is None else named
+
+    def sends(self, vlan: int | None) -> bool:
+        """None stands for the others. Beside a circuit, a port with none set sends only untagged frames."""
+        if self.reserved and self.membership == EVERY_VLAN:
+            return vlan == 0
+        return (
+            self.membership.vlans is None
+            if vlan is None
+            else self.membership.has(vlan) and vlan not in self.reserved
+        )
+
+    def shared_with(self, other: Screen) -> Screen:
+        """A plain port has other flows, which would repeat a screen's frames."""
+        if self.is_plain or other.is_plain or self.bond != other.bond:
+            return Screen(self.port, CLOSED, bond=other.bond)
+        membership = self.membership.shared_with(other.membership)
+        return Screen(
+            self.port,
+            membership,
+            frozenset() if membership == CLOSED else self.reserved | other.reserved,
+            self.bond,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Designated:
+    """This is the switch that sends to the bond."""
+
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class BondSource:
+    """The host is on this bond, so its floods do not go there."""
+
+    port: int
+    host: HostKey
+
+
+@dataclass(frozen=True, slots=True)
+class Admitted:
+    """The host may flood from this member of a bond that another switch sends to."""
+
+    port: int
+    host: HostKey
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,6 +204,7 @@ class Source:
 
     port: int
     mac: Mac
+    vlan: int | None = None  # None in a network without VLANs
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,9 +216,20 @@ class SharedPort:
 
 # The wiring's entries depend on each other. Each other fact is one flow, and perhaps its group.
 Wiring: TypeAlias = (
-    Listen | ServesHosts | Reserved | Open | Flood | NextFlood | Stamp | Head | HeadFailover | Tail
+    Listen
+    | ServesHosts
+    | Reserved
+    | Screen
+    | Designated
+    | Open
+    | Flood
+    | NextFlood
+    | Stamp
+    | Head
+    | HeadFailover
+    | Tail
 )
-Single: TypeAlias = Transit | Failover | Source | SharedPort
+Single: TypeAlias = Transit | Failover | Source | SharedPort | BondSource | Admitted
 Fact: TypeAlias = Wiring | Single
 Labelled: TypeAlias = Head | HeadFailover | Transit | Failover | Tail
 
@@ -157,7 +241,8 @@ def labels_of(fact: Labelled) -> set[int]:
 
 
 Routes: TypeAlias = dict[int, int]  # `route_key` of a destination switch's number and a tree → port
-HostTable: TypeAlias = Mapping[Mac, tuple[int, int]]  # → its switch's number and its port
+HostTable: TypeAlias = Mapping[HostKey, tuple[int, int]]  # → its switch's number and its port
+BY_VLAN = (0, 0)  # the place of a bare address whose VLANs each have their own
 
 
 class Profile(NamedTuple):

@@ -19,8 +19,9 @@ from tieset_ctrl.pipeline.entries import (
     Tables,
 )
 
-FIELDS = frozenset({"in_port", "metadata", "eth_dst", "eth_src", "eth_type", "vlan_vid"})
+FIELDS = frozenset({"in_port", "metadata", "eth_dst", "eth_src", "eth_type", "vlan_vid", "vlan_pcp"})
 MAX_GROUP_DEPTH = 8
+VID, PCP_SHIFT = 0xFFF, 13
 
 # Flows that match the same bits of the same fields are found by one dictionary look-up.
 _Shape: TypeAlias = tuple[int, tuple[tuple[str, int], ...]]
@@ -30,7 +31,7 @@ class Frame(NamedTuple):
     eth_dst: Mac
     eth_src: Mac
     eth_type: int
-    tags: tuple[int, ...] = ()  # VLAN ids, outermost first
+    tags: tuple[int, ...] = ()  # outermost first: each a VLAN id, and from bit 13 its priority
 
 
 class Output(NamedTuple):
@@ -51,7 +52,9 @@ def is_understood(entry: Entry) -> bool:
 class Interpreter:
     """Owns one switch's entries, and an index of its flows."""
 
-    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+    def __init__(self, entries: Iterable[Entry] = (), vlan_limit: int | None = None) -> None:
+        """With a `vlan_limit` it parses at most that many tags and holds at most two, like Open vSwitch."""
+        self.vlan_limit = vlan_limit
         self.tables: Tables = {}
         self._index: dict[int, dict[_Shape, dict[Hashable, Flow]]] = {}
         for entry in entries:
@@ -76,8 +79,16 @@ class Interpreter:
 
     def forward(self, frame: Frame, in_port: int, dead_ports: Container[int] = ()) -> list[Output]:
         outputs: list[Output] = []
+        limit = self.vlan_limit
+        hidden = max(len(frame.tags) - limit, 0) if limit else 0  # the innermost tags, which were not parsed
 
-        def run(actions: Iterable[Action], frame: Frame, table: int, depth: int = 0) -> Frame:
+        def look_up(table: int, frame: Frame, metadata: int) -> Flow | None:
+            seen = frame._replace(tags=frame.tags[:-hidden], eth_type=ETH_TYPE_VLAN) if hidden else frame
+            return self._look_up(table, seen, in_port, metadata)
+
+        def run(actions: Iterable[Action], frame: Frame, table: int, depth: int = 0) -> Frame | None:
+            """None after an `exit`."""
+            nonlocal hidden
             for action in actions:
                 if action.kind == "output":
                     if action.value != in_port:
@@ -87,18 +98,33 @@ class Interpreter:
                 elif action.kind == "group":
                     group = self.tables.get(Group(action.value, ()).key)
                     buckets = group.buckets if isinstance(group, Group) and depth < MAX_GROUP_DEPTH else ()
-                    if isinstance(group, Group) and group.select and buckets:
-                        buckets = (buckets[frame.eth_src % len(buckets)],)  # a stand-in for the switch's hash
-                    if bucket := next((b for b in buckets if b.watch_port not in dead_ports), None):
-                        run(bucket.actions, frame, table, depth + 1)
+                    live = [bucket for bucket in buckets if bucket.watch_port not in dead_ports]
+                    if isinstance(group, Group) and live:  # the source stands in for the switch's hash
+                        run(live[frame.eth_src % len(live) * group.select].actions, frame, table, depth + 1)
+                elif action.kind == "exit":
+                    return None
+                elif action.kind == "peek":
+                    flow = look_up(action.value, copy := frame._replace(tags=frame.tags[1:]), metadata)
+                    if (
+                        flow
+                        and depth < MAX_GROUP_DEPTH
+                        and run(flow.actions, copy, action.value, depth + 1) is None
+                    ):
+                        return None
+                elif limit and action.kind == "pop_mpls":
+                    hidden = max(len(frame.tags) - limit, 0)
+                elif limit and action.kind == "push_vlan" and len(frame.tags) - hidden == 2:
+                    frame = frame._replace(tags=(0, frame.tags[0], *frame.tags[2:]))
                 else:
                     frame = _edit(frame, action)
             return frame
 
         table: int | None = 0
         metadata = 0
-        while table is not None and (flow := self._look_up(table, frame, in_port, metadata)):
-            frame = run(flow.actions, frame, table)
+        while table is not None and (flow := look_up(table, frame, metadata)):
+            if (edited := run(flow.actions, frame, table) if flow.actions else frame) is None:
+                break
+            frame = edited
             if flow.metadata:
                 metadata = metadata & ~flow.metadata[1] | flow.metadata[0]
             table = flow.goto if flow.goto is not None and flow.goto > table else None
@@ -110,8 +136,9 @@ class Interpreter:
             "metadata": metadata,
             "eth_dst": frame.eth_dst,
             "eth_src": frame.eth_src,
-            "eth_type": frame.eth_type if len(frame.tags) < 2 else ETH_TYPE_VLAN,
-            "vlan_vid": VLAN_PRESENT | frame.tags[0] if frame.tags else 0,
+            "eth_type": frame.eth_type if len(frame.tags) < 2 or self.vlan_limit else ETH_TYPE_VLAN,
+            "vlan_vid": VLAN_PRESENT | frame.tags[0] & VID if frame.tags else 0,
+            "vlan_pcp": frame.tags[0] >> PCP_SHIFT if frame.tags else 0,
         }
         for (_, masks), flows in self._index.get(table, {}).items():
             if flow := flows.get(tuple([values[name] & mask for name, mask in masks])):
@@ -140,11 +167,15 @@ def _uses(flow: Flow, entry: Group | Meter) -> bool:
 def _edit(frame: Frame, action: Action) -> Frame:
     match action.kind:
         case "push_vlan":
-            return frame._replace(tags=(frame.tags[0] if frame.tags else 0, *frame.tags))
+            return frame._replace(tags=(0, *frame.tags))
         case "pop_vlan":
             return frame._replace(tags=frame.tags[1:])
         case "vlan_vid":
-            return frame._replace(tags=(action.value & ~VLAN_PRESENT, *frame.tags[1:]))
+            return frame._replace(tags=(sum(frame.tags[:1]) & ~VID | action.value & VID, *frame.tags[1:]))
+        case "vlan_pcp":
+            return frame._replace(
+                tags=(sum(frame.tags[:1]) & VID | action.value << PCP_SHIFT, *frame.tags[1:])
+            )
         case "eth_src":
             return frame._replace(eth_src=action.value)
         case "eth_dst":

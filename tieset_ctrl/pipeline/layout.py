@@ -1,11 +1,13 @@
 """The pipeline, declared once. No other module holds a table number or a priority.
 
-    PORT ─ HOST ─┬─ ASSIGN ─ ROUTE ─┬─ TRUNK ─ (SOURCE ─ CHOICE ─ BACKUP ─ SEND) ─┐
-                 │                  └─ DELIVER ─┬─ (SCREEN) ──────────────────────┴─ RECIRCULATE ─ LEARN
-                 └─ FLOOD ──────────────────────┘
+    PORT ─ (INGRESS) ─ HOST ─ (UNTAG ─ PARSE ─ VLAN_HOST) ─ TAG ─ ASSIGN ─ ROUTE ─┐
+    ┌─────────────────────────────────────────────────────────────────────────────┘
+    ├─ TRUNK ─ (SOURCE ─ CHOICE ─ BACKUP ─ SEND) ───┐
+    ├─ DELIVER ─┬─ (PARSE_AGAIN ─ ORIGIN ─ SCREEN) ─┴─ RECIRCULATE ─ LEARN
+    └─ FLOOD ───┘
 
-The tables in brackets are used only with several trees, or with circuits. A circuit's own frames never go
-past PORT. Learning comes last, so a frame has already left when its copy meets the meter.
+The tables in brackets are used only with VLANs, bonds, several trees or circuits. A circuit's own frames
+never go past PORT. Learning comes last, so a frame has already left when its copy meets the meter.
 """
 
 from __future__ import annotations
@@ -17,25 +19,35 @@ from typing import NamedTuple
 
 class Table(IntEnum):
     PORT = 0  # in-port and tag: probes, hosts, open trunks, wraps. Sets the logical in-port.
-    HOST = 1  # destination MAC → destination switch and its host port
-    ASSIGN = 2  # destination switch → the working tree of a frame from a host
-    ROUTE = 3  # tree and destination switch → next port
-    TRUNK = 4  # only to an open port, and no U-turn. With one tree it does the work of SEND too.
-    SOURCE = 5  # source MAC → source switch, for backups by connection
-    CHOICE = 6  # tag, destination and source → a choice of backups
-    BACKUP = 7  # that choice, tag and in-port → a fast-failover group over other trees
-    SEND = 8  # in-port and next port → the port's fast-failover group over its wrap
-    DELIVER = 9  # host port → untag and send
-    FLOOD = 10  # in-port and logical in-port → every other port of the first tree
-    SCREEN = 11  # lets only untagged frames out of a port that has a circuit's VLAN
-    RECIRCULATE = 12  # in-port: caches a shared port's sources apart. Has the canary too.
-    LEARN = 13  # in-port and source MAC: tell the controller, unless it knows
+    INGRESS = 1  # in-port and a host's tag → its VLAN
+    HOST = 2  # destination MAC → destination switch and its host port
+    UNTAG = 3  # takes the outer tag off, for a MAC that is in different places in different VLANs
+    PARSE = 4  # makes Open vSwitch see the VLAN
+    VLAN_HOST = 5  # VLAN and destination MAC → as HOST
+    TAG = 6  # gives a frame that lacks it the outer tag, with the frame's own priority
+    ASSIGN = 7  # destination switch → the working tree of a frame from a host
+    ROUTE = 8  # tree and destination switch → next port. With no destination, it floods.
+    TRUNK = 9  # only to an open port, and no U-turn. With one tree it does the work of SEND too.
+    SOURCE = 10  # source MAC → source switch, for backups by connection
+    CHOICE = 11  # tag, destination and source → a choice of backups
+    BACKUP = 12  # that choice, tag and in-port → a fast-failover group over other trees
+    SEND = 13  # in-port and next port → the port's fast-failover group over its wrap
+    DELIVER = 14  # host port → untag and send
+    FLOOD = 15  # in-port and logical in-port → every other port of the first tree
+    PARSE_AGAIN = 16
+    ORIGIN = 17  # in-port or source MAC → the bond that a frame came from
+    SCREEN = 18  # VLAN and host port → out of the ports that have that VLAN, tagged or not
+    RECIRCULATE = 19  # in-port: caches a shared port's sources apart. Has the canary too.
+    LEARN = 20  # in-port, source MAC and VLAN: tell the controller, unless it knows
+    INNER_TAG = 21  # sees a copy of a host's frame without its first tag, and stops one that has a second
 
 
 class Priority(IntEnum):
     MISS = 0
     ANY_FRAME = 100  # whatever else arrives on a port
+    ADMITTED = 150  # below a known destination
     NORMAL = 200
+    SCREENED = 205  # apart from a plain port's, which it replaces
     CIRCUIT = 210  # apart from the wraps, so that each can tell its own flows
     FAILOVER = 220  # overrules a wrap's own entry
     CONNECTION = 250  # overrules the backup of its destination
@@ -44,6 +56,7 @@ class Priority(IntEnum):
     HOST_PORT = 400  # above every tag, so that a host's own tags mean nothing to us
     RESERVED = 440  # takes a port, or one of its VLANs, from the shared network
     CIRCUIT_END = 450
+    TAGGED_CIRCUIT_END = 451
     GUARD = 500  # probes, link-local frames and U-turns go no further
 
 
@@ -68,6 +81,9 @@ DESTINATION = Field(36, 12)
 TREE = Field(48, 3)
 RESTORED = Field(51, 1)  # it has left its working tree, and so may not be wrapped
 SOURCE = CHOICE = Field(52, 12)  # the second overwrites the first
+# Before those two are written:
+OUTER_TAG = Field(52, 7)  # the one that was taken off, unless it was the first tree's
+NEEDS_TAG = FROM_BOND = Field(59, 1)  # the second once it has its tag; LOGICAL_IN is then the bond
 ROUTE_KEY = Field(DESTINATION.shift, DESTINATION.bits + TREE.bits)
 
 MAX_PORT = (1 << LOGICAL_IN.bits) - 1
@@ -84,12 +100,14 @@ LABEL_GROUPS = range(1 << 14, 1 << 15)  # of circuits
 SPLIT_GROUPS = range(1 << 15, 1 << 16)
 BACKUP_GROUPS = range(1 << 16, 1 << 31)
 FAILOVER_GROUPS = range(1 << 31, 3 << 30)  # by in-port and label
+BOND_GROUPS = range(3 << 30, (3 << 30) + (1 << 19))
 
 ETH_TYPE_LLDP = 0x88CC
 ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
 LLDP_MAC = 0x0180C200000E
 SYN_MAC = 0x037469650001
 ACK_MAC = 0x037469650002
+DOUBLE_TAG_MAC = 0x037469650003  # marks the report of a dropped frame
 _EPOCH_MAC = 0x037469660000
 EPOCHS = 1 << 16
 # Never bridged: 01:80:c2:00:00:01 to 0f, and Open vSwitch's BFD. BPDUs (…:00) are flooded, so that a
@@ -112,6 +130,11 @@ def metadata(*fields: tuple[Field, int]) -> tuple[int, int]:
 
 def port_meters(max_meter: int) -> range:
     return range(1, max_meter // 2 + 1)
+
+
+def port_meter_pair(max_meter: int, port: int) -> tuple[int | None, int | None]:
+    """For its probes and for its learning. Each port has its own, so that no host can crowd out another's."""
+    return (2 * port - 1, 2 * port) if 2 * port in port_meters(max_meter) else (None, None)
 
 
 def circuit_meters(max_meter: int) -> range:

@@ -20,8 +20,12 @@ from tieset_ctrl.pipeline.entries import (
     Mac,
     Meter,
     Tables,
+    host_key,
 )
 from tieset_ctrl.pipeline.facts import (
+    Admitted,
+    BondSource,
+    Designated,
     Fact,
     Failover,
     Flood,
@@ -32,6 +36,7 @@ from tieset_ctrl.pipeline.facts import (
     Open,
     Profile,
     Reserved,
+    Screen,
     ServesHosts,
     Setup,
     SharedPort,
@@ -58,11 +63,10 @@ from tieset_ctrl.pipeline.layout import (
     read_version_cookie,
     tree_of,
 )
+from tieset_ctrl.pipeline.membership import CLOSED
 from tieset_ctrl.pipeline.render import (
     NEXT_FLOOD_TAG,
     STAMP,
-    TREE_TAG,
-    UNTAG,
     canary_flow,
     failover_group,
     host_flow,
@@ -71,6 +75,8 @@ from tieset_ctrl.pipeline.render import (
     route_flow,
     single_flow,
 )
+from tieset_ctrl.pipeline.screens import DESIGNATED_COOKIE, bond_flow
+from tieset_ctrl.pipeline.tagging import TREE_TAG, UNTAG, vlan_of
 from tieset_ctrl.pipeline.tags import TAG_OF_VID
 
 _CANARY = canary_flow(0).key
@@ -95,8 +101,9 @@ def observe(profile: Profile, tables: Tables) -> Setup:
         if not isinstance(flow, Flow):
             continue
         written = flow.metadata[0] if flow.metadata else 0
-        if flow.table == Table.HOST:
-            mac, place = _exact(flow, "eth_dst"), (DESTINATION.read(written), NEXT_PORT.read(written))
+        if flow.table in (Table.HOST, Table.VLAN_HOST) and flow.priority == Priority.NORMAL:
+            mac = host_key(_exact(flow, "eth_dst"), vlan_of(flow.match))
+            place = DESTINATION.read(written), NEXT_PORT.read(written)
             if flow == host_flow(mac, *place):
                 hosts[mac] = place
         elif flow.key == _CANARY and flow.actions:
@@ -113,7 +120,11 @@ def observe(profile: Profile, tables: Tables) -> Setup:
 
 def _serves_circuits(entry: Entry) -> bool:
     if isinstance(entry, Flow):
-        return entry.table == Table.PORT and entry.priority in (Priority.CIRCUIT, Priority.CIRCUIT_END)
+        return entry.table == Table.PORT and entry.priority in (
+            Priority.CIRCUIT,
+            Priority.CIRCUIT_END,
+            Priority.TAGGED_CIRCUIT_END,
+        )
     return (
         entry.kilobits if isinstance(entry, Meter) else entry.id in LABEL_GROUPS or entry.id in SPLIT_GROUPS
     )
@@ -121,7 +132,10 @@ def _serves_circuits(entry: Entry) -> bool:
 
 def _steers(entry: Entry) -> bool:
     if isinstance(entry, Flow):
-        return entry.table in (Table.ASSIGN, Table.CHOICE, Table.BACKUP) and entry.priority != Priority.MISS
+        return entry.table in (Table.ASSIGN, Table.CHOICE, Table.BACKUP) and entry.priority not in (
+            Priority.MISS,
+            Priority.GUARD,
+        )
     return isinstance(entry, Group) and entry.id in BACKUP_GROUPS
 
 
@@ -134,6 +148,15 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
             yield (trunk := Open(port, TREE.read(matched)))
             if flow.priority == Priority.NORMAL and flow.actions and flow.actions[0].kind == "group":
                 yield from _head(trunk, groups.get(flow.actions[0].value))
+    elif flow.table == Table.DELIVER and flow.cookie == DESIGNATED_COOKIE:
+        yield Designated(NEXT_PORT.read(matched))
+    elif flow.table in (Table.VLAN_HOST, Table.ORIGIN):
+        host, bond = (
+            host_key(_exact(flow, "eth_src"), vlan_of(flow.match)),
+            LOGICAL_IN.read(sum((flow.metadata or ())[:1])),
+        )
+        facts: list[Admitted | BondSource] = [Admitted(in_port, host), BondSource(bond, host)]
+        yield from (each for each in facts if flow == bond_flow(each))
     elif flow.table == Table.FLOOD:
         ordinary = takewhile(lambda action: action not in (UNTAG, STAMP), flow.actions)
         trunks = {_port_of(action, in_port, groups) for action in ordinary}
@@ -141,8 +164,8 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
             yield Stamp(NextFlood(*read_version_cookie(flow.cookie)))
         for port in (trunks | {LOGICAL_IN.read(matched)}) - {0}:
             yield from (Open(port), Flood(port))
-    elif flow.table in (Table.RECIRCULATE, Table.LEARN):  # the first release learned in the first of these
-        source = Source(in_port, _exact(flow, "eth_src"))
+    elif flow.table in (Table.RECIRCULATE, Table.LEARN):
+        source = Source(in_port, _exact(flow, "eth_src"), vlan_of(flow.match))
         if flow[1:3] == single_flow(profile, source)[1:3]:  # its timeout may be from an earlier configuration
             yield source
         elif flow == single_flow(profile, SharedPort(in_port)):
@@ -161,6 +184,8 @@ def _port_testimony(
             yield Listen(in_port)
     elif flow.priority == Priority.HOST_PORT and flow.goto == Table.HOST:
         yield ServesHosts(in_port)
+    elif flow.priority == Priority.HOST_PORT and flow.goto == Table.INGRESS:
+        yield from (ServesHosts(in_port), Screen(in_port, CLOSED))  # whose VLANs the fabric knows
     elif flow.priority == Priority.RESERVED:
         yield Reserved(in_port, label or None)
     elif tag == TREE_TAG and flow.goto == Table.HOST:

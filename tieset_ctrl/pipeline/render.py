@@ -9,7 +9,6 @@ from typing import NamedTuple
 from tieset_ctrl.pipeline import layout
 from tieset_ctrl.pipeline.entries import (
     CONTROLLER,
-    ETH_TYPE_VLAN,
     IN_PORT,
     VLAN_PRESENT,
     Action,
@@ -17,14 +16,20 @@ from tieset_ctrl.pipeline.entries import (
     Entry,
     Flow,
     Group,
+    HostKey,
     Mac,
     Match,
     Meter,
     Tables,
     match,
+    read_host_key,
     tables_of,
 )
 from tieset_ctrl.pipeline.facts import (
+    BY_VLAN,
+    Admitted,
+    BondSource,
+    Designated,
     Fact,
     Failover,
     Flood,
@@ -35,6 +40,7 @@ from tieset_ctrl.pipeline.facts import (
     Open,
     Profile,
     Reserved,
+    Screen,
     ServesHosts,
     Setup,
     SharedPort,
@@ -48,6 +54,7 @@ from tieset_ctrl.pipeline.facts import (
 from tieset_ctrl.pipeline.layout import (
     DESTINATION,
     LOGICAL_IN,
+    NEEDS_TAG,
     NEXT_PORT,
     RESTORED,
     ROUTE_KEY,
@@ -57,33 +64,42 @@ from tieset_ctrl.pipeline.layout import (
     Table,
     metadata,
 )
+from tieset_ctrl.pipeline.screens import bond_flow, render_screens, screens_in_use
+from tieset_ctrl.pipeline.tagging import (
+    ETH_TYPES_MPLS,
+    REPARSE,
+    SET_TREE_TAG,
+    TAGGED,
+    TREE_TAG,
+    UNTAG,
+    tagging_entries,
+    vlan_match,
+)
 from tieset_ctrl.pipeline.tags import RestorationStage, Tag, tags_on
 
-TREE_TAG = VLAN_PRESENT | layout.TREE_VID
-SET_TREE_TAG = Action("vlan_vid", TREE_TAG)
 NEXT_FLOOD_TAG = VLAN_PRESENT | layout.NEXT_FLOOD_VID
 STAMP = Action("vlan_vid", NEXT_FLOOD_TAG)
-UNTAG = Action("pop_vlan")
 REPORT = (Action("output", CONTROLLER),)
-ETH_TYPES_MPLS = (0x8847, 0x8848)
 # One cached flow that looked at both addresses would make one for every pair of stations, and a failover
-# takes as long as a sweep of them all. Open vSwitch starts a second cached flow after it pops a label. The
-# frame has already left, and the metadata must go because it names the destination.
-RECIRCULATE = (Action("metadata", 0), Action("push_mpls", ETH_TYPES_MPLS[0]), Action("pop_mpls", 0x0800))
+# takes as long as a sweep of them all. So a second cached flow starts once the frame has left. The
+# metadata must go because it names the destination.
+RECIRCULATE = (Action("metadata", 0), *REPARSE)
+
+
+def _to_learning(table: Table) -> Flow:
+    return Flow(table, Priority.MISS, match(vlan_vid=TAGGED), (UNTAG,), Table.RECIRCULATE)
+
 
 SKELETON = (
     *(
         Flow(Table.HOST, Priority.GUARD, match(eth_dst=mac), goto=Table.RECIRCULATE)
         for mac in layout.LINK_LOCAL
     ),
-    Flow(Table.HOST, Priority.MISS, goto=Table.FLOOD),
+    Flow(Table.HOST, Priority.MISS, goto=Table.VLAN_HOST),
     Flow(Table.ASSIGN, Priority.MISS, goto=Table.ROUTE),
-    *(
-        Flow(table, Priority.MISS, goto=Table.RECIRCULATE)
-        for table in (Table.ROUTE, Table.TRUNK, Table.DELIVER)
-    ),
+    Flow(Table.ROUTE, Priority.GUARD, match(metadata=metadata((DESTINATION, 0))), goto=Table.FLOOD),
+    *map(_to_learning, (Table.ROUTE, Table.TRUNK, Table.DELIVER)),
     Flow(Table.RECIRCULATE, Priority.MISS, goto=Table.LEARN),
-    # On a frame that has labels already, the kernel refuses that pop, and with it the whole cached flow.
     *(
         Flow(Table.RECIRCULATE, Priority.GUARD, match(eth_type=kind), goto=Table.LEARN)
         for kind in ETH_TYPES_MPLS
@@ -92,18 +108,18 @@ SKELETON = (
 SKELETON_OF_SEVERAL_TREES = (
     Flow(Table.SOURCE, Priority.MISS, goto=Table.CHOICE),
     *(Flow(table, Priority.MISS, goto=Table.SEND) for table in (Table.CHOICE, Table.BACKUP)),
-    Flow(Table.SEND, Priority.MISS, goto=Table.RECIRCULATE),
+    _to_learning(Table.SEND),
 )
 
 
 def render(profile: Profile, setup: Setup) -> Tables:
-    tables = render_wiring(profile, setup.facts)
+    tables = render_wiring(profile, setup.facts) | render_screens(profile, screens_in_use(setup.facts))
     tables |= tables_of([canary_flow(setup.epoch)])
     tables |= render_singles(profile, (fact for fact in setup.facts if isinstance(fact, Single)))
     tables |= tables_of(route_flow(key, port) for key, port in setup.routes.items())
     tables |= tables_of(host_flow(mac, *place) for mac, place in setup.hosts.items())
     if profile.by_source:
-        tables |= tables_of(source_flow(mac, number) for mac, (number, _) in setup.hosts.items())
+        tables |= tables_of(source_flows(setup.hosts.items()))
     return tables | setup.steering | setup.circuits
 
 
@@ -126,9 +142,18 @@ def route_flow(key: int, port: int) -> Flow:
 
 
 @lru_cache(maxsize=1 << 16)
-def host_flow(mac: Mac, number: int, port: int) -> Flow:
+def host_flow(mac: HostKey, number: int, port: int) -> Flow:
+    address, vlan = read_host_key(mac)
     place = metadata((DESTINATION, number), (NEXT_PORT, port))
-    return Flow(Table.HOST, Priority.NORMAL, match(eth_dst=mac), goto=Table.ASSIGN, metadata=place)
+    if vlan is not None:
+        frames = match(eth_dst=address, vlan_vid=vlan_match(vlan), metadata=metadata((NEEDS_TAG, 1)))
+        return Flow(Table.VLAN_HOST, Priority.NORMAL, frames, goto=Table.TAG, metadata=place)
+    goto = Table.UNTAG if (number, port) == BY_VLAN else Table.TAG
+    return Flow(Table.HOST, Priority.NORMAL, match(eth_dst=address), goto=goto, metadata=place)
+
+
+def source_flows(hosts: Iterable[tuple[HostKey, tuple[int, int]]]) -> Iterator[Flow]:
+    return (source_flow(key, number) for key, (number, _) in hosts if read_host_key(key)[1] is None)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -140,8 +165,11 @@ def source_flow(mac: Mac, number: int) -> Flow:
 def single_flow(profile: Profile, fact: Single) -> Flow:
     if isinstance(fact, SharedPort):
         return Flow(Table.RECIRCULATE, Priority.NORMAL, match(in_port=fact.port), RECIRCULATE, Table.LEARN)
+    if isinstance(fact, BondSource | Admitted):
+        return bond_flow(fact)
     if isinstance(fact, Source):
-        known = match(in_port=fact.port, eth_src=fact.mac)
+        tag = {} if fact.vlan is None else {"vlan_vid": vlan_match(fact.vlan)}
+        known = match(in_port=fact.port, eth_src=fact.mac, **tag)
         return Flow(Table.LEARN, Priority.NORMAL, known, idle_timeout=profile.idle_timeout)
     labelled = match(in_port=fact.in_port, vlan_vid=VLAN_PRESENT | fact.label)
     if isinstance(fact, Failover):
@@ -182,7 +210,7 @@ def render_wiring(profile: Profile, facts: Iterable[Fact]) -> Tables:
 
 @lru_cache(maxsize=1 << 14)
 def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
-    probe_meter, learn_meter = _meters(profile, port)
+    probe_meter, learn_meter = layout.port_meter_pair(profile.abilities.max_meter, port)
     lldp = match(in_port=port, eth_type=layout.ETH_TYPE_LLDP)
     syn = match(in_port=port, eth_type=layout.ETH_TYPE_PROBE, eth_dst=layout.SYN_MAC)
     ack = match(in_port=port, eth_type=layout.ETH_TYPE_PROBE, eth_dst=layout.ACK_MAC)
@@ -196,51 +224,35 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
         Flow(Table.PORT, Priority.GUARD, lldp, REPORT, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, ack, goto=Table.RECIRCULATE, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, syn, answer),
-        Flow(Table.PORT, Priority.ANY_FRAME, match(in_port=port, vlan_vid=0), REPORT, meter=learn_meter),
+        Flow(Table.PORT, Priority.ANY_FRAME, match(in_port=port), REPORT, meter=learn_meter),
         Flow(Table.TRUNK, Priority.GUARD, match(metadata=metadata((LOGICAL_IN, port), (NEXT_PORT, port)))),
     )
 
 
-def _meters(profile: Profile, port: int) -> tuple[int | None, int | None]:
-    """Each port has its own, so that no host can crowd out another port's probes."""
-    has_both = 2 * port in layout.port_meters(profile.abilities.max_meter)
-    return (2 * port - 1, 2 * port) if has_both else (None, None)
-
-
 @lru_cache(maxsize=1 << 12)
 def _host_port_entries(
-    port: int, learn_meter: int | None, is_shared: bool, is_screened: bool
+    port: int, learn_meter: int | None, is_shared: bool, is_screened: bool, is_open_vswitch: bool
 ) -> tuple[Entry, ...]:
-    tag = (Action("push_vlan", ETH_TYPE_VLAN), SET_TREE_TAG)
-    for_here = match(vlan_vid=(VLAN_PRESENT, VLAN_PRESENT), metadata=metadata((NEXT_PORT, port)))
-    deliver = Flow(
-        Table.DELIVER, Priority.NORMAL, for_here, (UNTAG, Action("output", port)), Table.RECIRCULATE
-    )
-    if is_screened:
-        deliver = deliver._replace(actions=(UNTAG,), goto=Table.SCREEN)
-    elif not is_shared:
-        deliver = deliver._replace(actions=())
-    return (
-        Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), tag, Table.HOST),
-        deliver,
+    goto = Table.INGRESS if is_screened else Table.HOST
+    entries = [
+        Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), (), goto, metadata((NEEDS_TAG, 1))),
         Flow(Table.LEARN, Priority.ANY_FRAME, match(in_port=port), REPORT, meter=learn_meter),
-    )
+    ]
+    if is_shared:
+        for_here = match(vlan_vid=TAGGED, metadata=metadata((NEXT_PORT, port)))
+        deliver = UNTAG, Action("output", port)
+        entries.append(Flow(Table.DELIVER, Priority.NORMAL, for_here, deliver, Table.RECIRCULATE))
+    if is_open_vswitch:
+        report = Action("eth_dst", layout.DOUBLE_TAG_MAC), *REPORT, Action("exit")
+        tagged = match(in_port=port, vlan_vid=TAGGED)
+        entries.append(Flow(Table.INNER_TAG, Priority.NORMAL, tagged, report, meter=learn_meter))
+    return tuple(entries)
 
 
 @lru_cache(maxsize=1 << 12)
 def reserved_flow(reserved: Reserved) -> Flow:
     tag = {"vlan_vid": VLAN_PRESENT | reserved.vlan} if reserved.vlan else {}
     return Flow(Table.PORT, Priority.RESERVED, match(in_port=reserved.port, **tag))
-
-
-def _screen_entries(ports: list[int]) -> Iterator[Flow]:
-    """A shared host's own tag must not pass for a circuit's. Open vSwitch shows one only as a type."""
-    yield Flow(Table.SCREEN, Priority.GUARD, match(eth_type=ETH_TYPE_VLAN), goto=Table.RECIRCULATE)
-    yield Flow(Table.SCREEN, Priority.MISS, goto=Table.RECIRCULATE)
-    for next_port, outputs in ((0, ports), *((port, [port]) for port in ports)):
-        untagged = match(vlan_vid=0, metadata=metadata((NEXT_PORT, next_port)))
-        actions = tuple(Action("output", port) for port in outputs)
-        yield Flow(Table.SCREEN, Priority.NORMAL, untagged, actions, Table.RECIRCULATE)
 
 
 def output(port: int, in_port: int | None) -> Action:
@@ -273,7 +285,13 @@ class _TreePort(NamedTuple):
 class _Wiring:
     def __init__(self, profile: Profile, facts: Iterable[Fact]) -> None:
         self.profile = profile
-        ports: dict[type[Fact], list[int]] = {Listen: [], ServesHosts: [], Flood: []}
+        ports: dict[type[Fact], list[int]] = {
+            Listen: [],
+            ServesHosts: [],
+            Flood: [],
+            Screen: [],
+            Designated: [],
+        }
         self.open: set[Open] = set()
         self.heads: dict[Open, Head] = {}
         self.failovers: dict[Head, Way] = {}
@@ -301,11 +319,11 @@ class _Wiring:
             else:
                 ports[type(fact)].append(fact.port)
         self.listening, self.hosts = ports[Listen], sorted(ports[ServesHosts])
-        touched = {each.port for each in self.reserved}
-        whole = {each.port for each in self.reserved if not each.vlan}
-        self.shared = [port for port in self.hosts if port not in touched]
-        self.screened = [port for port in self.hosts if port in touched and port not in whole]
-        self.after_flood = Table.SCREEN if self.screened else None
+        self.screened = set(ports[Screen])
+        # A port that has a circuit's VLAN gets no frame until its screen has come.
+        unshared = self.screened.union(each.port for each in self.reserved)
+        self.shared = [port for port in self.hosts if port not in unshared]
+        self.after_flood = None if self.screened.isdisjoint(self.hosts) else Table.PARSE_AGAIN
         self.flooding = {
             port: self._tree_port(Open(port)) for port in sorted(ports[Flood]) if Open(port) in self.open
         }
@@ -320,15 +338,18 @@ class _Wiring:
         yield from SKELETON
         if self.profile.trees > 1:
             yield from SKELETON_OF_SEVERAL_TREES
+        is_open_vswitch = self.profile.abilities.recirculates
+        yield from tagging_entries(self.profile.trees, is_open_vswitch)
         yield identity_flow(self.profile)
         for port in self.listening:
             yield from listen_entries(self.profile, port)
         for port in self.hosts:
-            learn_meter = _meters(self.profile, port)[1] if port in self.listening else None
-            yield from _host_port_entries(port, learn_meter, port in self.shared, port in self.screened)
+            meters = layout.port_meter_pair(self.profile.abilities.max_meter, port)
+            learn_meter = meters[1] if port in self.listening else None
+            yield from _host_port_entries(
+                port, learn_meter, port in self.shared, port in self.screened, is_open_vswitch
+            )
         yield from map(reserved_flow, self.reserved)
-        if self.screened:
-            yield from _screen_entries(self.screened)
         if self.hosts:
             from_a_host = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0)))
             yield self._flood_flow(from_a_host, None, 0)._replace(goto=self.after_flood or Table.RECIRCULATE)
@@ -416,9 +437,8 @@ def _trunk_entries(trunk: _TreePort, tree: int, trees: int) -> tuple[Entry, ...]
         )
     table = Table.SEND if trees > 1 else Table.TRUNK
     leaving = metadata((NEXT_PORT, port), (TREE, tree), (RESTORED, 0))
-    entries.append(
-        Flow(table, Priority.NORMAL, match(metadata=leaving), (trunk.send(None),), Table.RECIRCULATE)
-    )
+    tagged = match(vlan_vid=TAGGED, metadata=leaving)
+    entries.append(Flow(table, Priority.NORMAL, tagged, (trunk.send(None), UNTAG), Table.RECIRCULATE))
     for in_port in trunk.ports:
         back = match(in_port=in_port, metadata=leaving)
         entries.append(Flow(table, Priority.SAME_PORT, back, (trunk.send(in_port),)))

@@ -40,7 +40,15 @@ class Leader:
     ) -> None:
         now = time.monotonic()
         self.term = term
-        self.fabric = Fabric(config, term.snapshot, now, time.time_ns(), time.monotonic, time.time() - now)
+        self.fabric = Fabric(
+            config,
+            term.snapshot,
+            now,
+            time.time_ns(),
+            time.monotonic,
+            time.time() - now,
+            reads_databases=True,
+        )
         # etcd's sockets belong to the framework's threads, and let the others run. A file does not.
         self.saver = Saver(term) if term.generation else Saver(term, on_native_thread)
         self._election = election

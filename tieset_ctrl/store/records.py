@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.model import Key
+from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.fabric.core.snapshot import (
     CircuitSnapshot,
     DetoursSnapshot,
@@ -19,9 +20,10 @@ from tieset_ctrl.fabric.core.snapshot import (
     Snapshot,
     Target,
 )
-from tieset_ctrl.pipeline.entries import format_mac, parse_mac
+from tieset_ctrl.pipeline.entries import HostKey, format_mac, host_key, parse_mac, read_host_key
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT, MAX_SWITCHES, MAX_TREES
 from tieset_ctrl.pipeline.wrap import Wrap
+from tieset_ctrl.store.bridge_records import read_bridge, write_bridge
 from tieset_ctrl.store.checks import require, whole
 from tieset_ctrl.store.circuit_records import read_circuit, write_circuit
 from tieset_ctrl.store.domain_records import read_leg, read_order, write_leg, write_order
@@ -64,7 +66,11 @@ def changes(old: Snapshot | None, new: Snapshot) -> Changes:
         }
     found |= _changed("switch", before.switches, new.switches, format_dpid, lambda number: {"number": number})
     found |= _changed("link", before.links, new.links, str, LinkSnapshot._asdict)
-    found |= _changed("host", before.hosts, new.hosts, format_mac, lambda end: {"port": str(end)})
+    found |= _changed("host", before.hosts, new.hosts, _host_key, lambda end: {"port": str(end)})
+    found |= _changed("bridge", before.bridges, new.bridges, format_dpid, write_bridge)
+    found |= _changed(
+        "designated", before.designated, new.designated, str, lambda each: {"bond": each[0], "held": each[1]}
+    )
     found |= _changed("event", before.events, new.events, str, dict)
     found |= _changed("circuit", before.circuits, new.circuits, str, write_circuit)
     found |= _changed("order", before.orders, new.orders, str, write_order)
@@ -83,6 +89,11 @@ def _changed(
 ) -> dict[tuple[str, str], object]:
     gone = {(kind, spell(key)): None for key in old.keys() - new.keys()}
     return gone | {(kind, spell(key)): write(value) for key, value in new.items() if old.get(key) != value}
+
+
+def _host_key(key: HostKey) -> str:
+    mac, vlan = read_host_key(key)
+    return format_mac(mac) + ("" if vlan is None else f".{vlan}")
 
 
 def _wrap_key(wrap: Wrap) -> str:
@@ -117,7 +128,9 @@ class _RecordReader:
         self.links: dict[Link, LinkSnapshot] = {}
         self.wraps: dict[Wrap, bool] = {}
         self.detours: dict[Link, DetoursSnapshot] = {}
-        self.hosts: dict[int, End] = {}
+        self.designated: dict[End, tuple[str, bool]] = {}
+        self.bridges: dict[Dpid, Bridge] = {}
+        self.hosts: dict[HostKey, End] = {}
         self.drained: frozenset[Target] = frozenset()
         self.events: dict[int, Any] = {}
         self.circuits: dict[str, CircuitSnapshot] = {}
@@ -143,6 +156,12 @@ class _RecordReader:
             self.wraps[read_wrap(int(key.partition("/")[0]), value, self._link)] = bool(value["headed"])
         elif kind == "detours":
             self.detours[self._link(key)] = read_detours(self._link(key), value, self._link)
+        elif kind == "bridge":
+            require(int(key, 16) in self.switches)
+            self.bridges[int(key, 16)] = read_bridge(value)
+        elif kind == "designated":
+            require(isinstance(value["bond"], str))
+            self.designated[self._end(key)] = value["bond"], value["held"] is True
         elif kind == "drain":
             self.drained |= {self._link(key) if "-" in key else int(key, 16)}
         elif kind == "circuit":
@@ -161,8 +180,10 @@ class _RecordReader:
             require(all(isinstance(value[field], str) for field in ("kind", "level", "text")))
             self.events[int(key)] = value
         else:
-            require(kind == "host" and format_mac(parse_mac(key) % (1 << 48)) == key)
-            self.hosts[parse_mac(key)] = self._end(value["port"])
+            mac, _, vlan = key.partition(".")
+            host = host_key(parse_mac(mac) % (1 << 48), whole(int(vlan), range(4096)) if vlan else None)
+            require(kind == "host" and _host_key(host) == key)
+            self.hosts[host] = self._end(value["port"])
 
     def _take(self, sort: str, things: Iterable[object]) -> None:
         """Each may have only one owner."""

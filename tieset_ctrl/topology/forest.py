@@ -100,7 +100,7 @@ class SparseGraph:
         self.forest = Forest()
         self.loop_links: set[Link] = set()
 
-    def __contains__(self, link: Link) -> bool:
+    def __contains__(self, link: object) -> bool:
         return link in self.forest.links or link in self.loop_links
 
     def add(self, link: Link) -> None:

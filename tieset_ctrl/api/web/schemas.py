@@ -205,6 +205,9 @@ class TrafficJson(ResponseBody):
 
 class HostJson(EndJson):
     mac: Annotated[str, _text(_MAC, "02:00:00:00:00:01")]
+    vlan: Annotated[
+        int | None, Field(description="0 for untagged frames. Null while the network has no VLAN.")
+    ]
 
 
 class CircuitEndJson(EndJson):

@@ -73,7 +73,8 @@ class Placement:
         """Each side, if its switch is known."""
         for side, endpoint in enumerate((self.circuit.a, self.circuit.b)):
             if switch := self._switches.get(endpoint.end.dpid):
-                yield side, Ingress(endpoint, 2 * self.number + side, switch.profile.abilities.max_meter)
+                has = switch.profile.abilities
+                yield side, Ingress(endpoint, 2 * self.number + side, has.max_meter, has.recirculates)
 
     def add_sub_path(self, lsps: tuple[Lsp, Lsp], entered: bool) -> None:
         one, other = (self._shared.new_installed_lsp(self.circuit.name, lsp) for lsp in lsps)

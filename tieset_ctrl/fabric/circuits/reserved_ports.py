@@ -38,6 +38,7 @@ class ReservedPorts:
                 switch.drop(fact)
             if all(other.port != end.port for other in counts):
                 self._settings.circuit_ports.discard(end)
+            self._ports.release(end)
 
     def resync(self, switch: Switch) -> None:
         wanted = self._counts[switch.dpid]

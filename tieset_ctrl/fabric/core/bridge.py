@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from tieset_ctrl.pipeline.membership import EVERY_VLAN, Membership
+
 
 class Interface(NamedTuple):
     """One OpenFlow port, with the settings of the database's port that holds it."""
@@ -19,7 +21,28 @@ class Interface(NamedTuple):
     bond_mode: str | None = None
     lacp_group: str | None = None  # its LACP system id and aggregation key, if LACP runs and both are set
 
+    @property
+    def membership(self) -> Membership | None:
+        """As in ovs-vswitchd.conf.db(5). None for a mode that we do not have."""
+        mode, tag = self.vlan_mode or ("trunk" if self.tag is None else "access"), self.tag or 0
+        if mode == "access":
+            return Membership.access(tag)
+        if mode == "trunk":
+            return Membership(0, frozenset(self.trunks)) if self.trunks else EVERY_VLAN
+        if mode in ("native-tagged", "native-untagged"):
+            vlans = frozenset([tag, *self.trunks]) if self.trunks else None
+            return Membership(tag, vlans, bool(tag) and mode == "native-tagged")
+        return None
+
 
 class Bridge(NamedTuple):
     name: str
     interfaces: Mapping[int, Interface]  # by OpenFlow port number
+
+    @property
+    def is_configured(self) -> bool:
+        """Whether it has a VLAN or a bond."""
+        rows = self.interfaces.values()
+        return any(
+            each.name != each.port or each.lacp_group or each.membership != EVERY_VLAN for each in rows
+        )

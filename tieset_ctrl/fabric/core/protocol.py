@@ -61,6 +61,7 @@ class CountersRead:
 class FrameIn:
     end: End
     data: bytes
+    table: int | None = None  # that reported it. None if it has been cut short, and so cannot be sent on
 
 
 @dataclass
@@ -151,6 +152,15 @@ class SendFrame:
 
 
 @dataclass
+class InjectFrame:
+    """It enters the tables as if it had come in on the port."""
+
+    dpid: Dpid
+    port: int
+    data: bytes
+
+
+@dataclass
 class ReadTables:
     dpid: Dpid
 
@@ -167,10 +177,12 @@ class ReadCounters:
 
 @dataclass
 class ReadDatabase:
-    """A port exists in the database before it does in OpenFlow, so the answer knows every port seen so far."""
+    """A port exists in the database before it does in OpenFlow, so the answer knows every port so far."""
 
     dpid: Dpid
     number: int
 
 
-Command: TypeAlias = ChangeSet | Flip | SendFrame | ReadTables | ReadPorts | ReadCounters | ReadDatabase
+Command: TypeAlias = (
+    ChangeSet | Flip | SendFrame | InjectFrame | ReadTables | ReadPorts | ReadCounters | ReadDatabase
+)

@@ -49,6 +49,10 @@ class Settings:
             return pinned
         return "disabled" if pinned == "trunk" else pinned or "host"  # its fence would drop a trunk's frames
 
+    def is_edge(self, end: End) -> bool:
+        switch = self.config.switches.get(end.dpid)
+        return switch is not None and end.port in switch.edges
+
     def mbps(self, link: Link, reported_mbps: float) -> float:
         given = self.config.links.get(link)
         return (given and given.mbps) or self.port_mbps(reported_mbps)

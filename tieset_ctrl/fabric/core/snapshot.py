@@ -13,8 +13,9 @@ from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.legs import Crossing, Leg, LegStage
 from tieset_ctrl.domains.messages import Request
 from tieset_ctrl.domains.model import Key
+from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.pipeline.detours import Detours
-from tieset_ctrl.pipeline.entries import Mac
+from tieset_ctrl.pipeline.entries import HostKey
 from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -67,7 +68,7 @@ class Snapshot:
     switches: Mapping[Dpid, int] = field(default_factory=dict)  # → its number in the tables
     links: Mapping[Link, LinkSnapshot] = field(default_factory=dict)
     wraps: Mapping[Wrap, bool] = field(default_factory=dict)  # → whether its heads use it
-    hosts: Mapping[Mac, End] = field(default_factory=dict)
+    hosts: Mapping[HostKey, End] = field(default_factory=dict)
     last_label: int | None = None
     drained: frozenset[Target] = frozenset()
     events: Mapping[int, dict[str, Any]] = field(default_factory=dict)
@@ -76,6 +77,8 @@ class Snapshot:
     legs: Mapping[Key, LegSnapshot] = field(default_factory=dict)
     converged: bool = False  # for a standby to report
     detours: Mapping[Link, DetoursSnapshot] = field(default_factory=dict)
+    bridges: Mapping[Dpid, Bridge] = field(default_factory=dict)
+    designated: Mapping[End, tuple[str, bool]] = field(default_factory=dict)  # → its bond, and if it still is
 
     @property
     def network(self) -> int:

@@ -26,6 +26,7 @@ from tieset_ctrl.pipeline.facts import (
 from tieset_ctrl.pipeline.layout import EPOCHS, tree_of
 from tieset_ctrl.pipeline.observe import observe
 from tieset_ctrl.pipeline.render import canary_flow, render, render_singles, render_wiring, route_flow
+from tieset_ctrl.pipeline.screens import Screens, render_screens, screens_in_use
 from tieset_ctrl.topology.model import Dpid, switch_label
 
 _HOSTS = "hosts"
@@ -55,6 +56,7 @@ class Switch:
         self._had_circuit_entry: dict[Hashable, Entry | None] = {}
         self._had_hosts: HostTable = {}
         self._had_wiring: Tables = {}
+        self._had_screens: tuple[Screens, Tables] = frozenset(), {}
         self._had_steering: Tables = {}
         self._rewire = False
         self._found: Tables | None = None  # its real tables, when they have just been read
@@ -156,6 +158,11 @@ class Switch:
         self._unsent.add(self.dpid)
         return self.next_change_set
 
+    def ask_evidence(self) -> int:
+        """Have it seen to obey all that it has been asked so far, and give the change set to wait for."""
+        self._doubtful_change_set = self.ask_confirmation()
+        return self._doubtful_change_set
+
     def settle(self, change_set: int) -> None:
         self._settled_change_set = max(change_set, self._settled_change_set)
         if not self.rejecting:
@@ -170,7 +177,11 @@ class Switch:
     def wipe(self) -> None:
         """Start again from empty tables."""
         self.adopt({})
-        self._wipe = True
+        self.rewrite()
+
+    def rewrite(self) -> None:
+        """Keep the facts, but write their tables afresh."""
+        self._found, self._wipe = {}, True
 
     def adopt(self, tables: Tables) -> None:
         """Believe the switch. Whoever wants something else of it must ask again."""
@@ -185,7 +196,7 @@ class Switch:
         for doubt in doubts:
             self._doubt(doubt)
         self.setup, self._found = found, tables
-        self._doubtful_change_set = self.ask_confirmation()
+        self.ask_evidence()
 
     def sent_tables(self) -> Tables:
         """What the switch holds if it has obeyed every change set so far."""
@@ -198,13 +209,17 @@ class Switch:
             key: entry for key, entry in (self.setup.circuits | self._had_circuit_entry).items() if entry
         }
         had = Setup({*facts}, routes, self._had_hosts, self._had_steering, circuits, self.setup.epoch)
-        return render(self.profile, had) | self._had_wiring
+        return render(self.profile, had) | self._had_wiring | self._had_screens[1]
 
     def take_change_set(self, diff_hosts: Callable[[HostTable, HostTable], list[Change]]) -> ChangeSet:
         """Everything that has changed since the last change set."""
         if self._found is not None:
             changes = diff(self._found, render(self.profile, self.setup))
             self._had_wiring = render_wiring(self.profile, self.setup.facts)
+            self._had_screens = (
+                (screens := screens_in_use(self.setup.facts)),
+                render_screens(self.profile, screens),
+            )
         else:
             changes = self._changes() + diff_hosts(self._had_hosts, self.setup.hosts)
         change_set = ChangeSet(self.dpid, self.next_change_set, in_batches(changes), self._wipe)
@@ -237,6 +252,11 @@ class Switch:
             old |= self._had_wiring
             self._had_wiring = render_wiring(self.profile, self.setup.facts)
             new |= self._had_wiring
+            # There may be thousands, so a change of the tree does not touch them.
+            if (screens := screens_in_use(self.setup.facts)) != self._had_screens[0]:
+                old |= self._had_screens[1]
+                self._had_screens = screens, render_screens(self.profile, screens)
+                new |= self._had_screens[1]
         if self._had_steering is not self.setup.steering:
             old |= self._had_steering
             new |= self.setup.steering

@@ -4,7 +4,9 @@
 - A SYN is answered by the far switch's own tables, so an ACK proves a link even when that switch has lost its
   controller. Any other ACK shows two of our ports on one segment, and only one of them may forward.
 - A border sends only SYN, which the other domain's switch answers. It works while any ACK comes back.
-- A port that neither hears nor is answered for three rounds faces hosts.
+- A port that neither hears nor is answered for three rounds faces hosts. One round is enough for an edge
+  port, and for one that hears a host that it had before. The frames that such a port reported meanwhile go
+  on.
 
 A round counts only once its switch has confirmed it, so no delay in the controller or on the control network
 is read as silence. A port is judged only by what arrives on it, so a host can harm no port but its own.
@@ -18,17 +20,27 @@ from collections.abc import Callable, Iterable
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.part import Reconfigured, Restored, Turn, handles
-from tieset_ctrl.fabric.core.protocol import SendFrame
+from tieset_ctrl.fabric.core.protocol import InjectFrame, SendFrame
 from tieset_ctrl.fabric.ports.context import Context, Feature
-from tieset_ctrl.fabric.ports.notices import AckHeard, HostHeard, LoopSuspected, PortReserved, RoundMissed
+from tieset_ctrl.fabric.ports.notices import (
+    AckHeard,
+    DoubleTagDropped,
+    FloodHeld,
+    HostHeard,
+    HostReturned,
+    LoopSuspected,
+    PortReserved,
+    RoundMissed,
+)
 from tieset_ctrl.fabric.ports.port import ROUNDS, Port, Role
 from tieset_ctrl.fabric.ports.probes import Header, Prober, read_header
 from tieset_ctrl.fabric.switches.notices import SwitchConnected, TablesSuspected
 from tieset_ctrl.pipeline.facts import Listen, Source
-from tieset_ctrl.pipeline.layout import read_stamp
+from tieset_ctrl.pipeline.layout import DOUBLE_TAG_MAC, Table, read_stamp
 from tieset_ctrl.topology.model import End, Link
 
 LISTEN_INTERVAL = 0.1  # between a new port's rounds
+QUICK_INTERVAL = 0.01  # for the answer to a quick port's one round
 RETRY_INTERVAL = 0.02
 BLOCKED_INTERVAL = 0.5  # on a blocked port or a dead link
 HOST_INTERVAL = 2.0
@@ -42,12 +54,13 @@ SILENT = "no answer to probes"
 
 
 class Discovery(Feature):
-    """Decides each port's role from its probes. It owns only the probes that wait to be sent."""
+    """Decides each port's role from its probes. It owns only the frames that wait to be sent."""
 
     def __init__(self, context: Context, prober: Prober) -> None:
         super().__init__(context)
         self._prober = prober
         self._frames: list[SendFrame] = []
+        self._injected: list[InjectFrame] = []
 
     @property
     def deadline(self) -> float:
@@ -62,7 +75,11 @@ class Discovery(Feature):
             if (delay := self._visit(self._ports[end], now)) is not None:
                 self._ports.due.set(end, now + delay)
         frames, self._frames = self._frames, []
-        return frames
+        yield from frames
+        if self._injected:
+            yield None  # the port opens first
+            injected, self._injected = self._injected, []
+            yield from injected
 
     @handles(Restored, Reconfigured)
     def _pin_all(self, _: object, now: float) -> None:
@@ -84,10 +101,26 @@ class Discovery(Feature):
             return
         if header.is_lldp or header.is_ack:
             self.hear(port, header, message.data, now)
-        elif port.role is Role.HOST:
-            self._bus.publish(HostHeard(header.eth_src, port.end))
-        elif port.link and not self._links.is_alive(port.link) and header.eth_src not in self._ports.macs:
-            port.heard_a_host = True
+        elif header.eth_dst == DOUBLE_TAG_MAC:
+            self._bus.publish(DoubleTagDropped(port.end))
+        elif port.link:
+            is_host = not header.vlan and header.eth_src not in self._ports.macs  # a tag may be our own
+            port.heard_a_host |= is_host and not self._links.is_alive(port.link)
+        elif port.role is Role.HOST or not (port.echoes or port.heard or self._may_not_serve_hosts(port)):
+            self._bus.publish(heard := HostHeard(header.eth_src, port.end, header.vlan))
+            if message.table == Table.VLAN_HOST:
+                self._bus.publish(FloodHeld(heard, message.data))
+            elif message.table == Table.PORT and port.role is not Role.HOST:
+                port.held.append(message.data)
+            elif message.table == Table.PORT and port.is_quick:  # its cache has yet to learn that it is open
+                self._injected.append(InjectFrame(*port.end, message.data))
+
+    @handles(HostReturned)
+    def _hurry(self, notice: HostReturned, now: float) -> None:
+        port = self._ports.get(notice.end)
+        if port and port.role is Role.LISTENING and not port.is_quick and port.rounds <= ROUNDS:
+            port.is_quick = True
+            self._ports.due.set_no_later(port.end, max(now, port.probed_at + QUICK_INTERVAL))
 
     def is_deciding(self, port: Port) -> bool:
         is_away = port.end.dpid in self._switches.absent or port.end.dpid in self._switches.stalled
@@ -200,18 +233,36 @@ class Discovery(Feature):
             return None
         alive = port.link is not None and self._links.is_alive(port.link)
         if switch.confirmed_change_set < port.change_set or not (alive or switch.sure(Listen(port.end.port))):
-            return RETRY_INTERVAL if self._switches.is_responsive(switch.dpid) else BLOCKED_INTERVAL
+            retry = QUICK_INTERVAL / 2 if self._is_quick(port) else RETRY_INTERVAL
+            return retry if self._switches.is_responsive(switch.dpid) else BLOCKED_INTERVAL
         if port.link and alive:
             return self._check_link(port, port.link, now)
         if self._is_border(port):
             self._start_check(port, now)
             return self._on_beat(port, self._settings.config.probe_interval, now)
-        if port.rounds >= ROUNDS:
+        if is_quick := port.rounds > 0 and self._is_quick(port):
+            port.is_quick, port.on_blank_switch = True, False
+            self._injected += (InjectFrame(*port.end, data) for data in port.held)
+            self._ports.set_role(port, Role.HOST)
+        elif port.rounds >= ROUNDS:
             self._classify(port, now)
+        if is_quick or port.rounds >= ROUNDS:
+            port.held.clear()
         self._start_round(port, now, self._sender.syn, self._sender.lldp)
-        if port.role is Role.HOST:
+        if self._is_quick(port):
+            return QUICK_INTERVAL
+        if port.role is Role.HOST and (port.rounds > ROUNDS or not port.is_quick):
             return self._on_beat(port, max(HOST_INTERVAL, len(self._ports.host_ports) / HOST_BUDGET), now)
         return LISTEN_INTERVAL if port.rounds <= ROUNDS else BLOCKED_INTERVAL
+
+    def _is_quick(self, port: Port) -> bool:
+        """Any sign of another of our ports sends it the long way."""
+        return (
+            (port.is_quick or self._settings.is_edge(port.end))
+            and port.role is Role.LISTENING
+            and not (port.echoes or port.heard or port.blocked_by or self._may_not_serve_hosts(port))
+            and not self._switches[port.end.dpid].may_be_open(port.end.port)
+        )
 
     def _check_link(self, port: Port, link: Link, now: float) -> float:
         # An ACK crosses both ways, so one end is enough.
@@ -274,7 +325,7 @@ class Discovery(Feature):
             self._event_log.record(
                 now, events.EventLoop(change="blocked", port=str(port.end), other_port=str(superior))
             )
-        port.blocked_by, port.on_blank_switch = superior, False
+        port.blocked_by, port.on_blank_switch, port.is_quick = superior, False, False
 
     def _superior(self, port: Port, now: float) -> End | None:
         """A port of ours on the same segment, to which this one must give way."""

@@ -29,6 +29,10 @@ class DrainsChanged(NamedTuple):
     back_in_service: set[Link]
 
 
+class HostPortOpened(NamedTuple):
+    end: End
+
+
 class HostPortClosed(NamedTuple):
     end: End
 
@@ -40,8 +44,18 @@ class PortReserved(NamedTuple):
     is_whole: bool
 
 
+class PortReleased(NamedTuple):
+    """A circuit has given back the port, or one of its VLANs."""
+
+    end: End
+
+
+class DoubleTagDropped(NamedTuple):
+    end: End
+
+
 class PortAddressFound(NamedTuple):
-    """It is a switch's own, and so no host's."""
+    """It is a switch's own, and so no host's but on that port itself, if it is internal."""
 
     mac: Mac
 
@@ -49,6 +63,20 @@ class PortAddressFound(NamedTuple):
 class HostHeard(NamedTuple):
     mac: Mac
     end: End
+    vlan: int = 0
+
+
+class HostReturned(NamedTuple):
+    """A port that is still listening has heard a host that it had before."""
+
+    end: End
+
+
+class FloodHeld(NamedTuple):
+    """A bond's member has reported it, and not flooded it."""
+
+    heard: HostHeard
+    data: bytes
 
 
 class LoopSuspected(NamedTuple):

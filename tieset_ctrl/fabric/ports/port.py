@@ -12,6 +12,7 @@ from tieset_ctrl.pipeline.entries import Mac
 from tieset_ctrl.topology.model import End, Link
 
 ROUNDS = 3  # of probes: to classify a port, to give a link up, and for which a nonce stays good
+MOST_HELD = 32  # frames of one port
 
 
 class Role(IntEnum):
@@ -40,6 +41,8 @@ class Port:
     on_blank_switch: bool = False  # and not yet classified: what we remember of it may be another network
     heard_a_host: bool = False
     on_shared_segment: bool = False  # two ports have answered it at once, so it is on no plain cable
+    is_quick: bool = False  # one round is enough: it is an edge port, or its host has returned
+    held: deque[bytes] = field(default_factory=lambda: deque(maxlen=MOST_HELD))  # heard while it listens
 
     @property
     def up(self) -> bool:

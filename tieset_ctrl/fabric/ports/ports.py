@@ -13,7 +13,13 @@ from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.core.timers import Timers
 from tieset_ctrl.fabric.ports.links import Links, LinkState
-from tieset_ctrl.fabric.ports.notices import HostPortClosed, PortAddressFound, PortReserved
+from tieset_ctrl.fabric.ports.notices import (
+    HostPortClosed,
+    HostPortOpened,
+    PortAddressFound,
+    PortReleased,
+    PortReserved,
+)
 from tieset_ctrl.fabric.ports.port import Port, Role
 from tieset_ctrl.fabric.switches.notices import SwitchConnected, SwitchesLeaving
 from tieset_ctrl.fabric.switches.switches import Switches
@@ -72,6 +78,9 @@ class Ports(dict[End, Port], Part):
     def reserve(self, end: End, is_whole: bool) -> None:
         self._bus.publish(PortReserved(end, is_whole))
 
+    def release(self, end: End) -> None:
+        self._bus.publish(PortReleased(end))
+
     def of(self, dpid: Dpid) -> list[Port]:
         return list(self._by_switch.get(dpid, {}).values())
 
@@ -107,6 +116,9 @@ class Ports(dict[End, Port], Part):
             self.set_role(port, Role.LISTENING)
         if port.up != was_up or info is None:
             port.start_over()
+            if not port.up:  # a frame may be reported just before its port's return
+                port.held.clear()
+                port.is_quick = False
             port.changed_at = now
             self.due.set(end, now)
         if port.link and self._links.is_alive(port.link):
@@ -141,6 +153,7 @@ class Ports(dict[End, Port], Part):
         if role is Role.HOST:
             switch.put(ServesHosts(port.end.port))
             self.host_ports.add(port.end)
+            self._bus.publish(HostPortOpened(port.end))
         elif port.role is Role.HOST:
             switch.drop(ServesHosts(port.end.port))
             self.host_ports.discard(port.end)

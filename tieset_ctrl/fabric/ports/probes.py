@@ -10,7 +10,7 @@ import hmac
 import struct
 from typing import NamedTuple
 
-from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, Mac
+from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, ETH_TYPES_VLAN, Mac
 from tieset_ctrl.pipeline.layout import ACK_MAC, ETH_TYPE_LLDP, ETH_TYPE_PROBE, LLDP_MAC, SYN_MAC, read_epoch
 from tieset_ctrl.topology.model import End, format_dpid
 
@@ -31,6 +31,7 @@ class Header(NamedTuple):
     eth_dst: Mac
     eth_src: Mac
     eth_type: int
+    vlan: int = 0
 
     @property
     def is_lldp(self) -> bool:
@@ -58,7 +59,10 @@ def fresh_source(probe: Probe) -> Mac:
 def read_header(data: bytes) -> Header | None:
     if len(data := _without_priority(data)) < _HEADER_BYTES:
         return None
-    return Header(*(int.from_bytes(part, "big") for part in (data[:6], data[6:12], data[12:14])))
+    dst, src, kind, tag = (
+        int.from_bytes(part, "big") for part in (data[:6], data[6:12], data[12:14], data[14:16])
+    )
+    return Header(dst, src, kind, tag & 0xFFF if kind in ETH_TYPES_VLAN else 0)
 
 
 class Prober:

@@ -25,6 +25,7 @@ from tieset_ctrl.fabric.switches.notices import (
 from tieset_ctrl.pipeline.diff import diff_hosts
 from tieset_ctrl.pipeline.entries import Change
 from tieset_ctrl.pipeline.facts import HostTable, Listen, Profile
+from tieset_ctrl.pipeline.first_layout import renumbered
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.pipeline.observe import is_ours
 from tieset_ctrl.topology.model import Dpid, End, format_dpid
@@ -45,6 +46,7 @@ class Switches(dict[Dpid, Switch], Part):
         self.stalled: set[Dpid] = set()
         self.faulty: set[Dpid] = set()  # refusing changes
         self.absent: set[Dpid] = set()  # with no control connection
+        self.fenced: set[Dpid] = set()  # no link of theirs may open
         self.changes_sent = 0
         self.settlements = 0  # grows whenever something may have become sure
         self._settings = settings
@@ -105,6 +107,11 @@ class Switches(dict[Dpid, Switch], Part):
         (self.faulty.add if is_faulty else self.faulty.discard)(dpid)
         self._bus.publish(ResponsivenessChanged(dpid))
 
+    def set_fenced(self, dpids: set[Dpid]) -> None:
+        for dpid in sorted(self.fenced - dpids):
+            self._bus.publish(ResponsivenessChanged(dpid))
+        self.fenced = dpids
+
     def confirm(self, switch: Switch, change_set: int) -> None:
         switch.confirmed_change_set = change_set
         self.stalled.discard(switch.dpid)
@@ -135,6 +142,9 @@ class Switches(dict[Dpid, Switch], Part):
         self.set_connected(switch, True)
         if ours := is_ours(switch.profile, message.tables):
             switch.adopt(message.tables)
+        elif ours := is_ours(switch.profile, tables := renumbered(message.tables)):
+            switch.adopt(tables)
+            switch.rewrite()
         else:
             switch.wipe()
         switch.distrust_cache()

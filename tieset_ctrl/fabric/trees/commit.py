@@ -265,6 +265,7 @@ class Commit:
         ends = [(self._switches[end.dpid], end.port) for end in link]
         return all(
             not switch.may(ServesHosts(port))
+            and switch.dpid not in self._switches.fenced
             and (switch.sure(Listen(port)) or switch.may(Open(port, self._tree)))
             for switch, port in ends
         )

@@ -14,7 +14,7 @@ from tieset_ctrl.fabric.views import circuits as circuit_views
 from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.fabric.views.forecast import forecast
 from tieset_ctrl.fabric.views.survival import lacks_detours, survives
-from tieset_ctrl.pipeline.entries import format_mac
+from tieset_ctrl.pipeline.entries import format_mac, read_host_key
 from tieset_ctrl.tiesets.agent import Agent
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
@@ -91,8 +91,10 @@ def switch(fabric: Fabric, dpid: Dpid) -> Json | None:
 
 def hosts(fabric: Fabric) -> list[Json]:
     shown = fabric.islands.shown_switches()
-    places = sorted(fabric.hosts.places.items())
-    return [{"mac": format_mac(mac), **end_json(end)} for mac, end in places if end.dpid in shown]
+    places = sorted(
+        (*read_host_key(host), end) for host, end in fabric.hosts.places.items() if end.dpid in shown
+    )
+    return [{"mac": format_mac(mac), "vlan": vlan, **end_json(end)} for mac, vlan, end in places]
 
 
 def events(fabric: Fabric) -> list[Json]:

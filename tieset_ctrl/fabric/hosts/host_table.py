@@ -1,0 +1,100 @@
+"""The table of hosts that every switch is given. All hold the same, so a change of tree never touches it."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from itertools import islice
+
+from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.fabric.trees.trees import Trees
+from tieset_ctrl.pipeline.entries import HostKey, Mac, read_host_key
+from tieset_ctrl.pipeline.facts import BY_VLAN, HostTable
+from tieset_ctrl.topology.model import Dpid, End
+
+# Updates are gathered for this long, and longer with many switches, so that they never crowd out a recovery.
+BATCH_SECONDS = 0.05
+BATCH_SECONDS_PER_SWITCH = 0.001
+URGENT_SHARE = 0.1  # of that time, when an entry leads frames astray
+ASKED_AT_ONCE = 8
+QUIET_BATCHES = 20  # after these, evidence is sought unasked, so that the next commit need not wait for it
+
+
+class HostTables:
+    """Owns where frames for each host go, and which switches have yet to be told. `Hosts` calls it.
+
+    An address has one entry for all its VLANs while they agree, so that transit switches need not see VLANs.
+    """
+
+    def __init__(self, switches: Switches, trees: Trees) -> None:
+        self.table: HostTable = {}  # replaced, never edited
+        self.behind: set[Dpid] = set()
+        self._switches = switches
+        self._trees = trees
+        self._exits: dict[Mac, dict[HostKey, End | None]] = defaultdict(dict)  # None floods
+        self._changed: set[Mac] = set()
+        self._gone: set[HostKey] = set()
+        self._batch_at = self._next_batch = -math.inf
+        self._quiet_at = math.inf
+
+    @property
+    def deadline(self) -> float:
+        return min(self._quiet_at, self._next_batch if self._changed else math.inf)
+
+    def set(self, host: HostKey, end: End | None) -> None:
+        exits = self._exits[mac := read_host_key(host)[0]]
+        if exits.get(host, ()) != end:
+            self._note(mac, is_urgent=bool(exits))
+            exits[host] = end
+
+    def remove(self, host: HostKey) -> None:
+        if host in self._exits.get(mac := read_host_key(host)[0], ()):
+            self._note(mac, is_urgent=True)
+            self._gone.add(host)
+            del self._exits[mac][host]
+
+    def _note(self, mac: Mac, is_urgent: bool) -> None:
+        self._changed.add(mac)
+        if is_urgent:
+            self._next_batch = min(self._next_batch, self._batch_at + URGENT_SHARE * self._batch_seconds)
+
+    @property
+    def _batch_seconds(self) -> float:
+        return max(BATCH_SECONDS, BATCH_SECONDS_PER_SWITCH * len(self._switches))
+
+    def advance(self, now: float) -> None:
+        """Bring the switches up to date, except the frozen: those on an open ring must keep equal tables."""
+        if self._changed and now >= self._next_batch:
+            self._publish()
+            self._batch_at, self._next_batch = now, now + self._batch_seconds
+            self._quiet_at = now + QUIET_BATCHES * self._batch_seconds
+        elif now >= self._quiet_at:
+            # A few at a time, or a recovery would wait behind them all.
+            asked = (switch for switch in self._switches.values() if switch.make_sure_of_hosts())
+            self._quiet_at = now + BATCH_SECONDS if list(islice(asked, ASKED_AT_ONCE)) else math.inf
+        frozen = self._trees.frozen if self.behind else set()
+        for dpid in self.behind - frozen:
+            if (switch := self._switches[dpid]).setup.hosts == self.table:
+                switch.setup.hosts = self.table
+            else:
+                switch.set_hosts(self.table)
+        self.behind &= frozen
+
+    def _publish(self) -> None:
+        table = dict(self.table)
+        for host in self._gone:
+            table.pop(host, None)
+        for mac in self._changed:
+            exits = self._exits[mac]
+            for host in (mac, *exits):
+                table.pop(host, None)
+            if len(ends := set(exits.values())) > 1:
+                table[mac] = BY_VLAN
+            found = exits.items() if len(ends) > 1 else ((mac, end) for end in ends)
+            table |= {host: (self._switches[end.dpid].profile.number, end.port) for host, end in found if end}
+            if not exits:
+                del self._exits[mac]
+        self._changed.clear()
+        self._gone.clear()
+        self.table = table
+        self.behind.update(self._switches)
