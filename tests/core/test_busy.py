@@ -150,14 +150,21 @@ def test_hosts_that_the_first_release_learned_are_kept():
     model = Model(ring(3)).start()
     places = dict(model.fabric.hosts.places)
     model.kill_controller()
+    names = "PORT HOST ASSIGN ROUTE TRUNK SOURCE CHOICE BACKUP SEND DELIVER FLOOD SCREEN LEARN"
+    then = {Table[name]: number for number, name in enumerate(names.split())}
+    model.checking = False  # these tables only look like that release's; the lab upgrades the real one
     for dpid, switch in model.switches.items():
-        for flow in [f for f in switch.accepted.tables.values() if isinstance(f, Flow) and f.idle_timeout]:
+        flows = [flow for flow in switch.accepted.tables.values() if isinstance(flow, Flow)]
+        for flow in flows:
             model.edit_by_hand(dpid, Change("delete", flow))
-            model.edit_by_hand(dpid, Change("add", flow._replace(table=12)))
+        for flow in (flow for flow in flows if flow.table in then):
+            model.edit_by_hand(
+                dpid, Change("add", flow._replace(table=then[flow.table], goto=then.get(flow.goto)))
+            )
     model.start_controller()
     model.connect()
     model.converge()
-    assert model.fabric.hosts.places == places
+    assert model.fabric.hosts.places == places and not model.events("recovery")
     entries = [entry for switch in model.switches.values() for entry in switch.accepted.tables.values()]
     assert {entry.table for entry in entries if isinstance(entry, Flow) and entry.idle_timeout} == {
         Table.LEARN

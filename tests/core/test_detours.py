@@ -148,14 +148,7 @@ def test_a_silent_restart_keeps_the_detours_of_a_switch_that_is_away():
 
 
 def test_a_label_serves_many_links(monkeypatch):
-    few = {name: LABELS[start : start + size] for name, start, size in (("WRAP", 0, 8), ("DETOUR", 8, 32))}
-    for name, labels in few.items():
-        monkeypatch.setattr(f"tieset_ctrl.fabric.switches.labels.{name}_LABELS", labels)
     monkeypatch.setattr("tieset_ctrl.fabric.switches.labels.LABELS", LABELS[:40])
-    monkeypatch.setattr("tieset_ctrl.fabric.trees.detour_planner.DETOUR_LABELS", few["DETOUR"])
-    monkeypatch.setattr(
-        "tieset_ctrl.fabric.switches.labels.Labels.find_free.__defaults__", (None, few["WRAP"], ())
-    )
     model = Model(grid(2, 22), replace(QUICK, tree_method="bfs"))
     model.checking = False
     model.connect()

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from mininet_topos.emulated.wire import ethernet
@@ -33,7 +33,7 @@ steps = st.tuples(
 )
 
 
-@settings(max_examples=max(25, EVENTS // 40), deadline=None, derandomize=True)
+@settings(max_examples=max(25, EVENTS // 40), deadline=None, derandomize=True, phases=[Phase.generate])
 @given(st.lists(steps, min_size=1, max_size=8), st.integers(0, 99))
 def test_frames_go_where_an_address_last_spoke_or_are_flooded(script, seed):
     model = Model(ring(3), seed=seed)
@@ -58,7 +58,7 @@ def test_frames_go_where_an_address_last_spoke_or_are_flooded(script, seed):
             last = mac
         model.run(pause)
     model.converge()
-    model.run(0.2)
+    model.run(1.1)  # it may have been taken for flapping
     model.converge()
     if last:
         assert model.hosts[last].ends[0] in reached_ends(model, asker, ROAMER)

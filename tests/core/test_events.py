@@ -44,6 +44,8 @@ VALUES = {
     "domains": ("east",),
     "ms": 0,
     "peer": "east",
+    "name": "eth 0",
+    "mode": "dot1q-tunnel",
     "border": "east~west~1",
     "leader": "http://127.0.0.1:8080",
 }

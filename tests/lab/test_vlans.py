@@ -139,6 +139,8 @@ def test_the_bridges_own_port_and_an_internal_one_are_hosts(start):
         port = int(vsctl("get", "interface", name, "ofport"))
         wait_for(
             "the host",
-            lambda: (mac, port) in {(each["mac"], each["port"]) for each in controller.get("hosts")},
+            lambda mac=mac, port=port: (
+                (mac, port) in {(each["mac"], each["port"]) for each in controller.get("hosts")}
+            ),
         )
     controller.verify()

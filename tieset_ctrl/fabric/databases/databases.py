@@ -76,7 +76,11 @@ class Databases(Feature):
         switch, bridge = notice.switch, self.bridges.get(notice.switch.dpid)
         if switch.dpid not in self._seen:
             plain = {fact.port for fact in switch.setup.facts if isinstance(fact, ServesHosts)}
-            plain -= {fact.port for fact in switch.setup.facts if isinstance(fact, Screen)}
+            # A screen that neither a circuit nor a bond of ours explains came from a database.
+            screened = (
+                End(switch.dpid, fact.port) for fact in switch.setup.facts if isinstance(fact, Screen)
+            )
+            plain -= {end.port for end in screened if self._settings.pinned_role(end) != "host"}
             known = bridge.interfaces.keys() if bridge else plain
             self._seen[switch.dpid] = {
                 info.number: (info.name, 0) for info in notice.ports if info.number in known

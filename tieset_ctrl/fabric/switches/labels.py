@@ -21,7 +21,7 @@ from tieset_ctrl.topology.model import End, Link
 
 MOST_LENT = 3000  # the rest are kept for wraps
 # Each use starts in a range of its own, so that circuits find labels that no link has.
-WRAP_LABELS, DETOUR_LABELS, CIRCUIT_LABELS = LABELS[:467], LABELS[467:-MOST_LENT], LABELS[-MOST_LENT:]
+WRAP_LABELS, DETOUR_LABELS, CIRCUIT_LABELS = range(128, 595), range(595, 1095), range(1095, 4095)
 
 
 class Labels(Part):
@@ -46,8 +46,15 @@ class Labels(Part):
         """A label that is free on these links, or else everywhere. They are given in rotation."""
         wanted = None if places is None else set(_ends(places))
         turn = self._turns[first]
-        for label in chain(first[turn:], first[:turn], LABELS[first.stop - LABELS.start :], LABELS):
-            if label not in self.lent and label not in but and not self._is_held(label, wanted):
+        for label in chain(
+            first[turn:], first[:turn], range(first.stop, LABELS.stop), range(LABELS.start, first.start)
+        ):
+            if (
+                label in LABELS
+                and label not in self.lent
+                and label not in but
+                and not self._is_held(label, wanted)
+            ):
                 self._turns[first] = (first.index(label) + 1) % len(first) if label in first else turn
                 return label
         return None

@@ -93,6 +93,7 @@ class DetourPlanner(Feature):
     def advance(self, now: float) -> Turn:
         if self._turns != self._trees.turns:
             self._turns = self._trees.turns
+            self._installed.in_doubt()  # which lets go of those that are sure to be gone
             self._look(now)
         self._awaited = {
             dpid: number
@@ -114,7 +115,7 @@ class DetourPlanner(Feature):
         # A tree that waits for a switch that does not answer is as much at rest as it can be.
         away = switches.unresponsive
         if self._planner.is_outdated or (
-            tree.has_work
+            (tree.is_committing or tree.protection.pending)
             and not (away and all(each.at_rest or each.dpid in away for each in switches.values()))
         ):
             self._basis = self.slices.work = None
