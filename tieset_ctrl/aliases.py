@@ -100,7 +100,8 @@ fabric.fabric                      Office=HaStatus Fabric.office=ha_status Fabri
 fabric.fabric                      Fabric.survey=planner
 fabric.fabric                      URGENT_SECONDS=fabric.trees.trees:URGENT_SECONDS
 fabric.fabric                      fabric.recall remember=Fabric.remember recall=fabric.core.part:Part.restore
-fabric.hosts.hosts                 fabric.hosts
+fabric.hosts.hosts                 fabric.hosts BATCH_SECONDS=fabric.hosts.host_table:BATCH_SECONDS
+fabric.hosts.hosts                 BATCH_SECONDS_PER_SWITCH=fabric.hosts.host_table:BATCH_SECONDS_PER_SWITCH
 fabric.maintenance.maintenance     fabric.maintenance
 fabric.peering.interior            fabric.peering.inside Inside=LiveInterior LiveInterior.is_laid=is_installed
 fabric.peering.interior            LiveInterior.room_between=bandwidth_between

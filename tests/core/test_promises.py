@@ -301,6 +301,9 @@ class Anything(RuleBasedStateMachine):
                 switch.reports_repairs = True
                 model.tell(switch, protocol.PortsRead(switch.dpid, switch.infos()))
         model.run(11 if model.fabric.switches.faulty else 2.5)
+        for dpid in sorted(model.fabric.detours.full):  # it gets its detours back when it reconnects
+            model.disconnect(dpid)
+            model.connect(dpid)
         model.converge()
         model.introduce()
         done["rests"] += 1

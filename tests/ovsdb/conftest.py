@@ -16,7 +16,7 @@ from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.config import Address, Config, Tls
 from tieset_ctrl.config.model import OvsdbConfig
 from tieset_ctrl.fabric.core.protocol import DatabaseRead, ReadDatabase
-from tieset_ctrl.ovsdb.databases import Databases
+from tieset_ctrl.ovsdb.databases import DatabaseReader
 
 
 def free_address():
@@ -92,7 +92,7 @@ class Reader:
 
     def __init__(self, config):
         self._woken = threading.Event()
-        self.databases = Databases(config, self._woken.set)
+        self.databases = DatabaseReader(config, self._woken.set)
         self.reads, self.complaints, self.latest = [], [], {}
         self._number = 0
         self.databases.monitor.start()

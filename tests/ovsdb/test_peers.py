@@ -1,4 +1,4 @@
-"""Databases on other machines, and peers that are not what they should be."""
+"""DatabaseReader on other machines, and peers that are not what they should be."""
 
 import json
 import socket

@@ -18,7 +18,7 @@ from tieset_ctrl.topology.model import Dpid, switch_label
 log = logging.getLogger("tieset")
 
 
-class Databases:
+class DatabaseReader:
     """Owns the monitor, its latest views and the open questions. The roles call it, on the fabric's thread.
 
     The questions of one turn are a round, which costs a connection one round trip at most.

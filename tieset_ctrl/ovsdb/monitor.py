@@ -42,7 +42,7 @@ class News:
 
 
 class Monitor:
-    """Owns the connections and their thread. `Databases` calls it, on the fabric's thread."""
+    """Owns the connections and their thread. `DatabaseReader` calls it, on the fabric's thread."""
 
     def __init__(self, config: Config, wake: Callable[[], None]) -> None:
         """Opens the port. Raises UserError if it cannot."""

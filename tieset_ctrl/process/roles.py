@@ -20,7 +20,7 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views.standby import StandbyView
 from tieset_ctrl.openflow.framework import on_native_thread
 from tieset_ctrl.openflow.sessions import Sessions
-from tieset_ctrl.ovsdb.databases import Databases
+from tieset_ctrl.ovsdb.databases import DatabaseReader
 from tieset_ctrl.store.election import Election
 from tieset_ctrl.store.protocol import Term
 from tieset_ctrl.store.saver import Saver
@@ -36,7 +36,7 @@ class Leader:
     """Owns the fabric and its saver, for one term. The service calls it, on the fabric's thread."""
 
     def __init__(
-        self, config: Config, term: Term, election: Election, sessions: Sessions, databases: Databases
+        self, config: Config, term: Term, election: Election, sessions: Sessions, databases: DatabaseReader
     ) -> None:
         now = time.monotonic()
         self.term = term

@@ -22,7 +22,7 @@ from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.fabric import Fabric, HaStatus
 from tieset_ctrl.metrics.page import MetricsPage
 from tieset_ctrl.openflow.sessions import Sessions
-from tieset_ctrl.ovsdb.databases import Databases
+from tieset_ctrl.ovsdb.databases import DatabaseReader
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.process.roles import Leader, Standby
 from tieset_ctrl.store.election import Election
@@ -63,7 +63,7 @@ class Service:
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
         self._election.start(lambda: self.deliver(None))
         try:
-            self._databases = Databases(config, lambda: self.deliver(None))
+            self._databases = DatabaseReader(config, lambda: self.deliver(None))
             self._role = self._new_role()
             self._metrics = MetricsPage(self)
             self._api = serve(self, config.api)

@@ -49,7 +49,7 @@ class HostChanged(NamedTuple):
 
 
 @dataclass
-class _Move:
+class _HostMove:
     end: End  # where it was last heard, which may be a port that is still listening
     is_first: bool  # it has been heard nowhere else
     unheard_until: dict[Dpid, int]  # → the change set that took its entry away
@@ -69,7 +69,7 @@ class Hosts(Feature):
         self._tables = HostTables(self._switches, trees)
         self._known_on: dict[HostKey, set[End]] = {}  # more than one only in a bond
         self._on_port: dict[End, set[HostKey]] = defaultdict(set)  # placed or known there, or heard last
-        self._moves: dict[HostKey, _Move] = {}
+        self._moves: dict[HostKey, _HostMove] = {}
         self._expiry: Timers[HostKey] = Timers()  # of moves
         self._recent_moves: Counter[HostKey] = Counter()
         self._holds: Timers[HostKey] = Timers()
@@ -135,7 +135,7 @@ class Hosts(Feature):
         elif old is None and is_open:
             self.place(host, end)
         else:
-            move = _Move(end, old is None, move.unheard_until if move else {})
+            move = _HostMove(end, old is None, move.unheard_until if move else {})
             known = {each.dpid for each in self._known_on.get(host, ())}
             self.remove(host)
             move.unheard_until |= {dpid: self._switches[dpid].ask_evidence() for dpid in known}
@@ -150,7 +150,7 @@ class Hosts(Feature):
                 self._bus.publish(HostChanged(host))
         return old
 
-    def _is_confirmed(self, host: HostKey, move: _Move) -> bool:
+    def _is_confirmed(self, host: HostKey, move: _HostMove) -> bool:
         return self._recent_moves[host] <= FREE_MOVES and all(
             dpid not in self._switches
             or not self._switches.is_responsive(dpid)

@@ -42,7 +42,7 @@ class DetourPlanner(Feature):
         self._basis: object = None  # of the present work; None while the tree moves
         self._usable: set[Link] = set()
         self._checked: dict[Link, object] = {}
-        self._full: set[Dpid] = set()  # their tables are needed for what matters more
+        self.full: set[Dpid] = set()  # their tables are needed for what matters more
         self._awaited: dict[Dpid, int] = {}  # → a change set
 
     @property
@@ -75,11 +75,11 @@ class DetourPlanner(Feature):
     @handles(protocol.Rejected)
     def _make_room(self, message: protocol.Rejected, now: float) -> None:
         if "FULL" in message.reason or "OUT_OF" in message.reason:
-            self._full.add(message.dpid)
+            self.full.add(message.dpid)
 
     @handles(SwitchConnected, Reconfigured)
     def _try_again(self, notice: SwitchConnected | Reconfigured, now: float) -> None:
-        self._full -= {*self._full} if isinstance(notice, Reconfigured) else {notice.switch.dpid}
+        self.full -= {*self.full} if isinstance(notice, Reconfigured) else {notice.switch.dpid}
 
     def contribute(self, switch: Switch, now: float) -> None:
         self._installed.contribute(switch)
@@ -124,7 +124,7 @@ class DetourPlanner(Feature):
         found = tree.protection.wraps.items() if is_wanted else ()
         wraps = {link: each[0] for link, each in found if len(each) == 1}
         unable = {dpid for dpid, switch in switches.items() if not switch.profile.abilities.fast_failover}
-        basis = wraps, tree.mesh.links - tree.mesh.dead, tree.wanted, tree.commit.at_rest, unable | self._full
+        basis = wraps, tree.mesh.links - tree.mesh.dead, tree.wanted, tree.commit.at_rest, unable | self.full
         if basis != self._basis or (self._installed.disarmed and self.slices.work is None):
             self._basis, self.slices.work = basis, self._renew(*basis, now)
 
