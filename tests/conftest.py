@@ -29,13 +29,16 @@ def pytest_configure(config):
     os.environ["OVS_RUNDIR"] = "/nonexistent"  # no controller may find the machine's own Open vSwitch
     config.addinivalue_line("filterwarnings", "ignore::DeprecationWarning:mininet.node")
     config.addinivalue_line("markers", "kernel: a lab test that runs on both of Open vSwitch's datapaths")
+    config.addinivalue_line("markers", "on_kernel: such a test's run on the kernel datapath")
     if path := config.getoption("--guest-reports"):
         config.pluginmanager.register(ReportWriter(config, path))
 
 
 def pytest_generate_tests(metafunc):
     if metafunc.definition.get_closest_marker("kernel"):
-        metafunc.parametrize("datapath", DATAPATHS, indirect=True)
+        marks = {"kernel": pytest.mark.on_kernel}
+        each = [pytest.param(name, marks=marks.get(name, ())) for name in DATAPATHS]
+        metafunc.parametrize("datapath", each, indirect=True)
 
 
 def _needs_lab(item):

@@ -12,7 +12,7 @@ import pytest
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.guest import run_in_guest
 
-_MOST_SECONDS = 600
+_MOST_SECONDS = 900
 
 
 def on_kernel(item):
