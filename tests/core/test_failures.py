@@ -21,7 +21,9 @@ def tree_link(model, index=0):
 
 @pytest.mark.parametrize("topology", [paper_example(), nsfnet()], ids=["example", "nsfnet"])
 def test_hosts_reach_each_other_exactly_when_the_graph_joins_them(topology):
-    is_small = len(topology.names) < 10  # on NSFNET, renewing detours and walking after every flow-mod is slow
+    is_small = (
+        len(topology.names) < 10
+    )  # on NSFNET, renewing detours and walking after every flow-mod is slow
     model = Model(topology, replace(QUICK, revert_after=0, probe_interval=5, detours=is_small))
     model.checking = is_small
     model.start()

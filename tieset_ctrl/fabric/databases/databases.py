@@ -103,7 +103,8 @@ class Databases(Feature):
             seen.pop(number, None)
         elif number not in seen or seen[number][0] != info.name:
             seen[number] = info.name, self._ask(dpid)
-            self._bus.publish(DatabaseChanged(dpid))
+            if message.end in self._ports.host_ports:
+                self._bus.publish(DatabaseChanged(dpid))
 
     def _ask(self, dpid: Dpid) -> int:
         if not self._can_read:

@@ -15,7 +15,13 @@ from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.databases.databases import DatabaseChanged, Databases
 from tieset_ctrl.fabric.edge.lags import Lags, LagsChanged
 from tieset_ctrl.fabric.ports.context import Context, Feature
-from tieset_ctrl.fabric.ports.notices import DoubleTagDropped, HostPortOpened, PortReleased, PortReserved
+from tieset_ctrl.fabric.ports.notices import (
+    DoubleTagDropped,
+    HostPortOpened,
+    PortReleased,
+    PortRemoved,
+    PortReserved,
+)
 from tieset_ctrl.fabric.switches.notices import Obeyed, SwitchesLeaving
 from tieset_ctrl.pipeline.facts import Reserved, Screen, ServesHosts
 from tieset_ctrl.pipeline.membership import CLOSED, EVERY_VLAN, Membership
@@ -106,6 +112,14 @@ class Vlans(Feature):
             self._given.pop(dpid, None)
             self._waiting.pop(dpid, None)
         self._with_vlans -= notice.dpids
+
+    @handles(PortRemoved)
+    def _forget_port(self, notice: PortRemoved, now: float) -> None:
+        dpid, port = notice.end
+        self.double_tagged.pop(notice.end, None)
+        self._waiting.get(dpid, {}).pop(port, None)
+        if (screen := self._given.get(dpid, {}).pop(port, None)) and dpid in self._switches:
+            self._switches[dpid].drop(screen)
 
     @handles(DoubleTagDropped)
     def _count(self, notice: DoubleTagDropped, now: float) -> None:

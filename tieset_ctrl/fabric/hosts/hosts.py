@@ -29,6 +29,7 @@ from tieset_ctrl.fabric.ports.notices import (
     HostReturned,
     LoopSuspected,
     PortAddressFound,
+    PortRemoved,
     PortReserved,
 )
 from tieset_ctrl.fabric.switches.notices import SwitchesLeaving
@@ -261,6 +262,13 @@ class Hosts(Feature):
                 if others and host in self._known_on:
                     self.place(host, others[0])
                 self._leave(host, end)
+
+    @handles(PortRemoved)
+    def _forget_port(self, notice: PortRemoved, now: float) -> None:
+        for host in list(self._on_port.get(notice.end, ())):
+            self.remove(host)
+        self._on_port.pop(notice.end, None)
+        self._former.pop(notice.end, None)
 
     @handles(VlansChanged)
     def _keep_to_vlans(self, notice: VlansChanged, now: float) -> None:

@@ -37,6 +37,10 @@ class HostPortClosed(NamedTuple):
     end: End
 
 
+class PortRemoved(NamedTuple):
+    end: End
+
+
 class PortReserved(NamedTuple):
     """For circuits: the whole port, or one of its VLANs."""
 

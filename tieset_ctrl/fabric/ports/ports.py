@@ -18,6 +18,7 @@ from tieset_ctrl.fabric.ports.notices import (
     HostPortOpened,
     PortAddressFound,
     PortReleased,
+    PortRemoved,
     PortReserved,
 )
 from tieset_ctrl.fabric.ports.port import Port, Role
@@ -196,6 +197,7 @@ class Ports(dict[End, Port], Part):
         self._set_info(port, None)
         self._switches[port.end.dpid].drop(Listen(port.end.port))
         self.due.cancel(port.end)
+        self._bus.publish(PortRemoved(port.end))
         del self[port.end], self._by_switch[port.end.dpid][port.end.port]
         if not self._by_switch[port.end.dpid]:
             del self._by_switch[port.end.dpid]
