@@ -13,6 +13,12 @@ _SO_RCVBUFFORCE = 33
 _RECEIVE_BUFFER = 8 << 20
 
 
+def roomy(opened: socket.socket) -> socket.socket:
+    """Give it a large buffer, so that a slow reader is not mistaken for a lossy network."""
+    opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
+    return opened
+
+
 class Host:
     """Runs commands and opens sockets in a Mininet host's network."""
 
@@ -30,11 +36,8 @@ class Host:
     def socket(
         self, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM, protocol: int = 0
     ) -> socket.socket:
-        """Its buffer is large, so that a slow reader is not mistaken for a lossy network."""
         with network_of(self.node.pid):
-            opened = socket.socket(family, kind, protocol)
-        opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
-        return opened
+            return roomy(socket.socket(family, kind, protocol))
 
     def pings(self, other: Host, seconds: int = 10) -> bool:
         """Whether an echo came back in time. A failed ARP ends the attempt early."""

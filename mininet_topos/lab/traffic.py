@@ -150,12 +150,14 @@ class _Receiver:
 class Traffic:
     """Sends for the length of a `with` block, which begins once every stream is arriving.
 
-    Afterwards `report` covers the frames that were sent during the block.
+    Without `flowing` it begins at once. Afterwards `report` covers the frames that were sent during the
+    block.
     """
 
     report: Report
 
-    def __init__(self, streams: Sequence[Stream]) -> None:
+    def __init__(self, streams: Sequence[Stream], flowing: bool = True) -> None:
+        self._flowing = flowing
         self._resources = ExitStack()
         self._senders: list[_Sender] = []
         self._receivers: list[_Receiver] = []
@@ -169,7 +171,8 @@ class Traffic:
         self._resources.callback(thread.join)
         self._resources.callback(self._stopping.set)
         try:
-            self.wait_flowing()
+            if self._flowing:
+                self.wait_flowing()
         except LabError:
             self._resources.close()
             raise
