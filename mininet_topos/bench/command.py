@@ -14,7 +14,7 @@ from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 
 _RECOVERY_PARTS = ("start", "cut", "double", "silent", "daemon")
-_CUTS, _BUSY_CUTS = 20, 4
+_CUTS, _FEW_CUTS = 20, 4
 _MOST_POWER_CUTS = 10
 #: Half are behind each of two ports, and a port learns 1,024 addresses by default.
 _MOST_STATIONS = 2000
@@ -37,10 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--suite",
         choices=_SUITES,
         default="rstp",
-        help="rstp (default) and busy run beside RSTP; scale and api use emulated switches",
+        help="rstp (default), busy and edge run beside RSTP; scale and api use emulated switches",
     )
     parser.add_argument(
-        "--cuts", type=whole_number(1), help=f"failures of each kind (default {_CUTS}; busy: {_BUSY_CUTS})"
+        "--cuts",
+        type=whole_number(1),
+        help=f"failures of each kind (default {_CUTS}; busy and edge: {_FEW_CUTS})",
     )
     parser.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
     parser.add_argument("--json", action="store_true", help="print every sample")
@@ -79,7 +81,7 @@ def execute(options: argparse.Namespace) -> int:
             raise UserError(f"--{option.replace('_', '-')} belongs to --suite {suite}")
     if options.no_detours and options.suite not in ("rstp", "scale"):
         raise UserError("--no-detours belongs to --suite rstp or scale")
-    options.cuts = options.cuts or (_BUSY_CUTS if options.suite == "busy" else _CUTS)
+    options.cuts = options.cuts or (_FEW_CUTS if options.suite in ("busy", "edge") else _CUTS)
     return _SUITES[options.suite](options)
 
 
@@ -117,6 +119,14 @@ def _bench_busy(options: argparse.Namespace) -> int:
         from mininet_topos.bench.busy import STATIONS, measure_busy
 
         figures = measure_busy(options.stations or STATIONS, options.launcher, options.cuts)
+    return _report(figures, options.json)
+
+
+def _bench_edge(options: argparse.Namespace) -> int:
+    with in_lab():
+        from mininet_topos.bench.edge import measure_edge
+
+        figures = measure_edge(options.launcher, options.cuts)
     return _report(figures, options.json)
 
 
@@ -178,6 +188,7 @@ def _bench_api(options: argparse.Namespace) -> int:
 _SUITES = {
     "rstp": _bench_rstp,
     "busy": _bench_busy,
+    "edge": _bench_edge,
     "recovery": _bench_recovery,
     "circuits": _bench_circuits,
     "multi-domain": _bench_domains,

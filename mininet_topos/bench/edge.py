@@ -1,0 +1,140 @@
+"""Bonds, moving addresses and returning carriers, beside RSTP. See docs/operating/edge.md."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from itertools import cycle, islice
+from typing import Any, NamedTuple
+
+from mininet_topos.bench.figures import Figure, figure
+from mininet_topos.bench.rival import best_rstp
+from mininet_topos.lab.announcements import announce, trial_of_carrier, trial_of_move, virtual_mac
+from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
+from mininet_topos.lab.network import Network
+from mininet_topos.lab.rstp import RstpBridges
+from mininet_topos.lab.servers import Server
+from mininet_topos.lab.traffic import Traffic, broadcast, unicast
+from tieset_ctrl.topology.generators import from_spec
+
+_TIESET, _RSTP = "tieset", "RSTP"
+_QUIET_SECONDS = 0.4
+
+
+class Ring(NamedTuple):
+    """Four switches, under the controller or under RSTP."""
+
+    network: Network
+    settle: Callable[[], object]
+
+
+class Sample(NamedTuple):
+    measure: str
+    ms: float
+    limit: float  # for the controller's worst sample
+    duplicates: int
+
+
+class Case(NamedTuple):
+    """Each runs on a ring of its own."""
+
+    run: Callable[[Ring, int], Iterator[Sample]]
+    contenders: tuple[str, ...] = (_TIESET, _RSTP)
+    config: Mapping[str, Any] = {}
+
+
+def _active_backup(ring: Ring, trials: int) -> Iterator[Sample]:
+    server = Server(ring.network, (2, 4), lacp=False)
+    for _ in range(trials):
+        for event, act in (("fails", server.fail), ("returns", server.repair)):
+            measure = f"active-backup: the primary leg {event} (ms lost)"
+            yield _leg_trial(ring, server, partial(act, min(server.legs)), measure, 100)
+
+
+def _moving_address(ring: Ring, trials: int) -> Iterator[Sample]:
+    hosts = ring.network.hosts
+    # A new one each time, since a learning bridge is slow to learn from a flow that it has cached.
+    for mac in map(virtual_mac, range(1, trials + 1)):
+        announce(hosts[2], mac)
+        time.sleep(_QUIET_SECONDS)
+        report = trial_of_move(hosts[1], hosts[4], mac)
+        yield Sample("an address moves (ms lost)", report.unicast_lost_ms, 50, report.duplicates)
+
+
+def _returning_carrier(ring: Ring, trials: int) -> Iterator[Sample]:
+    client, *others = ring.network.hosts.values()
+    client.pings(others[0])
+    for _ in range(trials):
+        delay, got = trial_of_carrier(client, others, ring.settle)
+        duplicates = sum(len(each) - len(set(each)) for each in got)
+        yield Sample("a carrier returns: until a request passes (ms)", delay, 50, duplicates)
+
+
+def _split_bond(ring: Ring, trials: int) -> Iterator[Sample]:
+    server = Server(ring.network, (2, 4), lacp=True)
+    for leg in islice(cycle(server.legs), trials):
+        server.wait_negotiated()
+        for event, act in (("fails", server.fail), ("returns", server.repair)):
+            measure = f"LACP on two switches: a leg {event} (ms lost)"
+            yield _leg_trial(ring, server, partial(act, leg), measure, 200)
+
+
+CASES = [
+    Case(_active_backup),
+    Case(_moving_address),
+    Case(_returning_carrier),
+    Case(_split_bond, contenders=(_TIESET,)),  # RSTP has no bond across switches
+]
+
+
+def _leg_trial(ring: Ring, server: Server, disturb: Callable[[], object], measure: str, limit: int) -> Sample:
+    client = ring.network.hosts[1]
+    ways = (client, server.host), (server.host, client)
+    streams = [*(unicast(*way) for way in ways), *(broadcast(source, [to]) for source, to in ways)]
+    ring.settle()
+    with Traffic(streams) as traffic:
+        disturb()
+        time.sleep(_QUIET_SECONDS)
+        traffic.wait_flowing(60)
+    report = traffic.report
+    return Sample(measure, max(report.unicast_lost_ms, report.broadcast_lost_ms), limit, report.duplicates)
+
+
+def measure_edge(launcher: str, trials: int) -> list[Figure]:
+    figures: list[Figure] = []
+    duplicates: dict[str, list[float]] = defaultdict(list)
+    for case in CASES:
+        found: dict[tuple[str, float], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+        for who in case.contenders:
+            with _ring(who, launcher, case.config) as ring:
+                for sample in case.run(ring, trials):
+                    print(f"{who}: {sample.measure}: {sample.ms:.1f}", file=sys.stderr)
+                    found[sample.measure, sample.limit][who].append(sample.ms)
+                    duplicates[who].append(sample.duplicates)
+        for (measure, limit), samples in found.items():
+            figures += _side_by_side(measure, samples, limit)
+    return figures + _side_by_side("duplicates in a trial (frames)", duplicates, 0)
+
+
+def _side_by_side(measure: str, samples: Mapping[str, list[float]], limit: float) -> list[Figure]:
+    return [
+        figure(f"{measure}, {who}", each, limit if who == _TIESET else None) for who, each in samples.items()
+    ]
+
+
+@contextmanager
+def _ring(who: str, launcher: str, config: Mapping[str, Any]) -> Iterator[Ring]:
+    topology = from_spec("ring,4")
+    with Network(topology) as network:
+        if who == _RSTP:
+            RstpBridges(network, best_rstp(topology)).wait_stable()
+            yield Ring(network, partial(time.sleep, _QUIET_SECONDS))
+            return
+        with Controller(launcher, config) as controller:
+            network.connect(OPENFLOW_ADDRESS)
+            controller.wait_converged(network)
+            yield Ring(network, partial(controller.wait_converged, network))
