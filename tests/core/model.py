@@ -15,7 +15,7 @@ import networkx as nx
 
 from mininet_topos.emulated.parse import read_frame
 from mininet_topos.emulated.wire import ethernet
-from tieset_ctrl.cli.verify import circuit_ends
+from tieset_ctrl.cli.verify import circuit_ends, screens_and_bonds
 from tieset_ctrl.config import Config
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.bridge import Bridge
@@ -503,16 +503,20 @@ class Model:
         assert self.reached() == joined
         assert {(one, other) for one in self.hosts for other in self.copies(one, BROADCAST)} == joined
 
+    def assert_verified(self):
+        assert [each for each in self.faults(deep=True) if each.kind != "needs the controller"] == []
+
     def faults(self, failures=1, deep=False):
-        ports = self.fabric.ports
+        ports, wiring = self.fabric.ports, views.wiring(self.fabric)
         network = walker.NetworkTables(
             {dpid: switch.accepted.tables.values() for dpid, switch in self.switches.items()},
             self.fabric.mesh.links - self.fabric.mesh.dead,
             ports.host_ports,
             self.fabric.hosts.places,
             [end for end, port in ports.items() if not port.up],
-            [circuit_ends(circuit) for circuit in views.wiring(self.fabric)["circuits"]],
+            [circuit_ends(circuit) for circuit in wiring["circuits"]],
             list(filter(self.fabric.detours.covers, self.fabric.mesh.links)),
+            *screens_and_bonds(wiring),
         )
         return list(verifier.verify(network, failures, deep))
 

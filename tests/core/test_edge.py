@@ -246,6 +246,7 @@ class AnyBond(Anything):
         self.settle()
         if model.status()["partitions"] == 1:
             model.assert_served()
+            model.assert_verified()
 
 
 @pytest.mark.timeout(max(300, EVENTS))

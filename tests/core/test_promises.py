@@ -314,7 +314,7 @@ class Anything(RuleBasedStateMachine):
         if self.hubs and model.status()["partitions"] > 1:
             return
         model.assert_connected()
-        assert [each for each in model.faults(deep=True) if each.kind != "needs the controller"] == []
+        model.assert_verified()
         mesh = model.fabric.mesh
         live = mesh.links - mesh.dead
         assert live == {link for link, cable in model.cables.items() if cable.up and not cable.deaf}

@@ -281,6 +281,7 @@ class AnyVlans(Anything):
         self.settle()
         model.settings = {mac: each[-1:] for mac, each in model.settings.items()}
         model.check()
+        model.assert_verified()
         for one, other in model.physically_joined():
             (sender,), (taker,) = model.settings[one], model.settings[other]
             for tag in (0, 10, 20):

@@ -12,10 +12,12 @@ from tieset_ctrl.cli.options import add_client_options, checked
 from tieset_ctrl.cli.output import print_json, print_section, say, warn
 from tieset_ctrl.config import values
 from tieset_ctrl.errors import NotFound, Refusal
-from tieset_ctrl.pipeline.entries import parse_mac
+from tieset_ctrl.pipeline.entries import host_key, parse_mac
+from tieset_ctrl.pipeline.facts import Screen
+from tieset_ctrl.pipeline.membership import EVERY_VLAN, Membership
 from tieset_ctrl.pipeline.portable import entry_from_json
 from tieset_ctrl.pipeline.verifier import verify
-from tieset_ctrl.pipeline.walker import CircuitEnds, Fault, NetworkTables
+from tieset_ctrl.pipeline.walker import BondEnds, CircuitEnds, Fault, NetworkTables
 from tieset_ctrl.planning.wording import counted
 from tieset_ctrl.topology.model import End, Link, format_dpid, parse_link, switch_label
 
@@ -55,6 +57,7 @@ def execute(options: argparse.Namespace) -> int:
     unhealed.sort(key=lambda each: (each.failed_switch is None, each.failed_switch, each.failed_links))
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
     counts |= {"circuits": len(network.circuits)} if network.circuits else {}
+    counts |= {"bonds": len(network.bonds)} if network.bonds else {}
     if options.json:
         lists = {"faults": faults, "needs_controller": unhealed}
         print_json(counts | {key: list(map(_fault_json, each)) for key, each in lists.items()})
@@ -66,7 +69,10 @@ def execute(options: argparse.Namespace) -> int:
         found = f"{len(faults)} fault{'s' * (len(faults) > 1)}"
         print(f"{scope}: {'at least ' * (len(faults) == MAX_FAULTS)}{found}")
     else:
-        print(f"{scope}: no loop, no duplicate, every host reached{_ALSO_PROVED[failures]}")
+        has_vlans = any(each.membership != EVERY_VLAN for each in network.screens.values())
+        apart = "no leak between VLANs, " * has_vlans
+        once = "each flood once to each bond, " * bool(network.bonds)
+        print(f"{scope}: no loop, no duplicate, {apart}{once}every host reached{_ALSO_PROVED[failures]}")
         if deep:
             print(_deep_verdict(unhealed))
     print_section("Needs the controller", [(each.failure, each.text) for each in unhealed], "--json")
@@ -114,12 +120,26 @@ def _read(client: ApiClient) -> tuple[NetworkTables, list[str]]:
         tables,
         [Link(_end(a), _end(b)) for a, b in wiring["links"]],
         [_end(end) for end in wiring["host_ports"]],
-        {parse_mac(host["mac"]): _end(host) for host in wiring["hosts"]},
+        {host_key(parse_mac(host["mac"]), host.get("vlan")): _end(host) for host in wiring["hosts"]},
         [_end(end) for end in wiring["dead_ports"]],
         [circuit_ends(circuit) for circuit in wiring["circuits"]],
         [parse_link(link) for link in wiring.get("covered", ())],  # an older controller has no detours
+        *screens_and_bonds(wiring),
     )
     return network, unread
+
+
+def screens_and_bonds(wiring: Any) -> tuple[dict[End, Screen], list[BondEnds]]:
+    screens = {}
+    for each in wiring.get("screens", ()):
+        vlans = None if each["vlans"] is None else frozenset(each["vlans"])
+        membership = Membership(each["native"], vlans, each["tags_native"], each["is_access"])
+        screens[_end(each)] = Screen(each["port"], membership, frozenset(each["reserved"]))
+    bonds = [
+        BondEnds(tuple(map(_end, each["members"])), each["designated"] and _end(each["designated"]).dpid)
+        for each in wiring.get("bonds", ())
+    ]
+    return screens, bonds
 
 
 def circuit_ends(circuit: Any) -> CircuitEnds:

@@ -5,11 +5,13 @@ more links dead a frame may be lost, but must still neither circle nor arrive tw
 
 The deep check adds each pair of links and each switch. A frame that is lost then, though a path is left,
 needs the controller. That is a fault only if the controller has said that the links are covered.
+
+Each VLAN is checked as a network of its own, which no frame may leave or enter. A bond counts as one port.
 """
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import cast
@@ -17,9 +19,12 @@ from typing import cast
 import networkx as nx
 
 from tieset_ctrl.pipeline.circuit_checks import check_circuit
-from tieset_ctrl.pipeline.entries import Flow, format_mac
+from tieset_ctrl.pipeline.entries import Flow, Mac, format_mac, read_host_key
+from tieset_ctrl.pipeline.expectations import Expectations, Tags
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
 from tieset_ctrl.pipeline.layout import Table
+from tieset_ctrl.pipeline.membership import VLANS
+from tieset_ctrl.pipeline.vlan_classes import vlan_classes
 from tieset_ctrl.pipeline.walker import (
     NONE,
     Failed,
@@ -37,6 +42,7 @@ BROADCAST = 0xFFFFFFFFFFFF
 SENDER = 0x02FFFFFFFFFE
 ETH_TYPE_IPV4 = 0x0800
 ETH_TYPE_ARP = 0x0806
+_Classes = dict[Dpid, dict[int, int]]
 
 
 def verify(network: NetworkTables, failures: int = 1, deep: bool = False) -> Iterator[Fault]:
@@ -63,7 +69,14 @@ class _Verifier(Walker):
         by_source = any(
             isinstance(entry, Flow) and entry.table == Table.SOURCE and entry.match for entry in entries
         )
-        self.sender_at = {end: mac for mac, end in self.hosts.items()} if by_source else {}
+        self.expect = Expectations(network, self.host_ports)
+        self.places = sorted(
+            (read_host_key(host)[0], read_host_key(host)[1] or 0, end) for host, end in self.hosts.items()
+        )
+        self.sender_at = {end: mac for mac, _, end in self.places} if by_source else {}
+        self.hosts_on: dict[tuple[End, int], list[Mac]] = defaultdict(list)
+        for mac, vlan, end in self.places:
+            self.hosts_on[self.expect.logical(end), vlan].append(mac)
 
     def faults(self, failures: int) -> Iterator[Fault]:
         for dpid, switch in self.switches.items():
@@ -72,23 +85,107 @@ class _Verifier(Walker):
                     yield Fault(
                         "unknown entry", f"{switch_label(dpid)} holds {entry}, which cannot be checked"
                     )
-        yield from self._check(Frame(BROADCAST, SENDER, ETH_TYPE_ARP), self.host_ports, failures)
-        tried: set[Dpid] = set()
-        for mac, end in sorted(self.hosts.items()):
-            # Once a frame has found its switch, wraps treat all of that switch's hosts alike.
-            yield from self._check(
-                Frame(mac, SENDER, ETH_TYPE_IPV4), {end}, 0 if end.dpid in tried else failures
-            )
-            tried.add(end.dpid)
+        classes = {dpid: self._classes(dpid) for dpid in self.switches if self.expect.has_vlans}
+        vlans = self._vlans(classes)
+        yield from self._check_floods(vlans, classes, failures)
+        yield from self._check_hosts(failures)
+        if self.expect.has_vlans:
+            yield from self._check_outsiders(vlans, classes)
         for circuit in self.circuits:
             yield from check_circuit(self, circuit, failures)
 
-    def _check(self, frame: Frame, targets: set[End], failures: int) -> Iterator[Fault]:
+    def _classes(self, dpid: Dpid) -> dict[int, int]:
+        trunks = {link.near(dpid).port for link in self.links_of[dpid]}
+        return vlan_classes(self.switches[dpid].tables.values(), trunks, (BROADCAST, SENDER))
+
+    def _vlans(self, classes: _Classes) -> list[int]:
+        """Those that a port or a flow names, and one that stands for the rest."""
+        if not self.expect.has_vlans:
+            return [0]
+        named = {0}.union(*classes.values(), *(each.named_vlans for each in self.expect.screens.values()))
+        return sorted(named) + [vlan for vlan in VLANS if vlan not in named][:1]
+
+    def _check_floods(self, vlans: list[int], classes: _Classes, failures: int) -> Iterator[Fault]:
+        frame = Frame(BROADCAST, SENDER, ETH_TYPE_ARP)
+        tried: dict[object, set[tuple[int, ...]]] = defaultdict(set)
+        for vlan in vlans:
+            alike, treatment = (
+                tried[self.expect.likeness(vlan)],
+                tuple(each.get(vlan, 0) for each in classes.values()),
+            )
+            inlets, outlets = self.expect.members(vlan)
+            targets = {end for end in outlets if end == self.expect.logical(end)}
+            if treatment not in alike:
+                yield from self._check(self._starts(frame, vlan), targets, 0 if alike else failures)
+                alike.add(treatment)
+            # The designated switch knows a bond's own floods by their source, so each host has its turn.
+            for end, tags in (each for each in inlets if each[0] in self.expect.undesignated):
+                for mac in self.hosts_on[self.expect.logical(end), vlan]:
+                    yield from self._check(
+                        [FrameArrival(end, frame._replace(eth_src=mac, tags=tags))], targets, 0
+                    )
+                if fault := self._stray(end, frame._replace(tags=tags)):
+                    yield fault
+
+    def _check_hosts(self, failures: int) -> Iterator[Fault]:
+        likeness = {vlan: self.expect.likeness(vlan) for vlan in {vlan for _, vlan, _ in self.places}}
+        tried: set[tuple[Dpid, object]] = set()
+        for mac, vlan, place in self.places:
+            end = self.expect.logical(place)
+            # A split bond does get back a frame that it sends, by another switch, to one of its own hosts.
+            starts = [
+                each
+                for each in self._starts(Frame(mac, SENDER, ETH_TYPE_IPV4), vlan)
+                if each.end not in self.expect.undesignated or self.expect.logical(each.end) != end
+            ]
+            # Once a frame has found its switch, wraps treat all of that switch's hosts alike.
+            is_tried = (end.dpid, likeness[vlan]) in tried
+            yield from self._check(
+                starts, {end} & self.expect.members(vlan).outlets, 0 if is_tried else failures
+            )
+            tried.add((end.dpid, likeness[vlan]))
+
+    def _check_outsiders(self, vlans: list[int], classes: _Classes) -> Iterator[Fault]:
+        """No port takes in a frame of a VLAN that it lacks, or sends one, even to a host that it has."""
+        host_at = {self.expect.logical(end): mac for mac, _, end in self.places}
+        for end, screen in self.expect.screens.items():
+            self.forget_outputs()
+            refused: dict[int, Tags] = {-1: (), -2: (0,)} if self.expect.vlan_of(end, ()) is None else {}
+            foreign: dict[int, int] = {}
+            for vlan in vlans:
+                kind = classes[end.dpid].get(vlan, 0) if vlan else -1
+                if vlan and vlan not in screen.reserved and screen.membership.vlan_of(vlan) is None:
+                    refused.setdefault(kind, (vlan,))
+                if not screen.sends(vlan) and self.expect.members(vlan).inlets:
+                    foreign.setdefault(kind, vlan)
+            trials = [(end, Frame(BROADCAST, SENDER, ETH_TYPE_ARP, tags)) for tags in refused.values()]
+            for vlan in foreign.values() if end in host_at else ():
+                near_and_far = {each[0].dpid == end.dpid: each for each in self.expect.members(vlan).inlets}
+                trials += [
+                    (source, Frame(host_at[end], SENDER, ETH_TYPE_IPV4, tags))
+                    for source, tags in near_and_far.values()
+                ]
+            yield from filter(None, (self._stray(*trial) for trial in trials))
+
+    def _stray(self, source: End, frame: Frame) -> Fault | None:
+        """For a frame that need not arrive anywhere."""
+        return self._judge(self.walk((FrameArrival(source, frame),), NONE), set(), NONE)
+
+    def _starts(self, frame: Frame, vlan: int) -> Iterator[FrameArrival]:
+        for source, tags in self.expect.members(vlan).inlets:
+            senders = [SENDER if frame.eth_dst == BROADCAST else self.sender_at.get(source, SENDER)]
+            if source in self.expect.undesignated:
+                senders = self.hosts_on[self.expect.logical(source), vlan][:1]
+            yield from (FrameArrival(source, frame._replace(eth_src=mac, tags=tags)) for mac in senders)
+
+    def _reached(self, walk: Walk) -> set[End]:
+        return {self.expect.logical(end) for end, _, _ in walk.delivered}
+
+    def _check(self, starts: Iterable[FrameArrival], targets: set[End], failures: int) -> Iterator[Fault]:
         self.forget_outputs()
         seen: dict[FrameArrival, Path] = {}
-        for source in sorted(self.host_ports):
-            sender = SENDER if frame.eth_dst == BROADCAST else self.sender_at.get(source, SENDER)
-            start = (FrameArrival(source, frame._replace(eth_src=sender)),)
+        for first in starts:
+            source, start = first.end, (first,)
             walk = self.walk(start, NONE)
             if fault := self._judge(walk, self._joined(source, targets, NONE), NONE):
                 yield fault
@@ -108,7 +205,7 @@ class _Verifier(Walker):
                 failed = frozenset([link])
                 walk = self.walk(path, failed)
                 reached = walk if self._is_bridge(link) else self.walk(path, NONE)
-                if fault := self._judge(walk, {end for end, _, _ in reached.delivered}, failed):
+                if fault := self._judge(walk, self._reached(reached), failed):
                     yield fault
                 elif self.deep:
                     wrapped = [arrival, *(each for each in walk.arrivals if each not in seen)]
@@ -138,7 +235,7 @@ class _Verifier(Walker):
             tried.add((onward, failed, switch))
             # From the sender, since the second link may lie behind the frame, and so may a copy's twin.
             walk = self.walk(path[:1], failed)
-            missing = targets.difference(end for end, _, _ in walk.delivered)
+            missing = targets - self._reached(walk)
             if fault := self._judge(walk, self._joined(path[0].end, missing, failed), failed):
                 kind = (
                     "needs the controller"
@@ -158,7 +255,7 @@ class _Verifier(Walker):
 
     def _joined(self, source: End, targets: set[End], failed: Failed) -> set[End]:
         """The other ports among these to which a path is left."""
-        if not (targets := targets - {source}):
+        if not (targets := targets - {self.expect.logical(source)}):
             return targets
         if failed not in self.parts:
             links = set(self.link_at.values()) - failed
@@ -185,6 +282,9 @@ class _Verifier(Walker):
     def _judge(self, walk: Walk, expected: set[End], failed: Failed) -> Fault | None:
         frame = walk.frame
         what = "a broadcast" if frame.eth_dst == BROADCAST else f"a frame for {format_mac(frame.eth_dst)}"
+        source = walk.source
+        vlan = self.expect.vlan_of(source, frame.tags)
+        what += f" in VLAN {vlan}" if vlan else f" with tag {frame.tags[0]}" if frame.tags else ""
 
         def fault(kind: FaultKind, text: str, path: Path) -> Fault:
             return Fault(
@@ -195,13 +295,24 @@ class _Verifier(Walker):
             return fault("loop", "circles", walk.loop)
         copies: Counter[End] = Counter()
         for end, delivered, path in walk.delivered:
-            copies[end] += 1
-            if copies[end] > 1 or end == path[0].end:
-                return fault("duplicate", f"leaves {end} again", path)
+            port = self.expect.logical(end)
+            copies[port] += 1
+            if copies[port] > 1 or port == self.expect.logical(source):
+                return fault("duplicate", f"leaves {'the bond of ' * (port != end)}{end} again", path)
             if end not in self.host_ports:
                 return fault("stray", f"leaves {end}, which belongs to a circuit", path)
-            if delivered != frame:
+            if vlan is None:
+                return fault("leak", f"leaves {end}, though {source} should have dropped it", path)
+            if end not in self.expect.members(vlan).outlets:
+                return fault("leak", f"leaves {end}, which is not in its VLAN", path)
+            if delivered.tags != (tags := self.expect.tags_at(end, vlan)) and self.expect.has_vlans:
+                return fault("leak", f"leaves {end} {_form(delivered.tags)}, not {_form(tags)}", path)
+            if delivered != (frame._replace(tags=tags) if tags != frame.tags else frame):
                 return fault("stray", f"leaves {end} altered", path)
         if missing := expected - copies.keys():
             return fault("lost", f"never reaches {min(missing)}", walk.furthest)
         return None
+
+
+def _form(tags: Tags) -> str:
+    return f"with tag {' and '.join(map(str, tags))}" if tags else "untagged"

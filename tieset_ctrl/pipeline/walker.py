@@ -7,14 +7,15 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from tieset_ctrl.pipeline.entries import Entry, Mac
+from tieset_ctrl.pipeline.entries import Entry, HostKey
+from tieset_ctrl.pipeline.facts import Screen
 from tieset_ctrl.pipeline.interpreter import Frame, Interpreter
 from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 
 MAX_TAGS = 4  # a frame that gains a tag on each round never repeats exactly
 
 FaultKind: TypeAlias = Literal[
-    "loop", "duplicate", "lost", "stray", "unknown entry", "unread", "needs the controller"
+    "loop", "duplicate", "lost", "stray", "leak", "unknown entry", "unread", "needs the controller"
 ]
 
 
@@ -25,15 +26,22 @@ class CircuitEnds(NamedTuple):
     protected: bool
 
 
+class BondEnds(NamedTuple):
+    members: tuple[End, ...]
+    designated: Dpid | None  # the switch that sends to it
+
+
 @dataclass
 class NetworkTables:
     tables: Mapping[Dpid, Iterable[Entry]]
     links: Collection[Link]  # the live ones
     host_ports: Iterable[End]
-    hosts: Mapping[Mac, End]
+    hosts: Mapping[HostKey, End]
     dead_ports: Iterable[End] = ()
     circuits: Collection[CircuitEnds] = ()
     covered: Collection[Link] = ()  # the controller says that their detours are in place
+    screens: Mapping[End, Screen] = field(default_factory=dict)  # of the host ports that are not plain
+    bonds: Collection[BondEnds] = ()
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,10 @@ class Walk:
     delivered: list[tuple[End, Frame, Path]] = field(default_factory=list)
     arrivals: dict[FrameArrival, Path] = field(default_factory=dict)
     loop: Path | None = None
+
+    @property
+    def source(self) -> End:
+        return next(iter(self.arrivals.values()))[0].end
 
     @property
     def furthest(self) -> Path:

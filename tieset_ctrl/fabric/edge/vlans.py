@@ -58,6 +58,10 @@ class Vlans(Feature):
         interface = self._databases.interface(end)
         return (interface.membership or CLOSED) if interface else EVERY_VLAN
 
+    def screen(self, end: End) -> Screen:
+        """As it should be."""
+        return self._wanted(end)
+
     def is_serving(self, end: End) -> bool:
         return end in self._ports.host_ports and self.membership(end) != CLOSED
 

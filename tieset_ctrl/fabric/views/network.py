@@ -15,6 +15,7 @@ from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.fabric.views.forecast import forecast
 from tieset_ctrl.fabric.views.survival import lacks_detours, survives
 from tieset_ctrl.pipeline.entries import format_mac, read_host_key
+from tieset_ctrl.pipeline.facts import Screen
 from tieset_ctrl.tiesets.agent import Agent
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
@@ -131,8 +132,28 @@ def wiring(fabric: Fabric) -> Json:
         "covered": [link.id for link in sorted(_links(fabric)) if fabric.detours.covers(link)],
         "host_ports": [end_json(end) for end in sorted(shared)],
         "dead_ports": [end_json(end) for end, port in sorted(fabric.ports.items()) if not port.up],
+        "screens": [
+            end_json(end) | _screen(screen)
+            for end in sorted(shared)
+            if not (screen := fabric.vlans.screen(end)).is_plain
+        ],
+        "bonds": [
+            {
+                "members": list(map(end_json, lag.members)),
+                "designated": (end := fabric.designation.port_of(lag)) and end_json(end),
+            }
+            for lag in sorted(set(fabric.lags.of.values()))
+        ],
         "hosts": hosts(fabric),
         "circuits": circuit_views.circuits(fabric.circuits),
+    }
+
+
+def _screen(screen: Screen) -> Json:
+    vlans = screen.membership.vlans
+    return screen.membership._asdict() | {
+        "vlans": None if vlans is None else sorted(vlans),
+        "reserved": sorted(screen.reserved),
     }
 
 
