@@ -41,6 +41,13 @@ def test_a_bridge_is_read_and_followed_and_nothing_is_written(server, reader):
     fabric.until(lambda: fabric.latest[1].bridge is None)
 
 
+def test_a_role_is_trunk_or_host_or_nothing(server, reader):
+    local, fabric = server().add_bridge(1), reader()
+    for text, role in {"trunk": "trunk", "disabled": None, "host": "host", "Trunk": None}.items():
+        local.vsctl(f"set Interface p1 external_ids:tieset-role={text}")
+        assert fabric.read(1).interfaces[1].role == role
+
+
 def test_the_local_database_may_come_late_and_go_and_return(server, reader):
     fabric = reader()
     fabric.ask(1)

@@ -14,7 +14,7 @@ from ovs.db import idl
 from ovs.db.data import Datum
 from ovs.jsonrpc import Message
 
-from tieset_ctrl.fabric.core.bridge import Bridge, Interface
+from tieset_ctrl.fabric.core.bridge import PINNED_ROLES, Bridge, Interface
 from tieset_ctrl.ovsdb.framing import MAX_BYTES, BadDatabase
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.topology.model import Dpid
@@ -49,6 +49,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "type": "string",
         "ofport": _set("integer", 1),
         "mtu": _set({"type": "integer", "minInteger": 0, "maxInteger": 1 << 32}, 1),
+        "external_ids": _MAP,
         "other_config": _MAP,
     },
 }
@@ -189,6 +190,7 @@ def _interface(port: dict[str, Any], interface: dict[str, Any]) -> Interface:
     system = port["other_config"].get("lacp-system-id")
     key = interface["other_config"].get("lacp-aggregation-key")
     has_group = system and key and _optional(port["lacp"]) in ("active", "passive")
+    role = interface["external_ids"].get("tieset-role")
     return Interface(
         name=interface["name"],
         port=port["name"],
@@ -199,4 +201,5 @@ def _interface(port: dict[str, Any], interface: dict[str, Any]) -> Interface:
         trunks=port["trunks"],
         bond_mode=_optional(port["bond_mode"]),
         lacp_group=f"{system.lower()}/{key}" if has_group else None,
+        role=role if role in PINNED_ROLES else None,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from tieset_ctrl.fabric.core.bridge import Bridge, Interface
+from tieset_ctrl.fabric.core.bridge import PINNED_ROLES, Bridge, Interface
 from tieset_ctrl.store.checks import require, whole
 
 
@@ -27,4 +27,5 @@ def _interface(value: Any) -> Interface:
         all(isinstance(text, str | None) for text in (found.vlan_mode, found.bond_mode, found.lacp_group))
     )
     require(isinstance(found.mtu, int | None) and (found.tag is None or whole(found.tag, range(4096)) >= 0))
+    require(found.role in (None, *PINNED_ROLES))
     return found._replace(trunks=tuple(whole(vlan, range(4096)) for vlan in found.trunks))

@@ -88,7 +88,7 @@ class Admission:
         if port.link:
             raise Refusal(f"{self._mention(end)} is a trunk, and a circuit ends on a host port")
         if (pinned := self._settings.pinned_role(end)) in ("trunk", "disabled"):
-            raise Refusal(f"the configuration pins {self._mention(end)} as {pinned}")
+            raise Refusal(f"{self._mention(end)} is pinned as {pinned}")
         if port.up and port.role is Role.LISTENING and not pinned:
             state = "is blocked" if port.blocked_by else "is not yet known to face hosts"
             raise Refusal(f"{self._mention(end)} {state}")

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from tieset_ctrl.pipeline.membership import EVERY_VLAN, Membership
 
+PINNED_ROLES = ("host", "trunk")
+
 
 class Interface(NamedTuple):
     """One OpenFlow port, with the settings of the database's port that holds it."""
@@ -20,6 +22,7 @@ class Interface(NamedTuple):
     trunks: tuple[int, ...] = ()
     bond_mode: str | None = None
     lacp_group: str | None = None  # its LACP system id and aggregation key, if LACP runs and both are set
+    role: str | None = None  # one of PINNED_ROLES, from external_ids:tieset-role
 
     @property
     def membership(self) -> Membership | None:
@@ -41,8 +44,9 @@ class Bridge(NamedTuple):
 
     @property
     def is_configured(self) -> bool:
-        """Whether it has a VLAN or a bond."""
+        """Whether it has a VLAN, a bond or a pinned role."""
         rows = self.interfaces.values()
         return any(
-            each.name != each.port or each.lacp_group or each.membership != EVERY_VLAN for each in rows
+            each.name != each.port or each.lacp_group or each.role or each.membership != EVERY_VLAN
+            for each in rows
         )

@@ -19,10 +19,11 @@ class BorderPort(NamedTuple):
 
 
 class Settings:
-    """Owns the configuration in force, and the ports that circuits have reserved."""
+    """Owns the configuration in force, the ports that circuits have reserved, and the databases' pins."""
 
     def __init__(self, config: Config) -> None:
         self.circuit_ports: set[End] = set()  # as good as pinned to `host`
+        self.database_roles: dict[Dpid, dict[int, str]] = {}  # the configuration outranks them
         self.take(config)
 
     def take(self, config: Config) -> None:
@@ -44,7 +45,9 @@ class Settings:
         if end in self._border_ports:
             return "border"
         switch = self.config.switches.get(end.dpid)
-        pinned = switch.ports.get(end.port) if switch else None
+        pinned: str | None = switch.ports.get(end.port) if switch else None
+        if pinned is None and end.dpid in self.database_roles and (switch is None or switch.database):
+            pinned = self.database_roles[end.dpid].get(end.port)
         if end not in self.circuit_ports:
             return pinned
         return "disabled" if pinned == "trunk" else pinned or "host"  # its fence would drop a trunk's frames

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.bridge import Bridge, Interface
-from tieset_ctrl.fabric.core.part import Turn, handles
+from tieset_ctrl.fabric.core.part import Reconfigured, Turn, handles
 from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.ports.context import Context, Feature
+from tieset_ctrl.fabric.ports.notices import RolesPinned
 from tieset_ctrl.fabric.switches.notices import SwitchConnected, SwitchesLeaving
 from tieset_ctrl.pipeline.facts import Screen, ServesHosts
 from tieset_ctrl.topology.model import Dpid, End, format_dpid
@@ -103,6 +104,8 @@ class Databases(Feature):
             seen.pop(number, None)
         elif number not in seen or seen[number][0] != info.name:
             seen[number] = info.name, self._ask(dpid)
+            if number in self._settings.database_roles.get(dpid, ()):
+                self._pin(dpid)
             if message.end in self._ports.host_ports:
                 self._bus.publish(DatabaseChanged(dpid))
 
@@ -129,13 +132,28 @@ class Databases(Feature):
         if was_lost != (dpid in self.lost) and self._switches[dpid].connected and self._is_used(dpid):
             change = "database_back" if was_lost else "database_lost"
             self._event_log.complain(now, events.EventSwitch(change=change, switch=format_dpid(dpid)))
+        self._pin(dpid)
         self._bus.publish(DatabaseChanged(dpid))
+
+    @handles(Reconfigured)
+    def _pin_all(self, _: object, now: float) -> None:
+        for dpid in self.bridges:
+            self._pin(dpid)
+
+    def _pin(self, dpid: Dpid) -> None:
+        numbers = self.bridges[dpid].interfaces if dpid in self.bridges else ()
+        rows = {number: self.interface(End(dpid, number)) for number in numbers}
+        roles = {number: row.role for number, row in rows.items() if row and row.role}
+        if roles != self._settings.database_roles.get(dpid, {}):
+            self._settings.database_roles[dpid] = roles
+            self._bus.publish(RolesPinned(dpid))
 
     @handles(SwitchesLeaving)
     def _forget(self, notice: SwitchesLeaving, now: float) -> None:
         for dpid in notice.dpids:
             self.bridges.pop(dpid, None)
             self._seen.pop(dpid, None)
+            self._settings.database_roles.pop(dpid, None)
         self.lost -= notice.dpids
         self._due -= notice.dpids
 
@@ -151,6 +169,7 @@ class Databases(Feature):
 
     def restore(self, snapshot: Snapshot, now: float) -> None:
         self.bridges = dict(snapshot.bridges)
+        self._pin_all(None, now)
 
 
 def _is_named(interface: Interface, name: str) -> bool:

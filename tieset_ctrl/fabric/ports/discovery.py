@@ -30,6 +30,7 @@ from tieset_ctrl.fabric.ports.notices import (
     HostReturned,
     LoopSuspected,
     PortReserved,
+    RolesPinned,
     RoundMissed,
 )
 from tieset_ctrl.fabric.ports.port import ROUNDS, Port, Role
@@ -89,6 +90,10 @@ class Discovery(Feature):
     def _pin_switch(self, notice: SwitchConnected, now: float) -> None:
         self.apply_pins(now, self._ports.of(notice.switch.dpid))
 
+    @handles(RolesPinned)
+    def _pin_as_in_database(self, notice: RolesPinned, now: float) -> None:
+        self.apply_pins(now, self._ports.of(notice.dpid))
+
     @handles(PortReserved)
     def _pin_port(self, notice: PortReserved, now: float) -> None:
         if port := self._ports.get(notice.end):
@@ -135,7 +140,7 @@ class Discovery(Feature):
         return port.role is Role.LISTENING and port.blocked_by is None
 
     def apply_pins(self, now: float, ports: Iterable[Port]) -> None:
-        """Take from each port a role that the configuration no longer allows it."""
+        """Take from each port a role that its pin no longer allows it."""
         for port in ports:
             if port.link and self._settings.pinned_role(port.end) in NEVER_TRUNKS:
                 self._ports.forget(port.link, now)

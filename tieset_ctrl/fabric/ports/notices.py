@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tieset_ctrl.fabric.ports.port import Port
 from tieset_ctrl.pipeline.entries import Mac
-from tieset_ctrl.topology.model import End, Link
+from tieset_ctrl.topology.model import Dpid, End, Link
 
 
 class LinkChanged(NamedTuple):
@@ -39,6 +39,12 @@ class HostPortClosed(NamedTuple):
 
 class PortRemoved(NamedTuple):
     end: End
+
+
+class RolesPinned(NamedTuple):
+    """A switch's database has changed which of its ports are pinned."""
+
+    dpid: Dpid
 
 
 class PortReserved(NamedTuple):
