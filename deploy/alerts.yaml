@@ -112,6 +112,20 @@ groups:
         annotations:
           summary: A port was blocked because it would make a loop. `tieset events` names it.
 
+      - alert: TiesetPortClosed
+        expr: tieset_closed_ports > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A host port forwards nothing. `tieset status` names it, with the cure.
+
+      - alert: TiesetDatabaseLost
+        expr: tieset_databases_lost > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A switch's database is lost, so its new ports stay closed. `tieset status` names it.
+
       - alert: TiesetConnectionsRefused
         expr: increase(tieset_refused_connections_total[5m]) > 0
         for: 10m

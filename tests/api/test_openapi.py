@@ -73,6 +73,7 @@ def test_the_document_names_every_property_that_is_given(api):
         "Switch": api.get("switches"),
         "Traffic": api.get("traffic"),
         "Host": api.get("hosts"),
+        "PortDetail": api.get("ports"),
         "Circuit": circuits,
         "Event": [streamed, *api.get("events")],
         "WhatIf": [api.get(f"what-if?link={link}")],

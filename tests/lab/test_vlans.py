@@ -89,7 +89,10 @@ def test_vlans_stay_apart_and_frames_whole_under_either_vlan_limit(segment):
             assert h1.pings(h3)
     assert not h1.pings(h2, seconds=1)
     assert {(host["mac"], host["vlan"]) for host in controller.get("hosts")} >= {(h1.mac, 100), (h2.mac, 200)}
-    controller.verify()
+    assert [port["name"] for port in controller.get("ports?switch=0000000000000001&role=host&vlan=100")] == [
+        interface(network.port_of(h1))
+    ]
+    assert "no leak between VLANs" in controller.verify()
 
 
 def test_untagged_ip_crosses_a_trunk_port_unaltered(segment):

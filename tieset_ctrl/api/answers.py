@@ -21,6 +21,7 @@ from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.fabric.views import peers as peering_views
+from tieset_ctrl.fabric.views import ports as port_views
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.pipeline.portable import entry_to_json
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid
@@ -80,10 +81,12 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "circuits": peering_views.circuits,
     "circuit": peering_views.circuit,
     "peers": peering_views.peers,
+    "ports": port_views.ports,
+    "vlans": port_views.vlans,
     "health": lambda fabric: {"status": "ok"},
 }
 
-_LEADERS_ONLY = {"peers", "traffic", "wiring", "tables"}  # they are not stored
+_LEADERS_ONLY = {"peers", "ports", "vlans", "traffic", "wiring", "tables"}  # they are not stored
 
 _CHANGES: dict[str, Callable[..., object]] = {
     "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),

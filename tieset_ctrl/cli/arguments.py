@@ -22,6 +22,8 @@ COMMANDS = {
     "links": "list the links, and what protects them",
     "tiesets": "list the tie-sets",
     "switches": "list the switches, or show one",
+    "ports": "list each port's role, VLANs and bond, and why one is blocked",
+    "vlans": "list the VLANs, with how many ports and hosts each has",
     "hosts": "list the hosts, and where they are",
     "circuits": "list, show, add or delete circuits with a reserved rate",
     "peers": "list the neighbouring domains, and the border links to them",

@@ -8,18 +8,20 @@ import re
 from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory
-from tieset_ctrl.cli.options import add_client_options
+from tieset_ctrl.cli.options import add_client_options, add_vlan
 from tieset_ctrl.cli.output import print_json, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("which", nargs="?", metavar="WHICH", help="only this MAC address, or this switch's")
+    add_vlan(parser)
     add_client_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
     client = ApiClient(options)
-    network, hosts = Inventory(client), client.get("hosts")
+    network = Inventory(client)
+    hosts = client.get("hosts" if options.vlan is None else f"hosts?vlan={options.vlan}")
     mac = _mac_digits(options.which or "")
     if mac:
         hosts = [host for host in hosts if _mac_digits(host["mac"]) == mac]
@@ -29,8 +31,15 @@ def execute(options: argparse.Namespace) -> int:
     if options.json:
         print_json(hosts)
     else:
-        rows = [(host["mac"], network.name(host["dpid"]), host["port"]) for host in hosts]
-        print_table(("MAC", "SWITCH", "PORT"), rows, "no such host has sent a frame lately")
+        vlans = [host.get("vlan") for host in hosts]  # an older controller gives none
+        width = 3 + any(vlan is not None for vlan in vlans)
+        rows = [
+            (host["mac"], network.name(host["dpid"]), host["port"], "-" if vlan is None else str(vlan))[
+                :width
+            ]
+            for host, vlan in zip(hosts, vlans, strict=True)
+        ]
+        print_table(("MAC", "SWITCH", "PORT", "VLAN")[:width], rows, "no such host has sent a frame lately")
     return Exit.TROUBLE if mac and not hosts else Exit.OK
 
 

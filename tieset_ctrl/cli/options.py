@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from tieset_ctrl.config import values
+from tieset_ctrl.pipeline.membership import VLANS
 
 T = TypeVar("T")
 
@@ -54,6 +55,12 @@ def add_client_options(parser: argparse.ArgumentParser) -> None:
 def add_target(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     parser.add_argument(
         "target", nargs="*" if optional else "+", metavar="WHAT", help="only for " * optional + TARGET
+    )
+
+
+def add_vlan(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--vlan", type=checked(values.whole(0, VLANS[-1])), metavar="N", help="only those in this VLAN"
     )
 
 

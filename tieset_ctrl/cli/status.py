@@ -30,6 +30,8 @@ def execute(options: argparse.Namespace) -> int:
         counts = [("switches", "switch"), ("links", "link"), ("tiesets", "tie-set"), ("hosts", "host")]
         if several:
             counts.insert(2, ("trees", "tree"))
+        if status.get("vlans"):
+            counts.append(("vlans", "VLAN"))
         if status["circuits"]:
             counts.append(("circuits", "circuit"))
         if status["peers"]:
@@ -65,6 +67,10 @@ def _faults(status: Json, network: Inventory) -> Iterator[str]:
         yield f"{counted(len(absent), 'switch')} {how}"
     if status["links_down"]:
         yield f"{counted(status['links_down'], 'link')} down"
+    if closed := status.get("closed_ports"):
+        yield f"{counted(closed, 'port')} closed"
+    if lost := status.get("databases_lost"):
+        yield f"{counted(lost, 'database')} lost"
     if leads and status["borders_down"]:  # neither these nor the peers' health are stored
         yield f"{counted(status['borders_down'], 'border')} down"
     if leads and status["peers_silent"]:

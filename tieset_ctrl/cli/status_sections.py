@@ -20,6 +20,8 @@ def print_sections(client: ApiClient, status: Json, network: Inventory) -> None:
     absent = "Disconnected switches" if leads else "Not connected to this standby"
     print_section(absent, disconnected(network), "tieset switches")
     print_section("Links down", _down(client, network, several), "tieset links")
+    print_section("Closed ports", _closed(client, status), "tieset ports --json")
+    print_section("Databases lost", _lost_databases(network), "tieset switches --json")
     peers = client.get("peers") if status["peers"] and leads else []
     print_section("Borders down", _dead_borders(network, peers), "tieset peers")
     print_section("Peers out of touch", _out_of_touch(peers), "tieset peers")
@@ -83,6 +85,19 @@ def _down(client: ApiClient, network: Inventory, several: bool) -> list[Row]:
         row
         for link in down
         for row in about_link(network.link_name(link), history(failures[link]) if link in failures else [()])
+    ]
+
+
+def _closed(client: ApiClient, status: Json) -> list[Row]:
+    ports = client.get("ports?role=host&blocked=true") if status.get("closed_ports") else []
+    return [[port["why_blocked"]["text"]] for port in ports]
+
+
+def _lost_databases(network: Inventory) -> list[Row]:
+    return [
+        (switch["name"], "its VLANs hold as last read, and new ports stay closed")
+        for switch in network.switches.values()
+        if switch.get("database") == "lost"
     ]
 
 

@@ -9,7 +9,7 @@ const MARKS = { good: "up", warning: "unprotected", bad: "down", unknown: "note"
 
 export function showLive(network) {
   const { status } = network;
-  const { switches, links, trees, tiesets, hosts, circuits, domain, converged } = status;
+  const { switches, links, trees, tiesets, hosts, vlans, circuits, domain, converged } = status;
   const counts = [
     domain && `Domain ${domain}`,
     countedSwitches(switches),
@@ -17,6 +17,7 @@ export function showLive(network) {
     trees > 1 && counted(trees, "tree"),
     counted(tiesets, "tie-set"),
     counted(hosts, "host"),
+    vlans > 0 && counted(vlans, "VLAN"),
     circuits > 0 && counted(circuits, "circuit"),
   ];
   update(byId("counts"), counts.filter(Boolean).join(" · "));

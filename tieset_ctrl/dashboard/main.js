@@ -26,6 +26,7 @@ import { showSituation } from "./situation.js";
 import { switchPanel } from "./switch-panel.js";
 import { Timeline } from "./timeline.js";
 import { chosenTree } from "./trees.js";
+import { offerVlans, vlanPanel } from "./vlan-panel.js";
 
 const PANELS = {
   link: linkPanel,
@@ -34,6 +35,7 @@ const PANELS = {
   event: eventPanel,
   circuit: circuitPanel,
   peer: peerPanel,
+  vlan: vlanPanel,
 };
 
 let network = null; // as the chosen tree sees it
@@ -106,6 +108,7 @@ function draw() {
   update(byId("details"), content);
   update(byId("map-banner"), banner);
   map.show(network, highlight, load.rates);
+  offerVlans(network, selection);
   showPeers(network, selection);
   showCircuits(network, selection);
   timeline.show(network, selection);
@@ -122,7 +125,7 @@ function followSelection() {
   if (selected())
     byId("map-area").scrollIntoView(); // On a narrow screen, so that the details show below it.
   else map.viewport.withdraw();
-  if (fromMap) return;
+  if (fromMap || document.activeElement === byId("vlan")) return; // whose arrow keys go on choosing
   if (selected()) {
     map.reveal();
     details.focus({ preventScroll: true });
@@ -137,6 +140,9 @@ byId("tree").addEventListener("change", () => {
   network = network.seenFrom(chosenTree(network.status.trees));
   draw();
 });
+byId("vlan").addEventListener("change", ({ target }) =>
+  target.value ? select("vlan", target.value) : deselect(),
+);
 addEventListener("hashchange", followSelection);
 addEventListener("keydown", (event) => event.key === "Escape" && !event.defaultPrevented && deselect());
 feed.run();

@@ -42,6 +42,8 @@ export class Network {
     this.tiesets = new Map(tiesets.filter((each) => this.hasAllOf(each)).map((each) => [each.id, each]));
     this.circuits = new Map(reading.circuits.map((each) => [each.name, each]));
     this.peers = new Map(reading.peers.map((each) => [each.name, each]));
+    this.vlans = new Map(reading.vlans.map((each) => [`${each.vlan}`, each]));
+    this.closedPorts = reading.closed;
     this.borders = reading.peers.flatMap(({ name, borders }) =>
       borders.map((border) => ({ ...border, peer: name })),
     );

@@ -136,11 +136,11 @@ function matches(network, hosts, query) {
   const places = hosts
     .filter(({ mac }) => bareMac(query) && bareMac(mac).includes(bareMac(query)))
     .slice(0, MOST_RESULTS)
-    .map(({ mac, dpid, port }) => ({
+    .map(({ mac, vlan, dpid, port }) => ({
       kind: "switch",
       id: dpid,
       text: mac,
-      note: `host on ${network.switchName(dpid)}, port ${port}`,
+      note: `host on ${network.switchName(dpid)}, port ${port}${vlan == null ? "" : `, VLAN ${vlan}`}`,
     }));
   return [...named.sort((a, b) => rank(a) - rank(b)), ...places].slice(0, MOST_RESULTS);
 }

@@ -40,15 +40,17 @@ export function verdictOn(network) {
 function verdictOnNetwork(network) {
   const found = findFaults(network);
   const [level, verdict] = verdictOnLinks(network, found);
-  const { short, down, absent, deadBorders, silent } = found;
+  const { short, down, absent, deadBorders, silent, closed, unread } = found;
   if (!short.length) return [level, verdict];
   const lack = `${circuits(short.length)} short of ${short.length > 1 ? "their" : "its"} rate.`;
   const isBad = level === "bad" || short.some((circuit) => circuit.state === "down");
-  const hasMore = level === "bad" || [down, absent, deadBorders, silent].some((list) => list.length);
+  const hasMore =
+    level === "bad" || [down, absent, deadBorders, silent, closed, unread].some((list) => list.length);
   return [isBad ? "bad" : "warning", hasMore ? `${lack} ${verdict}` : lack];
 }
 
-function verdictOnLinks(network, { down, drained, unprotected, absent, resting, deadBorders, silent }) {
+function verdictOnLinks(network, found) {
+  const { down, drained, unprotected, absent, resting, deadBorders, silent, closed, unread } = found;
   if (network.switches.size === 0) return ["unknown", "Waiting for the first switch."];
   const atRisk = unprotected.length ? ` ${links(unprotected.length)} unprotected.` : "";
   if (network.cutOff.size) return ["bad", `The network is split: ${switches(network.cutOff.size)} cut off.`];
@@ -56,6 +58,10 @@ function verdictOnLinks(network, { down, drained, unprotected, absent, resting, 
     return ["warning", `${links(down.length)} down. Every switch can still be reached.${atRisk}`];
   if (absent.length)
     return ["warning", `${switches(absent.length)} out of touch with ${controller(network)}.${atRisk}`];
+  if (closed.length)
+    return ["warning", `${counted(closed.length, "port")} ${are(closed.length)} closed.${atRisk}`];
+  if (unread.length)
+    return ["warning", `${counted(unread.length, "database")} ${are(unread.length)} lost.${atRisk}`];
   if (deadBorders.length) return ["warning", `${borders(deadBorders.length)} down.${atRisk}`];
   if (silent.length) return ["warning", `${peers(silent.length)} out of touch.${atRisk}`];
   if (unprotected.length) return ["warning", UNBROKEN + atRisk];
@@ -95,6 +101,8 @@ function findFaults(network) {
     absent: all.filter((each) => !each.connected && !each.drain).map((each) => each.dpid),
     deadBorders: network.borders.filter((border) => !border.up),
     silent: [...network.peers.values()].filter((peer) => peer.state === "silent" || peer.error),
+    closed: network.closedPorts,
+    unread: all.filter((each) => each.database === "lost").map((each) => each.dpid),
     resting: all.filter((each) => each.drain),
     blocked: all
       .filter((each) => each.ports.some((port) => port.role === "blocked"))
@@ -102,7 +110,8 @@ function findFaults(network) {
   };
 }
 
-function whatBroke(network, { down, absent, deadBorders, silent }) {
+function whatBroke(network, { down, absent, deadBorders, silent, closed, unread }) {
+  const portName = ({ dpid, port }) => [switchList(network, [dpid]), ` port ${port}`];
   const cutOff = [...network.cutOff];
   const lack = isStandby(network.status)
     ? ` ${are(absent.length)} not connected to this standby.`
@@ -120,6 +129,13 @@ function whatBroke(network, { down, absent, deadBorders, silent }) {
         outage ? ` failed at ${clock(outage.time)}.` : " is down.",
       );
     }),
+    closed.length && line("down", listed(closed, portName, MOST_NAMED), ` ${are(closed.length)} closed.`),
+    unread.length &&
+      line(
+        "unprotected",
+        ["Lost the database of ", switchList(network, unread, MOST_NAMED)],
+        ": VLANs hold, and new ports stay closed.",
+      ),
     ...deadBorders.map(({ peer, end }) =>
       line(
         "down",

@@ -1,6 +1,7 @@
 // A switch's details: its ports, its agent's state and its hosts.
 
 import { circuitsEndingOn } from "./circuit-panel.js";
+import { html } from "./dom.js";
 import { hasHostPorts } from "./network.js";
 import { isStandby } from "./ha-status.js";
 import {
@@ -15,6 +16,7 @@ import {
   tag,
   tiesetTable,
 } from "./panel.js";
+import { bondOf, numberAndName, reasons, roleOf, vlansOf } from "./port-words.js";
 import { capitalised, counted, LINK_STATES, reference, switchList, switchReference } from "./words.js";
 
 const MOST_HOSTS = 200;
@@ -26,6 +28,10 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
   const tiesets = own.tiesets.map((id) => network.tiesets.get(id)).filter(Boolean);
   const answer = ask(`hosts?switch=${dpid}`);
   const hosts = Array.isArray(answer) ? answer : [];
+  const detailed = !isStandby(network.status) && ask(`ports?switch=${dpid}`);
+  const ports = Array.isArray(detailed) ? detailed : own.ports;
+  const hasVlans = hosts.some((host) => host.vlan !== null);
+  const hostRow = ({ mac, port, vlan }) => [code(mac), port, ...(hasVlans ? [vlan] : [])];
   const detail = ask(`switches/${dpid}`);
   const [title, column, ways] = network.hasSeveralTrees
     ? ["Working trees", "Tree", detail?.working_trees]
@@ -40,6 +46,7 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
         tag(own.connected ? "tree" : "down", own.connected ? "Connected" : "Disconnected"),
         own.drain && tag("drained", capitalised(own.drain)),
         network.cutOff.has(dpid) && tag("down", "Cut off"),
+        own.database === "lost" && tag("unprotected", "Database lost"),
         code(dpid),
       ),
       section(
@@ -48,7 +55,8 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
           `Knows ${counted(links.length, "link")} and ${counted(tiesets.length, "tie-set")}.`,
           neighbours.length > 0 && [" Adjacent to ", switchList(network, neighbours), "."],
         ),
-        table(["Port", "Leads to", "State"], portRows(network, own, links, hosts)),
+        table(["Port", "Leads to", "State"], portRows(network, own, ports, links, hosts)),
+        reasons(ports),
       ),
       !isGone && forecastSection(network, ask(`what-if?switch=${dpid}`), healing),
       circuitsEndingOn(network, dpid),
@@ -56,10 +64,7 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
       folded(
         "Hosts",
         hosts.length,
-        table(
-          ["MAC", "Port"],
-          hosts.slice(0, MOST_HOSTS).map((host) => [code(host.mac), host.port]),
-        ),
+        table(["MAC", "Port", ...(hasVlans ? ["VLAN"] : [])], hosts.slice(0, MOST_HOSTS).map(hostRow)),
         hosts.length > MOST_HOSTS &&
           paragraph(`And ${hosts.length - MOST_HOSTS} more, which the search finds.`),
       ),
@@ -79,30 +84,30 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
 }
 
 /** A disconnected switch lists no ports, but its links are still known. */
-function portRows(network, own, links, hosts) {
+function portRows(network, own, ports, links, hosts) {
   const rows = new Map();
-  for (const { port, role } of own.ports) {
-    const count = hosts.filter((host) => host.port === port).length;
-    rows.set(port, [
-      port,
-      role === "host" ? counted(count, "host") : "",
-      role === "host" ? "Host port" : capitalised(role),
-    ]);
+  for (const each of ports) {
+    const count = hosts.filter((host) => host.port === each.port).length;
+    const vlans = network.vlans.size > 0 && html("div", { class: "quiet" }, vlansOf(each));
+    const beyond = [each.role === "host" && counted(count, "host"), vlans, bondOf(each)];
+    rows.set(each.port, [beyond, roleOf(each)]);
   }
   for (const link of links) {
     const [near, far] = link.a.dpid === own.dpid ? [link.a, link.b] : [link.b, link.a];
     const state = network.stateOf(link);
     rows.set(near.port, [
-      near.port,
       reference("link", link.id, network.switchName(far.dpid)),
       tag(state, LINK_STATES[state]),
     ]);
   }
   for (const { end, peer, up } of network.borders.filter(({ end }) => end.dpid === own.dpid)) {
     const state = up ? tag("border", "Border") : tag("down", "Border down");
-    rows.set(end.port, [end.port, reference("peer", peer, peer), state]);
+    rows.set(end.port, [reference("peer", peer, peer), state]);
   }
-  return [...rows.values()].sort((a, b) => a[0] - b[0]);
+  const names = new Map(ports.map(({ port, name }) => [port, name]));
+  return [...rows]
+    .sort(([a], [b]) => a - b)
+    .map(([port, cells]) => [numberAndName({ port, name: names.get(port) }), ...cells]);
 }
 
 function healing({ recoveries, hosts_cut_off: hosts, waiting }) {

@@ -11,6 +11,7 @@ from tieset_ctrl.metrics.network import NetworkMetrics
 from tieset_ctrl.metrics.peers import PeerMetrics
 from tieset_ctrl.metrics.source import MetricsSource
 from tieset_ctrl.metrics.traffic import TrafficMetrics
+from tieset_ctrl.metrics.vlans import VlanMetrics
 
 
 class MetricsPage:
@@ -23,8 +24,9 @@ class MetricsPage:
         self._own, self._network = CollectorRegistry(), CollectorRegistry()
         self._own.register(ControllerMetrics(source))
         ProcessCollector(registry=self._own)
-        for collector in (NetworkMetrics(source), CircuitMetrics(source), PeerMetrics(source), self.traffic):
-            self._network.register(collector)
+        for collector in (NetworkMetrics, VlanMetrics, CircuitMetrics, PeerMetrics):
+            self._network.register(collector(source))
+        self._network.register(self.traffic)
         history = EventMetrics(self._own)  # on a standby too, so that what follows a takeover is an increase
         source.subscribe(lambda event: history.note(event) if source.leads else None)
 

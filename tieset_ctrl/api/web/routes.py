@@ -79,6 +79,10 @@ def _about(noun: str, path: str, target: Parameter, gives: Any, gone: str) -> li
     ]
 
 
+def _has_vlan(port: Any, vlan: int) -> bool:
+    return vlan == port["untagged_vlan"] or any(first <= vlan <= last for first, last in port["tagged_vlans"])
+
+
 def _links_of(circuit: Any) -> list[str]:
     return [link for path in circuit["paths"] for link in path["links"]]
 
@@ -106,7 +110,16 @@ OPERATIONS = [
     *_about("switch", "switches/{dpid}", _SWITCH, s.SwitchDetailJson, "disconnected, with its links down"),
     _list("hosts", s.HostJson, "Where each MAC address is",
         _only("switch", s.DpidFilter, "hosts on this switch", lambda host: [host["dpid"]]),
-        _only("mac", s.MacFilter, "the host with this address")),
+        _only("mac", s.MacFilter, "the host with this address"),
+        _only("vlan", s.AnyVlan, "hosts in this VLAN")),
+    _list("ports", s.PortDetailJson, "Each port's role, VLANs and bond, and why it is blocked",
+        _only("switch", s.DpidFilter, "this switch's ports", lambda port: [port["dpid"]]),
+        _only("role", s.PortRole, "ports with this role"),
+        Parameter("vlan", s.AnyVlan, "Only ports that have this VLAN.", repeats=True, keeps=_has_vlan),
+        Parameter("blocked", bool, "Only ports with a `why_blocked`, or only those with none.",
+            keeps=lambda port, wanted: bool(port["why_blocked"]) == wanted)),
+    _list("vlans", s.VlanJson, "The VLANs that a host port names, or that have a host",
+        _only("vlan", s.AnyVlan, "this one")),
     _list("circuits", s.CircuitJson, "The circuits, by name",
         _only("state", s.CircuitState, "circuits in this state"),
         _only("link", s.LinkFilter, "circuits with a path over this link", _links_of),

@@ -43,12 +43,14 @@ _ANY_MAC, _LOWER = _MAC.replace("f", "fA-F"), AfterValidator(str.lower)
 Count = Annotated[int, Field(ge=0)]
 Rate = Annotated[float, Field(ge=0)]
 Vlan = Annotated[int, Field(ge=VLANS[0], le=VLANS[-1])]
+AnyVlan = Annotated[int, Field(ge=0, le=VLANS[-1])]  # with that of untagged frames
 DpidText = Annotated[str, _text("[0-9a-f]{16}", "0000000000000001")]
 LinkId = Annotated[str, _text(f"{_END}-{_END}", "s1p1-s2p1", "a link's id, such as s1p2-s2p1")]
 TieSetId = Annotated[str, _text("L-.*", "L-s1p1-s2p1", "`L-`, its cotree link, and `-tK` in tree K from 1")]
 BorderId = Annotated[str, _text("[a-z0-9-]+(?:~[a-z0-9-]+){2}", "east~west~north", "two domains and a cable")]
 DomainName = Annotated[str, _text(DOMAIN_NAME.pattern, "east", _DOMAIN)]
 LinkRole = Literal["tree", "cotree", "down", "drained"]
+PortRole = Literal["trunk", "host", "border", "listening", "blocked", "down", "disabled"]
 CircuitState = Literal["pending", "up", "partial", "down"]
 LINK_ROLES, CIRCUIT_STATES = get_args(LinkRole), get_args(CircuitState)
 EventKind = Literal[EVENT_KINDS]  # type: ignore[valid-type]
@@ -122,6 +124,10 @@ class StatusJson(ResponseBody):
     peers: Count
     peers_silent: Count
     borders_down: Count
+    vlans: Count = _doc("As `GET vlans` lists them. This and the next three are 0 on a standby.")
+    closed_ports: Count = _doc("Host ports whose VLANs are unknown, or cannot be enforced.")
+    databases_reached: Count = _doc("Connected switches whose database is being read.")
+    databases_lost: Count = _doc("Connected switches whose database was read, and no longer is.")
     flow_mods: Count = _doc("Changes sent to the switches since the controller began to lead.")
     role: Literal["leader", "standby"]
     leader: str | None = _doc("The URL of the leader's API. Null while there is none, and with a state file.")
@@ -172,7 +178,36 @@ class MapPositionJson(ResponseBody):
 
 class PortJson(ResponseBody):
     port: Count
-    role: Literal["trunk", "host", "border", "listening", "blocked", "down", "disabled"]
+    role: PortRole
+
+
+class BondJson(ResponseBody):
+    name: str = _doc("The same for all its members, on any switch.")
+    designated: bool = _doc("This port's switch is the one that sends to the bond.")
+
+
+class ReasonJson(ResponseBody):
+    kind: EventKind = _doc("Of the event that tells of it.")
+    change: str = _doc("As in that event.", examples=["blocked", "vlan_mode", "no_database"])
+    text: str = _doc("For people, with the cure if there is one. Its wording may change.")
+
+
+class PortDetailJson(EndJson):
+    name: str | None = _doc("From the switch's database; else from OpenFlow, which gives 15 bytes.")
+    role: PortRole
+    link: LinkId | None
+    untagged_vlan: AnyVlan | None = _doc("That of the untagged frames that come in. Null if it takes none.")
+    tagged_vlans: list[Annotated[list[Vlan], Field(min_length=2, max_length=2)]] = _doc(
+        "Those that it sends tagged, as ranges: each its first VLAN and its last."
+    )
+    bond: BondJson | None
+    why_blocked: ReasonJson | None = _doc("Null unless it is `blocked`, or a `host` port that is closed.")
+
+
+class VlanJson(ResponseBody):
+    vlan: AnyVlan = _doc("0 has the untagged frames of ports with no native VLAN.")
+    ports: Count = _doc("Those that have it, and whose role is `host`.")
+    hosts: Count
 
 
 class SwitchJson(ResponseBody):
@@ -181,6 +216,9 @@ class SwitchJson(ResponseBody):
     position: PlanePositionJson | MapPositionJson | None
     drain: Drain
     connected: bool = _doc("Whether its control connection is up.")
+    database: Literal["reached", "lost"] | None = _doc(
+        "Null if none was ever read, while the switch is disconnected, and on a standby."
+    )
     incident_links: list[LinkId]
     adjacent_switches: list[DpidText]
     tiesets: list[TieSetId]

@@ -62,12 +62,15 @@ class Vlans(Feature):
         """As it should be."""
         return self._wanted(end)
 
+    def given(self, end: End) -> Screen | None:
+        return self._given.get(end.dpid, {}).get(end.port)
+
     def is_serving(self, end: End) -> bool:
         return end in self._ports.host_ports and self.membership(end) != CLOSED
 
     def is_sure(self, end: End) -> bool:
         """Whether the switch is sure to treat this member of a bond as one."""
-        screen = self._given.get(end.dpid, {}).get(end.port)
+        screen = self.given(end)
         return (
             screen is not None
             and screen.bond == self._wanted(end).bond

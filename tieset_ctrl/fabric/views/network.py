@@ -9,9 +9,9 @@ from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.core.shapes import end_json, swap_json, tieset_id, tieset_json
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.maintenance.maintenance import partitions
-from tieset_ctrl.fabric.ports.port import Port, Role
 from tieset_ctrl.fabric.views import circuits as circuit_views
 from tieset_ctrl.fabric.views import peers as peering_views
+from tieset_ctrl.fabric.views import ports as port_views
 from tieset_ctrl.fabric.views.forecast import forecast
 from tieset_ctrl.fabric.views.survival import lacks_detours, survives
 from tieset_ctrl.pipeline.entries import format_mac, read_host_key
@@ -47,6 +47,7 @@ def status(fabric: Fabric) -> Json:
         "links_without_detours": sum(lacks_detours(fabric, link) for link in working),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         **peering_views.counts(fabric),
+        **port_views.counts(fabric),
         "flow_mods": fabric.switches.changes_sent,
         **fabric.ha_status._asdict(),
         "converged": fabric.converged,
@@ -206,6 +207,7 @@ def _switch(fabric: Fabric, dpid: Dpid) -> Json:
         "position": dict(given.position) if given and given.position else None,
         "drain": fabric.maintenance.progress(dpid),
         "connected": fabric.switches[dpid].connected,
+        "database": port_views.database(fabric, dpid),
         "incident_links": [link.id for link in sorted(agent.incident_links)],
         "adjacent_switches": [format_dpid(other) for other in sorted(agent.adjacent_switches)],
         "tiesets": [
@@ -215,17 +217,7 @@ def _switch(fabric: Fabric, dpid: Dpid) -> Json:
             if link not in tree.mesh.dead
         ],
         "ports": [
-            {"port": port.end.port, "role": _port_role(fabric, port)}
+            {"port": port.end.port, "role": port_views.role(fabric, port)}
             for port in sorted(fabric.ports.of(dpid), key=lambda port: port.end)
         ],
     }
-
-
-def _port_role(fabric: Fabric, port: Port) -> str:
-    if fabric.settings.pinned_role(port.end) == "disabled":
-        return "disabled"
-    if not port.up:
-        return "down"
-    if fabric.settings.pinned_role(port.end) == "border":
-        return "border"
-    return "blocked" if port.role is Role.LISTENING and port.blocked_by else port.role.name.lower()
