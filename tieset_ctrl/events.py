@@ -29,6 +29,7 @@ __all__ = [
     "EventLink",
     "EventLoop",
     "EventMove",
+    "EventMtu",
     "EventPeer",
     "EventPort",
     "EventRecovery",
@@ -226,6 +227,26 @@ class EventLink(Event):
     @property
     def link_count(self) -> str:
         return f"{len(self.links)} link{'s' * (len(self.links) > 1)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventMtu(Event):
+    kind = "mtu"
+    SENTENCES: ClassVar = {
+        "too_small": "!{link} loses the largest frames of hosts with an MTU of {hosts_mtu}: {advice}",
+        "fits": "{link} now carries the hosts' largest frames",
+    }
+    link: str | None = None
+    hosts_mtu: int | None = None
+    fitting_mtu: int | None = None  # the hosts' MTU that would do instead
+    needed_mtu: int | None = None  # for the link, or for a tunnel's underlay
+    tunnel: str | None = None  # its type
+
+    @property
+    def advice(self) -> str:
+        what = f"the MTU of its {self.tunnel} underlay" if self.tunnel else "its MTU"
+        ipv6 = " (20 more over IPv6)" * (self.tunnel in ("vxlan", "geneve"))
+        return f"set {what} to {self.needed_mtu}{ipv6}, or the hosts' to {self.fitting_mtu}"
 
 
 @dataclass(frozen=True, kw_only=True)

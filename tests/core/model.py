@@ -49,6 +49,7 @@ class Segment:
     deaf: set = field(default_factory=set)  # ends at which nothing arrives
     full: set = field(default_factory=set)  # ends at which only data arrives, and no probe
     swallows_lldp: bool = False
+    drops: object = None  # a function of the bytes that are sent into it
 
 
 class Model:
@@ -418,6 +419,8 @@ class Model:
             self._carry(self.segments[end], None, data, only=end)
 
     def _carry(self, segment, sender, data, only=None):
+        if segment.drops and segment.drops(data):
+            return
         frame, payload = read_frame(data)
         copies, reports = self.walk(segment, sender, frame, is_real=True, only=only)
         self.received.update((mac, frame.eth_src) for mac in copies.elements())

@@ -47,6 +47,10 @@ VALUES = {
     "name": "eth 0",
     "mode": "dot1q-tunnel",
     "border": "east~west~1",
+    "hosts_mtu": 1450,
+    "fitting_mtu": 1446,
+    "needed_mtu": 1504,
+    "tunnel": "vxlan",
     "leader": "http://127.0.0.1:8080",
 }
 every_sentence = pytest.mark.parametrize(

@@ -69,6 +69,8 @@ class Anything(RuleBasedStateMachine):
     def begin(self, topology, seed, warm):
         self.model = self.make_model(topology, self.config, seed)
         self.hubs = []
+        self.small_link = min(self.model.cables)
+        self.model.cables[self.small_link].drops = lambda data: len(data) > 1400
         if warm:
             self.model.start()
 
@@ -315,6 +317,7 @@ class Anything(RuleBasedStateMachine):
             return
         model.assert_connected()
         model.assert_verified()
+        assert model.fabric.mtu.shortfalls.keys() <= {self.small_link}  # no failure passes for a small MTU
         mesh = model.fabric.mesh
         live = mesh.links - mesh.dead
         assert live == {link for link, cable in model.cables.items() if cable.up and not cable.deaf}

@@ -134,6 +134,7 @@ class Config:
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the files that it names
     detours: bool = True
     ovsdb: OvsdbConfig = OvsdbConfig()
+    hosts_mtu: int | None = None  # None to take it from the switches' databases
 
     def name_of(self, dpid: Dpid) -> str:
         switch = self.switches.get(dpid)

@@ -146,6 +146,7 @@ def _file(as_client: bool) -> Reader:
         hosts=_section(
             idle_timeout=_plain("idle_timeout", values.whole(1, 65535)),
             per_port=_plain("hosts_per_port", values.whole(1, 65536)),
+            mtu=_plain("hosts_mtu", values.whole(68, 65000)),
         ),
         switches=_switches,
         links=_links,

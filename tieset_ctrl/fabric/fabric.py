@@ -24,6 +24,7 @@ from tieset_ctrl.fabric.edge.vlans import Vlans
 from tieset_ctrl.fabric.hosts.hosts import Hosts
 from tieset_ctrl.fabric.hosts.split_horizon import SplitHorizon
 from tieset_ctrl.fabric.maintenance.maintenance import Maintenance
+from tieset_ctrl.fabric.mtu.mtu import Mtu
 from tieset_ctrl.fabric.peering.peering import Peering
 from tieset_ctrl.fabric.ports.context import Context
 from tieset_ctrl.fabric.ports.discovery import Discovery
@@ -99,6 +100,7 @@ class Fabric:
         self.backups = add(Backups(context, trees, self.planner))
         self.detours = add(DetourPlanner(context, trees, self.planner))
         add(Audits(context))
+        self.mtu = add(Mtu(context, prober, self.databases, vlans))
 
         self.mesh = trees.mesh
         for part in self.parts:

@@ -28,6 +28,7 @@ _STATUS = {
     "partitions": "Parts of the network that cannot reach each other; 1 when it is whole.",
     "unprotected_links": "Tree links that the switches cannot go round by themselves.",
     "links_without_detours": "Tree links that have a wrap, but no way round a second link or a dead switch.",
+    "links_mtu_too_small": "Links that lose the hosts' largest frames.",
     "converged": "1 when no update, revert or tree move is pending.",
 }
 _OF_A_SWITCH = {
@@ -42,6 +43,7 @@ _OF_A_LINK = {
     "tieset_link_without_detours": "1 for a tree link that has a wrap, but no way round a second failure.",
     "tieset_link_capacity_bytes_per_second": "The most that circuits may reserve of the link, each way.",
     "tieset_link_reserved_bytes_per_second": "What circuits have reserved of the link.",
+    "tieset_link_needed_mtu_bytes": "The MTU to set on a link that is too small, or on its underlay; else 0.",
 }
 
 
@@ -103,9 +105,10 @@ def _links(links: Sequence[Link], fabric: Fabric) -> list[MetricRow]:
         risks = any(tree.leaves_bare(link) for tree in fabric.trees), lacks_detours(fabric, link)
         room = capacity(fabric.circuits, link)
         rates = bytes_per_second(room["mbps"]), bytes_per_second(room["reserved_mbps"])
+        mtu = found.needed_mtu if (found := fabric.mtu.shortfalls.get(link)) else 0
         return MetricRow(
             {"link": link.id, "a": name(link.a.dpid), "b": name(link.b.dpid)},
-            (fabric.links.is_alive(link), link in fabric.links.out_of_service, *risks, *rates),
+            (fabric.links.is_alive(link), link in fabric.links.out_of_service, *risks, *rates, mtu),
         )
 
     return [row(link) for link in links if link in fabric.links]

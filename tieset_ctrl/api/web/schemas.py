@@ -117,6 +117,7 @@ class StatusJson(ResponseBody):
     partitions: Count = _doc("More than one means that the network is split.")
     unprotected_links: Count = _doc("Tree links that the switches could not heal by themselves.")
     links_without_detours: Count = _doc("Tree links that survive their own failure, and no more.")
+    links_mtu_too_small: Count = _doc("Links that lose the hosts' largest frames. Only the leader knows.")
     hosts: Count
     circuits: Count
     circuits_short: Count = _doc("Those that are `partial` or `down`.")
@@ -141,6 +142,15 @@ class CapacityJson(ResponseBody):
     spare_mbps: Rate = _doc("What is left for new circuits and for restoration.")
 
 
+class MtuJson(ResponseBody):
+    hosts_mtu: Count = _doc("What the hosts are taken to have.")
+    fitting_mtu: Count = _doc("The hosts' MTU that the link would carry as it is.")
+    needed_mtu: Count = _doc(
+        "What to set on the link, or on a tunnel's underlay. Add 20 for VXLAN or Geneve over IPv6."
+    )
+    tunnel: str | None = _doc("Its type, if a switch's database shows that it is a tunnel.")
+
+
 class LinkJson(CapacityJson):
     id: LinkId = _doc("Its two ends, each a dpid in hex and a port. The same in every run.")
     a: EndJson
@@ -156,6 +166,7 @@ class LinkJson(CapacityJson):
     drain: Drain
     cost: float = Field(ge=0)
     flapping: bool = _doc("It failed often of late, so it is a last resort.")
+    mtu_too_small: MtuJson | None = _doc("Null unless it was seen to lose the hosts' largest frames.")
 
 
 class TieSetJson(ResponseBody):

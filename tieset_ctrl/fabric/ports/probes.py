@@ -81,8 +81,9 @@ class Prober:
             + _tlv(0, b""),
         )
 
-    def syn(self, probe: Probe, source: Mac, is_urgent: bool = False) -> bytes:
-        data = _frame(Header(SYN_MAC, source, ETH_TYPE_PROBE), self._token(ETH_TYPE_PROBE, probe))
+    def syn(self, probe: Probe, source: Mac, is_urgent: bool = False, size: int = 0) -> bytes:
+        payload = self._token(ETH_TYPE_PROBE, probe).ljust(size, b"\0")
+        data = _frame(Header(SYN_MAC, source, ETH_TYPE_PROBE), payload)
         return data[:_ADDRESS_BYTES] + _PRIORITY_TAG * is_urgent + data[_ADDRESS_BYTES:]
 
     def read(self, header: Header, data: bytes) -> Probe | None:

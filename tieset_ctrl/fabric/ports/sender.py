@@ -40,6 +40,11 @@ class ProbeSender:
         is_urgent = is_border or port.link in self._links.alive
         return SendFrame(*port.end, self._prober.syn(probe, source, is_urgent))
 
+    def padded_syn(self, port: Port, size: int) -> tuple[int, SendFrame]:
+        """For a trunk, with `size` bytes after its tag. Its nonce, which comes first, is not the port's."""
+        nonce = next(self._nonces)
+        return nonce, SendFrame(*port.end, self._prober.syn(Probe(port.end, nonce), port.mac, True, size))
+
     def _probe(self, port: Port) -> Probe:
         if not port.nonces:
             self.renew_nonce(port)

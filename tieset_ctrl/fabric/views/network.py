@@ -45,6 +45,7 @@ def status(fabric: Fabric) -> Json:
         "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, wanted[0])),
         "unprotected_links": len(bare),
         "links_without_detours": sum(lacks_detours(fabric, link) for link in working),
+        "links_mtu_too_small": len(known & fabric.mtu.shortfalls.keys()),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         **peering_views.counts(fabric),
         **port_views.counts(fabric),
@@ -194,6 +195,7 @@ def _link(fabric: Fabric, link: Link, all_have_detours: bool) -> Json:
         "drain": fabric.maintenance.progress(link),
         "cost": mesh.policy.costs[link],
         "flapping": link in mesh.policy.shunned_links,
+        "mtu_too_small": found._asdict() if (found := fabric.mtu.shortfalls.get(link)) else None,
         **circuit_views.capacity(fabric.circuits, link),
     }
 
