@@ -12,6 +12,7 @@ from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import machine_network
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.traffic import Traffic, broadcast, unicast
+from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.topology.generators import from_spec
 
 from .checks import assert_all_reach, bring_up, tables
@@ -44,7 +45,16 @@ def released_scripts(tmp_path, leave_out):
     return tmp_path
 
 
-def test_an_upgrade_repeats_no_frame_and_reaches_every_host(released_scripts, resources):
+def kept(controller):
+    """What an operator would miss."""
+    return (
+        {(host["mac"], host["dpid"], host["port"]) for host in controller.get("hosts")},
+        {link["id"] for link in controller.get("links") if link["drain"] == "drained"},
+        [[each[key] for key in ("name", "a", "b", "mbps", "state")] for each in controller.get("circuits")],
+    )
+
+
+def test_an_upgrade_repeats_no_frame_and_keeps_hosts_drains_circuits_and_history(released_scripts, resources):
     network = resources.enter_context(Network(from_spec("nsfnet")))
     hosts = list(network.hosts.values())
     # With a short hold before a revert, any move to a new home tree falls within the streams.
@@ -53,7 +63,16 @@ def test_an_upgrade_repeats_no_frame_and_reaches_every_host(released_scripts, re
     resources.callback(lambda: print(old.log.read_text()))
     resources.enter_context(old)
     bring_up(network, old)
-    before = tables(network)
+    ends = [network.add_host(dpid) for dpid in (1, 9)]
+    assert_all_reach(ends)  # so that their ports are known to face hosts
+    old.add_circuit("kept", *map(network.port_of, ends), 1)
+    drained = old.tree(network)[0]
+    old.request("PUT", f"links/{drained.id}/drain")
+    wait_for("the drain", lambda: old.get(f"links/{drained.id}")["drain"] == "drained")
+    old.wait_converged(network)
+    assert_all_reach(ends)
+    before, state, history = tables(network), kept(old), old.get("events")
+    assert [len(part) for part in state] == [len(hosts), 1, 1] and history
     streams = [unicast(*pair, 0.02) for pair in zip(hosts, hosts[5:] + hosts[:5], strict=True)]
     streams += [broadcast(source, hosts, 0.02) for source in hosts[::3]]
 
@@ -69,5 +88,9 @@ def test_an_upgrade_repeats_no_frame_and_reaches_every_host(released_scripts, re
     assert traffic.report.duplicates == 0
     assert tables(network) != before
     assert_all_reach(hosts)
+    assert_all_reach(ends)
+    assert kept(new) == state
+    events = {event["id"]: event for event in new.get("events")}
+    assert all(event.items() <= events[event["id"]].items() for event in history)
     new.verify()
     assert "Traceback" not in new.log.read_text()
