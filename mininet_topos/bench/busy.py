@@ -24,8 +24,8 @@ from tieset_ctrl.topology.generators import from_spec
 from tieset_ctrl.topology.model import Link
 
 STATIONS = (200, 2000)
-_RING = "ring,4"
-_ENDS = (1, 3)
+RING = "ring,4"
+ENDS = (1, 3)
 _STREAMS_EACH_WAY = 4
 _INTERVAL = 0.002
 _MOST_TIMES_IDLE, _MOST_MS_MORE = 2, 10
@@ -57,7 +57,7 @@ class Samples:
 def measure_busy(counts: Sequence[int], launcher: str, cuts: int) -> list[Figure]:
     # In rising order, so that no load inherits the cached flows of a greater one.
     samples = {count: Samples() for count in sorted({0, *counts})}
-    topology = from_spec(_RING)
+    topology = from_spec(RING)
     with under_tieset(topology, launcher) as (network, controller):
         for count, found in samples.items():
             with _stations(network, count) as stations:
@@ -68,20 +68,20 @@ def measure_busy(counts: Sequence[int], launcher: str, cuts: int) -> list[Figure
         tree = forwarding(network.links, bridges.wait_stable())
         for count, found in samples.items():
             with _stations(network, count):
-                _rstp_turn(network, bridges, _in_turn(network, tree, cuts), found)
+                _rstp_turn(network, bridges, links_in_turn(network, tree, cuts), found)
     return summarise_busy(samples)
 
 
 def summarise_busy(samples: dict[int, Samples]) -> list[Figure]:
     """`samples` is by the number of stations, and includes 0."""
-    bound = _MOST_TIMES_IDLE * median(samples[0].lost_ms(LinkChange.CUT, Contender.TIESET)) + _MOST_MS_MORE
+    idle = samples[0].lost_ms(LinkChange.CUT, Contender.TIESET)
     figures = []
     for count, found in samples.items():
         load = f"{count} stations" if count else "idle"
         for who in Contender:
             cut = figure(f"{load}: cut, {who.value} (ms lost)", found.lost_ms(LinkChange.CUT, who))
             if count and who is Contender.TIESET:
-                cut = replace(cut, target=f"median <= {bound:.1f}", met=cut.median <= round(bound, 1))
+                cut = held_against(cut, idle)
             figures.append(cut)
         for who, limit, doubled in (
             (Contender.TIESET, 0, found.duplicates(Contender.TIESET, Contender.FLOOR)),
@@ -97,10 +97,15 @@ def summarise_busy(samples: dict[int, Samples]) -> list[Figure]:
     return figures
 
 
+def held_against(cut: Figure, baseline: list[float]) -> Figure:
+    bound = _MOST_TIMES_IDLE * median(baseline) + _MOST_MS_MORE
+    return replace(cut, target=f"median <= {bound:.1f}", met=cut.median <= round(bound, 1))
+
+
 def _tieset_turn(network: Network, controller: Controller, cuts: int, found: Samples) -> None:
-    streams = _streams(network)
+    streams = busy_streams(network)
     cut_before: set[Link] = set(network.links)
-    for link in _in_turn(network, controller.tree(network), cuts):
+    for link in links_in_turn(network, controller.tree(network), cuts):
         if link in cut_before:
             # A third failure would count as flapping, and hold up the revert. A new controller counts anew.
             controller.stop()
@@ -118,7 +123,7 @@ def _tieset_turn(network: Network, controller: Controller, cuts: int, found: Sam
 
 
 def _rstp_turn(network: Network, bridges: RstpBridges, links: Iterable[Link], found: Samples) -> None:
-    streams = _streams(network)
+    streams = busy_streams(network)
     for link in links:
         renew_cache()
         found.cached_flows[Contender.RSTP].append(cached_flows())
@@ -128,21 +133,21 @@ def _rstp_turn(network: Network, bridges: RstpBridges, links: Iterable[Link], fo
 
 def _stations(network: Network, count: int) -> Stations:
     print(f"{count} stations", file=sys.stderr)
-    one, other = (network.hosts[dpid] for dpid in _ENDS)
+    one, other = (network.hosts[dpid] for dpid in ENDS)
     return Stations(one, other, count // 2)
 
 
-def _streams(network: Network) -> list[Stream]:
-    one, other = (network.hosts[dpid] for dpid in _ENDS)
+def busy_streams(network: Network) -> list[Stream]:
+    one, other = (network.hosts[dpid] for dpid in ENDS)
     ways = [(one, other), (other, one)] * _STREAMS_EACH_WAY
     return [*(separately_cached(*way, _INTERVAL) for way in ways), broadcast(one, network.hosts.values())]
 
 
-def _in_turn(network: Network, tree: Iterable[Link], cuts: int) -> Iterator[Link]:
+def links_in_turn(network: Network, tree: Iterable[Link], cuts: int) -> Iterator[Link]:
     """The links of the tree that the stations' traffic crosses."""
     tree = sorted(tree)
     spare = set(network.links).difference(tree)
     used = [
-        link for link in tree if not any(set(_ENDS) <= part for part in network.partitions({link, *spare}))
+        link for link in tree if not any(set(ENDS) <= part for part in network.partitions({link, *spare}))
     ]
     return islice(cycle(used), cuts)

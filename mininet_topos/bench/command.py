@@ -28,6 +28,7 @@ _SUITE_OF_OPTION = {
     "circuits": "circuits",
     "sizes": "scale",
     "stations": "busy",
+    "vlans": "vlans",
 }
 
 
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cuts",
         type=whole_number(1),
-        help=f"failures of each kind (default {_CUTS}; busy and edge: {_FEW_CUTS})",
+        help=f"failures of each kind (default {_CUTS}; busy, edge and vlans: {_FEW_CUTS})",
     )
     parser.add_argument("--seed", type=int, default=1, help="chooses the links (default 1)")
     parser.add_argument("--json", action="store_true", help="print every sample")
@@ -73,6 +74,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=whole_number(2, _MOST_STATIONS),
         help="busy: how many talk (default 200 2000)",
     )
+    parser.add_argument(
+        "--vlans", type=whole_number(1, 4000), help="vlans: how many, with five hosts each (default 1000)"
+    )
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -81,7 +85,7 @@ def execute(options: argparse.Namespace) -> int:
             raise UserError(f"--{option.replace('_', '-')} belongs to --suite {suite}")
     if options.no_detours and options.suite not in ("rstp", "scale"):
         raise UserError("--no-detours belongs to --suite rstp or scale")
-    options.cuts = options.cuts or (_FEW_CUTS if options.suite in ("busy", "edge") else _CUTS)
+    options.cuts = options.cuts or (_FEW_CUTS if options.suite in ("busy", "edge", "vlans") else _CUTS)
     return _SUITES[options.suite](options)
 
 
@@ -127,6 +131,14 @@ def _bench_edge(options: argparse.Namespace) -> int:
         from mininet_topos.bench.edge import measure_edge
 
         figures = measure_edge(options.launcher, options.cuts)
+    return _report(figures, options.json)
+
+
+def _bench_vlans(options: argparse.Namespace) -> int:
+    with in_lab():
+        from mininet_topos.bench.vlans import VLANS, measure_vlans
+
+        figures = measure_vlans(options.vlans or VLANS, options.launcher, options.cuts)
     return _report(figures, options.json)
 
 
@@ -189,6 +201,7 @@ _SUITES = {
     "rstp": _bench_rstp,
     "busy": _bench_busy,
     "edge": _bench_edge,
+    "vlans": _bench_vlans,
     "recovery": _bench_recovery,
     "circuits": _bench_circuits,
     "multi-domain": _bench_domains,

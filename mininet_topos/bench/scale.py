@@ -110,7 +110,7 @@ class _ScaleRun:
             self._add("idle CPU (% of a core)", [self._idle_percent()])
         self._fail(self.choose_links(cuts))
         if self._process.exists():
-            peak = self._peak_megabytes()
+            peak = self._controller.peak_megabytes()
             self._add("peak memory (MB)", [peak], f"< {_MOST_MEGABYTES}", peak < _MOST_MEGABYTES)
         return self._figures
 
@@ -207,9 +207,6 @@ class _ScaleRun:
         before = used()
         time.sleep(_IDLE_SECONDS)
         return 100 * (used() - before) / _IDLE_SECONDS
-
-    def _peak_megabytes(self) -> float:
-        return int((self._process / "status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
     def _add(
         self, measure: str, samples: Sequence[float], target: str | None = None, met: bool | None = None

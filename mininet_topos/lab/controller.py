@@ -144,6 +144,11 @@ class Controller:
     def pid(self) -> int:
         return self._process.pid
 
+    def peak_megabytes(self) -> float:
+        """Its largest resident size, without the API's process."""
+        status = Path("/proc", str(self.pid), "status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Freeze the process. Its connections stay open, and the switches are on their own."""

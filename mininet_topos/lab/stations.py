@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import socket
+import struct
 import threading
 import time
 from collections.abc import Iterable, Sequence
@@ -33,9 +34,12 @@ class Stations:
     Each announces itself by one broadcast, and then sends only unicast to its `partners` on the other side:
     all of them if there are at most 100, and otherwise as many as make 10,000 pairs.
     The block begins once every pair has had a frame.
+
+    The stations are dealt in turn into `groups`, and talk only within theirs. If `tagged`, each group is a
+    VLAN, from 1 up.
     """
 
-    def __init__(self, one: Host, other: Host, each: int) -> None:
+    def __init__(self, one: Host, other: Host, each: int, groups: int = 1, tagged: bool = False) -> None:
         if not 0 <= each <= _MOST_PAIRS:
             raise ValueError(f"a host takes 0 to {_MOST_PAIRS} stations, not {each}")
         self.partners = min(each, _MOST_PAIRS // max(each, 1))
@@ -43,16 +47,21 @@ class Stations:
             host: [bytes([2, side, 0, 0]) + number.to_bytes(2, "big") for number in range(each)]
             for side, host in enumerate((one, other), 1)
         }
+        self._groups, self._tagged = groups, tagged
         self._stopping = threading.Event()
 
     def __enter__(self) -> Stations:
         ones, others = self.macs.values()
-        announcements = [(_BROADCAST + a, _BROADCAST + b) for a, b in zip(ones, others, strict=True)]
+        tags = [struct.pack("!HH", 0x8100, 1 + n % self._groups) * self._tagged for n in range(len(ones))]
+        announcements = [
+            (_BROADCAST + a + tag, _BROADCAST + b + tag) for a, b, tag in zip(ones, others, tags, strict=True)
+        ]
         # Every station takes a turn before any has its next.
         talk = [
-            (others[number - shift] + ones[number], ones[number - shift] + others[number])
-            for shift in range(self.partners)
-            for number in range(len(ones))
+            (others[number - shift] + ones[number] + tag, ones[number - shift] + others[number] + tag)
+            for shift in range(0, self.partners * self._groups, self._groups)
+            for number, tag in enumerate(tags)
+            if number >= shift or self._groups == 1
         ]
         with ExitStack() as stack:
             sockets = [
@@ -80,7 +89,7 @@ class Stations:
         wait_for("every station to be learned", lambda: not self.unlearned(controller), 60, interval=0.5)
 
     def _send(self, sockets: Sequence[socket.socket], turns: Iterable[Sequence[bytes]], rate: int) -> None:
-        """Each turn has the two addresses of a frame for each socket."""
+        """Each turn has the two addresses of a frame, and any tag, for each socket."""
         remaining, due = iter(turns), time.monotonic()
         while not self._stopping.is_set() and (burst := list(islice(remaining, _BURST))):
             for turn in burst:

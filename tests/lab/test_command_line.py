@@ -109,6 +109,7 @@ def test_nothing_is_left_behind(lab, stop):
         ("demo torus", "unknown topology 'torus'"),
         ("demo ring,5000", "too large for the lab"),
         ("demo --bfd 0", "'0' is not a whole number from 1"),
+        ("bench --vlans 10", "belongs to --suite vlans"),
         ("bench --stations 200", "belongs to --suite busy"),
         ("bench --suite busy --stations 7", "takes even numbers"),
         ("bench --suite scale --power-cuts 0", "--power-cuts belongs to --suite rstp"),
