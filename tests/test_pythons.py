@@ -40,6 +40,7 @@ def pytest_generate_tests(metafunc):
 
 def test_every_floor_has_a_wheel_for_the_oldest_python(tmp_path):
     options = ("--dry-run", "--no-deps", "--only-binary=:all:", "--python-version", OLDEST)
+    options += ("--no-binary=ovs",)  # It comes only as source, and needs no compiler.
     with machine_network():
         said = run(sys.executable, "-m", "pip", "install", *options, "--target", tmp_path, *floors())
     assert len(said.partition("Would install")[2].split()) == len(list(floors()))

@@ -253,7 +253,7 @@ def _add_old_names(module: ModuleType) -> None:
         # A module that has become a package. `from package import submodule` also asks here first.
         if here in MOVED and not (new or name[0] == "_" or PathFinder.find_spec(name, module.__path__)):
             home = MOVED[here]
-            new = RENAMED.get(home, {}).get(name, name if hasattr(import_module(home), name) else None)
+            new = RENAMED.get(home, {}).get(name) or (name if hasattr(import_module(home), name) else None)
         if new is None:
             raise AttributeError(f"module {here!r} has no attribute {name!r}")
         elsewhere, _, new = new.rpartition(":")
