@@ -23,6 +23,7 @@ def test_a_circuit_is_added_shown_and_deleted(api):
     response = api.post("circuits", asked)
     assert (response.status, response.getheader("Location")) == (201, "/api/v1/circuits/acme")
     assert response.json["state"] in ("pending", "up")
+    api.wait_converged(api.network)  # it is up before it is protected
     circuit = api.wait_circuit("acme", "up")
     assert (circuit["a"], circuit["b"], circuit["mbps"]) == (asked["a"], {"dpid": S6, "port": 3}, 2.5)
     assert api.get("circuits") == [circuit]

@@ -76,10 +76,12 @@ def test_import_and_export_lose_nothing(opened, location, snapshot, tmp_path, ca
     running = opened(location)
     assert running.poll().term.snapshot == snapshot
     assert main(["state", "export", str(backup), "--state", location]) == 0
-    assert (
-        json.loads(backup.read_text()) == json.loads(EXPORT.read_text())
-        and backup.stat().st_mode & 0o077 == 0
-    )
+    # Format 2 says whether a link is in the home tree, and keys a wrap by its link too.
+    records = json.loads(EXPORT.read_text())["records"]
+    records["link"] = {key: link | {"home": False} for key, link in records["link"].items()}
+    records["wrap"] = {f"{label}/{wrap['link']}": wrap for label, wrap in records["wrap"].items()}
+    assert json.loads(backup.read_text()) == {"tieset_state": 2, "records": records}
+    assert backup.stat().st_mode & 0o077 == 0
     capsys.readouterr()
     assert main(["state", "import", str(backup), "--state", location, "--force"]) == 2
     assert "another controller is using" in capsys.readouterr().err
