@@ -214,6 +214,22 @@ def test_either_switch_of_a_bond_may_lose_its_legs_or_die():
     model.assert_served()
 
 
+@pytest.mark.parametrize("dead", [1, 2, 3, 4])
+def test_a_bond_does_not_wait_for_a_dead_switch_to_seem_stalled(dead):
+    other = dead % 4 + 1
+    model = BondModel(ring(4), legs=(End(dead, 10), End(other, 10))).start()
+    for up in (False, True):  # so that the switch that will die is designated
+        model.set_up(model.legs[1], up)
+        model.converge()
+    model.assert_served()
+    model.switches[dead].stalled = True
+    model.set_up(model.legs[0], False)
+    model.cut(*(link for link in model.cables if dead in (link.a.dpid, link.b.dpid)))
+    model.run(0.2)
+    living = [mac for mac, segment in model.hosts.items() if segment.ends[0].dpid != dead]
+    assert [model.copies(mac, SERVER)[SERVER] for mac in living] == [1, 1, 1]
+
+
 def test_a_restart_changes_nothing_for_a_bond():
     model = BondModel(ring(4)).start()
     model.assert_served()

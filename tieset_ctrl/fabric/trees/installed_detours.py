@@ -8,7 +8,7 @@ hops may turn on it, the bypass is *disarmed*: its first hop is taken away.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Set
 
 from tieset_ctrl.fabric.core.snapshot import DetoursSnapshot
 from tieset_ctrl.fabric.core.switch import Switch
@@ -23,13 +23,14 @@ from tieset_ctrl.topology.model import Dpid, Link
 class InstalledDetours(dict[Link, Detours]):
     """Owns each tree link's detours, and the changes to them that have yet to be sent."""
 
-    def __init__(self, switches: Switches, labels: Labels) -> None:
+    def __init__(self, switches: Switches, labels: Labels, will_answer: Callable[[Dpid], bool]) -> None:
         super().__init__()
         self.disarmed: set[Link] = set()
         self.unsent: dict[Dpid, dict[Labelled, bool]] = defaultdict(dict)  # → whether to put it, or drop it
         self.revision = 0
         self._switches = switches
         self._labels = labels
+        self._will_answer = will_answer
         self._in_doubt: list[Detours] = []  # disarmed or withdrawn, but a bypass may still carry frames
 
     def replace(self, link: Link, new: Detours | None) -> None:
@@ -94,7 +95,7 @@ class InstalledDetours(dict[Link, Detours]):
         stand_ins: dict[Link, Path] = {}
         for detours in list(self._in_doubt):
             left = {dpid for dpid, fact in detours.first_hops if self._may_linger(detours, dpid, fact)}
-            if left and all(map(self._switches.is_responsive, left)):
+            if left and all(map(self._will_answer, left)):
                 relied_on |= detours.relies_on
             elif left and (found := self._stand_ins(detours)):
                 stand_ins |= found

@@ -26,7 +26,7 @@ class Tree:
     def __init__(self, index: int, context: Context, stopwatch: Callable[[], float] | None) -> None:
         settings, _, event_log, switches, labels, links, ports, _ = context
         self.index = index
-        self.detours = InstalledDetours(switches, labels)
+        self.detours = InstalledDetours(switches, labels, self._will_answer)
         self.commit = Commit(switches, index, self.detours)
         self.protection = Protection(switches, links, labels, event_log, index)
         self.reporter = SwapReporter(event_log, links, self.commit, stopwatch, index)
@@ -140,10 +140,9 @@ class Tree:
         return now < waiting_until
 
     def _has_an_end_up(self, link: Link) -> bool:
-        """A switch that has lost all its links is taken for dead, and reports nothing."""
-        return any(
-            self._ports[end].up
-            and self._switches.is_responsive(end.dpid)
-            and not self._links.alive.isdisjoint(self._ports.links_of(end.dpid))
-            for end in link
-        )
+        return any(self._ports[end].up and self._will_answer(end.dpid) for end in link)
+
+    def _will_answer(self, dpid: Dpid) -> bool:
+        """A switch that has lost all its links is taken for dead, before its silence shows it."""
+        has_link = not self._links.alive.isdisjoint(self._ports.links_of(dpid))
+        return has_link and self._switches.is_responsive(dpid)
