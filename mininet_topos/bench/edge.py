@@ -20,6 +20,7 @@ from mininet_topos.lab.rstp import RstpBridges
 from mininet_topos.lab.servers import Server
 from mininet_topos.lab.traffic import Traffic, broadcast, unicast
 from tieset_ctrl.topology.generators import from_spec
+from tieset_ctrl.topology.model import End
 
 _TIESET, _RSTP = "tieset", "RSTP"
 _QUIET_SECONDS = 0.4
@@ -76,11 +77,21 @@ def _returning_carrier(ring: Ring, trials: int) -> Iterator[Sample]:
 
 def _split_bond(ring: Ring, trials: int) -> Iterator[Sample]:
     server = Server(ring.network, (2, 4), lacp=True)
-    for leg in islice(cycle(server.legs), trials):
+    server.wait_negotiated()
+
+    def rejoin(leg: End) -> None:
+        server.repair(leg)
         server.wait_negotiated()
-        for event, act in (("fails", server.fail), ("returns", server.repair)):
+
+    for leg in islice(cycle(server.legs), trials):
+        for event, act in (("fails", server.fail), ("returns", rejoin)):
             measure = f"LACP on two switches: a leg {event} (ms lost)"
             yield _leg_trial(ring, server, partial(act, leg), measure, 200)
+    for leg in islice(cycle(server.legs), trials):
+        measure = "LACP on two switches: a switch dies (ms lost)"
+        yield _leg_trial(ring, server, partial(ring.network.power_off, leg.dpid), measure, 200)
+        ring.network.power_on(leg.dpid)
+        server.wait_negotiated()
 
 
 CASES = [
@@ -95,6 +106,7 @@ def _leg_trial(ring: Ring, server: Server, disturb: Callable[[], object], measur
     client = ring.network.hosts[1]
     ways = (client, server.host), (server.host, client)
     streams = [*(unicast(*way) for way in ways), *(broadcast(source, [to]) for source, to in ways)]
+    streams += [unicast(server.host, client, 0.005) for _ in range(6)]  # so that a hash uses each leg
     ring.settle()
     with Traffic(streams) as traffic:
         disturb()

@@ -18,7 +18,7 @@ from mininet_topos.lab.waiting import wait_for
 from mininet_topos.topo import HostPort, SwitchPort, datapath, host_name, host_options, switch_name
 from tieset_ctrl.topology.model import Dpid, End
 
-_LACP = ("lacp=active", "other_config:lacp-time=fast")
+LACP = ("lacp=active", "other_config:lacp-time=fast")
 
 
 class Server:
@@ -54,7 +54,7 @@ class Server:
             self.host = network.hosts[number] = Host(node)
             self._bond_in_linux(members, lacp)
         else:
-            mode = (*_LACP, "bond_mode=balance-tcp") if lacp else (f"other_config:bond-primary={members[0]}",)
+            mode = (*LACP, "bond_mode=balance-tcp") if lacp else (f"other_config:bond-primary={members[0]}",)
             vsctl("add-bond", node.name, self._bond, *members, *mode)
             self.host = network.add_host(node.name)
         vsctl(*(self._lacp_ports(number) if lacp else self._plain_ports()))
@@ -98,7 +98,7 @@ class Server:
         words: list[str] = []
         for leg in self.legs:
             words += ["--", "add-port", switch_name(leg.dpid), interface(leg)]
-            words += ["other_config:rstp-port-admin-edge=true", *_numbered(leg)]
+            words += ["other_config:rstp-port-admin-edge=true", *numbered(leg)]
         return words
 
     def _lacp_ports(self, number: int) -> list[str]:
@@ -108,15 +108,15 @@ class Server:
         for dpid, group in groupby(sorted(self.legs), lambda leg: leg.dpid):
             legs, bridge = list(group), switch_name(dpid)
             add = ["add-bond", bridge, f"{bridge}-{self._bond}"] if len(legs) > 1 else ["add-port", bridge]
-            words += ["--", *add, *map(interface, legs), *_LACP, "bond_mode=balance-tcp"]
+            words += ["--", *add, *map(interface, legs), *LACP, "bond_mode=balance-tcp"]
             words += ["other_config:lacp-system-id=02:00:00:00:ff:01"] if is_split else []
             for leg in legs:
-                words += _numbered(leg)
+                words += numbered(leg)
                 if is_split:
                     words += [f"other_config:lacp-aggregation-key={number}"]
                     words += [f"other_config:lacp-port-id={1 + list(self.legs).index(leg)}"]
         return words
 
 
-def _numbered(leg: End) -> list[str]:
+def numbered(leg: End) -> list[str]:
     return ["--", "set", "Interface", interface(leg), f"ofport_request={leg.port}"]

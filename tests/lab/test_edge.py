@@ -9,10 +9,15 @@ from functools import partial
 import pytest
 
 from mininet_topos.lab.announcements import announce, trial_of_carrier, trial_of_move, virtual_mac
-from mininet_topos.lab.servers import Server
+from mininet_topos.lab.network import Network, interface
+from mininet_topos.lab.openvswitch import vsctl
+from mininet_topos.lab.servers import LACP, Server, numbered
 from mininet_topos.lab.traffic import Traffic, broadcast, unicast
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.topology.generators import from_spec
+from tieset_ctrl.topology.model import End, Link
 
+from .checks import bring_up
 from .frames import BROADCAST, PLAIN, Tap, frame
 
 IPV4 = 0x0800
@@ -92,21 +97,61 @@ def test_addresses_move_and_ports_forward_at_once_but_make_no_loop(start):
     )
     h1, h2, h3, h4 = network.hosts.values()
     settle = partial(controller.wait_converged, network)
+    h4.run("ip", "link", "set", h4.interface, "address", "02:00:00:00:00:44")  # only `edge` can let it in
     announce(h2, VIRTUAL_MAC)
     wait_placed(controller, VIRTUAL_MAC, network.port_of(h2))
-    for new in (h4, h2):
+
+    def move(new):
         assert trial_of_move(h1, new, VIRTUAL_MAC, INTERVAL).duplicates == 0
         wait_placed(controller, VIRTUAL_MAC, network.port_of(new))
 
-    h4.run("ip", "link", "set", h4.interface, "address", "02:00:00:00:00:44")  # only `edge` can let it in
-    for client in (h1, h4):
+    def request(client):
         _, got = trial_of_carrier(client, [h2, h3], settle, retry=0.5)
         assert [each.count(0) for each in got] == [1, 1]
 
-    with Traffic([broadcast(h1, [h2, h3, h4], 0.002)]) as traffic:
-        network.add_cable(2, 4)
-        wait_for("a blocked port", lambda: controller.events("loop"))
-        settle()
+    cut, restart_it, repair = trunk_and_controller_events(network, controller)
+    with Traffic([broadcast(h3, [h2])]) as traffic:
+        for deed in (cut, partial(move, h4), partial(request, h4), restart_it, settle):
+            deed()
+        for deed in (repair, partial(move, h2), partial(request, h1)):
+            deed()
+    assert traffic.report.duplicates == 0
+
+    def loop_is_broken(close_it):
+        mark = controller.last_event_id()
+        with Traffic([broadcast(h1, [h2, h3, h4])]) as traffic:
+            close_it()
+            wait_for("a blocked port", lambda: controller.events("loop", mark))
+            settle()
+            traffic.wait_flowing()
+        with Traffic([broadcast(h1, [h2, h3, h4])]) as traffic:
+            for _ in range(10):
+                traffic.wait_flowing()
+        assert traffic.report.duplicates == 0
+
+    loop_is_broken(partial(network.add_cable, 2, 4))
+    # The worst case: the cable carries nothing until both of its ports forward.
+    cable = Link.between(End(2, 4), End(4, 4))
+    network.silence(cable)
+    wait_for("the port to open", lambda: any(e["change"] == "unblocked" for e in controller.events("port")))
+    loop_is_broken(partial(network.repair, cable))
+    controller.verify()
+
+
+def test_parallel_links_in_a_bond_are_still_links(resources, start_controller):
+    network = resources.enter_context(Network(from_spec("grid,1,2")))
+    network.add_link(1, 2)
+    for ends in zip(*network.links, strict=True):
+        bridge, names = f"s{ends[0].dpid}", [interface(end) for end in ends]
+        vsctl(*(word for name in names for word in ("--", "del-port", name)))
+        numbers = (word for end in ends for word in numbered(end))
+        vsctl("add-bond", bridge, f"{bridge}-bond", *names, *LACP, *numbers)
+    bring_up(network, controller := start_controller())
+    assert sorted(controller.roles().values()) == ["cotree", "tree"]
+    h1, h2 = network.hosts.values()
+    with Traffic([unicast(h1, h2, INTERVAL), unicast(h2, h1, INTERVAL), broadcast(h1, [h2])]) as traffic:
+        for link in network.links:
+            after(traffic, network, controller, partial(network.cut, link), partial(network.repair, link))
     assert traffic.report.duplicates == 0
     controller.verify()
 
