@@ -252,6 +252,22 @@ class VlanModel(Model):
                     assert frame.tags in forms, f"leak: {source:x} with {tag} to {taker:x} with {frame.tags}"
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_port_with_every_vlan_tagged_is_never_in_vlan_0_as_it_opens_or_closes(seed):
+    model = VlanModel(ring(3), QUICK, seed)
+    for mac in model.hosts:
+        model.choose(mac, {})
+    mac = min(model.hosts)
+    model.settings[mac].clear()
+    model.choose(mac, ACCESS_10)
+    model.start()
+    for settings in [{"vlan_mode": "native-tagged", "tag": 20}, ACCESS_10] * 4:
+        model.choose(mac, settings)
+        model.run(0.05)
+        model.converge()
+        model.check()
+
+
 class AnyVlans(Anything):
     make_model = VlanModel
     # Hosts stay on their ports, and no port has more than its own host.

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 from tieset_ctrl.pipeline.entries import Change, Flow, Tables
 from tieset_ctrl.pipeline.facts import HostTable
+from tieset_ctrl.pipeline.layout import Table
 from tieset_ctrl.pipeline.render import host_flow, source_flows
 
 
@@ -30,12 +32,16 @@ def diff_hosts(old: HostTable, new: HostTable, by_source: bool) -> list[Change]:
 def in_batches(changes: Iterable[Change]) -> list[list[Change]]:
     """A switch may reorder within a batch, so a barrier must follow each.
 
-    A flow is refused before its group or meter exists, and is deleted with it.
+    A flow is refused before its group or meter exists, and is deleted with it. In the VLANs' tables, a flow
+    for any VLAN would let through those that it is not for, were it ever there without its exceptions.
     """
-    before: list[Change] = []
-    flows: list[Change] = []
-    after: list[Change] = []
+    batches: dict[tuple[int, int], list[Change]] = defaultdict(list)
     for change in changes:
-        batch = flows if type(change.entry) is Flow else after if change.verb == "delete" else before
-        batch.append(change)
-    return [batch for batch in (before, flows, after) if batch]
+        entry, side = change.entry, 1 if change.verb == "delete" else -1
+        if not isinstance(entry, Flow):
+            batches[2 * side, 0].append(change)
+        elif entry.table in (Table.INGRESS, Table.SCREEN):
+            batches[side, side * entry.priority].append(change)  # the highest comes first, and goes last
+        else:
+            batches[0, 0].append(change)
+    return [batches[turn] for turn in sorted(batches)]
