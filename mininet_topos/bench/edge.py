@@ -24,6 +24,8 @@ from tieset_ctrl.topology.model import End
 
 _TIESET, _RSTP = "tieset", "RSTP"
 _QUIET_SECONDS = 0.4
+#: A learning bridge learns again from its cached flows' counters, which could undo a move that came sooner.
+_RELEARNING_SECONDS = 1.2
 
 
 class Ring(NamedTuple):
@@ -61,7 +63,7 @@ def _moving_address(ring: Ring, trials: int) -> Iterator[Sample]:
     # A new one each time, since a learning bridge is slow to learn from a flow that it has cached.
     for mac in map(virtual_mac, range(1, trials + 1)):
         announce(hosts[2], mac)
-        time.sleep(_QUIET_SECONDS)
+        time.sleep(_RELEARNING_SECONDS)
         report = trial_of_move(hosts[1], hosts[4], mac)
         yield Sample("an address moves (ms lost)", report.unicast_lost_ms, 50, report.duplicates)
 
