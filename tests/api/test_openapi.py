@@ -72,6 +72,7 @@ def test_the_document_names_every_property_that_is_given(api):
         "TieSet": api.get("tiesets"),
         "Switch": api.get("switches"),
         "Traffic": api.get("traffic"),
+        "Doctor": [api.get("doctor")],
         "Host": api.get("hosts"),
         "PortDetail": api.get("ports"),
         "Circuit": circuits,

@@ -19,7 +19,7 @@ def campus(server):
     for dpid, settings in SETTINGS.items():
         # An emulated switch's host port is its eth3. A database has each name once, so each has its own.
         database[dpid].vsctl(
-            f'add-br s{dpid} -- set Bridge s{dpid} datapath_id="{dpid:016x}" '
+            f'add-br s{dpid} -- set Bridge s{dpid} datapath_id="{dpid:016x}" fail_mode=secure '
             f"-- --id=@i create Interface name=eth3 ofport=3 "
             f'-- --id=@p create Port name="{TUNNEL if dpid == 3 else "eth3"}" interfaces=@i {settings} '
             f"-- add Bridge s{dpid} ports @p"

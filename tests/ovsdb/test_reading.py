@@ -18,7 +18,7 @@ def test_a_bridge_is_read_and_followed_and_nothing_is_written(server, reader):
     )
     before, fabric = local.file.read_bytes(), reader()
     member = Interface("b", "bond", "", None, "dot1q-tunnel", None, (20, 30), "balance-tcp")
-    assert fabric.read(1) == Bridge(
+    assert fabric.read(1)._replace(setup=None) == Bridge(
         "s1",
         {
             1: Interface("p1", "p1", tag=10),
@@ -139,3 +139,17 @@ def test_the_first_database_to_claim_a_switch_keeps_it(server, reader):
     assert fabric.complaints[1:] == [
         f"s1 now takes its VLANs from the database at {second.remote}, not {first.remote}"
     ]
+
+
+def test_hidden_flows_come_of_what_is_dialled_over_ipv4(server, reader):
+    """This server dials no manager, and has no ovs-vswitchd to dial a controller."""
+    local, fabric = server().add_bridge(1), reader()
+    for change, target in [
+        ("set-controller s1 ssl:[2001:db8::1]:6653 ptcp:6654 -- set-manager tcp:127.0.0.1:6640", None),
+        ("set-controller s1 tcp:127.0.0.1:6653", "tcp:127.0.0.1:6653"),
+        ("set Controller s1 connection_mode=out-of-band", None),
+        ("set-manager ssl:192.0.2.1:6640", "ssl:192.0.2.1:6640"),
+        ("set Bridge s1 other_config:disable-in-band=true", None),
+    ]:
+        local.vsctl(change)
+        assert fabric.read(1).setup.in_band_target == target

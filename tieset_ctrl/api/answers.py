@@ -86,7 +86,7 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "health": lambda fabric: {"status": "ok"},
 }
 
-_LEADERS_ONLY = {"peers", "ports", "vlans", "traffic", "wiring", "tables"}  # they are not stored
+_LEADERS_ONLY = {"doctor", "peers", "ports", "vlans", "traffic", "wiring", "tables"}  # they are not stored
 
 _CHANGES: dict[str, Callable[..., object]] = {
     "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),

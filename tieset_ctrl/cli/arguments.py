@@ -32,6 +32,7 @@ COMMANDS = {
     "drain": "take a link or a switch out of service, losing no traffic",
     "undrain": "put a link or a switch back into service",
     "forget": "forget a link or a switch that has gone for good",
+    "doctor": "check the switches' setup, and print the commands that mend it",
     "verify": "check the tables that the switches hold",
     "state": "export the stored state, or import it",
     "plan": "show a topology file's tree, tie-sets and weak points",

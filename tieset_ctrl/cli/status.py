@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Iterator
 
 from tieset_ctrl.cli.client import ApiClient
+from tieset_ctrl.cli.doctor import print_briefly, with_severity
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options
@@ -25,7 +26,8 @@ def execute(options: argparse.Namespace) -> int:
     if options.json:
         print_json(status)
     else:
-        say(_headline(status, faults))
+        report = client.get("doctor") if status["role"] == "leader" else {"findings": []}
+        say(_headline(status, faults, len(with_severity(report, "fault"))))
         several = status["trees"] > 1
         counts = [("switches", "switch"), ("links", "link"), ("tiesets", "tie-set"), ("hosts", "host")]
         if several:
@@ -48,6 +50,7 @@ def execute(options: argparse.Namespace) -> int:
         if survival := _survival(status, network):
             say(survival)
         print_sections(client, status, network)
+        print_briefly(report)
     return Exit.TROUBLE if faults else Exit.OK
 
 
@@ -79,11 +82,13 @@ def _faults(status: Json, network: Inventory) -> Iterator[str]:
         yield f"{counted(status['circuits_short'], 'circuit')} short"
 
 
-def _headline(status: Json, faults: list[str]) -> str:
+def _headline(status: Json, faults: list[str], setup_faults: int) -> str:
     count = status["unprotected_links"]
     risk = f"{counted(count, 'link')} unprotected" if count else "every link in use is protected"
+    if setup_faults:
+        risk += f"; {counted(setup_faults, 'fault')} in the setup"
     if not faults:
-        return f"{'AT RISK' if count else 'OK'}: nothing has failed; {risk}"
+        return f"{'AT RISK' if count or setup_faults else 'OK'}: nothing has failed; {risk}"
     if not status["switches"]:
         return f"EMPTY: {', '.join(faults)}"
     return f"{'SPLIT' if status['partitions'] > 1 else 'DEGRADED'}: {', '.join(faults)}; {risk}"

@@ -9,7 +9,6 @@ from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.inventory import Inventory, Json, ends
 from tieset_ctrl.cli.output import Row, local_time, print_section
 from tieset_ctrl.cli.trees import about_link
-from tieset_ctrl.events import EventMtu
 from tieset_ctrl.planning.wording import listed
 from tieset_ctrl.topology.model import format_dpid, parse_link
 
@@ -27,7 +26,6 @@ def print_sections(client: ApiClient, status: Json, network: Inventory) -> None:
     print_section("Borders down", _dead_borders(network, peers), "tieset peers")
     print_section("Peers out of touch", _out_of_touch(peers), "tieset peers")
     print_section("Circuits short", _short(client, status), "tieset circuits")
-    print_section("MTU too small", _too_small(network), "tieset links --json")
     print_section("At risk", _at_risk(client, network), "tieset links")
     print_section("Drained", list(_drained(network)), "tieset links")
     print_section("Worth a look", list(_oddities(network)), "tieset events")
@@ -132,14 +130,6 @@ def _short(client: ApiClient, status: Json) -> list[Row]:
 
     circuits = client.get("circuits") if status["circuits_short"] else []
     return [row(circuit) for circuit in circuits if circuit["state"] in SHORT]
-
-
-def _too_small(network: Inventory) -> list[Row]:
-    return [
-        (network.link_name(link["id"]), EventMtu(**found).advice)
-        for link in network.links.values()
-        if (found := link.get("mtu_too_small"))
-    ]
 
 
 def _at_risk(client: ApiClient, network: Inventory) -> list[Row]:

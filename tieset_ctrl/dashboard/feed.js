@@ -61,16 +61,17 @@ export class Feed {
     this.#outdated = false;
     const status = await get("status");
     if (!outdated && JSON.stringify(status) === JSON.stringify(this.#snapshot?.status)) return;
-    const [links, switches, tiesets, access, circuits, peers, vlans, closed, events] = await Promise.all([
+    const [links, switches, tiesets, access, circuits, peers, vlans, closed, doctor, events] = await Promise.all([
       ...["links", "switches", "tiesets", "access"].map(get),
       status.circuits ? get("circuits") : [],
       status.peers && !isStandby(status) ? get("peers") : [],
       status.vlans ? get("vlans") : [],
       status.closed_ports ? get("ports?role=host&blocked=true") : [],
+      isStandby(status) ? { findings: [] } : get("doctor"),
       this.#readEvents(status),
     ]);
     const mayChange = access.may_change && !isStandby(status);
-    this.#snapshot = { status, links, switches, tiesets, circuits, peers, vlans, closed, events, mayChange };
+    this.#snapshot = { status, links, switches, tiesets, circuits, peers, vlans, closed, doctor, events, mayChange };
     this.#readAt = Date.now();
   }
 

@@ -7,6 +7,7 @@ import { circuitPanel } from "./circuit-panel.js";
 import { byId, onPress, update } from "./dom.js";
 import { eventPanel } from "./event-panel.js";
 import { Feed } from "./feed.js";
+import { showFindings } from "./findings.js";
 import { linkPanel, tiesetPanel } from "./link-panel.js";
 import { Load } from "./load.js";
 import { Maintenance } from "./maintenance.js";
@@ -72,6 +73,7 @@ const feed = new Feed({
     showAccess(next.mayChange);
     showLive(next);
     showSituation(next);
+    showFindings(next);
     draw();
     if (isFirst) map.reveal();
     if (next.circuits.has(justAdded)) {

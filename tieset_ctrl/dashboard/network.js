@@ -32,6 +32,7 @@ export class Network {
       status,
       tree,
       mayChange,
+      findings: reading.doctor.findings,
       events: mergedAcrossTrees(events),
       hasSeveralTrees: status.trees > 1,
     });

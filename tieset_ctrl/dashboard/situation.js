@@ -2,6 +2,7 @@
 
 import { CIRCUIT_STATES, circuitReference, peerReference, share } from "./circuit-words.js";
 import { byId, html, icon, update } from "./dom.js";
+import { withSeverity } from "./findings.js";
 import { isStandby, haTrouble } from "./ha-status.js";
 import {
   clock,
@@ -26,6 +27,7 @@ const circuits = (count) => `${counted(count, "circuit")} ${are(count)}`;
 const borders = (count) => `${counted(count, "border link")} ${are(count)}`;
 const peers = (count) => `${counted(count, "peer")} ${are(count)}`;
 const controller = ({ status }) => (isStandby(status) ? "this standby" : "the controller");
+const setupFaults = ({ length }) => `The switches' setup has ${counted(length, "fault")}.`;
 const ids = (list) => list.map((link) => link.id);
 const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, content));
 
@@ -50,7 +52,7 @@ function verdictOnNetwork(network) {
 }
 
 function verdictOnLinks(network, found) {
-  const { down, drained, unprotected, absent, resting, deadBorders, silent, closed, unread } = found;
+  const { down, drained, unprotected, absent, resting, deadBorders, silent, closed, unread, setup } = found;
   if (network.switches.size === 0) return ["unknown", "Waiting for the first switch."];
   const atRisk = unprotected.length ? ` ${links(unprotected.length)} unprotected.` : "";
   if (network.cutOff.size) return ["bad", `The network is split: ${switches(network.cutOff.size)} cut off.`];
@@ -65,6 +67,7 @@ function verdictOnLinks(network, found) {
   if (deadBorders.length) return ["warning", `${borders(deadBorders.length)} down.${atRisk}`];
   if (silent.length) return ["warning", `${peers(silent.length)} out of touch.${atRisk}`];
   if (unprotected.length) return ["warning", UNBROKEN + atRisk];
+  if (setup.length) return ["warning", setupFaults(setup)];
   if (resting.length) return ["good", `${UNBROKEN} ${switches(resting.length)} drained.`];
   if (drained.length) return ["good", `${UNBROKEN} ${links(drained.length)} drained.`];
   return ["good", network.links.size ? "Every link is up and protected." : "No link has been found yet."];
@@ -103,6 +106,7 @@ function findFaults(network) {
     silent: [...network.peers.values()].filter((peer) => peer.state === "silent" || peer.error),
     closed: network.closedPorts,
     unread: all.filter((each) => each.database === "lost").map((each) => each.dpid),
+    setup: withSeverity(network, "fault"),
     resting: all.filter((each) => each.drain),
     blocked: all
       .filter((each) => each.ports.some((port) => port.role === "blocked"))
@@ -205,7 +209,7 @@ function answerTo(network, link) {
   return line("stand-in", "Opened ", openedList(network, outage.parts), ` in place of ${name}. `, replay);
 }
 
-function whatIsAtRisk(network, { unprotected, absent, short, bare }) {
+function whatIsAtRisk(network, { unprotected, absent, short, bare, setup }) {
   const bridges = ids(unprotected.filter((link) => !network.hasWayRound(link)));
   const unwrapped = ids(unprotected.filter((link) => network.hasWayRound(link)));
   const { trees, trees_needed: needed } = network.status;
@@ -214,6 +218,7 @@ function whatIsAtRisk(network, { unprotected, absent, short, bare }) {
     list.length && line(mark, claim, linkList(network, list, MOST_NAMED), ".");
   return [
     ...shortages(network, short),
+    setup.length && line("unprotected", setupFaults(setup), " See Setup."),
     risk(
       "unprotected",
       bridges,

@@ -18,6 +18,8 @@ from tieset_ctrl.fabric.core.part import Bus, Part, Reconfigured, Restored, Sent
 from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.core.snapshot import Snapshot, Target
 from tieset_ctrl.fabric.databases.databases import Databases
+from tieset_ctrl.fabric.doctor.doctor import Doctor
+from tieset_ctrl.fabric.doctor.evidence import Evidence
 from tieset_ctrl.fabric.edge.designation import Designation
 from tieset_ctrl.fabric.edge.lags import Lags
 from tieset_ctrl.fabric.edge.vlans import Vlans
@@ -101,6 +103,7 @@ class Fabric:
         self.detours = add(DetourPlanner(context, trees, self.planner))
         add(Audits(context))
         self.mtu = add(Mtu(context, prober, self.databases, vlans))
+        self.doctor = Doctor(context, add(Evidence(context, prober)), vlans, self.mtu)
 
         self.mesh = trees.mesh
         for part in self.parts:

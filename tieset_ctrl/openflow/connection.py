@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from tieset_ctrl.fabric.core.protocol import Dialled
 from tieset_ctrl.openflow.framework import HEADER, controller, handler, ofp_event, parser
 from tieset_ctrl.openflow.structures import Malformed
 from tieset_ctrl.openflow.tls import Tunnel
@@ -36,6 +37,14 @@ class Connection(controller.Datapath):  # type: ignore[misc]
     @property
     def host(self) -> str:
         return str(self.address[0])
+
+    @property
+    def dialled(self) -> Dialled | None:
+        try:
+            own = str(self.socket.getsockname()[0]).removeprefix("::ffff:")
+        except OSError:
+            return None
+        return Dialled("ssl" if self._tunnel else "tcp", own, self.host)
 
     @property
     def is_shared(self) -> bool:

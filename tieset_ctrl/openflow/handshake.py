@@ -18,6 +18,10 @@ class Unusable(Exception):
     """Its text goes on from "a switch at ADDRESS"."""
 
 
+class WrongVersion(Unusable):
+    pass
+
+
 def check_opening(connection: Connection) -> None:
     """Judged by the header alone: the length that some other protocol seems to give may never come."""
     opening = connection.unread
@@ -33,7 +37,7 @@ def step(connection: Connection, version: int, kind: int, xid: int, body: bytes)
         offered = decode.offered_versions(version, body)
         if ofp.OFP_VERSION not in offered:
             connection.send(encode.wrong_version())
-            raise Unusable(f"speaks OpenFlow {', '.join(map(_name, sorted(offered)))}, and 1.3 is needed")
+            raise WrongVersion(f"speaks OpenFlow {', '.join(map(_name, sorted(offered)))}, and 1.3 is needed")
         connection.tell_framework(ofp.OFP_VERSION, kind, xid, b"")
     elif kind == ofp.OFPT_ERROR:
         raise Unusable(f"refused the OpenFlow 1.3 handshake: {decode.error(body)}")

@@ -88,7 +88,8 @@ class Session:
 
         def answered(items: list[Item]) -> None:
             self.in_service, self._abilities = True, _abilities(items)
-            self._emit(protocol.Connected(self.dpid, self._abilities, self._ports(items), _tables(items)))
+            ports, dialled = self._ports(items), self.connection.dialled
+            self._emit(protocol.Connected(self.dpid, self._abilities, ports, _tables(items), dialled))
 
         # Ports come last, so that no port-status falls between their list and the start of service.
         self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered, _disconnect)
@@ -216,7 +217,12 @@ class Session:
         # BFD's verdict shows only in LIVE, but a switch that never sets that bit must not seem dead.
         self._reports_liveness |= any(port.live for port in ports)
         used = (port for port in ports if port.number != LOCAL_PORT or not port.down)  # most never come up
-        return [PortInfo(port.number, port.mac, self._is_up(port), port.mbps, port.name) for port in used]
+        return [
+            PortInfo(
+                port.number, port.mac, up := self._is_up(port), port.mbps, port.name, not (up or port.down)
+            )
+            for port in used
+        ]
 
     def _is_up(self, port: decode.PortDescription) -> bool:
         return not port.down and (port.live or not self._reports_liveness)

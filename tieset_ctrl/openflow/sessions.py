@@ -119,7 +119,7 @@ class Sessions:
             for message in connection.take_messages():
                 self._dispatch(session, *message)
         except handshake.Unusable as cause:
-            self._refuse(session, str(cause))
+            self._refuse(session, str(cause), isinstance(cause, handshake.WrongVersion))
         except struct.error:
             self._refuse(session, "sent a malformed message, and is disconnected")
         if connection.broken:
@@ -197,13 +197,14 @@ class Sessions:
             name = self._name(duplicate.dpid)
             self._refuse(duplicate, f"is refused: {name} at {holder.connection.host} has the same dpid")
 
-    def _refuse(self, session: Session, cause: str) -> None:
+    def _refuse(self, session: Session, cause: str, has_wrong_version: bool = False) -> None:
+        host = session.connection.host
         name = self._name(session.dpid) if self.by_dpid.get(session.dpid) is session else "a switch"
-        self._report(f"{name} at {session.connection.host} {cause}")
+        self._report(f"{name} at {host} {cause}", host if has_wrong_version else None)
         self._end(session)
 
-    def _report(self, refusal: str) -> None:
-        self._emit(protocol.Refused(self.refusals.record(refusal, time.monotonic())))
+    def _report(self, refusal: str, wrong_version_at: str | None = None) -> None:
+        self._emit(protocol.Refused(self.refusals.record(refusal, time.monotonic()), wrong_version_at))
 
     def _end(self, session: Session) -> None:
         if self._all.pop(session.connection, None) is None:

@@ -16,6 +16,7 @@ from ovs.jsonrpc import Message
 
 from tieset_ctrl.fabric.core.bridge import PINNED_ROLES, Bridge, Interface
 from tieset_ctrl.ovsdb.framing import MAX_BYTES, BadDatabase
+from tieset_ctrl.ovsdb.setup import bridge_setup, machine_setup
 from tieset_ctrl.pipeline.layout import MAX_SWITCHES
 from tieset_ctrl.topology.model import Dpid
 
@@ -31,9 +32,25 @@ def _set(atom: object, most: int | str = "unlimited") -> dict[str, Any]:
 
 _VLAN = {"type": "integer", "minInteger": 0, "maxInteger": 4095}
 _MAP = {**_set("string"), "value": "string"}
+_REMOTE = {"target": "string", "connection_mode": _set("string", 1)}
+# No column that a failure changes is read, so this thread never delays a recovery.
 # Looser than the real schema, so that a newer `vlan_mode` reaches the fabric, which closes that port.
 _COLUMNS: dict[str, dict[str, Any]] = {
-    "Bridge": {"name": "string", "datapath_id": _set("string", 1), "ports": _set("uuid")},
+    "Open_vSwitch": {"other_config": _MAP},
+    "Manager": _REMOTE,
+    "Controller": _REMOTE,
+    "Bridge": {
+        "name": "string",
+        "datapath_id": _set("string", 1),
+        "ports": _set("uuid"),
+        "controller": _set("uuid"),
+        "datapath_type": "string",
+        "fail_mode": _set("string", 1),
+        "protocols": _set("string"),
+        "stp_enable": "boolean",
+        "rstp_enable": "boolean",
+        "other_config": _MAP,
+    },
     "Port": {
         "name": "string",
         "interfaces": _set("uuid"),
@@ -50,6 +67,8 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "ofport": _set("integer", 1),
         "mtu": _set({"type": "integer", "minInteger": 0, "maxInteger": 1 << 32}, 1),
         "external_ids": _MAP,
+        "ofport_request": _set("integer", 1),
+        "bfd": _MAP,
         "other_config": _MAP,
     },
 }
@@ -127,18 +146,25 @@ class Replica(idl.Idl):  # type: ignore[misc]
         unidentified = []
         # Each is taken once, so that rows which share others cannot multiply them.
         ports, interfaces = dict(self._values["Port"]), dict(self._values["Interface"])
+        controllers = self._values["Controller"]
+        machine = machine_setup(self._values["Open_vSwitch"].values(), self._values["Manager"].values())
         for row in self._values["Bridge"].values():
             if not (text := _optional(row["datapath_id"])):
                 unidentified.append(row["name"])
             elif re.fullmatch("[0-9a-fA-F]{16}", text):
                 numbered = {
-                    number: _interface(port, interface)
+                    number: (port, interface)
                     for port in self._take(ports, row["ports"])
                     for interface in self._take(interfaces, port["interfaces"])
                     if (number := _optional(interface["ofport"]))
                     and (0 < number <= MAX_PORT or number == LOCAL)
                 }
-                found.setdefault(int(text, 16), Bridge(row["name"], numbered))
+                own = [controllers[uuid] for uuid in row["controller"] if uuid in controllers]
+                setup = bridge_setup(
+                    machine, row, own, {number: rows[1] for number, rows in numbered.items()}
+                )
+                described = {number: _interface(*rows) for number, rows in numbered.items()}
+                found.setdefault(int(text, 16), Bridge(row["name"], described, setup))
         return found, tuple(unidentified)
 
     def notify(self, event: str, row: Any, updates: Any = None) -> None:

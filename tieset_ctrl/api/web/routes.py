@@ -151,6 +151,7 @@ OPERATIONS = [
         Parameter("link", s.LinkTarget, "A link that fails.", repeats=True),
         Parameter("switch", s.DpidTarget, "A switch that fails.", repeats=True),
         name="what_if", errors={404: "One of them is not in the network."}),
+    _get("doctor", "doctor", s.DoctorJson, "Where the switches' setup is not what the promises assume"),
     _get("access", "access", s.AccessJson, "What this request's token allows", handle=access),
     _get("/healthz", "health", s.HealthJson, "Whether the controller's main loop answers", right=Right.NONE),
     _get("/readyz", "readiness", s.HealthJson, "Whether it has converged since it started", right=Right.NONE),

@@ -14,6 +14,7 @@ from tieset_ctrl import events
 from tieset_ctrl.circuits.model import MAX_KBPS, NAME, VLANS, Circuit, Endpoint, to_kbps, to_mbps
 from tieset_ctrl.config.values import MAX_PORT
 from tieset_ctrl.domains.model import DOMAIN_NAME
+from tieset_ctrl.fabric.doctor.findings import Check, Severity
 from tieset_ctrl.topology.model import End, Link, parse_end
 
 MAX_NUMBER = 2**53 - 1  # what JSON carries exactly
@@ -379,6 +380,21 @@ class WhatIfJson(ResponseBody):
     unprotected_links: list[LinkId] = _doc("Tree links that would be left with no way round.")
     circuits: list[CircuitLossJson] = _doc("Those that would lose a path or an end in this domain, by name.")
     lost_mbps: Rate = _doc("Of all those circuits together.")
+
+
+class FindingJson(ResponseBody):
+    severity: Severity = _doc("A `fault` breaks a promise. `unchecked` says what could not be checked.")
+    check: Check
+    dpid: DpidText | None = _doc("Null for a switch that was refused before it gave one.")
+    name: str | None
+    problem: str
+    command: str | None = _doc("For a shell on that switch. Null where no command would mend it.")
+
+
+class DoctorJson(ResponseBody):
+    switches: Count
+    switches_checked: Count = _doc("Those with no `unchecked` finding.")
+    findings: list[FindingJson] = _doc("Faults come first, then advice.")
 
 
 class AccessJson(ResponseBody):

@@ -38,9 +38,26 @@ class Interface(NamedTuple):
         return None
 
 
+class BridgeSetup(NamedTuple):
+    """The settings that the promises assume. Only the doctor reads them, and they are not stored."""
+
+    fail_mode: str | None = None
+    stp_enable: bool = False
+    rstp_enable: bool = False
+    protocols: tuple[str, ...] = ()  # none means the default, which has OpenFlow 1.3
+    datapath_type: str = ""
+    vlan_limit: str = "1"
+    has_controller: bool = False
+    in_band_target: str | None = None  # a controller or manager for which it has hidden flows
+    fixed_dpid: int | None = None  # from other_config
+    fixed_ports: frozenset[int] = frozenset()  # by ofport_request
+    bfd: Mapping[int, Mapping[str, str]] = {}  # of the ports where it is on
+
+
 class Bridge(NamedTuple):
     name: str
     interfaces: Mapping[int, Interface]  # by OpenFlow port number
+    setup: BridgeSetup | None = None
 
     @property
     def is_configured(self) -> bool:

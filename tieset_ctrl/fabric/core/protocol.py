@@ -16,6 +16,15 @@ class PortInfo(NamedTuple):
     up: bool
     mbps: float = 0  # 0 when the switch does not say
     name: str = ""  # its first 15 bytes
+    is_held_down: bool = False  # it has carrier but is not live, as when BFD gets no answer
+
+
+class Dialled(NamedTuple):
+    """How a switch reached us."""
+
+    method: str  # tcp or ssl
+    host: str  # our address
+    source: str  # its own
 
 
 @dataclass
@@ -26,6 +35,7 @@ class Connected:
     abilities: Abilities
     ports: list[PortInfo]
     tables: Tables
+    dialled: Dialled | None = None
 
 
 @dataclass
@@ -107,6 +117,7 @@ class Refused:
     """A connection that cannot be used, and why."""
 
     reason: str
+    wrong_version_at: str | None = None  # its address, if it does not offer OpenFlow 1.3
 
 
 Event: TypeAlias = (

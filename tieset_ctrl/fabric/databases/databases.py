@@ -124,6 +124,7 @@ class Databases(Feature):
         if bridge or dpid not in self.bridges:
             self._answered[dpid] = max(self._answered[dpid], message.asked)
         if bridge:
+            bridge = bridge._replace(setup=None)  # which is not stored
             self.revision += self.bridges.get(dpid) != bridge
             self.bridges[dpid] = bridge
             self.lost.discard(dpid)

@@ -44,6 +44,7 @@ class Mtu(Feature):
     def __init__(self, context: Context, prober: Prober, databases: Databases, vlans: Vlans) -> None:
         super().__init__(context)
         self.shortfalls: dict[Link, MtuShortfall] = {}
+        self.measured: set[Link] = set()  # against what the hosts need now
         self._prober = prober
         self._databases = databases
         self._vlans = vlans
@@ -71,6 +72,7 @@ class Mtu(Feature):
         self._measurements.pop(notice.link, None)
         self._due.set(notice.link, now + DELAY)
         if notice.link not in self._links:
+            self.measured.discard(notice.link)
             self.shortfalls.pop(notice.link, None)
 
     @handles(protocol.FrameIn)
@@ -104,6 +106,7 @@ class Mtu(Feature):
         if need != self._need:
             self._need = need
             self._measurements.clear()
+            self.measured.clear()
             for link in sorted(self._links):
                 self._due.set(link, now)
                 if need is None or not self._links.is_alive(link):
@@ -137,6 +140,7 @@ class Mtu(Feature):
 
     def _conclude(self, link: Link, now: float) -> None:
         search = self._measurements.pop(link).search
+        self.measured.add(link)
         if self._need and search.passed < search.wanted:
             found = self._need.shortfall(search.passed, map(self._databases.interface, link))
             if found != self.shortfalls.get(link):

@@ -100,6 +100,23 @@ def hosts(fabric: Fabric) -> list[Json]:
     return [{"mac": format_mac(mac), "vlan": vlan, **end_json(end)} for mac, vlan, end in places]
 
 
+def doctor(fabric: Fabric) -> Json:
+    shown = fabric.islands.shown_switches()
+    found = fabric.doctor.findings(shown)
+    return {
+        "switches": len(shown),
+        "switches_checked": len(shown - {each.dpid for each in found if each.severity == "unchecked"}),
+        "findings": [
+            each._asdict()
+            | {
+                "dpid": None if each.dpid is None else format_dpid(each.dpid),
+                "name": None if each.dpid is None else fabric.settings.name(each.dpid),
+            }
+            for each in found
+        ],
+    }
+
+
 def events(fabric: Fabric) -> list[Json]:
     return list(fabric.event_log.events.values())
 
