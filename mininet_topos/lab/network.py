@@ -239,8 +239,9 @@ class Network:
 
     def add_unmanaged_switch(self, *dpids: Dpid, passes_lldp: bool = False) -> str:
         """A learning switch with no spanning tree, cabled to each of `dpids`. Returns its name."""
-        name = f"u{next(self._unmanaged_numbers)}"
-        bridge = self.mininet.addSwitch(name, cls=OVSBridge, datapath=datapath())
+        name = f"u{(number := next(self._unmanaged_numbers))}"
+        # Mininet would give u1 the dpid of s1, and the database could then pass one for the other.
+        bridge = self.mininet.addSwitch(name, cls=OVSBridge, datapath=datapath(), dpid=f"ff{number:014x}")
         bridge.start([])
         vsctl("set", "Bridge", name, f"other_config:forward-bpdu={str(passes_lldp).lower()}")
         for dpid in dpids:
