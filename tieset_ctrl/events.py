@@ -36,6 +36,7 @@ __all__ = [
     "EventRejoin",
     "EventRepair",
     "EventRevert",
+    "EventStp",
     "EventSwitch",
     "EventUndrain",
     "SwapEvent",
@@ -299,6 +300,19 @@ class EventLoop(Event):
     SENTENCES: ClassVar = {"blocked": "!{port} is blocked: it would make a loop with {other_port}"}
     port: str | None = None
     other_port: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventStp(Event):
+    kind = "stp"
+    SENTENCES: ClassVar = {
+        "heard": "{port} hears a spanning-tree switch: with stp.root, its uplinks would fail over sooner",
+        "better_root": "!{port} hears of a better root bridge, {root}: raise that bridge's priority value",
+        "paused": "!no BPDUs are sent while {switch} does not answer, so uplinks fail over slowly",
+    }
+    port: str | None = None
+    switch: str | None = None
+    root: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

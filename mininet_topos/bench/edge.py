@@ -1,4 +1,4 @@
-"""Bonds, moving addresses and returning carriers, beside RSTP. See docs/operating/edge.md."""
+"""Bonds, moves, returning carriers and an older switch, beside RSTP. See docs/operating/edge.md."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from mininet_topos.bench.rival import best_rstp
 from mininet_topos.lab.announcements import announce, trial_of_carrier, trial_of_move, virtual_mac
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.network import Network
+from mininet_topos.lab.older_switches import OlderSwitch
 from mininet_topos.lab.rstp import RstpBridges
 from mininet_topos.lab.servers import Server
 from mininet_topos.lab.traffic import Traffic, broadcast, unicast
@@ -26,6 +27,7 @@ _TIESET, _RSTP = "tieset", "RSTP"
 _QUIET_SECONDS = 0.4
 #: A learning bridge learns again from its cached flows' counters, which could undo a move that came sooner.
 _RELEARNING_SECONDS = 1.2
+_RECENT_BACKUP_SECONDS = 4.5  # for which RSTP does not fail over to a port that has been a backup
 
 
 class Ring(NamedTuple):
@@ -96,15 +98,29 @@ def _split_bond(ring: Ring, trials: int) -> Iterator[Sample]:
         server.wait_negotiated()
 
 
+def _older_switch(ring: Ring, trials: int) -> Iterator[Sample]:
+    older = OlderSwitch(ring.network, 2, 4)
+    for _ in range(trials):
+        older.wait_for_roles("Root", "Alternate")
+        time.sleep(_RECENT_BACKUP_SECONDS)
+        uplink = older.wait_for_uplink()
+        for event, act in (("is cut", older.cut), ("returns", older.repair)):
+            measure = f"an RSTP switch: the uplink in use {event} (ms lost)"
+            yield _leg_trial(ring, older, partial(act, uplink), measure, 1000)
+
+
 CASES = [
     Case(_active_backup),
     Case(_moving_address),
     Case(_returning_carrier),
     Case(_split_bond, contenders=(_TIESET,)),  # RSTP has no bond across switches
+    Case(_older_switch, config={"stp": {"root": True}}),
 ]
 
 
-def _leg_trial(ring: Ring, server: Server, disturb: Callable[[], object], measure: str, limit: int) -> Sample:
+def _leg_trial(
+    ring: Ring, server: Server | OlderSwitch, disturb: Callable[[], object], measure: str, limit: int
+) -> Sample:
     client = ring.network.hosts[1]
     ways = (client, server.host), (server.host, client)
     streams = [*(unicast(*way) for way in ways), *(broadcast(source, [to]) for source, to in ways)]

@@ -520,6 +520,7 @@ class Model:
             [circuit_ends(circuit) for circuit in wiring["circuits"]],
             list(filter(self.fabric.detours.covers, self.fabric.mesh.links)),
             *screens_and_bonds(wiring),
+            self.fabric.stp.ends,
         )
         return list(verifier.verify(network, failures, deep))
 

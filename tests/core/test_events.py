@@ -35,6 +35,7 @@ VALUES = {
     "reserved_mbps": 0,
     "port": "s1p3",
     "other_port": "s3p3",
+    "root": "0/02:00:00:00:00:01",
     "limit": 4,
     "needed": 5,
     "entries": 2,

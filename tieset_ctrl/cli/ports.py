@@ -9,6 +9,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options, add_vlan
 from tieset_ctrl.cli.output import print_json, print_section, print_table
+from tieset_ctrl.cli.status_sections import stp_warnings
 from tieset_ctrl.pipeline.membership import VLANS
 
 MOST_RANGES = 6
@@ -29,6 +30,7 @@ def execute(options: argparse.Namespace) -> int:
     if options.json:
         print_json(ports)
         return Exit.OK
+    has_stp = any(port["stp"] for port in ports)
     rows = [
         (
             network.name(port["dpid"]),
@@ -38,15 +40,20 @@ def execute(options: argparse.Namespace) -> int:
             "-" if port["untagged_vlan"] is None else str(port["untagged_vlan"]),
             _tagged(port["tagged_vlans"]),
             _bond(port["bond"]),
+            *[_stp(port["stp"])] * has_stp,
         )
         for port in ports
     ]
-    print_table(
-        ("SWITCH", "PORT", "NAME", "ROLE", "UNTAGGED", "TAGGED", "BOND"), rows, "there is no such port"
-    )
+    heads = "SWITCH", "PORT", "NAME", "ROLE", "UNTAGGED", "TAGGED", "BOND", *["STP"] * has_stp
+    print_table(heads, rows, "there is no such port")
     reasons = [[port["why_blocked"]["text"]] for port in ports if port["why_blocked"]]
     print_section("Not forwarding", reasons, "tieset ports --json")
+    print_section("Spanning tree", stp_warnings(ports), "tieset ports --json")
     return Exit.OK
+
+
+def _stp(stp: Json | None) -> str:
+    return "-" if stp is None else str(stp["protocol"] or "heard")
 
 
 def _tagged(ranges: list[list[int]]) -> str:

@@ -28,6 +28,8 @@ def print_sections(client: ApiClient, status: Json, network: Inventory) -> None:
     print_section("Circuits short", _short(client, status), "tieset circuits")
     print_section("At risk", _at_risk(client, network), "tieset links")
     print_section("Drained", list(_drained(network)), "tieset links")
+    stp_ports = client.get("ports?stp=true") if status.get("stp_warnings") else []
+    print_section("Spanning tree", stp_warnings(stp_ports), "tieset ports")
     print_section("Worth a look", list(_oddities(network)), "tieset events")
 
 
@@ -91,6 +93,11 @@ def _down(client: ApiClient, network: Inventory, several: bool) -> list[Row]:
 def _closed(client: ApiClient, status: Json) -> list[Row]:
     ports = client.get("ports?role=host&blocked=true") if status.get("closed_ports") else []
     return [[port["why_blocked"]["text"]] for port in ports]
+
+
+def stp_warnings(ports: list[Json]) -> list[Row]:
+    warnings = (port["stp"]["warning"] for port in ports if port["stp"])
+    return [[text] for text in dict.fromkeys(each["text"] for each in warnings if each)]
 
 
 def _lost_databases(network: Inventory) -> list[Row]:

@@ -125,6 +125,7 @@ def _read(client: ApiClient) -> tuple[NetworkTables, list[str]]:
         [circuit_ends(circuit) for circuit in wiring["circuits"]],
         [parse_link(link) for link in wiring.get("covered", ())],  # an older controller has no detours
         *screens_and_bonds(wiring),
+        [_end(end) for end in wiring.get("stp_ports", ())],
     )
     return network, unread
 

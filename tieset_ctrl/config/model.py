@@ -135,6 +135,8 @@ class Config:
     detours: bool = True
     ovsdb: OvsdbConfig = OvsdbConfig()
     hosts_mtu: int | None = None  # None to take it from the switches' databases
+    stp_root: bool = False
+    stp_forward_delay: int = 15
 
     def name_of(self, dpid: Dpid) -> str:
         switch = self.switches.get(dpid)

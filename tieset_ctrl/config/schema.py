@@ -148,6 +148,10 @@ def _file(as_client: bool) -> Reader:
             per_port=_plain("hosts_per_port", values.whole(1, 65536)),
             mtu=_plain("hosts_mtu", values.whole(68, 65000)),
         ),
+        stp=_section(
+            root=_plain("stp_root", values.boolean),
+            forward_delay=_plain("stp_forward_delay", values.whole(4, 30)),
+        ),
         switches=_switches,
         links=_links,
         trees=_section(

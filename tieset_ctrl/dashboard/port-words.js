@@ -30,5 +30,10 @@ export function vlansOf({ untagged_vlan: untagged, tagged_vlans: ranges = [] }) 
 export const bondOf = ({ bond }) =>
   bond && html("div", { class: "quiet" }, `Bond ${bond.name}`, bond.designated && ", designated");
 
-export const reasons = (ports) =>
-  ports.map(({ why_blocked: why }) => why && html("p", { class: "bad" }, why.text));
+export const stpOf = ({ stp }) =>
+  stp && html("div", { class: "quiet" }, `Faces ${stp.protocol?.toUpperCase() ?? "a spanning tree"}`);
+
+export function reasons(ports) {
+  const texts = ports.flatMap(({ why_blocked: why, stp }) => [why?.text, stp?.warning?.text]);
+  return [...new Set(texts)].map((text) => text && html("p", { class: "bad" }, text));
+}

@@ -16,7 +16,7 @@ import {
   tag,
   tiesetTable,
 } from "./panel.js";
-import { bondOf, numberAndName, reasons, roleOf, vlansOf } from "./port-words.js";
+import { bondOf, numberAndName, reasons, roleOf, stpOf, vlansOf } from "./port-words.js";
 import { capitalised, counted, LINK_STATES, reference, switchList, switchReference } from "./words.js";
 
 const MOST_HOSTS = 200;
@@ -89,7 +89,7 @@ function portRows(network, own, ports, links, hosts) {
   for (const each of ports) {
     const count = hosts.filter((host) => host.port === each.port).length;
     const vlans = network.vlans.size > 0 && html("div", { class: "quiet" }, vlansOf(each));
-    const beyond = [each.role === "host" && counted(count, "host"), vlans, bondOf(each)];
+    const beyond = [each.role === "host" && counted(count, "host"), vlans, bondOf(each), stpOf(each)];
     rows.set(each.port, [beyond, roleOf(each)]);
   }
   for (const link of links) {

@@ -35,6 +35,7 @@ from tieset_ctrl.fabric.ports.links import Links
 from tieset_ctrl.fabric.ports.ports import Ports
 from tieset_ctrl.fabric.ports.probes import Prober
 from tieset_ctrl.fabric.ports.sender import ProbeSender
+from tieset_ctrl.fabric.stp.root_bridge import RootBridge
 from tieset_ctrl.fabric.switches.labels import Labels
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.backups import Backups
@@ -94,6 +95,7 @@ class Fabric:
         self.designation = designation = add(Designation(context, trees, lags, vlans))
         self.hosts = add(Hosts(context, trees, vlans, lags, designation))
         add(SplitHorizon(context, self.hosts, vlans, lags, designation))
+        self.stp = add(RootBridge(context, self.hosts, vlans, lags))
         self.peering = add(Peering(context, self.circuits, first_nonce))
         self.maintenance = add(Maintenance(context, trees, self.circuits))
         self.canaries = add(Canaries(context))

@@ -15,14 +15,27 @@ if UNDER_RYU:
     from ryu import cfg
     from ryu.base import app_manager
     from ryu.controller import controller, handler, ofp_event
+    from ryu.lib.packet import bpdu
     from ryu.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 else:
     from os_ken import cfg
     from os_ken.base import app_manager
     from os_ken.controller import controller, handler, ofp_event
+    from os_ken.lib.packet import bpdu
     from os_ken.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 
-__all__ = ["HEADER", "App", "app_manager", "cfg", "controller", "handler", "ofp", "ofp_event", "parser"]
+__all__ = [
+    "HEADER",
+    "App",
+    "app_manager",
+    "bpdu",
+    "cfg",
+    "controller",
+    "handler",
+    "ofp",
+    "ofp_event",
+    "parser",
+]
 
 T = TypeVar("T")
 

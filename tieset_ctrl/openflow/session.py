@@ -8,7 +8,7 @@ from typing import Any
 
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.protocol import PortInfo
-from tieset_ctrl.openflow import decode, encode
+from tieset_ctrl.openflow import bpdus, decode, encode
 from tieset_ctrl.openflow.connection import Connection
 from tieset_ctrl.openflow.decode import Item, PortCounters
 from tieset_ctrl.openflow.framework import ofp
@@ -98,6 +98,8 @@ class Session:
         match command:
             case protocol.SendFrame() | protocol.InjectFrame():
                 self.connection.queue(encode.frame(command))
+            case protocol.SendBpdu(dpid, port, bpdu, source):
+                self.send(protocol.SendFrame(dpid, port, bpdus.write(bpdu, source)))
             case protocol.Flip(_, change):
                 self.connection.queue(encode.change(change) + encode.barrier(encode.XID_UNHEEDED))
             case protocol.ChangeSet(dpid, number):
@@ -152,6 +154,8 @@ class Session:
         if kind == ofp.OFPT_PACKET_IN:
             number, frame = decode.packet_in(body)
             self._emit(protocol.FrameIn(End(self.dpid, number), frame, decode.table_of_whole(body, frame)))
+            if heard := bpdus.report(End(self.dpid, number), frame):
+                self._emit(heard)
         elif kind == ofp.OFPT_PORT_STATUS:
             port, deleted = decode.port_status(body)
             if 0 < port.number <= MAX_PORT:

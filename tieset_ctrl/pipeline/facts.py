@@ -89,6 +89,19 @@ class Designated:
 
 
 @dataclass(frozen=True, slots=True)
+class BpduPort:
+    """The port's BPDUs are reported once they have been flooded.
+
+    Ports that have an id pass BPDUs to each other whatever their VLANs. The tables keep the id and the
+    protocol for the next controller.
+    """
+
+    port: int
+    port_id: int = 0  # 0 until it has heard a BPDU
+    send_rstp: bool = True
+
+
+@dataclass(frozen=True, slots=True)
 class BondSource:
     """The host is on this bond, so its floods do not go there."""
 
@@ -221,6 +234,7 @@ Wiring: TypeAlias = (
     | Reserved
     | Screen
     | Designated
+    | BpduPort
     | Open
     | Flood
     | NextFlood

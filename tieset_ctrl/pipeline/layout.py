@@ -51,6 +51,7 @@ class Priority(IntEnum):
     CIRCUIT = 210  # apart from the wraps, so that each can tell its own flows
     FAILOVER = 220  # overrules a wrap's own entry
     CONNECTION = 250  # overrules the backup of its destination
+    BPDU = 260  # belongs to no VLAN
     SAME_PORT = 300  # a frame that leaves where it came in needs IN_PORT
     STAMP = 350  # unicast frames follow the flooding for a moment
     HOST_PORT = 400  # above every tag, so that a host's own tags mean nothing to us
@@ -105,6 +106,7 @@ BOND_GROUPS = range(3 << 30, (3 << 30) + (1 << 19))
 ETH_TYPE_LLDP = 0x88CC
 ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
 LLDP_MAC = 0x0180C200000E
+BPDU_MAC = 0x0180C2000000
 SYN_MAC = 0x037469650001
 ACK_MAC = 0x037469650002
 DOUBLE_TAG_MAC = 0x037469650003  # marks the report of a dropped frame

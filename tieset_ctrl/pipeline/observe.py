@@ -25,6 +25,7 @@ from tieset_ctrl.pipeline.entries import (
 from tieset_ctrl.pipeline.facts import (
     Admitted,
     BondSource,
+    BpduPort,
     Designated,
     Fact,
     Failover,
@@ -67,6 +68,7 @@ from tieset_ctrl.pipeline.membership import CLOSED
 from tieset_ctrl.pipeline.render import (
     NEXT_FLOOD_TAG,
     STAMP,
+    bpdu_flow,
     canary_flow,
     failover_group,
     host_flow,
@@ -170,6 +172,8 @@ def _testimony(profile: Profile, flow: Flow, tables: Tables, groups: dict[int, G
             yield source
         elif flow == single_flow(profile, SharedPort(in_port)):
             yield SharedPort(in_port)
+        elif in_port and flow.key == bpdu_flow(BpduPort(in_port), None).key:
+            yield BpduPort(in_port, flow.cookie >> 1, bool(flow.cookie & 1))
 
 
 def _port_testimony(

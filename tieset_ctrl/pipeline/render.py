@@ -29,6 +29,7 @@ from tieset_ctrl.pipeline.facts import (
     BY_VLAN,
     Admitted,
     BondSource,
+    BpduPort,
     Designated,
     Fact,
     Failover,
@@ -255,6 +256,13 @@ def reserved_flow(reserved: Reserved) -> Flow:
     return Flow(Table.PORT, Priority.RESERVED, match(in_port=reserved.port, **tag))
 
 
+def bpdu_flow(fact: BpduPort, meter: int | None) -> Flow:
+    """Not in LEARN, where the destination would enter a shared port's second cached flow."""
+    bpdus = match(in_port=fact.port, eth_dst=layout.BPDU_MAC)
+    cookie = fact.port_id << 1 | fact.send_rstp
+    return Flow(Table.RECIRCULATE, Priority.BPDU, bpdus, REPORT, meter=meter, cookie=cookie)
+
+
 def output(port: int, in_port: int | None) -> Action:
     return Action("output", IN_PORT if port == in_port else port)
 
@@ -297,6 +305,7 @@ class _Wiring:
         self.failovers: dict[Head, Way] = {}
         self.tails: list[Tail] = []
         self.reserved: list[Reserved] = []
+        self.bpdu_ports: list[BpduPort] = []
         self.version: NextFlood | None = None
         self.stamped: NextFlood | None = None
         for fact in facts:
@@ -314,6 +323,8 @@ class _Wiring:
                 self.version = fact
             elif isinstance(fact, Stamp):
                 self.stamped = fact.version
+            elif isinstance(fact, BpduPort):
+                self.bpdu_ports.append(fact)
             elif isinstance(fact, Reserved):
                 self.reserved.append(fact)
             else:
@@ -349,6 +360,9 @@ class _Wiring:
             yield from _host_port_entries(
                 port, learn_meter, port in self.shared, port in self.screened, is_open_vswitch
             )
+        for each in self.bpdu_ports:
+            probe_meter = layout.port_meter_pair(self.profile.abilities.max_meter, each.port)[0]
+            yield bpdu_flow(each, probe_meter if each.port in self.listening else None)
         yield from map(reserved_flow, self.reserved)
         if self.hosts:
             from_a_host = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0)))

@@ -25,6 +25,7 @@ from tieset_ctrl.pipeline.entries import (
 from tieset_ctrl.pipeline.facts import (
     Admitted,
     BondSource,
+    BpduPort,
     Designated,
     Fact,
     Profile,
@@ -34,6 +35,7 @@ from tieset_ctrl.pipeline.facts import (
 )
 from tieset_ctrl.pipeline.layout import (
     BOND_GROUPS,
+    BPDU_MAC,
     FROM_BOND,
     LOGICAL_IN,
     NEEDS_TAG,
@@ -46,19 +48,21 @@ from tieset_ctrl.pipeline.layout import (
 from tieset_ctrl.pipeline.membership import CLOSED, EVERY_VLAN
 from tieset_ctrl.pipeline.tagging import PUSH, TAGGED, UNTAG, vlan_match
 
-Screens: TypeAlias = frozenset[Screen | Designated]
+Screens: TypeAlias = frozenset[Screen | Designated | BpduPort]
 _Exits: TypeAlias = Sequence[tuple[Screen, Action]]
 DESIGNATED_COOKIE = 1
 
 
 def screens_in_use(facts: Set[Fact]) -> Screens:
     """A bond's member is marked as one even while it is down, so that this is sure by the time it serves."""
-    found: list[Screen | Designated] = [fact for fact in facts if isinstance(fact, Designated)]
+    found: list[Screen | Designated | BpduPort] = [fact for fact in facts if isinstance(fact, Designated)]
     for screen in (fact for fact in facts if isinstance(fact, Screen)):
         if ServesHosts(screen.port) in facts and Reserved(screen.port, None) not in facts:
             found.append(screen)
         elif screen.bond:
             found.append(replace(screen, membership=CLOSED))
+    carrying = {each.port for each in found if isinstance(each, Screen) and each.membership != CLOSED}
+    found += (fact for fact in facts if isinstance(fact, BpduPort) and fact.port in carrying)
     return frozenset(found)
 
 
@@ -74,6 +78,7 @@ def render_screens(profile: Profile, facts: Screens) -> Tables:
     if any(each.reserved or each.membership not in (EVERY_VLAN, CLOSED) for each in screens):
         for kind in ETH_TYPES_VLAN:
             entries.append(Flow(Table.SCREEN, Priority.GUARD, match(eth_type=kind), goto=Table.RECIRCULATE))
+    port_ids = {fact.port: fact.port_id for fact in facts if isinstance(fact, BpduPort)}
     floods: dict[int, tuple[Screen, Action]] = {}
     members: dict[int, list[Screen]] = defaultdict(list)
     for screen in screens:
@@ -84,16 +89,21 @@ def render_screens(profile: Profile, facts: Screens) -> Tables:
             floods[screen.port] = screen, Action("output", screen.port)
             entries += _delivery(screen.port, floods[screen.port])
         entries += _ingress(screen)
+        bpdus = match(in_port=screen.port, eth_dst=BPDU_MAC, vlan_vid=0)
+        if port_ids.get(screen.port):  # straight to the flood, which no bond may hold back
+            entries.append(Flow(Table.INGRESS, Priority.BPDU, bpdus, goto=Table.TAG))
+        elif screen.port in port_ids and screen.membership.vlan_of(0) is None:  # only to be reported
+            entries.append(Flow(Table.INGRESS, Priority.BPDU, bpdus, goto=Table.RECIRCULATE))
     for port, live in members.items():
         if live and Designated(port) in facts:
             groups, (to_one, to_first) = _bond_groups(profile, port, live)
             floods[port] = live[0], to_first
             entries += *groups, *_delivery(port, (live[0], to_one), DESIGNATED_COOKIE)
-    entries += _egress(metadata((NEXT_PORT, 0), (FROM_BOND, 0)), list(floods.values()))
+    entries += _flood(metadata((NEXT_PORT, 0), (FROM_BOND, 0)), list(floods.values()), port_ids)
     for port in members:
         from_it = (FROM_BOND, 1), (LOGICAL_IN, port)
         others = [each for other, each in floods.items() if other != port]
-        entries += _egress(metadata((NEXT_PORT, 0), *from_it), others)
+        entries += _flood(metadata((NEXT_PORT, 0), *from_it), others, port_ids)
         back = match(metadata=metadata((NEXT_PORT, port), *from_it))
         entries.append(Flow(Table.SCREEN, Priority.SAME_PORT, back, goto=Table.RECIRCULATE))
     return tables_of(entries)
@@ -159,6 +169,14 @@ def _delivery(port: int, way_out: tuple[Screen, Action], cookie: int = 0) -> Ite
     for_here = match(vlan_vid=TAGGED, metadata=metadata((NEXT_PORT, port)))
     yield Flow(Table.DELIVER, Priority.SCREENED, for_here, (UNTAG,), Table.PARSE_AGAIN, cookie=cookie)
     yield from _egress(metadata((NEXT_PORT, port)), [way_out])
+
+
+def _flood(frames: tuple[int, int], exits: _Exits, port_ids: Mapping[int, int]) -> Iterator[Flow]:
+    yield from _egress(frames, exits)
+    if any(port_ids.get(screen.port) for screen, _ in exits):
+        sends = tuple(send for screen, send in exits if port_ids.get(screen.port) or screen.sends(0))
+        bpdus = match(eth_dst=BPDU_MAC, vlan_vid=0, metadata=frames)
+        yield Flow(Table.SCREEN, Priority.BPDU, bpdus, sends, Table.RECIRCULATE)
 
 
 def _egress(frames: tuple[int, int], exits: _Exits) -> Iterator[Flow]:

@@ -7,6 +7,7 @@ The deep check adds each pair of links and each switch. A frame that is lost the
 needs the controller. That is a fault only if the controller has said that the links are covered.
 
 Each VLAN is checked as a network of its own, which no frame may leave or enter. A bond counts as one port.
+BPDUs must cross between all the spanning-tree ports, or those switches would loop with no controller.
 """
 
 from __future__ import annotations
@@ -22,8 +23,8 @@ from tieset_ctrl.pipeline.circuit_checks import check_circuit
 from tieset_ctrl.pipeline.entries import Flow, Mac, format_mac, read_host_key
 from tieset_ctrl.pipeline.expectations import Expectations, Tags
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
-from tieset_ctrl.pipeline.layout import Table
-from tieset_ctrl.pipeline.membership import VLANS
+from tieset_ctrl.pipeline.layout import BPDU_MAC, Table
+from tieset_ctrl.pipeline.membership import CLOSED, VLANS
 from tieset_ctrl.pipeline.vlan_classes import vlan_classes
 from tieset_ctrl.pipeline.walker import (
     NONE,
@@ -42,6 +43,7 @@ BROADCAST = 0xFFFFFFFFFFFF
 SENDER = 0x02FFFFFFFFFE
 ETH_TYPE_IPV4 = 0x0800
 ETH_TYPE_ARP = 0x0806
+BPDU_LENGTH = 39  # in the place of a type
 _Classes = dict[Dpid, dict[int, int]]
 
 
@@ -58,6 +60,7 @@ class _Verifier(Walker):
         super().__init__(network)
         self.deep = deep
         self.covered = set(network.covered)
+        self.stp_ports = sorted(self.host_ports & set(network.stp_ports))
         self.in_use: set[Link] = set()  # by frames that have met no failure
         self.told: set[tuple[FaultKind, Failed, Dpid | None]] = set()
         self.parts: dict[Failed, dict[Dpid, int]] = {}
@@ -91,6 +94,7 @@ class _Verifier(Walker):
         yield from self._check_hosts(failures)
         if self.expect.has_vlans:
             yield from self._check_outsiders(vlans, classes)
+        yield from self._check_bpdus()
         for circuit in self.circuits:
             yield from check_circuit(self, circuit, failures)
 
@@ -166,6 +170,17 @@ class _Verifier(Walker):
                     for source, tags in near_and_far.values()
                 ]
             yield from filter(None, (self._stray(*trial) for trial in trials))
+
+    def _check_bpdus(self) -> Iterator[Fault]:
+        """Between switches they go as broadcasts do, which have met the failures."""
+        ends = [end for end in self.stp_ports if self.expect.screens[end].membership != CLOSED]
+        targets = set(map(self.expect.logical, ends))
+        for end in ends:
+            walk = self.walk((FrameArrival(end, Frame(BPDU_MAC, SENDER, BPDU_LENGTH)),), NONE)
+            reached = {self.expect.logical(each) for each, frame, _ in walk.delivered if not frame.tags}
+            if missing := self._joined(end, targets, NONE) - reached:
+                path = tuple(arrival.end for arrival in walk.furthest)
+                yield Fault("lost", f"a BPDU from {end} never reaches {min(missing)}", path)
 
     def _stray(self, source: End, frame: Frame) -> Fault | None:
         """For a frame that need not arrive anywhere."""

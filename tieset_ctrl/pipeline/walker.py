@@ -42,6 +42,7 @@ class NetworkTables:
     covered: Collection[Link] = ()  # the controller says that their detours are in place
     screens: Mapping[End, Screen] = field(default_factory=dict)  # of the host ports that are not plain
     bonds: Collection[BondEnds] = ()
+    stp_ports: Collection[End] = ()  # those that face a spanning-tree switch
 
 
 @dataclass(frozen=True)

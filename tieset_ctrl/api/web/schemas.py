@@ -126,10 +126,11 @@ class StatusJson(ResponseBody):
     peers: Count
     peers_silent: Count
     borders_down: Count
-    vlans: Count = _doc("As `GET vlans` lists them. This and the next three are 0 on a standby.")
+    vlans: Count = _doc("As `GET vlans` lists them. This and the next four are 0 on a standby.")
     closed_ports: Count = _doc("Host ports whose VLANs are unknown, or cannot be enforced.")
     databases_reached: Count = _doc("Connected switches whose database is being read.")
     databases_lost: Count = _doc("Connected switches whose database was read, and no longer is.")
+    stp_warnings: Count = _doc("Ports that face a spanning-tree switch, and have a warning.")
     flow_mods: Count = _doc("Changes sent to the switches since the controller began to lead.")
     role: Literal["leader", "standby"]
     leader: str | None = _doc("The URL of the leader's API. Null while there is none, and with a state file.")
@@ -204,6 +205,11 @@ class ReasonJson(ResponseBody):
     text: str = _doc("For people, with the cure if there is one. Its wording may change.")
 
 
+class StpPortJson(ResponseBody):
+    protocol: Literal["rstp", "stp"] | None = _doc("That of our BPDUs. Null without `stp.root`.")
+    warning: ReasonJson | None = _doc("Why the network is not the root bridge there.")
+
+
 class PortDetailJson(EndJson):
     name: str | None = _doc("From the switch's database; else from OpenFlow, which gives 15 bytes.")
     role: PortRole
@@ -213,6 +219,7 @@ class PortDetailJson(EndJson):
         "Those that it sends tagged, as ranges: each its first VLAN and its last."
     )
     bond: BondJson | None
+    stp: StpPortJson | None = _doc("Null unless it faces a switch that runs a spanning tree.")
     why_blocked: ReasonJson | None = _doc("Null unless it is `blocked`, or a `host` port that is closed.")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from tieset_ctrl.fabric.core.bpdu import BridgePdu
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.pipeline.entries import Abilities, Change, Mac, Tables
 from tieset_ctrl.topology.model import Dpid, End
@@ -75,6 +76,15 @@ class FrameIn:
 
 
 @dataclass
+class BpduIn:
+    """Follows the `FrameIn` that holds it."""
+
+    end: End
+    bpdu: BridgePdu
+    vlan: int = 0  # of its tag, which a port with a native VLAN may have added
+
+
+@dataclass
 class HostExpired:
     end: End
     mac: Mac
@@ -128,6 +138,7 @@ Event: TypeAlias = (
     | TablesRead
     | CountersRead
     | FrameIn
+    | BpduIn
     | HostExpired
     | DatabaseRead
     | Confirmed
@@ -163,6 +174,14 @@ class SendFrame:
 
 
 @dataclass
+class SendBpdu:
+    dpid: Dpid
+    port: int
+    bpdu: BridgePdu
+    source: Mac
+
+
+@dataclass
 class InjectFrame:
     """It enters the tables as if it had come in on the port."""
 
@@ -195,5 +214,13 @@ class ReadDatabase:
 
 
 Command: TypeAlias = (
-    ChangeSet | Flip | SendFrame | InjectFrame | ReadTables | ReadPorts | ReadCounters | ReadDatabase
+    ChangeSet
+    | Flip
+    | SendFrame
+    | SendBpdu
+    | InjectFrame
+    | ReadTables
+    | ReadPorts
+    | ReadCounters
+    | ReadDatabase
 )

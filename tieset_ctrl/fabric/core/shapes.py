@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from tieset_ctrl.events import Event, Namer
 from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.tiesets.mesh import Swap
 from tieset_ctrl.tiesets.tieset import TieSet
@@ -34,3 +35,8 @@ def swap_json(swap: Swap, tree: int) -> Json:
         "tieset": tieset_json(swap.tieset, tree) if swap.tieset else None,
         "class": swap.failure_class,
     }
+
+
+def reason_json(event: Event, name: Namer) -> Json:
+    """A state, as the event that tells of it."""
+    return {"kind": event.kind, "change": event.change, "text": event.describe(name)}

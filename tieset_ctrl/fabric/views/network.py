@@ -163,6 +163,7 @@ def wiring(fabric: Fabric) -> Json:
             }
             for lag in sorted(set(fabric.lags.of.values()))
         ],
+        "stp_ports": [end_json(end) for end in sorted(fabric.stp.ends)],
         "hosts": hosts(fabric),
         "circuits": circuit_views.circuits(fabric.circuits),
     }

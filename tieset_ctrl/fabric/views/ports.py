@@ -7,9 +7,10 @@ from functools import lru_cache
 
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core.event_log import Json
-from tieset_ctrl.fabric.core.shapes import end_json
+from tieset_ctrl.fabric.core.shapes import end_json, reason_json
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.ports.port import Port, Role
+from tieset_ctrl.fabric.views import stp
 from tieset_ctrl.pipeline.entries import read_host_key
 from tieset_ctrl.pipeline.facts import Reserved, Screen
 from tieset_ctrl.pipeline.membership import CLOSED, VLANS, Membership
@@ -76,6 +77,7 @@ def counts(fabric: Fabric) -> Json:
         "closed_ports": sum(fabric.vlans.why_closed(end) is not None for end in closed),
         "databases_reached": databases["reached"],
         "databases_lost": databases["lost"],
+        "stp_warnings": stp.warnings(fabric),
     }
 
 
@@ -125,8 +127,8 @@ def _port(fabric: Fabric, port: Port) -> Json:
         "untagged_vlan": None if untagged in screen.reserved else untagged,
         "tagged_vlans": _tagged(screen.membership, screen.reserved),
         "bond": lag and {"name": lag.name, "designated": bool(designated and designated.dpid == end.dpid)},
-        "why_blocked": why
-        and {"kind": why.kind, "change": why.change, "text": why.describe(fabric.settings.name)},
+        "stp": stp.port(fabric, end),
+        "why_blocked": why and reason_json(why, fabric.settings.name),
     }
 
 
