@@ -77,6 +77,7 @@ def test_the_document_names_every_property_that_is_given(api):
         "PortDetail": api.get("ports"),
         "Circuit": circuits,
         "Event": [streamed, *api.get("events")],
+        "Trace": [api.get(f"trace?source=s1p3&destination=broadcast&link={link}")],
         "WhatIf": [api.get(f"what-if?link={link}")],
     }.items():
         closed = {**schemas[name], "additionalProperties": False, "components": {"schemas": schemas}}

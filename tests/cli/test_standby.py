@@ -36,7 +36,13 @@ def check_standing_by(tieset, pair):
     assert status[0].startswith("DEGRADED: 2 switches not connected to this standby;")
     assert status[2].endswith(f"The leader is at {url(leader)}.")
     assert "only the leader knows" in tieset("switches", "s1").err
-    for command in (["drain", "s1p1"], ["circuits", "delete", "local"], ["peers"], ["verify"]):
+    for command in (
+        ["drain", "s1p1"],
+        ["circuits", "delete", "local"],
+        ["peers"],
+        ["verify"],
+        ["trace", "s1p3", "broadcast"],
+    ):
         assert f"repeat it with --api {url(leader)}" in tieset(*command, status=2).err
     for failures in ("link=s1p1-s2p1", "link=s1p1-s2p1&link=s1p2-s2p2"):
         ours, theirs = (each.get(f"what-if?{failures}")["circuits"] for each in (standby, leader))

@@ -34,6 +34,7 @@ from tieset_ctrl.topology.model import Link
 
 from .model import QUICK, Model, Segment
 from .switch import QUICK_SWEEP
+from .tracing import assert_traces_agree
 
 EVENTS = int(os.environ.get("TIESET_EVENTS", "1000"))
 FIRST_SEED = int(os.environ.get("TIESET_SEED", "0"))
@@ -317,6 +318,7 @@ class Anything(RuleBasedStateMachine):
             return
         model.assert_connected()
         model.assert_verified()
+        assert_traces_agree(model)
         assert model.fabric.mtu.shortfalls.keys() <= {self.small_link}  # no failure passes for a small MTU
         mesh = model.fabric.mesh
         live = mesh.links - mesh.dead

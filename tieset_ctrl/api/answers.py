@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import logging
+import pickle
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from http import HTTPStatus
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from tieset_ctrl.api.messages import Answer, Asking, Question
 from tieset_ctrl.api.worker import ForkedWorker
@@ -22,9 +23,11 @@ from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.fabric.views import ports as port_views
+from tieset_ctrl.fabric.views import trace as trace_views
 from tieset_ctrl.pipeline.entries import Tables
+from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.portable import entry_to_json
-from tieset_ctrl.topology.model import Dpid, Link, format_dpid
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid, switch_label
 
 T = TypeVar("T")
 
@@ -53,7 +56,7 @@ class Backend(Protocol):
 
     def hear(self, peer: str, messages: list[Message]) -> None: ...
 
-    def read_tables(self, dpid: Dpid) -> Tables | None: ...
+    def read_tables(self, dpid: Dpid, expected: Tables | None = None) -> Tables | None: ...
 
     def metrics(self) -> bytes: ...
 
@@ -87,6 +90,7 @@ _VIEWS: dict[str, Callable[..., object]] = {
 }
 
 _LEADERS_ONLY = {"doctor", "peers", "ports", "vlans", "traffic", "wiring", "tables"}  # they are not stored
+_LEADERS_ONLY |= {"trace-query", "trace-reading"}
 
 _CHANGES: dict[str, Callable[..., object]] = {
     "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),
@@ -139,6 +143,8 @@ class _Work:
             "add-circuit": self._add_circuit,
             "what-if": self._what_if,
             "tables": self._tables,
+            "trace-query": self._trace_query,
+            "trace-reading": self._trace_reading,
             "metrics": lambda: self._timed(self._backend.metrics),
             "traffic": lambda: self._timed(lambda: _encode(self._backend.traffic())),
         }
@@ -158,14 +164,36 @@ class _Work:
         """The client chooses how long this takes: a hundred failures may take a second."""
         if self._look(lambda fabric: bool(fabric.circuits.ledger.reservations)):
             load_solver()  # a copy made while another thread imports it would wait for that thread for ever
+        return self._in_a_copy(lambda fabric: _encode(views.what_if(fabric, links, dpids)))
+
+    def _in_a_copy(self, view: Callable[[Fabric], bytes]) -> bytes:
         with closing(ForkedWorker()) as worker:
-            self._look(lambda fabric: worker.start(lambda: _encode(views.what_if(fabric, links, dpids))))
+            self._look(lambda fabric: worker.start(lambda: view(fabric)))
             return worker.result()
 
     def _tables(self, dpid: Dpid) -> bytes:
         if (tables := self._backend.read_tables(dpid)) is None:
             raise NotFound(f"no connected switch has the dpid {format_dpid(dpid)}")
         return self._timed(lambda: _encode([entry_to_json(entry) for entry in tables.values()]))
+
+    def _trace_query(self, *question: Any) -> bytes:
+        """It goes through every host, and for a flood through every port."""
+        return self._in_a_copy(lambda fabric: pickle.dumps(trace_views.query(fabric, *question)))
+
+    def _trace_reading(self, dpid: Dpid, frame: Frame) -> bytes:
+        reading = self._look(lambda fabric: trace_views.reading(fabric, dpid))
+        if reading.unread:
+            return pickle.dumps(reading)
+        sent: Tables = {}
+        try:
+            if (real := self._backend.read_tables(dpid, sent)) is not None:
+                return self._timed(lambda: pickle.dumps(reading.with_tables(real, sent, frame)))
+            unread = "is not connected to the controller"
+        except Refusal as error:
+            unread = str(error).removeprefix(f"{switch_label(dpid)} ")
+        except TimeoutError:
+            unread = "does not answer the controller"
+        return pickle.dumps(reading._replace(unread=unread))
 
     def _look(self, view: Callable[[Fabric], T]) -> T:
         return self._backend.look(lambda fabric: self._timed(lambda: view(fabric)))
@@ -175,7 +203,7 @@ class _Work:
         try:
             return work()
         finally:
-            self.seconds = time.thread_time() - began
+            self.seconds += time.thread_time() - began
 
 
 def _encode(value: object) -> bytes:

@@ -29,6 +29,7 @@ COMMANDS = {
     "peers": "list the neighbouring domains, and the border links to them",
     "events": "show what has happened, or follow it",
     "what-if": "say what would happen if links or switches failed",
+    "trace": "show the way of one frame through the switches, and why it is dropped",
     "drain": "take a link or a switch out of service, losing no traffic",
     "undrain": "put a link or a switch back into service",
     "forget": "forget a link or a switch that has gone for good",

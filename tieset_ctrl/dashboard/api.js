@@ -2,7 +2,7 @@
 
 const TOKEN = "tieset-token";
 const READ_PATIENCE_MS = 5000;
-const WRITE_PATIENCE_MS = 20000;
+const LONG_PATIENCE_MS = 20000;
 
 /** The controller answered, and said no. */
 export class Problem extends Error {
@@ -21,8 +21,11 @@ export const dropToken = () => sessionStorage.removeItem(TOKEN);
 export const get = async (route) =>
   (await request("GET", route, AbortSignal.timeout(READ_PATIENCE_MS))).json();
 
+export const getPatiently = async (route) =>
+  (await request("GET", route, AbortSignal.timeout(LONG_PATIENCE_MS))).json();
+
 export const change = (method, route, value) =>
-  request(method, route, AbortSignal.timeout(WRITE_PATIENCE_MS), value && JSON.stringify(value));
+  request(method, route, AbortSignal.timeout(LONG_PATIENCE_MS), value && JSON.stringify(value));
 
 /** Calls `notify` when there are events after `id`, until the stream ends. EventSource can send no header. */
 export async function watchEvents(id, signal, notify) {

@@ -26,6 +26,8 @@ import { askForToken, showAccess } from "./sign-in.js";
 import { showSituation } from "./situation.js";
 import { switchPanel } from "./switch-panel.js";
 import { Timeline } from "./timeline.js";
+import { TraceForm } from "./trace-form.js";
+import { tracePanel } from "./trace-panel.js";
 import { chosenTree } from "./trees.js";
 import { offerVlans, vlanPanel } from "./vlan-panel.js";
 
@@ -37,6 +39,7 @@ const PANELS = {
   circuit: circuitPanel,
   peer: peerPanel,
   vlan: vlanPanel,
+  trace: tracePanel,
 };
 
 let network = null; // as the chosen tree sees it
@@ -61,6 +64,7 @@ const circuitForm = new CircuitForm((name) => {
   justAdded = name;
   feed.refresh();
 });
+const traceForm = new TraceForm();
 const feed = new Feed({
   async changed(snapshot) {
     const [next, isFirst] = [new Network(snapshot), !network];
@@ -69,6 +73,7 @@ const feed = new Feed({
     maintenance.isOffline = deletion.isOffline = false;
     search.use(next);
     circuitForm.use(next);
+    traceForm.use(next);
     load.allow(!isStandby(next.status));
     showAccess(next.mayChange);
     showLive(next);
@@ -99,7 +104,8 @@ function draw() {
   if (!network) return;
   const selection = selected();
   const ask = (route) => queries.ask(route, network);
-  const tools = { maintenance, deletion, replay, rates: load.rates, ask };
+  const askOnce = (route) => queries.askOnce(route);
+  const tools = { maintenance, deletion, replay, rates: load.rates, ask, askOnce };
   const {
     content,
     highlight = {},
@@ -138,6 +144,10 @@ function followSelection() {
 
 controlMap(map, select);
 onPress(byId("details"), "close", deselect);
+onPress(byId("details"), "ask-again", () => {
+  queries.reset();
+  draw();
+});
 byId("tree").addEventListener("change", () => {
   network = network.seenFrom(chosenTree(network.status.trees));
   draw();

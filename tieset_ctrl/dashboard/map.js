@@ -8,6 +8,7 @@ import { directionsFrom, placeLabels, shortened, widthOf } from "./labels.js";
 import { drawBorders, STUB_REACH } from "./map-borders.js";
 import { drawLoad } from "./map-load.js";
 import { drawPaths } from "./map-paths.js";
+import { drawTrace } from "./map-trace.js";
 import { endsOf } from "./network.js";
 import { Viewport } from "./viewport.js";
 import { LINK_STATES } from "./words.js";
@@ -57,8 +58,8 @@ export class NetworkMap {
    * The highlight's fields are all optional: `subject`, the id of the selected link or switch; `ring`, a
    * tie-set; `links`, further ids to light; `cutOff`, dpids to mark; `states`, link states to show in
    * place of the present ones; `route`, {from, links}, the way of a message; `paths`, a circuit's, each
-   * {from, links, mbps}; `ends`, its dpids; `borders`, the ids of border links to light. `rates` are the
-   * load's, which give way to a circuit's.
+   * {from, links, mbps}; `ends`, its dpids; `borders`, the ids of border links to light; `trace`,
+   * {steps, stop, outcome}. `rates` are the load's, which give way to a circuit's.
    */
   show(network, highlight, rates) {
     this.#rates = highlight.paths ? null : rates;
@@ -192,11 +193,12 @@ export class NetworkMap {
       if (drawn.hasBadge)
         setAttributes(drawn.badge, { transform: `${translate(drawn.middle)} scale(${Math.max(size, 0.8)})` });
     }
-    const { ring, route } = this.#highlight;
+    const { ring, route, trace } = this.#highlight;
     setAttributes(byId("map-ring"), {
       d: ring && this.#pathOf({ from: ring.switches[0], links: ring.links }),
     });
     setAttributes(byId("map-route"), { d: route && this.#pathOf(route) });
+    drawTrace(this.#switches, this.#links, trace, (step) => this.#pathOf(step));
     this.#drawLabels(size, scale);
   }
 

@@ -1,6 +1,6 @@
 // What is selected lives in the address, as #link=ID, so it can be shared, and Back undoes it.
 
-const PATTERN = /^#(link|switch|tieset|event|circuit|peer|vlan)=([\w.~-]+)$/;
+const PATTERN = /^#(link|switch|tieset|event|circuit|peer|vlan|trace)=([\w.~:-]+)$/;
 
 export const addressOf = (kind, id) => `#${kind}=${id}`;
 

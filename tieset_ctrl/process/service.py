@@ -161,11 +161,16 @@ class Service:
     def traffic(self) -> list[Json]:
         return self._metrics.traffic.of_links()
 
-    def read_tables(self, dpid: Dpid) -> Tables | None:
-        """None if the switch is not in service. Raises Refusal if it will not be read."""
+    def read_tables(self, dpid: Dpid, expected: Tables | None = None) -> Tables | None:
+        """None if the switch is not in service. Raises Refusal if it will not be read.
+
+        `expected` is filled with what the switch had been sent when it was asked.
+        """
 
         def start(sessions: Sessions, answer: Callable[[Tables | str | None], None]) -> None:
             if (session := sessions.by_dpid.get(dpid)) and session.in_service:
+                if expected is not None and (switch := self._role.fabric.switches.get(dpid)):
+                    expected.update(switch.sent_tables())
                 session.read_tables(answer, refused=answer)
                 sessions.flush(session)
             else:

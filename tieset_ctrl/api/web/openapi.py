@@ -105,7 +105,7 @@ def _parameter(parameter: Parameter) -> Json:
         "name": parameter.name,
         "in": parameter.place,
         "description": parameter.description + " May be repeated." * parameter.repeats,
-        "required": parameter.place == "path",
+        "required": parameter.required or parameter.place == "path",
         "schema": {"type": "array", "items": one, "maxItems": MAX_REPEATS} if parameter.repeats else one,
     }
 

@@ -27,7 +27,7 @@ OVERHEAD_SECONDS = 0.0003  # what a question costs beside its rendering
 MAX_REST_SECONDS = 5.0  # well within Prometheus's timeout
 MAX_QUEUED = 256  # different questions of one topic
 TIMEOUT_SECONDS = 15.0
-NEVER_REUSED = {"tables"}  # they are read to find what the controller does not know
+NEVER_REUSED = {"tables", "trace-query", "trace-reading"}  # they seek what the controller does not know
 
 
 class Reply:

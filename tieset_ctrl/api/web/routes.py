@@ -8,6 +8,7 @@ from tieset_ctrl.api.web import schemas as s
 from tieset_ctrl.api.web.access import Right
 from tieset_ctrl.api.web.handlers import access, change, create, listing, stream, view, with_delivery
 from tieset_ctrl.api.web.operation import Operation
+from tieset_ctrl.api.web.trace import trace
 from tieset_ctrl.api.web.validation import Parameter
 from tieset_ctrl.topology.model import format_dpid, parse_end
 
@@ -154,6 +155,14 @@ OPERATIONS = [
         Parameter("switch", s.DpidTarget, "A switch that fails.", repeats=True),
         name="what_if", errors={404: "One of them is not in the network."}),
     _get("doctor", "doctor", s.DoctorJson, "Where the switches' setup is not what the promises assume"),
+    _get("trace", "trace", s.TraceJson, "The way of one IPv4 frame through the switches' real tables",
+        Parameter("source", s.Station, "The host or the port that sends it.", required=True),
+        Parameter("destination", s.Destination, "The host or the port that it is for.", required=True),
+        Parameter("vlan", s.AnyVlan, "Its VLAN, or 0 for untagged. The default is the source's."),
+        Parameter("link", s.LinkTarget, "A link that is supposed to have just failed.", repeats=True),
+        Parameter("switch", s.DpidTarget, "A switch that is supposed to have just failed.", repeats=True),
+        name="trace", handle=trace,
+        errors={404: "The source, a port, a link or a switch is unknown, or a port is on a link."}),
     _get("access", "access", s.AccessJson, "What this request's token allows", handle=access),
     _get("/healthz", "health", s.HealthJson, "Whether the controller's main loop answers", right=Right.NONE),
     _get("/readyz", "readiness", s.HealthJson, "Whether it has converged since it started", right=Right.NONE),

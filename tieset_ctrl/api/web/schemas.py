@@ -15,7 +15,9 @@ from tieset_ctrl.circuits.model import MAX_KBPS, NAME, VLANS, Circuit, Endpoint,
 from tieset_ctrl.config.values import MAX_PORT
 from tieset_ctrl.domains.model import DOMAIN_NAME
 from tieset_ctrl.fabric.doctor.findings import Check, Severity
+from tieset_ctrl.pipeline.entries import parse_mac
 from tieset_ctrl.topology.model import End, Link, parse_end
+from tieset_ctrl.tracing.model import BROADCAST, Cause, Outcome
 
 MAX_NUMBER = 2**53 - 1  # what JSON carries exactly
 EVENT_KINDS = tuple(events.KINDS)
@@ -32,6 +34,10 @@ def _doc(description: str | None, **more: Any) -> Any:
 def _link(text: str) -> Link:
     """Any id of the right form names a link, if only one that is not there."""
     return Link.between(*map(parse_end, text.split("-")))
+
+
+def _station(text: str) -> End | int:
+    return BROADCAST if text == "broadcast" else parse_mac(text) if ":" in text else parse_end(text)
 
 
 _optional = partial(_doc, default_factory=lambda: None)  # absent where it does not apply
@@ -69,6 +75,11 @@ LinkTarget = Annotated[LinkId, AfterValidator(_link)]
 LinkFilter = Annotated[LinkTarget, AfterValidator(lambda link: link.id)]
 CircuitName = Annotated[str, _text(NAME.pattern, "acme", _NAME)]
 CircuitTarget = Annotated[str, _text(f"(?:{DOMAIN_NAME.pattern}~)?{NAME.pattern}", "acme", _ANY_NAME)]
+_STATION, _READ_STATION = "a MAC address with colons, or a port such as s1p3", AfterValidator(_station)
+Station = Annotated[str, _text(f"(?:{_ANY_MAC}|{_END})", "s1p3", _STATION), _READ_STATION]
+Destination = Annotated[
+    str, _text(f"(?:{_ANY_MAC}|{_END}|broadcast)", "broadcast", f"broadcast, {_STATION}"), _READ_STATION
+]
 _A = {"dpid": "0000000000000001", "port": 3, "vlan": 100}
 _EXAMPLE: Any = {"name": "acme", "a": _A, "b": _A | {"dpid": "0000000000000006"}, "mbps": 50}
 
@@ -402,6 +413,58 @@ class DoctorJson(ResponseBody):
     switches: Count
     switches_checked: Count = _doc("Those with no `unchecked` finding.")
     findings: list[FindingJson] = _doc("Faults come first, then advice.")
+
+
+Tags = Annotated[
+    list[Count], _doc("VLAN ids, the outermost first. On a link, the first is the fabric's own.")
+]
+
+
+class TraceTableJson(ResponseBody):
+    table: Count
+    name: str
+    entry: str | None = _doc("The flow that matched, for people. Null if none did.")
+    foreign: bool = _doc("The controller did not write that flow.")
+
+
+class TraceOutputJson(ResponseBody):
+    port: Count
+    link: LinkId | None = _doc("Null for a port that leads out of the network.")
+    tags: Tags
+
+
+class TraceHopJson(EndJson):
+    """The frame comes in by this port. The copies of a flood are listed depth first."""
+
+    link: LinkId | None = _doc("By which it came. Null at the source.")
+    tags: Tags
+    tables: list[TraceTableJson] = _doc("In order, without those that only learn its source.")
+    avoided: list[LinkId] = _doc("Dead links that the switch goes round by itself.")
+    outputs: list[TraceOutputJson]
+    cause: Cause | None = _doc("Why a copy goes no further, or not where it should.")
+    lines: list[str] = _doc("The same for people. Their wording may change.")
+
+
+class DeliveryJson(EndJson):
+    tags: Tags
+
+
+class TraceJson(ResponseBody):
+    outcome: Outcome = _doc("A flood arrives if every other port of its VLAN gets it.")
+    cause: Cause | None = _doc("Null if it arrives.")
+    switch: DpidText | None = _doc("Where the cause lies, if on one switch.")
+    text: str = _doc("The answer for people. Its wording may change.")
+    notes: list[str] = _doc("What else bears on the answer, for people.")
+    source: EndJson
+    source_mac: str
+    destination_mac: str
+    vlan: AnyVlan
+    failed_links: list[LinkId] = _doc("Those supposed dead, with the links of each such switch.")
+    hops: list[TraceHopJson]
+    delivered: list[DeliveryJson] = _doc("Each copy that leaves the network.")
+    missed: list[EndJson] = _doc(
+        "The ports that it was for, and was not seen to reach; of a bond, the first."
+    )
 
 
 class AccessJson(ResponseBody):

@@ -33,6 +33,7 @@ class Parameter:
     place: Literal["query", "path", "header"] = "query"
     repeats: bool = False
     keeps: Callable[[Any, Any], bool] | None = None  # for a filter: whether an item has this value
+    required: bool = False  # in a query
 
     @cached_property
     def adapter(self) -> TypeAdapter[Any]:
@@ -40,6 +41,8 @@ class Parameter:
 
     def read(self, texts: Sequence[str]) -> Any:
         """A tuple if it repeats; else its value, or None."""
+        if self.required and not texts:
+            raise _bad(f"{self.name} is needed: {_wording(self.adapter.json_schema())}")
         if len(texts) > (MAX_REPEATS if self.repeats else 1):
             most = f"at most {MAX_REPEATS} times" if self.repeats else "only once"
             raise _bad(f"{self.name} may be given {most}")
