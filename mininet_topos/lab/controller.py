@@ -45,7 +45,7 @@ class Place(NamedTuple):
 
     def arguments(self, launcher: str) -> list[str]:
         if launcher == "ryu-manager":
-            host, port = self.openflow.split(":")
+            host, port = map(str, Address.parse(self.openflow))
             return ["--ofp-listen-host", host, "--ofp-tcp-listen-port", port, "tieset_ctrl.app"]
         return ["run", "--listen", self.openflow]
 

@@ -52,12 +52,14 @@ class Network:
     They share one ovs-vswitchd, except those in `separate`.
     """
 
+    _separate_class = SeparateSwitch
+
     def __init__(self, topology: Topology, separate: Iterable[Dpid] = ()) -> None:
         require_isolation()
         Mininet.inited = True  # Its `init` would change sysctls of the whole machine.
         topo, separate = TiesetTopo(topology), list(separate)
         for dpid in separate:
-            topo.nodeInfo(switch_name(dpid))["cls"] = SeparateSwitch
+            topo.nodeInfo(switch_name(dpid))["cls"] = self._separate_class
         self.mininet = Mininet(topo, controller=None)
         #: The switches that have daemons of their own.
         self.separate: dict[Dpid, SeparateSwitch] = {dpid: self._switch(dpid) for dpid in separate}

@@ -17,6 +17,11 @@ from mininet_topos.lab.waiting import wait_for
 __all__ = ["open_vswitch"]
 
 RUNDIR = SCRATCH / "openvswitch"
+#: As Debian starts it, so that `set-manager` and `set-ssl` take effect.
+_MANAGERS = [
+    "--remote=db:Open_vSwitch,Open_vSwitch,manager_options",
+    *(f"--{name}=db:Open_vSwitch,SSL,{name.replace('-', '_')}" for name in ("private-key", "certificate", "ca-cert")),
+]
 _appctl = partial(run, "ovs-appctl")
 
 
@@ -25,18 +30,19 @@ class Daemons:
 
     def __init__(self, name: str = "") -> None:
         # One directory for all, so that ovs-ofctl finds any bridge.
-        self._database, self._socket, self._pidfile, self.log = (
+        self._database, self.socket, self._pidfile, self.log = (
             RUNDIR / f"{name}{'-' if name else ''}{file}"
             for file in ("conf.db", "db.sock", "ovs-vswitchd.pid", "log")
         )
         self._processes = ExitStack()
 
-    def start(self) -> None:
-        self._database.unlink(missing_ok=True)
-        run("ovsdb-tool", "create", self._database)
-        server = spawn(["ovsdb-server", self._database, f"--remote=punix:{self._socket}"], self.log)
+    def start(self, keep_database: bool = False) -> None:
+        if not keep_database:
+            self._database.unlink(missing_ok=True)
+            run("ovsdb-tool", "create", self._database)
+        server = spawn(["ovsdb-server", self._database, f"--remote=punix:{self.socket}", *_MANAGERS], self.log)
         self._processes.callback(_stop, server)
-        wait_for("ovsdb-server to listen", self._socket.exists, interval=0.01)
+        wait_for("ovsdb-server to listen", self.socket.exists, interval=0.01)
         self.vsctl("--retry", "--no-wait", "init")
         self.start_switch()
 
@@ -44,7 +50,7 @@ class Daemons:
         # Open vSwitch 3.1 counts no cores in the first 10 s after boot, and then handles no upcalls.
         time.sleep(max(0.0, 10.1 - time.monotonic()))
         # It stands in for hardware, which does not wait for the controller's share of a core.
-        command = ["nice", "-n", "-10", "ovs-vswitchd", f"unix:{self._socket}", f"--pidfile={self._pidfile}"]
+        command = ["nice", "-n", "-10", "ovs-vswitchd", f"unix:{self.socket}", f"--pidfile={self._pidfile}"]
         self._switch = spawn(command, self.log)
         self._processes.callback(_stop, self._switch)
 
@@ -61,7 +67,7 @@ class Daemons:
         self._processes.close()
 
     def vsctl(self, *words: object) -> str:
-        return vsctl(f"--db=unix:{self._socket}", *words)
+        return vsctl(f"--db=unix:{self.socket}", *words)
 
     def appctl(self, *words: object) -> str:
         return run("ovs-appctl", f"--target={RUNDIR}/ovs-vswitchd.{self._switch.pid}.ctl", *words)

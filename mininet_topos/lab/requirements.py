@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from mininet_topos.lab.commands import run
+from mininet_topos.lab.datapaths import has_kernel_module
 from mininet_topos.lab.errors import LabError
 
 _DEBIAN_PACKAGES = {
@@ -39,3 +40,12 @@ def missing_requirement() -> str | None:
     except LabError as error:
         return f"the lab needs to make namespaces (a container must be privileged), but {error}"
     return None
+
+
+def can_run_in_band() -> bool:
+    """Whether this kernel has Open vSwitch's datapath and VLAN interfaces."""
+    try:
+        run("unshare", "--net", "sh", "-c", "ip link add a type veth && ip link add link a type vlan id 1")
+    except LabError:
+        return False
+    return has_kernel_module()

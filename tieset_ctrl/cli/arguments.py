@@ -17,6 +17,7 @@ from tieset_ctrl.errors import Refusal, UserError
 # Each has a module of its name, with `add_arguments(parser)` and `execute(options)`.
 COMMANDS = {
     "run": "run the controller",
+    "join": "make this Open vSwitch machine a switch of the network",
     "check-config": "check a configuration file, and what it refers to",
     "status": "say what is down and what is at risk",
     "links": "list the links, and what protects them",

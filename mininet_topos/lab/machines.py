@@ -1,0 +1,131 @@
+"""Bare machines, which have Open vSwitch and cables and nothing else until `tieset join` is run on them."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mininet_topos.lab.commands import run
+from mininet_topos.lab.controller import Controller, place_in_lab
+from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.namespaces import SCRATCH, network_of
+from mininet_topos.lab.network import Network, interface
+from mininet_topos.lab.separate import SeparateSwitch
+from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.join.request import CONTROL_PREFIX, OPENFLOW_PORT, OVSDB_PORT
+from tieset_ctrl.topology.model import Dpid, Topology, format_dpid
+
+
+class BareMachine(SeparateSwitch):
+    """It has its own /etc and /run, so nothing written there reaches the real ones. It has no systemd."""
+
+    def start(self, controllers: object) -> None:
+        changes = Path(tempfile.mkdtemp(prefix=f"{self.name}-etc-", dir=SCRATCH))
+        self._resources.callback(shutil.rmtree, changes)
+        self.run_script(
+            f"mkdir {changes}/upper {changes}/work; mount -t tmpfs tmpfs /run\n"
+            f"mount -t overlay etc -o lowerdir=/etc,upperdir={changes}/upper,workdir={changes}/work /etc\n"
+            f"mkdir /run/openvswitch; ln -s {self.daemons.socket} /run/openvswitch/db.sock\n"
+            f"ip link set lo up; {self._reset_ports()}"
+        )
+        self._resources.callback(self.daemons.stop)
+        self._resources.callback(self._stop_services)
+        with network_of(self.pid):
+            self.daemons.start()
+
+    def run_script(self, script: str) -> str:
+        path = f"{Path(sys.executable).parent}:/usr/sbin:/usr/bin:/sbin:/bin"
+        entered = ("nsenter", "--target", self.pid, "--net", "--mount", "env", "-u", "OVS_RUNDIR")
+        return run(*entered, f"PATH={path}", "sh", "-ec", script)
+
+    def reboot(self) -> None:
+        """Only its files and its database stay, and then it does what its systemd units say."""
+        self._stop_services()
+        self.daemons.stop()
+        self.run_script(f"ovs-dpctl del-dp ovs-system 2>/dev/null || true; {self._reset_ports()}")
+        with network_of(self.pid):
+            self.daemons.start(keep_database=True)
+        self._run_units("ExecStart")
+
+    def _reset_ports(self) -> str:
+        return "; ".join(f"ip link set {port} down mtu 1500" for port in self.intfNames() if port != "lo")
+
+    def _stop_services(self) -> None:
+        self._run_units("ExecStopPost")
+
+    def _run_units(self, key: str) -> None:
+        units = self.run_script("cat /etc/systemd/system/tieset-switch-* 2>/dev/null || true")
+        self.run_script("\n".join(re.findall(f"^{key}=(.*)", units, re.MULTILINE)))
+
+
+class Machines(Network):
+    """A topology's switches as bare machines, each with a host."""
+
+    _separate_class = BareMachine
+
+    def __init__(self, topology: Topology) -> None:
+        super().__init__(topology, separate=topology.names)
+        self.machines: dict[Dpid, BareMachine] = {dpid: self._switch(dpid) for dpid in self.switches}
+
+    def join_command(self, dpid: Dpid, controllers: Sequence[Dpid]) -> str:
+        trunks = [
+            interface(end) for end in sorted(end for link in self.links for end in link if end.dpid == dpid)
+        ]
+        addresses = " ".join(str(CONTROL_PREFIX[each]) for each in controllers)
+        return (
+            f"tieset join s{dpid} --in-band --dpid {dpid:x} --controller {addresses} "
+            f"--port {' '.join(trunks)} --host-port {interface(self.port_of(self.hosts[dpid]))}"
+        )
+
+    def control_port(self, dpid: Dpid, controller: Dpid) -> int:
+        """The port by which this switch reaches that machine."""
+        with self.namespace_of(dpid):
+            route = run("ip", "route", "get", CONTROL_PREFIX[controller])
+        return int(re.findall(r" dev tieset(\d+)", route)[0])
+
+
+class InBandController(Controller):
+    """It runs on a switch's machine, and is asked there."""
+
+    def __init__(
+        self, machine: BareMachine, launcher: str = "tieset", config: Mapping[str, Any] | None = None
+    ) -> None:
+        self._machine = machine
+        address = CONTROL_PREFIX[int(machine.dpid, 16)]
+        place = place_in_lab()._replace(openflow=f"[{address}]:{OPENFLOW_PORT}", ovs_rundir=None)
+        super().__init__(
+            launcher, {"ovsdb": {"listen": f"[{address}]:{OVSDB_PORT}"}, **(config or {})}, None, place
+        )
+
+    def start(self) -> None:
+        with network_of(self._machine.pid):
+            super().start()
+
+    def request(self, method: str, route: str, body: object = None) -> Any:
+        with network_of(self._machine.pid):
+            return super().request(method, route, body)
+
+    def verify(self) -> str:
+        with network_of(self._machine.pid):
+            return super().verify()
+
+    def seconds_until_all_answer(self, switches: Sequence[Dpid]) -> float:
+        """Until each in turn has answered a request that was sent after this call began."""
+
+        def answers(dpid: Dpid) -> bool:
+            try:
+                return self.get(f"internal/tables/{format_dpid(dpid)}") is not None
+            except LabError:
+                self.require_running()
+                return False
+
+        began = time.monotonic()
+        for dpid in switches:
+            wait_for(f"s{dpid} to answer", lambda: answers(dpid), 60)  # noqa: B023
+        return time.monotonic() - began

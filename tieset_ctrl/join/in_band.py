@@ -1,0 +1,93 @@
+"""The control network on the trunks: a VLAN interface on each, and babeld to route between them.
+
+The kernel serves a VLAN interface before Open vSwitch sees the frame, so nothing here needs a flow. The tag
+is 802.1ad's, while the controller's outer tags are all 802.1Q's.
+"""
+
+from __future__ import annotations
+
+from ipaddress import IPv6Address
+
+from tieset_ctrl.join.queues import CONTROL_CLASS
+from tieset_ctrl.join.request import CONTROL_PREFIX
+
+CONTROL_VLAN = 4094
+BABELD_PID_FILE = "/run/tieset-babeld.pid"
+_TABLE = 165  # babeld keeps only 8 bits of it
+_OURS = "protocol 165"  # marks our routing rules
+_IPV6 = "/proc/sys/net/ipv6/conf"
+
+
+def control_interface(number: int | str) -> str:
+    return f"tieset{number}"
+
+
+def start_machine(address: IPv6Address) -> list[str]:
+    return [
+        "# The control network is reached only from this machine and from its own interfaces.",
+        *_admit("lo"),
+        *(f"ip -6 rule add pref 3 {end} {CONTROL_PREFIX} unreachable {_OURS}" for end in ("to", "from")),
+        "if ip -6 rule show pref 0 | grep -q .; then",
+        f"  ip -6 rule add pref 4 lookup local {_OURS}",
+        "  ip -6 rule delete pref 0",
+        "fi",
+        "# A machine that forwards would otherwise lose the routes that routers advertise.",
+        f'for file in {_IPV6}/*/accept_ra; do [ "$(cat "$file")" != 1 ] || echo 2 >"$file"; done',
+        f"echo 1 >{_IPV6}/all/forwarding",
+        f"echo 0 >{_IPV6}/lo/disable_ipv6",
+        f"ip address add {address}/128 dev lo",
+    ]
+
+
+def start_trunk(port: str, number: str) -> list[str]:
+    """After its queues. Both arguments may be shell variables."""
+    name = control_interface(number)
+    return [
+        "# Frames from the control interface have their class already. Any other with such a tag is forged.",
+        f"tc filter add dev {port} parent 7: pref 1 protocol 802.1ad matchall action drop",
+        f"ip link add {name} link {port} mtu 1280 type vlan protocol 802.1ad id {CONTROL_VLAN}",
+        f"tc qdisc add dev {name} clsact",
+        f"tc filter add dev {name} egress matchall action skbedit priority {CONTROL_CLASS}",
+        *_admit(name),
+        *(f"echo 0 >{_IPV6}/{name}/{setting}" for setting in ("accept_dad", "accept_ra", "disable_ipv6")),
+        f"ip link set {name} up",
+    ]
+
+
+def start_routing(numbers: list[int]) -> list[str]:
+    statements = [
+        "skip-kernel-setup true",  # it would turn IPv4 forwarding on too
+        "random-id true",  # so that no sequence number need survive a reboot
+        "link-detect true",
+        "smoothing-half-life 0",
+        f"export-table {_TABLE}",
+        "default type wired hello-interval 0.2 update-interval 0.8",
+        f"redistribute local ip {CONTROL_PREFIX} allow",
+        "redistribute local deny",
+        f"in ip {CONTROL_PREFIX} allow",
+        "in deny",
+    ]
+    return [
+        f"nice -n -10 babeld -D -c /dev/null -S '' -I {BABELD_PID_FILE} -L /run/tieset-babeld.log \\",
+        *(f"  -C '{statement}' \\" for statement in statements),
+        f"  {' '.join(map(control_interface, numbers))}",
+    ]
+
+
+def stop(address: IPv6Address, numbers: list[int]) -> list[str]:
+    return [
+        f"start-stop-daemon --stop --quiet --retry 5 --name babeld --pidfile {BABELD_PID_FILE}",
+        f"rm -f {BABELD_PID_FILE}",
+        *(f"ip link delete {control_interface(number)}" for number in numbers),
+        f"ip address delete {address}/128 dev lo",
+        f"ip -6 route flush table {_TABLE}",
+        f"if ip -6 rule show pref 4 {_OURS} | grep -q .; then ip -6 rule add pref 0 lookup local; fi",
+        f"ip -6 rule flush {_OURS}",
+    ]
+
+
+def _admit(interface: str) -> list[str]:
+    return [
+        f"ip -6 rule add pref {priority} iif {interface} to {CONTROL_PREFIX} lookup {table} {_OURS}"
+        for priority, table in ((1, "local"), (2, _TABLE))
+    ]
