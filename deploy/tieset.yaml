@@ -1,10 +1,14 @@
 # /etc/tieset/tieset.yaml, for tieset.service. docs/reference/configuration.md has every key.
 openflow:
-  listen: 192.0.2.1:6653  # this machine, on the control network
+  listen: "[fd74:6965:7365::1]:6653"  # this machine, as `tieset join --controller` named it
   tls:
     certificate: /etc/tieset/controller.pem
     key: /run/credentials/tieset.service/controller.key
     ca: /etc/tieset/ca.pem
+
+ovsdb:
+  listen: "[fd74:6965:7365::1]:6640"
+  connect: []  # this machine's own database dials in, like the others
 
 api:
   listen: 127.0.0.1:8080
@@ -12,6 +16,6 @@ api:
   read_token_file: /run/credentials/tieset.service/read.token
 
 switches:
-  0x1: {name: north, ports: {1: trunk, 2: trunk}}
-  0x2: {name: east, ports: {1: trunk, 2: trunk}}
-  0x3: {name: west, ports: {1: trunk, 2: trunk}}
+  0x1: {name: north}
+  0x2: {name: east}
+  0x3: {name: west}

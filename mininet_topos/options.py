@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from mininet_topos.lab.datapaths import in_guest
+from mininet_topos.lab.guest import missing_guest, run_in_guest
 from mininet_topos.lab.namespaces import isolate
 from mininet_topos.lab.openvswitch import open_vswitch
-from mininet_topos.lab.requirements import missing_requirement
+from mininet_topos.lab.requirements import can_run_in_band, missing_babeld, missing_requirement
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.generators import SPEC_FORMS
 from tieset_ctrl.topology.model import Topology
@@ -39,6 +41,18 @@ def in_lab() -> Iterator[None]:
     isolate()
     with open_vswitch():
         yield
+
+
+def rerun_for_in_band() -> int | None:
+    """Where this kernel will not do, run the whole program again in a guest, and give its exit status."""
+    if reason := missing_requirement() or missing_babeld():
+        raise UserError(reason)
+    if can_run_in_band() or in_guest():
+        return None
+    if reason := missing_guest():
+        raise UserError(reason)
+    print("This kernel lacks Open vSwitch's datapath or VLANs, so a slower guest is used.", file=sys.stderr)
+    return run_in_guest([sys.executable, "-m", "mininet_topos", *sys.argv[1:]], sys.stdout)
 
 
 def lab_topology(text: str) -> Topology:

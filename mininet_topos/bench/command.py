@@ -8,7 +8,13 @@ import json
 from pathlib import Path
 
 from mininet_topos.bench.figures import Figure, as_table, summarise
-from mininet_topos.options import add_topology_and_launcher, in_lab, lab_topology, whole_number
+from mininet_topos.options import (
+    add_topology_and_launcher,
+    in_lab,
+    lab_topology,
+    rerun_for_in_band,
+    whole_number,
+)
 from tieset_ctrl.circuits.model import MAX_CIRCUITS
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
@@ -182,6 +188,16 @@ def _bench_standby(options: argparse.Namespace) -> int:
     return _report(figures, options.json)
 
 
+def _bench_in_band(options: argparse.Namespace) -> int:
+    if (status := rerun_for_in_band()) is not None:
+        return status
+    with in_lab():
+        from mininet_topos.bench.in_band import measure_in_band
+
+        figures = measure_in_band(options.launcher, options.cuts, options.seed)
+    return _report(figures, options.json)
+
+
 def _bench_scale(options: argparse.Namespace) -> int:
     from mininet_topos.bench.scale import SIZES, measure_scale
 
@@ -206,6 +222,7 @@ _SUITES = {
     "circuits": _bench_circuits,
     "multi-domain": _bench_domains,
     "standby": _bench_standby,
+    "in-band": _bench_in_band,
     "scale": _bench_scale,
     "api": _bench_api,
 }

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import shutil
 import sys
 
 from mininet_topos.demo.emulated import run_emulated_demo
-from mininet_topos.lab.datapaths import in_guest
-from mininet_topos.lab.guest import missing_guest, run_in_guest
-from mininet_topos.lab.requirements import can_run_in_band, missing_requirement
-from mininet_topos.options import add_topology_and_launcher, in_lab, lab_topology, whole_number
+from mininet_topos.lab.requirements import missing_requirement
+from mininet_topos.options import (
+    add_topology_and_launcher,
+    in_lab,
+    lab_topology,
+    rerun_for_in_band,
+    whole_number,
+)
 from tieset_ctrl.errors import UserError
 
 _DOMAINS, _STANDBY, _IN_BAND = _SCENARIOS = "multi-domain", "standby", "in-band"
@@ -54,29 +57,17 @@ def _scenario(options: argparse.Namespace) -> int:
     for option in ("emulate", "bfd", *["prompt"] * (options.topology != _DOMAINS)):
         if getattr(options, option):
             raise UserError(f"the {options.topology} demo has no --{option}")
-    if options.topology == _IN_BAND:
-        return _in_band(options)
+    if options.topology == _IN_BAND and (status := rerun_for_in_band()) is not None:
+        return status
     with in_lab():
         from mininet_topos.demo.domains import run_domains_demo
+        from mininet_topos.demo.in_band import run_in_band_demo
         from mininet_topos.demo.standby import run_standby_demo
 
         if options.topology == _STANDBY:
             run_standby_demo(options.launcher)
+        elif options.topology == _IN_BAND:
+            run_in_band_demo(options.launcher, options.cuts)
         else:
             run_domains_demo(options.launcher, options.prompt)
-    return 0
-
-
-def _in_band(options: argparse.Namespace) -> int:
-    if not shutil.which("babeld"):
-        raise UserError("the in-band demo needs the package babeld, which ./run installs")
-    if not (can_run_in_band() or in_guest()):
-        if reason := missing_guest():
-            raise UserError(reason)
-        print("This kernel lacks Open vSwitch's datapath or VLANs, so the demo runs in a slower guest.")
-        return run_in_guest([sys.executable, "-m", "mininet_topos", *sys.argv[1:]], sys.stdout)
-    with in_lab():
-        from mininet_topos.demo.in_band import run_in_band_demo
-
-        run_in_band_demo(options.launcher, options.cuts)
     return 0

@@ -7,9 +7,10 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.controller import Controller, place_in_lab
@@ -17,9 +18,10 @@ from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.namespaces import SCRATCH, network_of
 from mininet_topos.lab.network import Network, interface
 from mininet_topos.lab.separate import SeparateSwitch
+from mininet_topos.lab.traffic import Report, Stream, Traffic
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.join.request import CONTROL_PREFIX, OPENFLOW_PORT, OVSDB_PORT
-from tieset_ctrl.topology.model import Dpid, Topology, format_dpid
+from tieset_ctrl.topology.model import Dpid, End, Link, Topology, format_dpid
 
 
 class BareMachine(SeparateSwitch):
@@ -68,6 +70,9 @@ class Machines(Network):
     """A topology's switches as bare machines, each with a host."""
 
     _separate_class = BareMachine
+    # These leave the trunk's queues as they are.
+    _tc_silence = "qdisc add dev {0} clsact\nfilter add dev {0} egress matchall action drop"
+    _tc_repair = "qdisc delete dev {0} clsact"
 
     def __init__(self, topology: Topology) -> None:
         super().__init__(topology, separate=topology.names)
@@ -83,11 +88,12 @@ class Machines(Network):
             f"--port {' '.join(trunks)} --host-port {interface(self.port_of(self.hosts[dpid]))}"
         )
 
-    def control_port(self, dpid: Dpid, controller: Dpid) -> int:
-        """The port by which this switch reaches that machine."""
+    def control_link(self, dpid: Dpid, controller: Dpid) -> Link:
+        """The link by which this switch reaches that machine."""
         with self.namespace_of(dpid):
             route = run("ip", "route", "get", CONTROL_PREFIX[controller])
-        return int(re.findall(r" dev tieset(\d+)", route)[0])
+        end = End(dpid, int(re.findall(r" dev tieset(\d+)", route)[0]))
+        return next(link for link in self.links if end in link)
 
 
 class InBandController(Controller):
@@ -115,17 +121,34 @@ class InBandController(Controller):
         with network_of(self._machine.pid):
             return super().verify()
 
-    def seconds_until_all_answer(self, switches: Sequence[Dpid]) -> float:
-        """Until each in turn has answered a request that was sent after this call began."""
+    def hears_from(self, dpid: Dpid) -> bool:
+        """Whether the switch answers a new request."""
+        try:
+            self.get(f"internal/tables/{format_dpid(dpid)}")
+        except LabError:
+            self.require_running()
+            return False
+        return True
 
-        def answers(dpid: Dpid) -> bool:
-            try:
-                return self.get(f"internal/tables/{format_dpid(dpid)}") is not None
-            except LabError:
-                self.require_running()
-                return False
 
+class InBandTrial(NamedTuple):
+    traffic: Report
+    control_seconds: float  # from the failure until every switch in turn had answered the controller
+    good_links_failed: set[str]
+
+
+def in_band_trial(
+    network: Machines, controller: InBandController, streams: Sequence[Stream], disturb: Callable[[], object]
+) -> InBandTrial:
+    before = controller.last_event_id()
+    with Traffic(streams) as traffic:
         began = time.monotonic()
-        for dpid in switches:
-            wait_for(f"s{dpid} to answer", lambda: answers(dpid), 60)  # noqa: B023
-        return time.monotonic() - began
+        disturb()
+        time.sleep(0.5)  # Listing the tables would slow the switches' own failover.
+        for dpid in network.switches:
+            wait_for(f"s{dpid} to answer", partial(controller.hears_from, dpid), 60)
+        seconds = time.monotonic() - began
+        controller.wait_converged(network)
+        traffic.wait_flowing()
+    failed = {event["link"] for event in controller.events("recovery", after=before)}
+    return InBandTrial(traffic.report, seconds, failed - {link.id for link in network.failed})

@@ -53,6 +53,7 @@ class Network:
     """
 
     _separate_class = SeparateSwitch
+    _tc_silence, _tc_repair = "qdisc replace dev {0} root pfifo limit 0", "qdisc delete dev {0} root"
 
     def __init__(self, topology: Topology, separate: Iterable[Dpid] = ()) -> None:
         require_isolation()
@@ -143,14 +144,14 @@ class Network:
     def silence(self, link: Link, only_from: End | None = None) -> None:
         """Drop every frame, or those sent from one end, while the carrier stays up."""
         ends = [only_from] if only_from else list(link)
-        self._on_ports("tc", "qdisc replace dev {} root pfifo limit 0", ends)
+        self._on_ports("tc", self._tc_silence, ends)
         self._silenced.update(ends)
         self.failed.add(link)
 
     def repair(self, *links: Link) -> None:
         """Undo `cut` and `silence`."""
         silenced = {end for link in links for end in link} & self._silenced
-        self._on_ports("tc", "qdisc delete dev {} root", silenced)
+        self._on_ports("tc", self._tc_repair, silenced)
         self._on_ports(
             "ip", "link set {} up", (link.a for link in links if link.a.dpid not in self.powered_off)
         )

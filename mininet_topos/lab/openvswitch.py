@@ -20,7 +20,10 @@ RUNDIR = SCRATCH / "openvswitch"
 #: As Debian starts it, so that `set-manager` and `set-ssl` take effect.
 _MANAGERS = [
     "--remote=db:Open_vSwitch,Open_vSwitch,manager_options",
-    *(f"--{name}=db:Open_vSwitch,SSL,{name.replace('-', '_')}" for name in ("private-key", "certificate", "ca-cert")),
+    *(
+        f"--{name}=db:Open_vSwitch,SSL,{name.replace('-', '_')}"
+        for name in ("private-key", "certificate", "ca-cert")
+    ),
 ]
 _appctl = partial(run, "ovs-appctl")
 
@@ -40,7 +43,9 @@ class Daemons:
         if not keep_database:
             self._database.unlink(missing_ok=True)
             run("ovsdb-tool", "create", self._database)
-        server = spawn(["ovsdb-server", self._database, f"--remote=punix:{self.socket}", *_MANAGERS], self.log)
+        server = spawn(
+            ["ovsdb-server", self._database, f"--remote=punix:{self.socket}", *_MANAGERS], self.log
+        )
         self._processes.callback(_stop, server)
         wait_for("ovsdb-server to listen", self.socket.exists, interval=0.01)
         self.vsctl("--retry", "--no-wait", "init")

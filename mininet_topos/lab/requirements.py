@@ -49,3 +49,11 @@ def can_run_in_band() -> bool:
     except LabError:
         return False
     return has_kernel_module()
+
+
+def missing_babeld() -> str | None:
+    return (
+        None
+        if shutil.which("babeld")
+        else "an in-band network needs the package babeld, which ./run installs"
+    )

@@ -32,7 +32,7 @@ class SeparateSwitch(Switch):  # type: ignore[misc]
         self.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
 
     def start(self, controllers: object) -> None:
-        self._add_management_link()
+        self.add_management_link()
         self._resources.callback(self.daemons.stop)
         with network_of(self.pid):
             self.daemons.start()
@@ -82,7 +82,7 @@ class SeparateSwitch(Switch):  # type: ignore[misc]
                 ended.set()
             pausing.result()
 
-    def _add_management_link(self) -> None:
+    def add_management_link(self) -> None:
         """Route 127.0.0.1 to the lab's loopback, so that a controller has one address for all switches."""
         link = f"{self.name}-mgmt"
         near = _MANAGEMENT_NETWORK + 2 * (self.pid % 2**16)

@@ -3,32 +3,33 @@
 import os
 import re
 import time
-from pathlib import Path
 
 import pytest
 
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.network import interface
+from mininet_topos.lab.openvswitch import vsctl
 from mininet_topos.lab.shaping import offered_load, queue_drops, shape
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.join.database import BFD_INTERVAL_MS
+from tieset_ctrl.join.queues import UNDER_SHAPER, priority_queues, shaper
 
 from .checks import assert_all_reach
 from .frames import LLDP, PLAIN, PROBE, Tap, frame
 
 SECONDS = float(os.environ.get("TIESET_CONGESTION_SECONDS", "8"))
-GUIDE = (Path(__file__).parents[2] / "docs/operating/deployment.md").read_text()
-_, QUEUES, BFD, SHAPER = re.findall(
-    r"```sh\n(.*?)```", GUIDE.split("\n## BFD\n")[1].split("\n## ")[0], re.DOTALL
-)
 
 
-def follow_guide(links, *scripts, parent="parent 5:1"):
-    trunks = " ".join(interface(end) for link in links for end in link)
-    run("sh", "-ec", "\n".join([f"TRUNKS='{trunks}' PARENT='{parent}' QUEUE=50 RATE=10mbit", *scripts]))
+def add_queues(links):
+    """Those of `tieset join`, beneath the link's shaper."""
+    ports = (interface(end) for link in links for end in link)
+    run("sh", "-ec", "\n".join(line for port in ports for line in priority_queues(port, UNDER_SHAPER, 50)))
 
 
 def start_bfd(network, controller):
-    follow_guide(network.links, BFD)
+    for port in (interface(end) for link in network.links for end in link):
+        vsctl("set", "Port", port, "qos=@noop", "--", "--id=@noop", "create", "QoS", "type=linux-noop")
+    network.enable_bfd(int(BFD_INTERVAL_MS))
 
     def at_full_rate():  # A session starts at one packet a second.
         sessions = run("ovs-appctl", "bfd/show")
@@ -67,7 +68,7 @@ def overload(network):
 def test_a_full_link_stays_up_and_a_silent_one_is_found(shaped, bfd):
     network, controller = shaped
     if bfd:
-        follow_guide(network.links, QUEUES)
+        add_queues(network.links)
         start_bfd(network, controller)
     link, near = first_hop(network, controller)
     (far,) = set(link) - {near}
@@ -77,7 +78,7 @@ def test_a_full_link_stays_up_and_a_silent_one_is_found(shaped, bfd):
         assert queue_drops(near) > 100 * SECONDS
         if not bfd:
             # A full queue loses probes by chance. This one loses them all, and still delivers data.
-            follow_guide([link], QUEUES)
+            add_queues([link])
             run("tc", "qdisc", "replace", "dev", interface(near), "parent", "7:1", "pfifo", "limit", 0)
             time.sleep(3)
             shape(link)
@@ -91,14 +92,14 @@ def test_a_full_link_stays_up_and_a_silent_one_is_found(shaped, bfd):
             network.repair(link)
             shape(link)
             if bfd:
-                follow_guide([link], QUEUES)
+                add_queues([link])
             controller.wait_converged(network)
             assert first_hop(network, controller) == (link, near)
     assert {event["link"] for event in controller.events("recovery", after=before)} == {link.id}
     assert_all_reach(network.hosts.values())
 
 
-def test_without_the_guides_queue_bfd_fails_a_full_link(shaped):
+def test_without_the_queues_bfd_fails_a_full_link(shaped):
     network, controller = shaped
     start_bfd(network, controller)
     before = controller.last_event_id()
@@ -107,16 +108,15 @@ def test_without_the_guides_queue_bfd_fails_a_full_link(shaped):
     assert failures[0]["link"] in {link.id for link in network.links}
 
 
-@pytest.mark.parametrize("parent", ["root", "parent 5:1"], ids=["alone", "shaper"])
-def test_the_guides_queue_takes_control_frames_and_no_data(resources, parent):
+@pytest.mark.parametrize("parent", ["root", UNDER_SHAPER], ids=["alone", "shaper"])
+def test_the_first_queue_takes_control_frames_and_no_data(resources, parent):
     run("ip", "link", "add", "trunk", "type", "veth", "peer", "name", "peer")
     resources.callback(run, "ip", "link", "delete", "trunk")
     for name in ("trunk", "peer"):
         run("ip", "link", "set", name, "addrgenmode", "none")
         run("ip", "link", "set", name, "up")
-    script = QUEUES if parent == "root" else SHAPER + QUEUES
-    # Twice, since an operator may.
-    run("sh", "-ec", f"TRUNKS=trunk PARENT='{parent}' QUEUE=50 RATE=10mbit\n{script}{script}")
+    lines = shaper("trunk", 10) * (parent != "root") + priority_queues("trunk", parent, 50)
+    run("sh", "-ec", "\n".join(lines * 2))  # Twice, since an operator may.
     tap = resources.enter_context(Tap.on_switch_port("trunk"))
 
     def udp(port):

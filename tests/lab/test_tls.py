@@ -1,4 +1,4 @@
-"""OpenFlow over mutual TLS: on Open vSwitch, against clients that misbehave, and as the guide sets it up."""
+"""OpenFlow over mutual TLS: on Open vSwitch, and against clients that misbehave."""
 
 import re
 import socket
@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 import trustme
-import yaml
 
 from mininet_topos.emulated import wire
 from mininet_topos.emulated.controller import local_controller
@@ -103,36 +102,6 @@ def test_open_vswitch_is_let_in_only_with_a_certificate(
     controller.wait_converged(network)
     assert [event["link"] for event in controller.events("recovery")] == [link.id]
     assert_all_reach(network.hosts.values())
-
-
-def test_the_guide_gives_a_protected_network(resources, start_controller, tmp_path):
-    """Its three machines are three bridges here, and so they share the last one's certificate."""
-
-    def commands(heading):
-        return re.findall(
-            r"```sh\n(.*?)```", GUIDE.split(f"\n## {heading}\n")[1].split("\n## ")[0], re.DOTALL
-        )
-
-    def shell(script):
-        run("sh", "-ec", f"cd {tmp_path}\n{script}")
-
-    shell(commands("Certificates")[0])
-    example = (REPOSITORY / "deploy/tieset.yaml").read_text().replace("192.0.2.1", "127.0.0.1")
-    example = yaml.safe_load(re.sub("/etc/tieset|/run/credentials/tieset.service", str(tmp_path), example))
-    controller = start_controller(openflow=example["openflow"], switches=example["switches"])
-    resources.callback(vsctl, "del-ssl")
-    names = ["north", "east", "west"]
-    for name, following in zip(names, [*names[1:], names[0]], strict=True):
-        run("ip", "link", "add", f"{name}1", "type", "veth", "peer", "name", f"{following}2")
-        resources.callback(run, "ip", "link", "delete", f"{name}1")
-    for dpid, name in enumerate(names, 1):
-        resources.callback(vsctl, "--if-exists", "del-br", name)
-        machine = f"NAME={name} DPID={dpid:016x} CONTROLLER={OPENFLOW_ADDRESS} BRIDGE={name} DATAPATH=netdev"
-        shell(f"{machine} TRUNKS='{name}1 {name}2' HOST_PORTS=\n{commands('Each switch')[1]}")
-
-    wanted = {"switches_connected": 3, "links": 3, "tiesets": 1, "unprotected_links": 0, "converged": True}
-    wait_for("a protected ring", lambda: wanted.items() <= controller.get("status").items())
-    assert all(told(controller, f"{name} has connected") for name in names)
 
 
 def test_the_guide_quotes_real_messages():

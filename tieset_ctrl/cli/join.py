@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--in-band", action="store_true", help="reach the controllers over the trunks")
     add("--dpid", help="in hexadecimal (default: the bridge's present one, or a random one)")
     add("--tls", nargs=3, default=(), metavar=("KEY", "CERTIFICATE", "CA"), help="files in PEM")
-    add("--mtu", type=int, help="the hosts' MTU (default: the bridge's, or 1500); trunks get 4 more")
+    add("--mtu", type=int, help="the hosts' MTU (default: the bridge's, or 1500); trunks get 8 more")
     add("--rate", type=int, metavar="MBPS", help="shape the trunks, where the line is slower than the port")
     add("--no-bfd", action="store_true", help="leave BFD off; it must be the same at both ends of a link")
     add("--datapath", choices=("system", "netdev"), help="netdev where there is no kernel module")

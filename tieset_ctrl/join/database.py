@@ -15,7 +15,7 @@ from tieset_ctrl.join.machine import Machine, Row
 from tieset_ctrl.join.request import Endpoint
 from tieset_ctrl.join.switch import ROLE_KEY, JoinedSwitch
 
-TAG_BYTES = 4
+TAG_BYTES = 8  # a VLAN's tag, and ours
 BFD_INTERVAL_MS = "100"  # with less, a switch that is short of CPU may fail good links
 # A switch dials again within a second, and gets no hidden flows for the connection.
 _DIALLING = {"max_backoff": 1000, "connection_mode": "out-of-band"}

@@ -1,0 +1,164 @@
+"""The deployment guide's commands, on three bare machines.
+
+Interfaces get the lab's names. What installs packages is left out, and the lab starts the controller.
+"""
+
+import re
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+import yaml
+
+from mininet_topos.demo.in_band import cut_control_paths
+from mininet_topos.lab.commands import run
+from mininet_topos.lab.controller import Controller
+from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.machines import InBandController, Machines
+from mininet_topos.lab.network import interface
+from mininet_topos.lab.requirements import can_run_in_band, missing_babeld
+from mininet_topos.lab.shaping import offered_load
+from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.join.queues import UNDER_SHAPER, priority_queues, shaper
+from tieset_ctrl.join.request import CONTROL_PREFIX
+from tieset_ctrl.topology.generators import from_spec
+
+from .checks import assert_all_reach
+from .frames import BROADCAST, PLAIN, Tap, frame
+
+REPOSITORY = Path(__file__).parents[2]
+GUIDE = (REPOSITORY / "docs/operating/deployment.md").read_text()
+NAMES = {1: "north", 2: "east", 3: "west"}
+CONTROLLER = "fd74:6965:7365::1"
+
+
+def commands(heading, number):
+    blocks = re.findall(r"```sh\n(.*?)```", GUIDE.split(f"\n## {heading}\n")[1].split("\n## ")[0], re.DOTALL)
+    return re.sub(r"(?m)^.*\b(apt-get|pip|ln|editor|systemctl) .*\n", "", blocks[number])
+
+
+def on_each(network, script):
+    for dpid, name in NAMES.items():
+        own = script.replace("north", name).replace(" eth", f" s{dpid}-eth")
+        own = own.replace("--dpid 1", f"--dpid {dpid}").replace("10.10.0.1", f"10.10.0.{dpid}")
+        network.machines[dpid].run_script(own)
+
+
+@pytest.mark.kernel
+def test_the_guide_gives_a_protected_network(resources, datapath, tmp_path, leave_out):
+    """In-band on the kernel datapath. On the other, with a separate control network."""
+    in_band = datapath == "kernel"
+    if in_band and (missing_babeld() or not can_run_in_band()):
+        leave_out(missing_babeld() or "this kernel has no VLAN interfaces")
+    network = resources.enter_context(Machines(from_spec("ring,3")))
+    north = network.machines[1]
+    north.run_script(f"cd {tmp_path}; ln -s {REPOSITORY}/deploy .\n{commands('Certificates', 0)}")
+    on_each(network, f"cd {tmp_path}; cp ca.pem north.* /etc/openvswitch")
+
+    def adapted(text):
+        if in_band:
+            return text
+        text = text.replace(f"[{CONTROLLER}]", CONTROLLER).replace(CONTROLLER, "127.0.0.1")
+        return text.replace("--in-band", "--datapath netdev")
+
+    if not in_band:
+        for machine in network.machines.values():
+            machine.add_management_link()
+    on_each(network, adapted(commands("Each switch", 1)))
+    north.run_script(f"cd {tmp_path}\n{commands('The controller', 0)}")
+    # The machine's /etc, as the controller's process sees it.
+    etc = f"/proc/{north.pid}/root/etc/tieset"
+    config = adapted(Path(etc, "tieset.yaml").read_text())
+    config = yaml.safe_load(re.sub("/etc/tieset|/run/credentials/tieset.service", etc, config))
+    del config["api"]
+    config["recovery"] = {"revert_after": 0.2}
+    controller = InBandController(north, config=config) if in_band else Controller(config=config)
+    resources.callback(lambda: print(controller.log.read_text()))
+    resources.enter_context(controller).wait_converged(network, timeout=60)
+    assert_all_reach(network.hosts.values())
+    assert [switch["name"] for switch in controller.get("switches")] == list(NAMES.values())
+    assert controller.get("status")["unprotected_links"] == 0
+
+    network.machines[3].reboot()
+    wait_for("west to have gone", lambda: controller.events("recovery"))
+    controller.wait_converged(network, timeout=60)
+    assert_all_reach(network.hosts.values())
+
+    on_each(network, adapted(commands("A cluster of hypervisors", 0)))
+    if not in_band:
+        return
+    north.run_script("ping -c 1 -w 20 -M do -s 8972 10.10.0.2 || ping -c 1 -w 20 -M do -s 8972 10.10.0.2")
+    assert "OK" in north.run_script(commands("The controller", 1))
+    cut_control_paths(network, controller, cuts=1)
+    every_switch_loses_its_tables(network, controller)
+    hosts_cannot_get_in(network, resources)
+    a_full_link_keeps_its_control(network, controller)
+
+    north.run_script("tieset join br0 --undo")
+    left = north.run_script("ip -6 rule; ip -oneline link; cat /proc/sys/net/ipv6/conf/all/forwarding")
+    assert "tieset" not in left and "fd74" not in left
+    assert left.startswith("0:\tfrom all lookup local") and left.endswith("\n0\n")
+
+
+def every_switch_loses_its_tables(network, controller):
+    with controller.paused():
+        for machine in network.machines.values():
+            machine.kill()
+        for machine in network.machines.values():
+            machine.restart()
+    wait_for("the hosts to be served again", lambda: network.hosts[1].pings(network.hosts[3], 1), 60)
+    controller.wait_converged(network, timeout=60)
+    assert_all_reach(network.hosts.values())
+
+
+def hosts_cannot_get_in(network, resources):
+    def tap(dpid, name):
+        with network.namespace_of(dpid):
+            return resources.enter_context(Tap.on_switch_port(name))
+
+    control = [tap(dpid, f"tieset{number}") for dpid in network.switches for number in (1, 2)]
+    east, host = network.machines[2], network.hosts[2]
+    sender, listener = (resources.enter_context(Tap.on_host(network.hosts[number])) for number in (2, 3))
+    plain = frame(BROADCAST, host.mac, b"forged")
+
+    def tagged(tags):
+        return plain[:12] + bytes.fromhex(tags) + plain[12:]
+
+    # As if the controller had taken the trunk for a host's port.
+    with suppress(OSError):
+        tap(2, "s2-eth1").send(tagged("88a80ffe"))
+    for tags in ("88a80ffe", "81000ffe", "8100000088a80ffe", "88a80ffe88a80ffe", ""):
+        sender.send(tagged(tags))
+    wait_for("the last frame to cross", lambda: plain in listener.arrived(PLAIN))
+    assert [data for each in control for data in each.arrived(PLAIN)] == []
+
+    # The machine has an address beside its hosts, and one of them takes it for a router.
+    east.run_script(
+        "echo 0 >/proc/sys/net/ipv6/conf/br0/disable_ipv6; ip address add fd00::2/64 dev br0 nodad"
+    )
+    east.run_script("ip link set br0 up")
+    host.run("ip", "address", "add", "fd00::9/64", "dev", host.interface, "nodad")
+    host.run("ip", "route", "add", CONTROL_PREFIX, "via", "fd00::2")
+    host.run("ping", "-c", 1, "-i", 0.2, "-w", 20, "fd00::2")
+    for dpid in (1, 2):
+        with pytest.raises(LabError, match="Destination unreachable"):
+            host.run("ping", "-c", 1, "-w", 5, CONTROL_PREFIX[dpid])
+
+
+def a_full_link_keeps_its_control(network, controller):
+    link = network.control_link(2, 1)
+    with network.namespace_of(2):  # A slower line, without the interruption of joining again.
+        name = interface(link.b)
+        lines = [*shaper(name, 2), *priority_queues(name, UNDER_SHAPER, 20)]
+        run("sh", "-ec", "\n".join(lines))
+    before = controller.last_event_id()
+    with offered_load(network.hosts[2], network.hosts[1], mbps=4):
+        for _ in range(5):
+            assert controller.hears_from(2)
+            time.sleep(0.5)
+    with network.namespace_of(2):
+        classes = run("tc", "-statistics", "class", "show", "dev", name)
+    drops = dict(re.findall(r"class htb (\S+) .*\n.*dropped (\d+)", classes))
+    assert (drops["7:1"], drops["7:2"]) == ("0", "0") and int(drops["7:3"]) > 100
+    assert controller.events("recovery", after=before) == []
