@@ -28,6 +28,7 @@ class BareMachine(SeparateSwitch):
     """It has its own /etc and /run, so nothing written there reaches the real ones. It has no systemd."""
 
     def start(self, controllers: object) -> None:
+        self.daemons.wrapper = ["nsenter", "--target", self.pid, "--net", "--mount"]
         changes = Path(tempfile.mkdtemp(prefix=f"{self.name}-etc-", dir=SCRATCH))
         self._resources.callback(shutil.rmtree, changes)
         self.run_script(
@@ -38,21 +39,18 @@ class BareMachine(SeparateSwitch):
         )
         self._resources.callback(self.daemons.stop)
         self._resources.callback(self._stop_services)
-        with network_of(self.pid):
-            self.daemons.start()
+        self.daemons.start()
 
     def run_script(self, script: str) -> str:
         path = f"{Path(sys.executable).parent}:/usr/sbin:/usr/bin:/sbin:/bin"
-        entered = ("nsenter", "--target", self.pid, "--net", "--mount", "env", "-u", "OVS_RUNDIR")
-        return run(*entered, f"PATH={path}", "sh", "-ec", script)
+        return run(*self.daemons.wrapper, "env", "-u", "OVS_RUNDIR", f"PATH={path}", "sh", "-ec", script)
 
     def reboot(self) -> None:
         """Only its files and its database stay, and then it does what its systemd units say."""
         self._stop_services()
         self.daemons.stop()
         self.run_script(f"ovs-dpctl del-dp ovs-system 2>/dev/null || true; {self._reset_ports()}")
-        with network_of(self.pid):
-            self.daemons.start(keep_database=True)
+        self.daemons.start(keep_database=True)
         self._run_units("ExecStart")
 
     def _reset_ports(self) -> str:

@@ -38,13 +38,16 @@ class Daemons:
             for file in ("conf.db", "db.sock", "ovs-vswitchd.pid", "log")
         )
         self._processes = ExitStack()
+        #: A command that runs them in other namespaces.
+        self.wrapper: list[object] = []
 
     def start(self, keep_database: bool = False) -> None:
         if not keep_database:
             self._database.unlink(missing_ok=True)
             run("ovsdb-tool", "create", self._database)
         server = spawn(
-            ["ovsdb-server", self._database, f"--remote=punix:{self.socket}", *_MANAGERS], self.log
+            [*self.wrapper, "ovsdb-server", self._database, f"--remote=punix:{self.socket}", *_MANAGERS],
+            self.log,
         )
         self._processes.callback(_stop, server)
         wait_for("ovsdb-server to listen", self.socket.exists, interval=0.01)
@@ -56,7 +59,7 @@ class Daemons:
         time.sleep(max(0.0, 10.1 - time.monotonic()))
         # It stands in for hardware, which does not wait for the controller's share of a core.
         command = ["nice", "-n", "-10", "ovs-vswitchd", f"unix:{self.socket}", f"--pidfile={self._pidfile}"]
-        self._switch = spawn(command, self.log)
+        self._switch = spawn([*self.wrapper, *command], self.log)
         self._processes.callback(_stop, self._switch)
 
     @property

@@ -45,7 +45,7 @@ def missing_requirement() -> str | None:
 def can_run_in_band() -> bool:
     """Whether this kernel has Open vSwitch's datapath and VLAN interfaces."""
     try:
-        run("unshare", "--net", "sh", "-c", "ip link add a type veth && ip link add link a type vlan id 1")
+        run("unshare", "--net", "sh", "-c", "ip link add type veth && ip link add link veth0 type vlan id 1")
     except LabError:
         return False
     return has_kernel_module()

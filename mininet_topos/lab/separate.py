@@ -91,6 +91,7 @@ class SeparateSwitch(Switch):  # type: ignore[misc]
         _bring_up(link, near)
         with network_of(self.pid):
             _bring_up(link, near + 1)
+            run("ip", "-4", "address", "flush", "dev", "lo")
             run("ip", "route", "add", "127.0.0.1", "via", near)
 
 

@@ -20,7 +20,10 @@ for each in Open_vSwitch:other_config,ssl Manager:target Controller:target QoS:t
   Bridge:name,fail_mode,protocols,stp_enable,rstp_enable,other_config \\
   Interface:name,ofport_request,mtu_request,bfd,external_ids
 do ovs-vsctl --format=csv --columns=${each#*:} list ${each%:*} | sort; done
-for port in a b c; do tc qdisc show dev $port; cat /sys/class/net/$port/mtu /proc/sys/net/ipv6/conf/$port/disable_ipv6; done
+for port in a b c; do
+  tc qdisc show dev $port | cut -d' ' -f1-4
+  cat /sys/class/net/$port/mtu /proc/sys/net/ipv6/conf/$port/disable_ipv6
+done
 find /etc/tieset /etc/systemd/system -type f -name '*br0*' 2>/dev/null || true
 """
 
@@ -30,7 +33,8 @@ def on_machine(resources):
     machine = resources.enter_context(Machines(Topology({1: "s1"}, []))).machines[1]
     machine.run_script(
         "echo 0 >/proc/sys/net/ipv6/conf/default/disable_ipv6\n"
-        "for port in a b c; do ip link add $port type veth peer name far-$port; ip link set far-$port up; done"
+        "for port in a b c; do ip link add name $port up type veth peer name far-$port; "
+        "ip link set far-$port up; done"
     )
     return machine.run_script
 
@@ -85,11 +89,15 @@ def test_it_refuses_what_would_cut_the_machine_off_or_lose_a_setting(on_machine)
             "ip address flush dev a",
             "carries this machine's address fd00::1",
         ),
-        ("ip link set a up; ip route add default dev a", "ip link set a down", "default route"),
-        ("ip link add old type bridge; ip link set a master old", "ip link delete old", "a belongs to old"),
+        ("ip route add default dev a", "ip route delete default", "default route"),
+        (
+            "ip link add old type bridge; ip link set dev a master old",
+            "ip link delete old",
+            "a belongs to old",
+        ),
         (f"{bridge.format('old')} -- add-port old a", "ovs-vsctl del-br old", "belongs to another bridge"),
         ("tc qdisc add dev a root handle 1: htb", "tc qdisc delete dev a root", "queues of its own (htb 1:)"),
-        ("ip link set a name gone", "ip link set gone name a", "this machine has no interface a"),
+        ("ip link set dev a name gone", "ip link set gone name a", "this machine has no interface a"),
         (
             f"{bridge.format('br0')}; ip address add 10.9.0.1/24 dev br0; ip link set br0 up",
             "ovs-vsctl del-br br0",
