@@ -30,14 +30,14 @@ _RELEARNING_SECONDS = 1.2
 _RECENT_BACKUP_SECONDS = 4.5  # for which RSTP does not fail over to a port that has been a backup
 
 
-class Ring(NamedTuple):
+class EdgeRing(NamedTuple):
     """Four switches, under the controller or under RSTP."""
 
     network: Network
     settle: Callable[[], object]
 
 
-class Sample(NamedTuple):
+class EdgeSample(NamedTuple):
     measure: str
     ms: float
     limit: float  # for the controller's worst sample
@@ -47,12 +47,12 @@ class Sample(NamedTuple):
 class Case(NamedTuple):
     """Each runs on a ring of its own."""
 
-    run: Callable[[Ring, int], Iterator[Sample]]
+    run: Callable[[EdgeRing, int], Iterator[EdgeSample]]
     contenders: tuple[str, ...] = (_TIESET, _RSTP)
     config: Mapping[str, Any] = {}
 
 
-def _active_backup(ring: Ring, trials: int) -> Iterator[Sample]:
+def _active_backup(ring: EdgeRing, trials: int) -> Iterator[EdgeSample]:
     server = Server(ring.network, (2, 4), lacp=False)
     for _ in range(trials):
         for event, act in (("fails", server.fail), ("returns", server.repair)):
@@ -60,26 +60,26 @@ def _active_backup(ring: Ring, trials: int) -> Iterator[Sample]:
             yield _leg_trial(ring, server, partial(act, min(server.legs)), measure, 100)
 
 
-def _moving_address(ring: Ring, trials: int) -> Iterator[Sample]:
+def _moving_address(ring: EdgeRing, trials: int) -> Iterator[EdgeSample]:
     hosts = ring.network.hosts
     # A new one each time, since a learning bridge is slow to learn from a flow that it has cached.
     for mac in map(virtual_mac, range(1, trials + 1)):
         announce(hosts[2], mac)
         time.sleep(_RELEARNING_SECONDS)
         report = trial_of_move(hosts[1], hosts[4], mac)
-        yield Sample("an address moves (ms lost)", report.unicast_lost_ms, 50, report.duplicates)
+        yield EdgeSample("an address moves (ms lost)", report.unicast_lost_ms, 50, report.duplicates)
 
 
-def _returning_carrier(ring: Ring, trials: int) -> Iterator[Sample]:
+def _returning_carrier(ring: EdgeRing, trials: int) -> Iterator[EdgeSample]:
     client, *others = ring.network.hosts.values()
     client.pings(others[0])
     for _ in range(trials):
         delay, got = trial_of_carrier(client, others, ring.settle)
         duplicates = sum(len(each) - len(set(each)) for each in got)
-        yield Sample("a carrier returns: until a request passes (ms)", delay, 50, duplicates)
+        yield EdgeSample("a carrier returns: until a request passes (ms)", delay, 50, duplicates)
 
 
-def _split_bond(ring: Ring, trials: int) -> Iterator[Sample]:
+def _split_bond(ring: EdgeRing, trials: int) -> Iterator[EdgeSample]:
     server = Server(ring.network, (2, 4), lacp=True)
     server.wait_negotiated()
 
@@ -98,7 +98,7 @@ def _split_bond(ring: Ring, trials: int) -> Iterator[Sample]:
         server.wait_negotiated()
 
 
-def _older_switch(ring: Ring, trials: int) -> Iterator[Sample]:
+def _older_switch(ring: EdgeRing, trials: int) -> Iterator[EdgeSample]:
     older = OlderSwitch(ring.network, 2, 4)
     for _ in range(trials):
         older.wait_for_roles("Root", "Alternate")
@@ -119,8 +119,8 @@ CASES = [
 
 
 def _leg_trial(
-    ring: Ring, server: Server | OlderSwitch, disturb: Callable[[], object], measure: str, limit: int
-) -> Sample:
+    ring: EdgeRing, server: Server | OlderSwitch, disturb: Callable[[], object], measure: str, limit: int
+) -> EdgeSample:
     client = ring.network.hosts[1]
     ways = (client, server.host), (server.host, client)
     streams = [*(unicast(*way) for way in ways), *(broadcast(source, [to]) for source, to in ways)]
@@ -131,7 +131,9 @@ def _leg_trial(
         time.sleep(_QUIET_SECONDS)
         traffic.wait_flowing(60)
     report = traffic.report
-    return Sample(measure, max(report.unicast_lost_ms, report.broadcast_lost_ms), limit, report.duplicates)
+    return EdgeSample(
+        measure, max(report.unicast_lost_ms, report.broadcast_lost_ms), limit, report.duplicates
+    )
 
 
 def measure_edge(launcher: str, trials: int) -> list[Figure]:
@@ -157,14 +159,14 @@ def _side_by_side(measure: str, samples: Mapping[str, list[float]], limit: float
 
 
 @contextmanager
-def _ring(who: str, launcher: str, config: Mapping[str, Any]) -> Iterator[Ring]:
+def _ring(who: str, launcher: str, config: Mapping[str, Any]) -> Iterator[EdgeRing]:
     topology = from_spec("ring,4")
     with Network(topology) as network:
         if who == _RSTP:
             RstpBridges(network, best_rstp(topology)).wait_stable()
-            yield Ring(network, partial(time.sleep, _QUIET_SECONDS))
+            yield EdgeRing(network, partial(time.sleep, _QUIET_SECONDS))
             return
         with Controller(launcher, config) as controller:
             network.connect(OPENFLOW_ADDRESS)
             controller.wait_converged(network)
-            yield Ring(network, partial(controller.wait_converged, network))
+            yield EdgeRing(network, partial(controller.wait_converged, network))

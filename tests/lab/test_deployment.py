@@ -4,6 +4,8 @@ Interfaces get the lab's names. What installs packages is left out, and the lab 
 """
 
 import re
+import select
+import socket
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +16,6 @@ import yaml
 from mininet_topos.demo.in_band import cut_control_paths
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.controller import Controller
-from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.machines import InBandController, Machines
 from mininet_topos.lab.network import interface
 from mininet_topos.lab.requirements import can_run_in_band, missing_babeld
@@ -141,9 +142,17 @@ def hosts_cannot_get_in(network, resources):
     host.run("ip", "address", "add", "fd00::9/64", "dev", host.interface, "nodad")
     host.run("ip", "route", "add", CONTROL_PREFIX, "via", "fd00::2")
     host.run("ping", "-c", 1, "-i", 0.2, "-w", 20, "fd00::2")
+    inside = []
     for dpid in (1, 2):
-        with pytest.raises(LabError, match="Destination unreachable"):
-            host.run("ping", "-c", 1, "-w", 5, CONTROL_PREFIX[dpid])
+        with network.namespace_of(dpid):
+            inside.append(resources.enter_context(socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)))
+        inside[-1].bind(("::", 9000))
+    with host.socket(socket.AF_INET6) as outside:
+        for address in (str(CONTROL_PREFIX[1]), str(CONTROL_PREFIX[2]), "fd00::2"):
+            outside.sendto(address.encode(), (address, 9000))
+    inside[1].settimeout(20)
+    assert inside[1].recv(100) == b"fd00::2"
+    assert select.select(inside, [], [], 0.2)[0] == []
 
 
 def a_full_link_keeps_its_control(network, controller):

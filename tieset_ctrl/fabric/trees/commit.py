@@ -25,6 +25,7 @@ from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.flooding import FloodVersions
 from tieset_ctrl.fabric.trees.installed_detours import InstalledDetours
 from tieset_ctrl.fabric.trees.routing import Ring, Routing, merged
+from tieset_ctrl.pipeline.detours import Detours
 from tieset_ctrl.pipeline.facts import Flood, Listen, Open, ServesHosts
 from tieset_ctrl.pipeline.wrap import Path
 from tieset_ctrl.topology.forest import SparseGraph
@@ -171,9 +172,10 @@ class Commit:
         new = [link for link in sorted(wanted - opened) if is_proven(link) and self._ends_are_free(link)]
         if self.flooding and len(opened - alive) > 1:
             self._open_together(new, wanted, alive, unconfirmed)
+        waiting = self._detours.waiting(opened - alive, unconfirmed, alive)
         for link in new:
             if link not in opened:
-                self._try_to_open(link, unconfirmed)
+                self._try_to_open(link, unconfirmed, waiting)
 
         def rank(link: Link) -> int:
             if link in opened:
@@ -300,7 +302,7 @@ class Commit:
                 self.frozen |= ring.switches
                 self.busy |= ring.switches
 
-    def _try_to_open(self, link: Link, unconfirmed: Set[Link]) -> None:
+    def _try_to_open(self, link: Link, unconfirmed: Set[Link], waiting: list[Detours]) -> None:
         way_round = self.unicast.loop_made_by(link)
         if way_round is None:
             self.unicast.let_through(link)
@@ -311,6 +313,7 @@ class Commit:
             self._is_free(ring, {link}, unconfirmed)
             and all(map(self._switches.is_responsive, ring.switches))
             and self.routing.is_at_rest(ring.switches)
+            and all(each.wrap.link in ring.links or ring.links.isdisjoint(each.relies_on) for each in waiting)
         ):
             return
         switches = [self._switches[dpid] for dpid in ring.switches]

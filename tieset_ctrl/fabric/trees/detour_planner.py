@@ -143,7 +143,8 @@ class DetourPlanner(Feature):
         search = DetourSearch(usable if wraps else (), tree)
         for link in sorted(installed.keys() | wraps.keys()):
             old, wrap, new = installed.get(link), wraps.get(link), None
-            if link not in tree and link in self._tree.commit.unicast.open:
+            is_unheard = old and all(end.dpid in self._switches.stalled for end in link)
+            if (link not in tree or is_unheard) and link in self._tree.commit.unicast.open:
                 continue  # its detours may be carrying its frames
             if link in tree and wrap and wrap.link_set <= usable:
                 inputs = wrap, wrap.link_set & tree, [search.tree_links_at(end.dpid) for end in link]

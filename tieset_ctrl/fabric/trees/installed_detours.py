@@ -77,6 +77,16 @@ class InstalledDetours(dict[Link, Detours]):
             for side in (0, 1)
         )
 
+    def waiting(self, dead: Set[Link], unconfirmed: Set[Link], alive: Set[Link]) -> list[Detours]:
+        """Those that carry one of two dead links until a switch answers again, and so must stay armed."""
+        if len(dead) != 2:  # with more, they may not carry everything
+            return []
+        silent = {end.dpid for link in alive for end in link} & self._switches.unresponsive
+        armed = (self[link] for link in dead if link in self and link not in self.disarmed)
+        return [
+            each for each in armed if each.wrap.link in unconfirmed or not silent.isdisjoint(each.switches)
+        ]
+
     def disarm(self, links: Set[Link]) -> None:
         for link, detours in self.items() if links else ():
             if link not in self.disarmed and not detours.relies_on.isdisjoint(links):

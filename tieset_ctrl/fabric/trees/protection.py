@@ -36,6 +36,7 @@ class Protection:
         self._tree = tree
         self._paths: dict[Link, Path | None] = {}  # the choice for each pending link, made once
         self._unlabelled: dict[Link, Wrap] = {}
+        self._asked: dict[Dpid, int] = {}  # the ends of links whose wraps have broken → a change set
 
     @property
     def has_work(self) -> bool:
@@ -55,7 +56,11 @@ class Protection:
     def note_failures(self, links: Set[Link]) -> None:
         for wrap in (wrap for link in links for wrap in self.wraps.get(link, ())):
             self._labels.set_met(wrap, True)
-        self.reconsider({wrap.link for wrap in self.wraps_over(links)})
+        broken = {wrap.link for wrap in self.wraps_over(links)}
+        self.reconsider(broken)
+        self._asked |= {
+            end.dpid: self._switches[end.dpid].ask_confirmation() for link in broken for end in link
+        }
 
     def all_wraps(self) -> list[Wrap]:
         return [wrap for wraps in self.wraps.values() for wrap in wraps]
@@ -95,7 +100,16 @@ class Protection:
     def step(
         self, wanted: Set[Link], opened: Set[Link], choose: Callable[[Link], Path | None], now: float
     ) -> None:
+        self._asked = {
+            dpid: number
+            for dpid, number in self._asked.items()
+            if (switch := self._switches.get(dpid))
+            and switch.connected
+            and switch.confirmed_change_set < number
+        }
         for link in sorted(self.pending):
+            if link in opened and self._may_be_in_use(link):
+                continue
             intact = self.intact_wraps(link) if link in wanted or link in opened else []
             if intact or link in wanted or link not in opened:  # else it is the detours that carry
                 for wrap in [wrap for wrap in self.wraps.get(link, ()) if wrap not in intact]:
@@ -115,6 +129,15 @@ class Protection:
             if link not in wanted or self._labels.find_free(wrap.claims[0][1]) is not None:
                 self.reconsider({link})
                 del self._unlabelled[link]
+
+    def _may_be_in_use(self, link: Link) -> bool:
+        """Until its ends have answered, the link may be dead too, and the broken wrap's detours carry it."""
+        wraps = self.wraps.get(link, ())
+        return (
+            any(end.dpid in self._asked for end in link)
+            and not self.intact_wraps(link)
+            and all(wrap.link_set <= self._links.keys() for wrap in wraps)
+        )
 
     def _renew(self, link: Link, path: Path | None, intact: list[Wrap], now: float) -> bool:
         """One step towards this path being the link's only wrap. True when it is."""

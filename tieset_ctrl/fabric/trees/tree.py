@@ -14,7 +14,7 @@ from tieset_ctrl.fabric.trees.installed_detours import InstalledDetours
 from tieset_ctrl.fabric.trees.protection import Protection
 from tieset_ctrl.fabric.trees.recovery import TreeRecovery
 from tieset_ctrl.fabric.trees.reporter import SwapReporter
-from tieset_ctrl.topology.model import Dpid, Link
+from tieset_ctrl.topology.model import Dpid, End, Link
 
 # A wrap works only if both ends see their port go down. This is how long the second may take to say so.
 SECOND_END_GRACE = 0.1
@@ -37,6 +37,8 @@ class Tree:
         self._ports = ports
         self._links = links
         self._look_again = math.inf
+        # Of a dead link's ends that are still up: the switch and the end of its grace → a change set.
+        self._asked: dict[Link, dict[tuple[Dpid, float], int]] = {}
         self._lost: set[Link] = set()  # their wraps are seen to after the changes that restore traffic
 
     @property
@@ -93,6 +95,7 @@ class Tree:
 
     def open_and_close(self, now: float) -> int:
         dead = (self.commit.unicast.open - self._links.alive) & self._links.keys()
+        self._asked = {link: questions for link, questions in self._asked.items() if link in dead}
         return self.commit.open_and_close(
             self.mesh.tree,
             self.mesh.dead,
@@ -137,10 +140,20 @@ class Tree:
         waiting_until = max(self._ports[end].changed_at for end in link) + SECOND_END_GRACE
         if now < waiting_until:
             self._look_again = min(self._look_again, waiting_until)
-        return now < waiting_until
+            return True
+        # The same cut may have broken its control path. An answer would come after any such report.
+        switches = [self._switches[end.dpid] for end in link if self._is_up(end)]
+        questions = self._asked.setdefault(link, {})
+        for switch in switches:
+            if (switch.dpid, waiting_until) not in questions:
+                questions[switch.dpid, waiting_until] = switch.ask_confirmation()
+        return any(each.confirmed_change_set < questions[each.dpid, waiting_until] for each in switches)
 
     def _has_an_end_up(self, link: Link) -> bool:
-        return any(self._ports[end].up and self._will_answer(end.dpid) for end in link)
+        return any(map(self._is_up, link))
+
+    def _is_up(self, end: End) -> bool:
+        return self._ports[end].up and self._will_answer(end.dpid)
 
     def _will_answer(self, dpid: Dpid) -> bool:
         """A switch that has lost all its links is taken for dead, before its silence shows it."""
