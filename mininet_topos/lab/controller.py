@@ -13,7 +13,7 @@ import urllib.request
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import yaml
 
@@ -31,6 +31,7 @@ __all__ = ["OPENFLOW_ADDRESS", "Controller"]
 OPENFLOW_ADDRESS = "127.0.0.1:6653"
 API_ADDRESS = "127.0.0.1:8080"
 
+_Self = TypeVar("_Self", bound="Controller")
 _WITHOUT_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -102,7 +103,7 @@ class Controller:
         self._process.send_signal(signal.SIGHUP)
         wait_for("the reload", lambda: self.log.read_text().count("reloaded ") > before)
 
-    def __enter__(self) -> Controller:
+    def __enter__(self: _Self) -> _Self:
         self.start()
         return self
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import count
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 from mininet.net import Mininet
@@ -37,6 +37,8 @@ __all__ = ["Network"]
 
 #: Nothing listens here in the lab.
 _NO_CONTROLLER = "127.0.0.1:1"
+
+_Self = TypeVar("_Self", bound="Network")
 
 #: A Mininet switch, and words for the ovs-vsctl that serves it.
 _Change = tuple[Any, list[str]]
@@ -78,7 +80,7 @@ class Network:
         self._controllers: dict[Dpid, str | Sequence[str]] = {}
         self._unmanaged_numbers = count(1)
 
-    def __enter__(self) -> Network:
+    def __enter__(self: _Self) -> _Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:

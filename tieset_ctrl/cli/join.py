@@ -10,7 +10,7 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.output import print_json, say, warn
 from tieset_ctrl.errors import Refusal, UserError
 from tieset_ctrl.join.machine import PATH, read_machine
-from tieset_ctrl.join.request import OVSDB_PORT, Endpoint, Request, check_name, parse_dpid
+from tieset_ctrl.join.request import OVSDB_PORT, ControllerAddress, JoinRequest, check_name, parse_dpid
 from tieset_ctrl.join.scripts import BridgeFiles, has_systemd, join_script, undo_script
 from tieset_ctrl.join.switch import JoinedSwitch, describe_switch
 
@@ -65,9 +65,9 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _plan(options: argparse.Namespace) -> tuple[JoinedSwitch, str]:
-    request = Request(
+    request = JoinRequest(
         options.bridge,
-        tuple(map(Endpoint.parse, options.controller)),
+        tuple(map(ControllerAddress.parse, options.controller)),
         tuple(options.port),
         tuple(options.host_port),
         options.in_band,

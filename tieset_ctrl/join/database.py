@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from tieset_ctrl.join.machine import Machine, Row
-from tieset_ctrl.join.request import Endpoint
+from tieset_ctrl.join.request import ControllerAddress
 from tieset_ctrl.join.switch import ROLE_KEY, JoinedSwitch
 
 TAG_BYTES = 8  # a VLAN's tag, and ours
@@ -23,12 +23,12 @@ _DIALLING = {"max_backoff": 1000, "connection_mode": "out-of-band"}
 Words = list[str]
 
 
-class Step(NamedTuple):
+class DatabaseStep(NamedTuple):
     command: str
     undo: list[str]
 
 
-def database_steps(switch: JoinedSwitch, machine: Machine) -> list[Step]:
+def database_steps(switch: JoinedSwitch, machine: Machine) -> list[DatabaseStep]:
     """The fail mode comes before any port, or a switch with no controller would flood and the mesh storm."""
     steps = [
         _bridge(switch, machine),
@@ -40,7 +40,7 @@ def database_steps(switch: JoinedSwitch, machine: Machine) -> list[Step]:
     return [step for step in steps if step.command]
 
 
-def _bridge(switch: JoinedSwitch, machine: Machine) -> Step:
+def _bridge(switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     name = switch.request.bridge
     row = machine.row("Bridge", name)
     settings = {
@@ -61,7 +61,7 @@ def _bridge(switch: JoinedSwitch, machine: Machine) -> Step:
     return _step([["add-br", name], *do, *own], [["--if-exists", "del-br", name]])
 
 
-def _port(name: str, switch: JoinedSwitch, machine: Machine) -> Step:
+def _port(name: str, switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     row, request, is_trunk = machine.row("Interface", name), switch.request, name in switch.trunks
     mtu = machine.interfaces.get(name, {}).get("mtu", 0)
     settings: Row = {
@@ -80,10 +80,10 @@ def _port(name: str, switch: JoinedSwitch, machine: Machine) -> Step:
         # This makes Open vSwitch leave our queues alone.
         do += [["--id=@noop", "create", "QoS", "type=linux-noop"], ["set", "Port", name, "qos=@noop"]]
         step_undo.insert(0, _vsctl([["destroy", "QoS", name], ["clear", "Port", name, "qos"]]))
-    return Step(_vsctl(do), [line for line in step_undo if line])
+    return DatabaseStep(_vsctl(do), [line for line in step_undo if line])
 
 
-def _machine_wide(switch: JoinedSwitch, machine: Machine) -> Step:
+def _machine_wide(switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     # With 1, any stack of tags crosses the network whole. But a QinQ port, on any bridge, needs 2.
     has_qinq = any(port["vlan_mode"] == "dot1q-tunnel" for port in machine.tables.get("Port", ()))
     limit = {} if has_qinq else {"other_config:vlan-limit": "1"}
@@ -96,23 +96,25 @@ def _machine_wide(switch: JoinedSwitch, machine: Machine) -> Step:
     return _step(do, undo)
 
 
-def _controllers(switch: JoinedSwitch, machine: Machine) -> Step:
+def _controllers(switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     request = switch.request
     rows = machine.referred(machine.row("Bridge", request.bridge), "controller", "Controller")
     targets = sorted(set(map(request.target, request.controllers)))
     before = sorted(row["target"] for row in rows)
     if before == targets and all(_DIALLING.items() <= row.items() for row in rows):
-        return Step("", [])
+        return DatabaseStep("", [])
     ids = [f"@{number}" for number in range(len(targets))]
     do = [_create("Controller", *each) for each in zip(ids, targets, strict=True)]
     do.append(["set", "Bridge", request.bridge, f"controller={','.join(ids)}"])
     return _step(do, [["set-controller" if before else "del-controller", request.bridge, *before]])
 
 
-def _managers(switch: JoinedSwitch, machine: Machine) -> Iterator[Step]:
+def _managers(switch: JoinedSwitch, machine: Machine) -> Iterator[DatabaseStep]:
     """Beside those that are there, since they serve the whole machine."""
     request = switch.request
-    wanted = {request.target(Endpoint(address, request.ovsdb_port)) for address, _ in request.controllers}
+    wanted = {
+        request.target(ControllerAddress(address, request.ovsdb_port)) for address, _ in request.controllers
+    }
     rows = {row["target"]: row for row in machine.tables.get("Manager", ())}
     for target in sorted(wanted | rows.keys()):
         mark = f"external_ids:tieset-bridge={request.bridge}"
@@ -154,8 +156,8 @@ def _encoded(value: object) -> str:
     return value if isinstance(value, str) and re.fullmatch(r"[\w-]+", value) else json.dumps(value)
 
 
-def _step(do: list[Words], undo: list[Words]) -> Step:
-    return Step(_vsctl(do), [_vsctl(undo)])
+def _step(do: list[Words], undo: list[Words]) -> DatabaseStep:
+    return DatabaseStep(_vsctl(do), [_vsctl(undo)])
 
 
 def _vsctl(commands: Iterable[Words]) -> str:

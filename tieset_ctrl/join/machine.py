@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tieset_ctrl.errors import UserError
-from tieset_ctrl.join.request import Request
+from tieset_ctrl.join.request import JoinRequest
 
 Row = dict[str, Any]
 
@@ -48,7 +48,7 @@ def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def read_machine(request: Request) -> Machine:
+def read_machine(request: JoinRequest) -> Machine:
     machine = Machine()
     try:
         for tool in ("ip", "tc"):
@@ -67,7 +67,7 @@ def read_machine(request: Request) -> Machine:
     return machine
 
 
-def _read_network(machine: Machine, request: Request) -> None:
+def _read_network(machine: Machine, request: JoinRequest) -> None:
     machine.interfaces = {row["ifname"]: row for row in json.loads(_output("ip", "-json", "address"))}
     for family in ("-4", "-6"):
         for route in json.loads(_output("ip", family, "-json", "route", "show", "table", "all") or "[]"):

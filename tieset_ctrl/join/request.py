@@ -15,12 +15,12 @@ OPENFLOW_PORT = 6653
 OVSDB_PORT = 6640
 
 
-class Endpoint(NamedTuple):
+class ControllerAddress(NamedTuple):
     address: IPv4Address | IPv6Address
     port: int
 
     @classmethod
-    def parse(cls, text: str) -> Endpoint:
+    def parse(cls, text: str) -> ControllerAddress:
         found = re.fullmatch(r"\[([^]]*)\](?::([0-9]{1,5}))?|([^:]*):([0-9]{1,5})", text)
         host, port = (found[1] or found[3], found[2] or found[4]) if found else (text, None)
         try:
@@ -50,9 +50,9 @@ def parse_dpid(text: str) -> int:
 
 
 @dataclass(frozen=True)
-class Request:
+class JoinRequest:
     bridge: str
-    controllers: tuple[Endpoint, ...]
+    controllers: tuple[ControllerAddress, ...]
     trunks: tuple[str, ...] = ()
     host_ports: tuple[str, ...] = ()
     in_band: bool = False
@@ -91,5 +91,5 @@ class Request:
     def has_queues(self) -> bool:
         return self.bfd or self.in_band or self.mbps is not None
 
-    def target(self, endpoint: Endpoint) -> str:
+    def target(self, endpoint: ControllerAddress) -> str:
         return f"{'ssl' if self.tls else 'tcp'}:{endpoint}"

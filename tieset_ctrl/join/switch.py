@@ -10,7 +10,7 @@ from itertools import count
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.join.machine import Machine, Row
 from tieset_ctrl.join.queues import OUR_QDISCS
-from tieset_ctrl.join.request import CONTROL_PREFIX, Request, check_name
+from tieset_ctrl.join.request import CONTROL_PREFIX, JoinRequest, check_name
 
 #: In an Interface's `external_ids`, where the controller reads it.
 ROLE_KEY = "tieset-role"
@@ -18,7 +18,7 @@ ROLE_KEY = "tieset-role"
 
 @dataclass(frozen=True)
 class JoinedSwitch:
-    request: Request
+    request: JoinRequest
     dpid: int
     datapath: str
     mtu: int
@@ -34,7 +34,7 @@ class JoinedSwitch:
         return CONTROL_PREFIX[self.dpid]
 
 
-def describe_switch(request: Request, machine: Machine) -> JoinedSwitch:
+def describe_switch(request: JoinRequest, machine: Machine) -> JoinedSwitch:
     """The dpid, the MTU, and the ports and their numbers stay as they are unless they are named."""
     bridge = machine.row("Bridge", request.bridge)
     members = machine.interfaces_of(bridge)
@@ -70,7 +70,7 @@ def _number(interface: Row) -> int | None:
     return next((number for number in numbers if isinstance(number, int) and number > 0), None)
 
 
-def _check_bridge(request: Request, machine: Machine, bridge: Row) -> None:
+def _check_bridge(request: JoinRequest, machine: Machine, bridge: Row) -> None:
     name = request.bridge
     if not bridge and (name in machine.interfaces or machine.row("Interface", name)):
         raise UserError(f"{name} is an interface, and no Open vSwitch bridge: choose another name")
@@ -85,7 +85,7 @@ def _check_bridge(request: Request, machine: Machine, bridge: Row) -> None:
             raise UserError("another bridge of this machine has joined in-band, and only one can")
 
 
-def _check_port(name: str, request: Request, machine: Machine, members: dict[str, Row]) -> None:
+def _check_port(name: str, request: JoinRequest, machine: Machine, members: dict[str, Row]) -> None:
     if (interface := machine.interfaces.get(name)) is None:
         machine.lacks.append(f"this machine has no interface {name}")
         return
