@@ -87,6 +87,7 @@ def test_the_guide_gives_a_protected_network(resources, datapath, tmp_path, leav
     assert_all_reach(network.hosts.values())
 
     on_each(network, adapted(commands("A cluster of hypervisors", 0)))
+    assert north.run_script("ovs-vsctl get-controller br0").startswith("ssl:")
     if not in_band:
         return
     north.run_script("ping -c 1 -w 20 -M do -s 8972 10.10.0.2 || ping -c 1 -w 20 -M do -s 8972 10.10.0.2")

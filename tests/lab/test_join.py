@@ -97,6 +97,17 @@ def test_it_refuses_what_would_cut_the_machine_off_or_lose_a_setting(on_machine)
         ),
         (f"{bridge.format('old')} -- add-port old a", "ovs-vsctl del-br old", "belongs to another bridge"),
         ("tc qdisc add dev a root handle 1: htb", "tc qdisc delete dev a root", "queues of its own (htb 1:)"),
+        (
+            f"{bridge.format('br0')}; ip address add 10.8.0.1/24 dev br0",
+            "ovs-vsctl del-br br0",
+            "add --take-over",
+        ),
+        (
+            "mkdir -p /etc/network; "
+            "printf 'iface br0 inet manual\\n  ovs_type OVSBridge\\n' >/etc/network/interfaces",
+            "rm /etc/network/interfaces",
+            "ifupdown makes br0 afresh",
+        ),
         ("ip link set dev a name gone", "ip link set gone name a", "this machine has no interface a"),
         (
             f"{bridge.format('br0')}; ip address add 10.9.0.1/24 dev br0; ip link set br0 up",

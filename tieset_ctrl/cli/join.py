@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PORT",
         help="that of the controllers' ovsdb.listen",
     )
+    add("--take-over", action="store_true", help="even if the machine's own traffic crosses the bridge")
     add("--undo", action="store_true", help="put back what every earlier join of this bridge changed")
     add("--print", action="store_true", help="show the commands, and run none")
     add("--json", action="store_true", help="print JSON")
@@ -52,7 +53,11 @@ def execute(options: argparse.Namespace) -> int:
         # What ovs-vsctl prints is only the ids of new rows.
         environment = {**os.environ, "PATH": PATH}
         if subprocess.run(["sh", "-c", script], stdout=subprocess.DEVNULL, env=environment).returncode:
-            raise Refusal(f"a command failed. Mend that and run this again, or `tieset join {bridge} --undo`")
+            raise Refusal(
+                f"a command failed. Mend that and run this again, or `tieset join {bridge} --undo`"
+                if switch
+                else f"not all was undone. The commands are kept in {BridgeFiles(bridge).undo}"
+            )
     if options.json:
         print_json({"bridge": bridge, **(_facts(switch) if switch else {}), "script": script})
     elif options.print:
@@ -60,7 +65,7 @@ def execute(options: argparse.Namespace) -> int:
     elif switch:
         _report(switch)
     else:
-        say(f"{bridge} and its ports are as they were before it joined.")
+        say(f"{bridge} has left the network, and its settings are put back.")
     return Exit.OK
 
 
@@ -78,6 +83,7 @@ def _plan(options: argparse.Namespace) -> tuple[JoinedSwitch, str]:
         not options.no_bfd,
         options.datapath,
         options.ovsdb_port,
+        options.take_over,
     )
     if not all(path.isprintable() for path in request.tls):
         raise UserError("the path of a file for --tls may not hold a control character")
@@ -90,7 +96,8 @@ def _plan(options: argparse.Namespace) -> tuple[JoinedSwitch, str]:
         if not options.print:
             raise UserError(lack)
         warn(lack)
-    if not (request.tls or request.in_band or all(each.address.is_loopback for each in request.controllers)):
+    is_local = all(each.address.is_loopback for each in request.controllers)
+    if not (switch.request.tls or request.in_band or is_local):
         warn("without --tls, whoever can pose as the controller can change this machine's Open vSwitch")
     return switch, join_script(switch, machine)
 

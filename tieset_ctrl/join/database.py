@@ -76,6 +76,8 @@ def _port(name: str, switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     if not row:
         do, undo = [["add-port", request.bridge, name], *do], [["--if-exists", "del-port", name]]
     step_undo = [_vsctl(undo), *[f"ip link set dev {name} mtu {mtu}"] * (0 < mtu != settings["mtu_request"])]
+    if "UP" not in machine.interfaces.get(name, {}).get("flags", ["UP"]):
+        step_undo.append(f"ip link set dev {name} down")
     if is_trunk and request.has_queues and not machine.row("Port", name).get("qos"):
         # This makes Open vSwitch leave our queues alone.
         do += [["--id=@noop", "create", "QoS", "type=linux-noop"], ["set", "Port", name, "qos=@noop"]]
@@ -88,8 +90,7 @@ def _machine_wide(switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     has_qinq = any(port["vlan_mode"] == "dot1q-tunnel" for port in machine.tables.get("Port", ()))
     limit = {} if has_qinq else {"other_config:vlan-limit": "1"}
     do, undo = _set("Open_vSwitch", ".", machine.row("Open_vSwitch"), limit)
-    ssl = machine.row("SSL")
-    files = tuple(ssl[column] for column in ("private_key", "certificate", "ca_cert") if ssl)
+    files = machine.tls_files
     if switch.request.tls not in ((), files):
         do.append(["set-ssl", *switch.request.tls])
         undo.append(["set-ssl", *files] if files else ["del-ssl"])

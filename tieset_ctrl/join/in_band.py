@@ -14,7 +14,8 @@ from tieset_ctrl.join.request import CONTROL_PREFIX
 CONTROL_VLAN = 4094
 BABELD_PID_FILE = "/run/tieset-babeld.pid"
 _TABLE = 165  # babeld keeps only 8 bits of it
-_OURS = "protocol 165"  # marks our routing rules
+_KEPT = "protocol kernel"  # systemd-networkd deletes any other rule that it did not make
+_REFUSALS = [f"pref 3 {end} {CONTROL_PREFIX} unreachable" for end in ("to", "from")]
 _IPV6 = "/proc/sys/net/ipv6/conf"
 
 
@@ -25,10 +26,9 @@ def control_interface(number: int | str) -> str:
 def start_machine(address: IPv6Address) -> list[str]:
     return [
         "# The control network is reached only from this machine and from its own interfaces.",
-        *_admit("lo"),
-        *(f"ip -6 rule add pref 3 {end} {CONTROL_PREFIX} unreachable {_OURS}" for end in ("to", "from")),
+        *_rules("add", [*_admissions("lo"), *_REFUSALS]),
         "if ip -6 rule show pref 0 | grep -q .; then",
-        f"  ip -6 rule add pref 4 lookup local {_OURS}",
+        f"  ip -6 rule add pref 4 lookup local {_KEPT}",
         "  ip -6 rule delete pref 0",
         "fi",
         "# A machine that forwards would otherwise lose the routes that routers advertise.",
@@ -48,7 +48,7 @@ def start_trunk(port: str, number: str) -> list[str]:
         f"ip link add {name} link {port} mtu 1280 type vlan protocol 802.1ad id {CONTROL_VLAN}",
         f"tc qdisc add dev {name} clsact",
         f"tc filter add dev {name} egress matchall action skbedit priority {CONTROL_CLASS}",
-        *_admit(name),
+        *_rules("add", _admissions(name)),
         *(f"echo 0 >{_IPV6}/{name}/{setting}" for setting in ("accept_dad", "accept_ra", "disable_ipv6")),
         f"ip link set {name} up",
     ]
@@ -81,13 +81,24 @@ def stop(address: IPv6Address, numbers: list[int]) -> list[str]:
         *(f"ip link delete {control_interface(number)}" for number in numbers),
         f"ip address delete {address}/128 dev lo",
         f"ip -6 route flush table {_TABLE}",
-        f"if ip -6 rule show pref 4 {_OURS} | grep -q .; then ip -6 rule add pref 0 lookup local; fi",
-        f"ip -6 rule flush {_OURS}",
+        "if ip -6 rule show pref 4 | grep -q 'from all lookup local'; then",
+        f"  ip -6 rule add pref 0 lookup local {_KEPT} && ip -6 rule delete pref 4 lookup local",
+        "fi",
+        *_rules("delete", _REFUSALS),
+        *(
+            line
+            for name in ("lo", *map(control_interface, numbers))
+            for line in _rules("delete", _admissions(name))
+        ),
     ]
 
 
-def _admit(interface: str) -> list[str]:
+def _admissions(interface: str) -> list[str]:
+    tables = enumerate(("local", _TABLE), 1)
     return [
-        f"ip -6 rule add pref {priority} iif {interface} to {CONTROL_PREFIX} lookup {table} {_OURS}"
-        for priority, table in ((1, "local"), (2, _TABLE))
+        f"pref {priority} iif {interface} to {CONTROL_PREFIX} lookup {table}" for priority, table in tables
     ]
+
+
+def _rules(verb: str, rules: list[str]) -> list[str]:
+    return [f"ip -6 rule {verb} {rule} {_KEPT}" for rule in rules]

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import shutil
 import subprocess
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from tieset_ctrl.errors import UserError
@@ -26,6 +29,7 @@ class Machine:
     default_routes: set[str] = field(default_factory=set)  # the interfaces that they leave by
     towards_controllers: set[str] = field(default_factory=set)
     root_qdiscs: dict[str, str] = field(default_factory=dict)  # kind and handle, unless the default
+    ifupdown_bridges: set[str] = field(default_factory=set)
     tables: dict[str, list[Row]] = field(default_factory=dict)
     #: What stops the script from being run here, though it can be printed.
     lacks: list[str] = field(default_factory=list)
@@ -38,6 +42,18 @@ class Machine:
     def referred(self, row: Row, column: str, table: str) -> list[Row]:
         return [self.row(table, uuid) for uuid in as_list(row.get(column, []))]
 
+    @property
+    def tls_files(self) -> tuple[str, ...]:
+        ssl = self.row("SSL")
+        return tuple(ssl[column] for column in ("private_key", "certificate", "ca_cert") if ssl)
+
+    def carried_by(self, name: str) -> str | None:
+        """What of the machine's own would stop working with this interface."""
+        for address in self.interfaces.get(name, {}).get("addr_info", ()):
+            if address.get("scope") != "link":
+                return f"this machine's address {address['local']}"
+        return "this machine's default route" if name in self.default_routes else None
+
     def interfaces_of(self, bridge: Row) -> dict[str, Row]:
         ports = self.referred(bridge, "ports", "Port")
         return {row["name"]: row for port in ports for row in self.referred(port, "interfaces", "Interface")}
@@ -49,7 +65,7 @@ def as_list(value: Any) -> list[Any]:
 
 
 def read_machine(request: JoinRequest) -> Machine:
-    machine = Machine()
+    machine = Machine(ifupdown_bridges=_ifupdown_bridges())
     try:
         for tool in ("ip", "tc"):
             _require(tool)
@@ -82,6 +98,16 @@ def _read_network(machine: Machine, request: JoinRequest) -> None:
     ):
         if parent == "root" and handle != "0:":
             machine.root_qdiscs[name] = f"{kind} {handle}"
+
+
+def _ifupdown_bridges() -> set[str]:
+    found = set()
+    for path in (Path("/etc/network/interfaces"), *Path("/etc/network/interfaces.d").glob("*")):
+        with suppress(OSError):
+            for stanza in re.split(r"(?m)^\s*iface\s+", path.read_text(errors="replace"))[1:]:
+                if re.search(r"(?m)^\s*ovs[_-]type\s+OVSBridge", stanza):
+                    found.add(stanza.split()[0])
+    return found
 
 
 def _require(tool: str) -> None:

@@ -63,6 +63,7 @@ class JoinRequest:
     bfd: bool = True
     datapath: str | None = None
     ovsdb_port: int = OVSDB_PORT
+    take_over: bool = False
 
     def __post_init__(self) -> None:
         names = [self.bridge, *self.trunks, *self.host_ports]

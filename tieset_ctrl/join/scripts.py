@@ -37,10 +37,12 @@ def join_script(switch: JoinedSwitch, machine: Machine) -> str:
 
     lines = ["set -e", f"mkdir -p {files.boot.parent} {files.unit.parent}"]
     if undo:  # first, so that a run that fails can be undone too
-        lines.append(_write(files.undo, "".join(f"{line}\n" for line in undo) + _read(files.undo)))
-    if changed and files.boot.exists():
-        lines.append(files.command("stop"))
+        lines.append(
+            _write(files.undo, "".join(f"{line} || failed=1\n" for line in undo if line) + _read(files.undo))
+        )
     lines += (step.command for step in steps)
+    if changed and files.boot.exists():  # late, so that a failure leaves the control network running
+        lines.append(files.command("stop"))
     lines += (_write(path, text) for path, text in changed.items())
     if has_systemd():
         lines += ["systemctl daemon-reload", f"systemctl --quiet enable {files.unit.name}"]
@@ -56,7 +58,11 @@ def undo_script(bridge: str) -> str:
     lines += [f"systemctl --quiet disable {files.unit.name}"] * (has_systemd() and files.unit.exists())
     # With no database every command would fail, and the record of them be lost.
     check = "ovs-vsctl --timeout=10 show >/dev/null || exit"
-    return "\n".join([check, *lines, f"{_read(files.undo)}rm -f {files.boot} {files.unit} {files.undo}", ""])
+    lines += [
+        f"{_read(files.undo)}rm -f {files.boot} {files.unit}",
+        f'[ -z "$failed" ] && rm -f {files.undo}',
+    ]
+    return "\n".join([check, "failed=", *lines, ""])
 
 
 def _read(path: Path) -> str:

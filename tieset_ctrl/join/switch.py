@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import IPv6Address
 from itertools import count
 
@@ -35,7 +35,7 @@ class JoinedSwitch:
 
 
 def describe_switch(request: JoinRequest, machine: Machine) -> JoinedSwitch:
-    """The dpid, the MTU, and the ports and their numbers stay as they are unless they are named."""
+    """The dpid, the MTU, TLS, and the ports and their numbers stay as they are unless they are named."""
     bridge = machine.row("Bridge", request.bridge)
     members = machine.interfaces_of(bridge)
     roles = {name: row["external_ids"].get(ROLE_KEY) for name, row in sorted(members.items())}
@@ -58,6 +58,9 @@ def describe_switch(request: JoinRequest, machine: Machine) -> JoinedSwitch:
     datapath = request.datapath or bridge.get("datapath_type") or "system"
     if request.in_band and datapath != "system":
         raise UserError("--in-band needs the kernel datapath, on which no host can forge control traffic")
+    controllers = machine.referred(bridge, "controller", "Controller")
+    if not request.tls and any(row["target"].startswith("ssl:") for row in controllers):
+        request = replace(request, tls=machine.tls_files)
     own = members.get(request.bridge, {})
     mtu = request.mtu or own.get("mtu_request") or own.get("mtu") or 1500
     return JoinedSwitch(
@@ -79,6 +82,18 @@ def _check_bridge(request: JoinRequest, machine: Machine, bridge: Row) -> None:
             f"this machine reaches the controller through {port}, which would forward nothing until the "
             "controller is reached: use another network, or --in-band"
         )
+    if name in machine.ifupdown_bridges:
+        raise UserError(
+            f"ifupdown makes {name} afresh at each boot, and it would then flood: take its "
+            "`ovs_type OVSBridge` stanza out of /etc/network/interfaces"
+        )
+    is_controlled = bridge.get("fail_mode") == "secure"
+    for port in () if is_controlled or request.take_over else machine.interfaces_of(bridge):
+        if carried := machine.carried_by(port):
+            raise UserError(
+                f"{port} carries {carried}, which would stop working until a controller has the switch: "
+                "if you can reach the machine some other way, add --take-over"
+            )
     for other in machine.tables.get("Controller", ()) if request.in_band else ():
         is_ours = other in machine.referred(bridge, "controller", "Controller")
         if not is_ours and f"[{CONTROL_PREFIX.network_address}"[:-1] in other["target"]:
@@ -89,14 +104,8 @@ def _check_port(name: str, request: JoinRequest, machine: Machine, members: dict
     if (interface := machine.interfaces.get(name)) is None:
         machine.lacks.append(f"this machine has no interface {name}")
         return
-    for address in interface["addr_info"]:
-        if address.get("scope") != "link":
-            raise UserError(
-                f"{name} carries this machine's address {address['local']}, which would stop working: "
-                "move the address to another interface first"
-            )
-    if name in machine.default_routes:
-        raise UserError(f"{name} carries this machine's default route, which would stop working")
+    if carried := machine.carried_by(name):
+        raise UserError(f"{name} carries {carried}, which would stop working: move that elsewhere first")
     if name not in members and machine.row("Interface", name):
         raise UserError(f"{name} belongs to another bridge: take it out with `ovs-vsctl del-port {name}`")
     if name not in members and "master" in interface:
