@@ -127,3 +127,18 @@ def test_no_frame_is_lost_while_a_host_is_being_learned():
     model.must_reach = model.reached()
     model.introduce()
     assert len(model.must_reach) == 30 and model.status()["hosts"] == 6
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("unplugged", [False, True])
+def test_a_host_that_moves_behind_the_senders_port_gets_no_frame_twice(seed, unplugged):
+    """A switch that had forgotten it flooded the frame afresh, also back to where it came from."""
+    model = Model(ring(3), replace(QUICK, tree_count=2), seed).start()
+    mover, sender = sorted(model.hosts)[:2]
+    model.check()
+    old = model.hosts[mover]
+    model.move_host(mover, model.hosts[sender])
+    model.set_up(old, False) if unplugged else model.speak(mover)
+    model.run(3)
+    model.converge()
+    assert len(model.fabric.hosts.table) == 2  # nothing withdrawn is left

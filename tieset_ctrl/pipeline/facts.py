@@ -256,6 +256,7 @@ def labels_of(fact: Labelled) -> set[int]:
 
 Routes: TypeAlias = dict[int, int]  # `route_key` of a destination switch's number and a tree → port
 HostTable: TypeAlias = Mapping[HostKey, tuple[int, int]]  # → its switch's number and its port
+WITHDRAWN = (0, 1)  # the place of an address that is flooded, but only from a frame's first switch
 BY_VLAN = (0, 0)  # the place of a bare address whose VLANs each have their own
 
 

@@ -85,6 +85,7 @@ SOURCE = CHOICE = Field(52, 12)  # the second overwrites the first
 # Before those two are written:
 OUTER_TAG = Field(52, 7)  # the one that was taken off, unless it was the first tree's
 NEEDS_TAG = FROM_BOND = Field(59, 1)  # the second once it has its tag; LOGICAL_IN is then the bond
+IS_WITHDRAWN = Field(63, 1)  # its destination is being forgotten
 ROUTE_KEY = Field(DESTINATION.shift, DESTINATION.bits + TREE.bits)
 
 MAX_PORT = (1 << LOGICAL_IN.bits) - 1

@@ -27,6 +27,7 @@ from tieset_ctrl.pipeline.entries import (
 )
 from tieset_ctrl.pipeline.facts import (
     BY_VLAN,
+    WITHDRAWN,
     Admitted,
     BondSource,
     BpduPort,
@@ -146,6 +147,8 @@ def route_flow(key: int, port: int) -> Flow:
 def host_flow(mac: HostKey, number: int, port: int) -> Flow:
     address, vlan = read_host_key(mac)
     place = metadata((DESTINATION, number), (NEXT_PORT, port))
+    if (number, port) == WITHDRAWN:
+        place = metadata((layout.IS_WITHDRAWN, 1))
     if vlan is not None:
         frames = match(eth_dst=address, vlan_vid=vlan_match(vlan), metadata=metadata((NEEDS_TAG, 1)))
         return Flow(Table.VLAN_HOST, Priority.NORMAL, frames, goto=Table.TAG, metadata=place)
@@ -387,9 +390,9 @@ class _Wiring:
             yield self._flood_flow(arrival, in_port, trunk.port)
         if self.profile.trees > 1:
             # The first switch knew the host and this one does not yet, so the flood starts here.
-            stranded = match(
-                in_port=in_port, vlan_vid=VLAN_PRESENT | Tag(RestorationStage.WORKING, trunk.tree).vid
-            )
+            # Not so if this one has forgotten it: the host may have moved behind the sender's own port.
+            working = VLAN_PRESENT | Tag(RestorationStage.WORKING, trunk.tree).vid
+            stranded = match(in_port=in_port, vlan_vid=working, metadata=metadata((layout.IS_WITHDRAWN, 0)))
             flow = self._flood_flow(stranded, in_port, 0)
             yield flow._replace(actions=(SET_TREE_TAG, *flow.actions))
 

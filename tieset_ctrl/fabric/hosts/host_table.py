@@ -9,7 +9,7 @@ from itertools import islice
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.trees import Trees
 from tieset_ctrl.pipeline.entries import HostKey, Mac, read_host_key
-from tieset_ctrl.pipeline.facts import BY_VLAN, HostTable
+from tieset_ctrl.pipeline.facts import BY_VLAN, WITHDRAWN, HostTable
 from tieset_ctrl.topology.model import Dpid, End
 
 # Updates are gathered for this long, and longer with many switches, so that they never crowd out a recovery.
@@ -24,6 +24,7 @@ class HostTables:
     """Owns where frames for each host go, and which switches have yet to be told. `Hosts` calls it.
 
     An address has one entry for all its VLANs while they agree, so that transit switches need not see VLANs.
+    With several trees, an entry is first *withdrawn*, and goes only when no switch may still use the old one.
     """
 
     def __init__(self, switches: Switches, trees: Trees) -> None:
@@ -34,12 +35,24 @@ class HostTables:
         self._exits: dict[Mac, dict[HostKey, End | None]] = defaultdict(dict)  # None floods
         self._changed: set[Mac] = set()
         self._gone: set[HostKey] = set()
+        self._withdrawn: dict[HostKey, int] = {}  # → the round of evidence that it waits for
+        self._round = 0
+        self._round_at = -math.inf  # when the next may begin
+        self._awaited: dict[Dpid, int] | None = None  # → a change set, while a round is under way
         self._batch_at = self._next_batch = -math.inf
         self._quiet_at = math.inf
 
     @property
     def deadline(self) -> float:
-        return min(self._quiet_at, self._next_batch if self._changed else math.inf)
+        return min(
+            self._quiet_at,
+            self._next_batch if self._changed else math.inf,
+            self._round_at if self._needs_a_round else math.inf,
+        )
+
+    @property
+    def _needs_a_round(self) -> bool:
+        return bool(self._withdrawn) and self._awaited is None and not self.behind
 
     def set(self, host: HostKey, end: End | None) -> None:
         exits = self._exits[mac := read_host_key(host)[0]]
@@ -64,6 +77,7 @@ class HostTables:
 
     def advance(self, now: float) -> None:
         """Bring the switches up to date, except the frozen: those on an open ring must keep equal tables."""
+        self._expire_withdrawn(now)
         if self._changed and now >= self._next_batch:
             self._publish()
             self._batch_at, self._next_batch = now, now + self._batch_seconds
@@ -80,8 +94,29 @@ class HostTables:
                 switch.set_hosts(self.table)
         self.behind &= frozen
 
+    def _expire_withdrawn(self, now: float) -> None:
+        switches = self._switches
+        if self._needs_a_round and now >= self._round_at:
+            self._awaited = {dpid: switch.ask_evidence() for dpid, switch in switches.items()}
+            self._round += 1
+            self._round_at = now + QUIET_BATCHES * self._batch_seconds
+        elif self._awaited is not None and all(
+            dpid in switches.absent or dpid in switches.faulty or switches[dpid].has_settled(number)
+            for dpid, number in self._awaited.items()
+            if dpid in switches
+        ):
+            self._awaited = None
+            self._withdrawn = {host: due for host, due in self._withdrawn.items() if due > self._round}
+            self.table = {
+                host: place
+                for host, place in self.table.items()
+                if place != WITHDRAWN or host in self._withdrawn
+            }
+            self.behind.update(switches)
+
     def _publish(self) -> None:
         table = dict(self.table)
+        touched = self._gone.union(self._changed, *(self._exits[mac] for mac in self._changed))
         for host in self._gone:
             table.pop(host, None)
         for mac in self._changed:
@@ -94,6 +129,12 @@ class HostTables:
             table |= {host: (self._switches[end.dpid].profile.number, end.port) for host, end in found if end}
             if not exits:
                 del self._exits[mac]
+        for host in touched if len(self._trees) > 1 else ():
+            if host in table:
+                self._withdrawn.pop(host, None)
+            elif host in self.table:
+                table[host] = WITHDRAWN
+                self._withdrawn.setdefault(host, self._round + 1)
         self._changed.clear()
         self._gone.clear()
         self.table = table
