@@ -1,5 +1,6 @@
 import itertools
 import math
+import os
 from dataclasses import replace
 
 import pytest
@@ -19,6 +20,9 @@ def tree_link(model, index=0):
     return sorted(model.fabric.mesh.tree)[index]
 
 
+IS_SOAK = "TIESET_EVENTS" in os.environ  # which tries every pair of links, and not every fourth
+
+
 @pytest.mark.parametrize("topology", [paper_example(), nsfnet()], ids=["example", "nsfnet"])
 def test_hosts_reach_each_other_exactly_when_the_graph_joins_them(topology):
     is_small = (
@@ -31,7 +35,7 @@ def test_hosts_reach_each_other_exactly_when_the_graph_joins_them(topology):
         [link for link in topology.links if dpid in (link.a.dpid, link.b.dpid)] for dpid in topology.names
     ]
     for dpid, links in [
-        *((None, pair) for pair in itertools.combinations(topology.links, 2)),
+        *((None, pair) for pair in list(itertools.combinations(topology.links, 2))[:: 1 if IS_SOAK else 4]),
         *enumerate(at_a_switch, 1),
     ]:
         if dpid:
