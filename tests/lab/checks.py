@@ -5,6 +5,7 @@ import re
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS
 from mininet_topos.lab.reachability import all_pairs, unreachable
 from mininet_topos.lab.traffic import broadcast, unicast
+from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS
 
 
 def bring_up(network, controller):
@@ -45,6 +46,8 @@ def tables(network):
 def circuit_entries(network):
     flows = [flow for dpid in network.switches for flow in network.flows(dpid)]
     groups = [group for dpid in network.switches for group in network.groups(dpid)]
-    return [flow for flow in flows if re.search("priority=(210|440|450),", flow)] + [
-        group for group in groups if int(group.partition(",")[0].removeprefix("group_id=")) >= 1 << 14
+    return [flow for flow in flows if re.search("priority=(210|440|450|451),", flow)] + [
+        group
+        for group in groups
+        if int(group.partition(",")[0].removeprefix("group_id=")) in range(LABEL_GROUPS[0], SPLIT_GROUPS.stop)
     ]

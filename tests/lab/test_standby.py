@@ -88,9 +88,14 @@ def test_so_does_a_kill_in_the_middle_of_a_commit(both):
     used = leader.get("circuits/kept")["paths"][0]["links"]
     link = next(link for link in leader.tree(network) if link.id in used)
 
+    # A port's first circuit interrupts its floods until the switch has obeyed, which here it cannot.
+    ends = [network.port_of(host) for host in both.hosts[3:5]]
+    leader.add_circuit("early", *ends, 1, (8, 8))
+    leader.wait_converged(network)
+
     def change_and_kill():
         with revalidators_paused():
-            leader.add_circuit("late", *(network.port_of(host) for host in both.hosts[3:5]), 1, (7, 7))
+            leader.add_circuit("late", *ends, 1, (7, 7))
             leader.request("PUT", f"links/{link.id}/drain")
             leader.kill()
 

@@ -59,6 +59,10 @@ function ofNetwork(network, event) {
       return [`${link}, which is drained, is up`];
     case "link drained_down":
       return [`${link}, which is drained, is down`];
+    case "mtu too_small":
+      return [`${link} loses the largest frames`, `The MTU of ${event.tunnel ? "its underlay" : "its ports"} must be ${event.needed_mtu}`];
+    case "mtu fits":
+      return [`${link} now carries the largest frames`];
     case "switch forgotten":
       return [capitalised(event.text)];
   }

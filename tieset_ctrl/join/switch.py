@@ -49,7 +49,8 @@ def describe_switch(request: JoinRequest, machine: Machine) -> JoinedSwitch:
     free = (number for number in count(1) if number not in numbers.values())
     numbers |= {name: next(free) for name in roles if name not in numbers}
     trunks, hosts = (
-        {name: numbers[name] for name in roles if roles[name] == role} for role in ("trunk", "host")
+        {name: numbers[name] for name in sorted(roles, key=numbers.__getitem__) if roles[name] == role}
+        for role in ("trunk", "host")
     )
     if request.in_band and not trunks:
         raise UserError("with --in-band, name at least one trunk with --port")

@@ -42,6 +42,8 @@ T = TypeVar("T")
 App: Any = app_manager.RyuApp if UNDER_RYU else app_manager.OSKenApp
 ofp: Any = ofproto_v1_3
 parser: Any = ofproto_v1_3_parser
+# ofctl_rest cannot list a switch's flows if one has a Nicira action that it has no words for, and no `data`.
+parser.NXAction.data = b""
 HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)  # version, type, length, xid
 
 

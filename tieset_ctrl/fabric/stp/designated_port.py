@@ -34,6 +34,7 @@ class DesignatedPort:
         if migrates := is_rstp != self.send_rstp and now >= self.mdelay_until:
             self.send_rstp, self.mdelay_until = is_rstp, now + MIGRATE_TIME
         if bpdu.kind == "tcn":
+            self.tc_until = -math.inf  # as an STP root does, so that each change gets the whole period
             self.new_tc_while(now)
             self.tc_ack = True
         elif bpdu.root < self.hello.root:
