@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations
@@ -28,6 +29,12 @@ def measure_in_band(launcher: str, pairs: int, seed: int) -> list[Figure]:
             def measure(fail: Callable[..., None], links: Sequence[Link]) -> InBandTrial:
                 streams = streams_across(network, links[0], interval=0.005)
                 result = in_band_trial(network, controller, streams, partial(fail, *links))
+                print(
+                    f"{fail.__name__} {' '.join(link.id for link in links)}: "
+                    f"{result.traffic.unicast_lost_ms:.0f} ms lost, control after {result.control_seconds:.1f} s",
+                    file=sys.stderr,
+                    flush=True,
+                )
                 network.repair(*links)
                 controller.wait_converged(network, timeout=60)
                 return result
