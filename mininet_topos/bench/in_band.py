@@ -31,7 +31,8 @@ def measure_in_band(launcher: str, pairs: int, seed: int) -> list[Figure]:
                 result = in_band_trial(network, controller, streams, partial(fail, *links))
                 print(
                     f"{fail.__name__} {' '.join(link.id for link in links)}: "
-                    f"{result.traffic.unicast_lost_ms:.0f} ms lost, control after {result.control_seconds:.1f} s",
+                    f"{result.traffic.unicast_lost_ms:.0f} ms lost, "
+                    f"control after {result.control_seconds:.1f} s",
                     file=sys.stderr,
                     flush=True,
                 )
