@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,17 @@ from mininet_topos.lab.requirements import missing_requirement
 _MISSING = pytest.StashKey[str | None]()
 
 
+# Further variants of tests that run anyway, on the other launcher or datapath. They need --all-variants.
+_VARIANTS = re.compile(
+    r"(lab/test_(circuits|maintenance|topologies|verify)|metrics/\w+)\.py.*ryu-manager"
+    r"|(test_every_link_is_cut|test_drains_and_events|test_tokens_and_tls).*ryu-manager"
+    r"|(lab/test_(circuits|hosts)\.py|only_lost_its_controller).*kernel\]"
+    r"|obey_late\[one end|as_git_url"
+)
+
+
 def pytest_addoption(parser):
+    parser.addoption("--all-variants", action="store_true", help="also the slow variants of some tests")
     parser.addoption("--chaos-events", type=int, default=25, help="length of the chaos run on Open vSwitch")
     parser.addoption("--chaos-seed", type=int, default=1, help="seed of the chaos run on Open vSwitch")
     parser.addoption(
@@ -45,7 +56,9 @@ def _needs_lab(item):
     return "lab" in item.fixturenames
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all-variants") and not config.getoption("--guest-reports"):
+        items[:] = [item for item in items if not _VARIANTS.search(item.nodeid)]
     # The launcher makes no difference to a datapath, and the guest is slow.
     items[:] = [item for item in items if not (on_kernel(item) and "ryu-manager" in item.name)]
     items.sort(key=lambda item: (on_kernel(item), _needs_lab(item)))  # Quick tests first.

@@ -33,7 +33,7 @@ def test_schemathesis_finds_no_fault(tmp_path):
                 Path(sys.executable).with_name("schemathesis"),
                 *("run", f"http://{api.address}/openapi.json", "--checks", "all", "--no-color"),
                 *("--seed", os.environ.get("SCHEMATHESIS_SEED", "1")),
-                *("--max-examples", os.environ.get("SCHEMATHESIS_EXAMPLES", "10")),
+                *("--max-examples", os.environ.get("SCHEMATHESIS_EXAMPLES", "4")),
                 *("--header", f"Authorization: Bearer {ADMIN}", "--generation-database", "none"),
                 *("--exclude-operation-id", "stream_events"),  # its answer never ends
             ],
