@@ -77,5 +77,5 @@ class WithCircuits(Anything):
 
 @pytest.mark.timeout(max(300, EVENTS))
 def test_no_link_is_overbooked_and_no_circuit_loops_or_leaks_through_anything():
-    explore(EVENTS // 4, NARROW, WithCircuits)
+    explore(EVENTS // 2, NARROW, WithCircuits)
     assert done["circuits"] > 0 and done["up"] > 0 and done["down"] > 0

@@ -1,6 +1,7 @@
 """VLANs as the switch's owner configured them, and the switch's own ports."""
 
 import itertools
+import operator
 import socket
 import struct
 from contextlib import ExitStack
@@ -38,13 +39,20 @@ class Segment:
     def send(self, number, *tags, expect, to=BROADCAST):
         """Twice, since the second frame meets the cache. `expect` has the tags that each host should get."""
         source = self.network.hosts[number].mac
-        for _ in range(2):
+
+        def exchange():
             payload = (b"frame %d" % next(_numbers)).ljust(60)
             self.taps[number].send(frame(to, source, payload, tags))
             wanted = {taker: [frame(to, source, payload, each)] for taker, each in expect.items()}
-            wait_for("frames", lambda: all(self._with(payload, taker) for taker in expect))  # noqa: B023
+            wait_for("frames", lambda: all(self._with(payload, taker) for taker in expect))
             self.controller.get("status")  # gives a stray frame the time of a request
-            assert {taker: found for taker in self.taps if (found := self._with(payload, taker))} == wanted
+            return {taker: found for taker in self.taps if (found := self._with(payload, taker))}, wanted
+
+        if to != BROADCAST and expect:  # It is flooded in its VLAN until every switch has the destination.
+            wait_for("the destination to be learned", lambda: operator.eq(*exchange()))
+        for _ in range(2):
+            found, wanted = exchange()
+            assert found == wanted
 
     def _with(self, payload, taker):
         return [data for data in self.taps[taker].arrived(PLAIN) if payload in data]
