@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from tieset_ctrl.fabric.core.protocol import FrameIn
 from tieset_ctrl.topology.generators import paper_example
 
 from .model import QUICK, Model
@@ -37,3 +38,13 @@ def test_traffic_does_not_wait_for_the_switches_to_come_back(seed):
     model.converge()
     assert set(LINKS) - model.fabric.links.alive == set(links)
     model.assert_connected()
+
+
+def test_the_frame_that_a_starting_open_vswitch_sends_is_no_host():
+    model = Model(paper_example(), QUICK).start()
+    link = min(model.fabric.mesh.tree)
+    model.cables[link].deaf |= set(link)
+    model.run(3)
+    model.tell(model.switches[link.a.dpid], FrameIn(link.a, bytes(12) + b"\x12\x34", 0))
+    model.run(3)
+    assert link in model.fabric.links

@@ -51,10 +51,7 @@ def test_traffic_goes_round_a_switch_whose_daemon_is_killed(start):
         controller.wait_converged(network)
         traffic.wait_flowing()
     assert traffic.report.duplicates == 0
-    # A link that is forgotten meanwhile returns as a new one, which moves the tree only for a gain.
-    forgotten = [event for event in controller.events("link") if event["change"] == "forgotten"]
-    assert controller.tree(network) == home_tree or forgotten
-    assert controller.get("status")["unprotected_links"] == 0
+    assert controller.tree(network) == home_tree
     assert_all_reach(network.hosts.values())
 
 

@@ -110,6 +110,7 @@ class Discovery(Feature):
             self._bus.publish(DoubleTagDropped(port.end))
         elif port.link:
             is_host = not header.vlan and header.eth_src not in self._ports.macs  # a tag may be our own
+            is_host &= header.eth_src != 0  # Open vSwitch sends one as it starts, to try its datapath
             port.heard_a_host |= is_host and not self._links.is_alive(port.link)
         elif port.role is Role.HOST or not (port.echoes or port.heard or self._may_not_serve_hosts(port)):
             self._bus.publish(heard := HostHeard(header.eth_src, port.end, header.vlan))
