@@ -13,6 +13,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from tieset_ctrl.circuits.model import Endpoint, parse_endpoint
+from tieset_ctrl.quantities import counted, figure
 from tieset_ctrl.topology.model import Dpid, End, Link, parse_end, parse_link, switch_label
 
 __all__ = [
@@ -205,7 +206,7 @@ class EventRepair(Event):
     SENTENCES: ClassVar = {
         "rejoined": "{link} is up, and rejoins the network",
         "cotree": "{link} is up, as a cotree link",
-        "held": "{link} is up, as a cotree link; it flaps, so it is a last resort for {hold:g} s",
+        "held": "{link} is up, as a cotree link; it flaps, so it is a last resort for {hold} s",
     }
     link: str | None = None
     hold: float | None = None  # seconds
@@ -217,7 +218,7 @@ class EventLink(Event):
     SENTENCES: ClassVar = {
         "found": "found {link_count}: {links}",
         "forgotten": "forgot {link}",
-        "speed": "{link} now runs at {mbps:.10g} Mbit/s",
+        "speed": "{link} now runs at {mbps} Mbit/s",
         "drained_up": "{link}, which is drained, is up",
         "drained_down": "{link}, which is drained, is down",
     }
@@ -227,7 +228,7 @@ class EventLink(Event):
 
     @property
     def link_count(self) -> str:
-        return f"{len(self.links)} link{'s' * (len(self.links) > 1)}"
+        return counted(len(self.links), "link")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -320,20 +321,29 @@ class EventHost(Event):
     kind = "host"
     SENTENCES: ClassVar = {
         "moved": "!a host has moved to {port}",
-        "port_full": "!{port} has {limit} hosts (hosts.per_port): no more are learned",
+        "port_full": "!{port} has {host_count} (hosts.per_port): no more are learned",
     }
     port: str | None = None
     limit: int | None = None
+
+    @property
+    def host_count(self) -> str:
+        return counted(self.limit or 0, "host")
 
 
 @dataclass(frozen=True, kw_only=True)
 class EventAudit(Event):
     kind = "audit"
     SENTENCES: ClassVar = {
-        "edited": "!{switch}: {entries} of its entries were changed by someone else, and are being put right"
+        "edited": "!{switch}: its tables were changed by someone else, in {entry_count}, "
+        "and are being put right"
     }
     switch: str | None = None
     entries: int | None = None
+
+    @property
+    def entry_count(self) -> str:
+        return counted(self.entries or 0, "place")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -429,10 +439,12 @@ class _Words(dict[str, object]):
             case "a" | "b":
                 is_ours = field == "a" or not event.domains
                 return mention(parse_endpoint(getattr(event, field)), name if is_ours else switch_label)
+            case "mbps" | "reserved_mbps" | "ms" | "hold":
+                return figure(getattr(event, field))
             case "domains":
                 return ", ".join(event.domains)
             case "circuits" if len(event.circuits) > MOST_CIRCUITS_NAMED:
-                return f"{len(event.circuits)} circuits"
+                return counted(len(event.circuits), "circuit")
             case "circuits":
                 return f"circuit{'s' * (len(event.circuits) > 1)} {', '.join(event.circuits)}"
         return getattr(event, field)

@@ -21,6 +21,7 @@ from mininet_topos.lab.trials import trial, trial_without_controller
 from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.model import Pair
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.model import Link, Topology
 
 CIRCUITS = 200
@@ -37,7 +38,8 @@ def measure_circuits(topology: Topology, launcher: str, count: int, cuts: int, s
         if not links:
             raise UserError("no link of this topology has a way round")
         for number, link in zip(range(cuts), itertools.cycle(dice.sample(links, len(links)))):
-            print(f"cut {number + 1} of {cuts}: {link}, between {len(users[link])} pairs", file=sys.stderr)
+            between = counted(len(users[link]), "pair")
+            print(f"cut {number + 1} of {cuts}: {link}, between {between}", file=sys.stderr)
             pairs = itertools.cycle(dice.sample(users[link], len(users[link])))
             _measure(network, controller, link, pairs, count, samples)
     return samples

@@ -18,6 +18,7 @@ from mininet_topos.options import (
 from tieset_ctrl.circuits.model import MAX_CIRCUITS
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
+from tieset_ctrl.quantities import counted
 
 _RECOVERY_PARTS = ("start", "cut", "double", "silent", "daemon")
 _CUTS, _FEW_CUTS = 20, 4
@@ -117,7 +118,9 @@ def _bench_rstp(options: argparse.Namespace) -> int:
         ).run()
     print(json.dumps(comparison.as_json()) if options.json else comparison.as_table())
     if options.plot:
-        title = f"{Path(options.topology).stem}: {len(topology.names)} switches, {options.cuts} cuts"
+        title = (
+            f"{Path(options.topology).stem}: {len(topology.names)} switches, {counted(options.cuts, 'cut')}"
+        )
         plot(comparison, options.plot, title)
     return int(not comparison.met)
 

@@ -7,6 +7,7 @@ from enum import Enum
 from statistics import median
 from typing import Any, NamedTuple
 
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.model import Dpid
 
 
@@ -155,7 +156,8 @@ class RstpComparison:
             )
             lines.append(f"{name:17} {row.trials:6} {times} {floods} {row.duplicates:11}")
         rates = ", ".join(f"{who.value} {median(each):.0f}" for who, each in self.tcp_mbps.items())
-        lines += ["", f"TCP over the same {len(self.tcp_path) - 1} links, median Mbit/s: {rates}", ""]
+        links = counted(len(self.tcp_path) - 1, "link")
+        lines += ["", f"TCP over the same {links}, median Mbit/s: {rates}", ""]
         for each in self.targets():
             verdict = "met" if each.met else "MISSED"
             lines.append(f"{each.target:47} {each.measured:8.1f} against {each.bound:8.1f}: {verdict}")

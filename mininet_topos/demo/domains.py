@@ -12,6 +12,7 @@ from mininet_topos.lab.federation import Federation, federation
 from mininet_topos.lab.forwarding import forwarded
 from mininet_topos.lab.traffic import Report, Traffic
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.quantities import counted
 
 _NAME = "demo"
 
@@ -59,7 +60,7 @@ def _tell(whole: Federation) -> None:
 
 def _show(whole: Federation, report: Report | None = None) -> list[str]:
     if report:
-        say("lost", f"{report.unicast_lost_ms:.0f} ms, {report.duplicates} duplicates")
+        say("lost", f"{report.unicast_lost_ms:.0f} ms, {counted(report.duplicates, 'duplicate')}")
     domains: list[str] = whole.wait_up(_NAME)["domains"]
     say("through", ", ".join(domains))
     return domains

@@ -15,6 +15,7 @@ from mininet_topos.emulated.network import EmulatedNetwork
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
 from tieset_ctrl.planning.graphs import graph_of
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
 _PATIENCE = 300
@@ -27,7 +28,8 @@ def run_emulated_demo(
     if reason:
         print(f"Open vSwitch cannot be used here: {reason}.")
     print(
-        f"Starting {len(topology.names)} emulated switches and {len(topology.links)} links, "
+        f"Starting {counted(len(topology.names), 'emulated switch')} and "
+        f"{counted(len(topology.links), 'link')}, "
         f"and the real controller under {launcher}.\n"
         "They speak OpenFlow 1.3 over loopback. No real traffic flows, so no loss is timed."
     )
@@ -96,7 +98,7 @@ class _EmulatedStory(Story):
         others = len(nx.node_connected_component(self._graph, one)) - 1
         if [len(paths) for paths in copies.values()] != [1] * others:
             raise LabError(f"a broadcast from {self._switch_names[one]} did not reach every host once")
-        return f"{path}; a broadcast reached {others} host{'s' * (others > 1)}, once each"
+        return f"{path}; a broadcast reached {counted(others, 'host')}, once each"
 
     def _path(self, source: Dpid, destination: Dpid) -> list[Dpid]:
         sender, receiver = map(self._network.host_on, (source, destination))

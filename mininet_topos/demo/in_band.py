@@ -10,6 +10,7 @@ from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.machines import InBandController, Machines, in_band_trial
 from mininet_topos.lab.reachability import unreachable
 from mininet_topos.lab.trials import streams_across
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.generators import paper_example
 
 
@@ -36,16 +37,16 @@ def cut_control_paths(network: Machines, controller: InBandController, cuts: int
         report, seconds, wrongly_failed = in_band_trial(
             network, controller, streams, partial(network.cut, link)
         )
-        say("lost", f"{report.unicast_lost_ms:.0f} ms of unicast, {report.duplicates} duplicates")
+        say("lost", f"{report.unicast_lost_ms:.0f} ms of unicast, {counted(report.duplicates, 'duplicate')}")
         say("control", f"every switch had answered again after {seconds:.1f} s")
         if report.duplicates:
-            raise LabError(f"{report.duplicates} frames arrived twice")
+            raise LabError(f"{counted(report.duplicates, 'frame')} arrived twice")
         if wrongly_failed:
             raise LabError(f"good links were taken for dead: {sorted(wrongly_failed)}")
         network.repair(link)
         controller.wait_converged(network)
     _check_hosts(network)
-    print(f"\nHealed {cuts} failure{'s' * (cuts != 1)}. No frame arrived twice.")
+    print(f"\nHealed {counted(cuts, 'failure')}. No frame arrived twice.")
 
 
 def _check_hosts(network: Machines) -> None:

@@ -17,14 +17,15 @@ from mininet_topos.lab.reachability import unreachable
 from mininet_topos.lab.traffic import Report
 from mininet_topos.lab.trials import streams_across, trial, trial_without_controller
 from mininet_topos.topo import datapath, switch_name
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.model import Link, Topology
 
 
 def run_lab_demo(topology: Topology, launcher: str, cuts: int, bfd_ms: int | None, prompt: bool) -> None:
     kind = "kernel" if datapath() == "kernel" else "userspace"
     print(
-        f"Starting {len(topology.names)} switches and {len(topology.links)} links on Open vSwitch "
-        f"({kind} datapath), and the controller under {launcher}."
+        f"Starting {counted(len(topology.names), 'switch')} and {counted(len(topology.links), 'link')} "
+        f"on Open vSwitch ({kind} datapath), and the controller under {launcher}."
     )
     with (
         Network(topology) as network,
@@ -75,10 +76,10 @@ class _LabStory(Story):
     def _verdict(self) -> str:
         failures, repairs = self._reports["lost"], self._reports["repaired"]
         if duplicates := sum(report.duplicates for report in failures + repairs):
-            raise LabError(f"{duplicates} frames arrived twice")
+            raise LabError(f"{counted(duplicates, 'frame')} arrived twice")
         return (
             f"; the worst lost {max(report.unicast_lost_ms for report in failures):.0f} ms of unicast. "
-            f"Repairs lost {sum(report.unicast_lost for report in repairs)} unicast frames."
+            f"Repairs lost {counted(sum(report.unicast_lost for report in repairs), 'unicast frame')}."
         )
 
     def _measure(
@@ -90,7 +91,7 @@ class _LabStory(Story):
         say(
             label,
             f"{report.unicast_lost_ms:.0f} ms of unicast, {report.broadcast_lost_ms:.0f} ms of broadcast, "
-            f"{report.duplicates} duplicates",
+            f"{counted(report.duplicates, 'duplicate')}",
         )
 
 

@@ -9,6 +9,7 @@ from mininet_topos.demo.story import CONFIG, say
 from mininet_topos.lab.standbys import Pair, pair
 from mininet_topos.lab.traffic import Report, Traffic
 from mininet_topos.lab.trials import streams_across, trial
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.generators import paper_example
 
 
@@ -49,4 +50,4 @@ def _say_takeover(both: Pair, seconds: float) -> None:
 
 
 def _say_loss(report: Report) -> None:
-    say("lost", f"{report.unicast_lost_ms:.0f} ms of unicast, {report.duplicates} duplicates")
+    say("lost", f"{report.unicast_lost_ms:.0f} ms of unicast, {counted(report.duplicates, 'duplicate')}")

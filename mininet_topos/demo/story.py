@@ -8,6 +8,7 @@ from typing import Any
 
 from mininet_topos.lab.controller import AnyNetwork, Controller
 from tieset_ctrl.escaping import escaped
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.model import Dpid, Link, Topology
 
 # Sooner than the default, so that nobody waits long to see the tree go back.
@@ -39,7 +40,7 @@ class Story(ABC):
                 self._episode(link, "Cut {}", self._cut)
             self._more_episodes(links[0])
             self._episode(links[-1], "Cut {} with the controller frozen", self._cut_while_frozen)
-            print(f"\nHealed {self._failures} failures{self._verdict()} No frame arrived twice.")
+            print(f"\nHealed {counted(self._failures, 'failure')}{self._verdict()} No frame arrived twice.")
 
     @abstractmethod
     def _greet(self) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mininet_topos.lab.errors import LabError
+from tieset_ctrl.quantities import figure
 
 
 def run(*words: object, stdin: str = "", timeout: float = 120) -> str:
@@ -16,7 +17,7 @@ def run(*words: object, stdin: str = "", timeout: float = 120) -> str:
     try:
         result = subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=timeout)
     except subprocess.TimeoutExpired:
-        raise LabError(f"`{shlex.join(command)}` did not end within {timeout:g} s") from None
+        raise LabError(f"`{shlex.join(command)}` did not end within {figure(timeout)} s") from None
     if result.returncode:
         raise LabError(f"`{shlex.join(command)}` failed: {(result.stdout + result.stderr).strip()}")
     return result.stdout

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from mininet_topos.lab.errors import LabError
+from tieset_ctrl.quantities import figure
 
 T = TypeVar("T")
 
@@ -16,6 +17,6 @@ def wait_for(what: str, check: Callable[[], T | None], timeout: float = 30, inte
     deadline = time.monotonic() + timeout
     while not (result := check()):
         if time.monotonic() > deadline:
-            raise LabError(f"waited {timeout:g} s for {what}")
+            raise LabError(f"waited {figure(timeout)} s for {what}")
         time.sleep(interval)
     return result

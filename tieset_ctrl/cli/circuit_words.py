@@ -10,6 +10,7 @@ from tieset_ctrl.circuits.model import NAME, VLANS, switches_on
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.config import values
 from tieset_ctrl.domains.model import DOMAIN_NAME
+from tieset_ctrl.quantities import figure
 from tieset_ctrl.topology.model import End, format_dpid, parse_link
 
 SHORT = ("partial", "down")
@@ -81,7 +82,7 @@ def route(network: Inventory, circuit: Json, path: Json) -> str:
 
 
 def rate(mbps: float) -> str:
-    return f"{mbps:,.3f}".rstrip("0").removesuffix(".")
+    return figure(mbps)
 
 
 def state(circuit: Json) -> str:

@@ -12,6 +12,7 @@ from typing import TypeVar
 from tieset_ctrl.cli.output import warn
 from tieset_ctrl.domains.model import METRICS, SCHEMES, RoutingPolicy
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.quantities import figure
 from tieset_ctrl.sim.catalogue import EXPERIMENTS, SUMMARIES
 from tieset_ctrl.sim.experiment import Row
 from tieset_ctrl.sim.multi_domain import experiment as multi_domain
@@ -165,6 +166,8 @@ def _between(least: Number, most: Number) -> Callable[[str], Number]:
             if least <= (number := type(least)(text)) <= most:
                 return number
         kind = "whole number" if isinstance(least, int) else "number"
-        raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {least:.10g} to {most:.10g}")
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a {kind} from {figure(least, '')} to {figure(most, '')}"
+        )
 
     return parse

@@ -11,6 +11,7 @@ from tieset_ctrl.cli.inventory import Inventory, Json, is_unprotected
 from tieset_ctrl.cli.options import add_client_options, add_target
 from tieset_ctrl.cli.output import print_json, print_table
 from tieset_ctrl.cli.trees import numbers
+from tieset_ctrl.quantities import figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +28,7 @@ def execute(options: argparse.Namespace) -> int:
     else:
         heads = ["LINK", "BETWEEN", "ROLE", "COST", "PROTECTED BY", "SURVIVES"]
         rows = [
-            [link["id"], network.between(link["id"]), _role(link), f"{link['cost']:g}", *_protection(link)]
+            [link["id"], network.between(link["id"]), _role(link), figure(link["cost"]), *_protection(link)]
             for link in links
         ]
         if client.get("status")["trees"] > 1:

@@ -11,6 +11,7 @@ from typing import TypeVar
 from urllib.parse import urlsplit
 
 from tieset_ctrl.escaping import escaped
+from tieset_ctrl.quantities import figure
 from tieset_ctrl.topology.model import Dpid, Link, parse_link
 
 Choice = TypeVar("Choice", bound=str)
@@ -28,7 +29,8 @@ def number(low: float, high: float, unit: str = "") -> Callable[[str], float]:
         except ValueError:
             value = math.nan
         if not low <= value <= high:
-            raise ValueError(f"must be a number{unit and f' of {unit}'} from {low:g} to {high:g}")
+            limits = f"from {figure(low, '')} to {figure(high, '')}"
+            raise ValueError(f"must be a number{unit and f' of {unit}'} {limits}")
         return value
 
     return check

@@ -11,7 +11,8 @@ export const CIRCUIT_STATES = {
   up: { word: "Up", mark: "up", tone: "stand-in" },
 };
 
-export const figure = (mbps) => mbps.toLocaleString("en", { maximumFractionDigits: 3 });
+export const figure = (value) =>
+  value.toLocaleString("en", value < 1 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 3 });
 
 export const megabits = (mbps) => `${figure(mbps)} Mbit/s`;
 

@@ -75,7 +75,7 @@ function ofCircuits(network, { change, circuits, a, b, mbps, reserved_mbps: has,
     circuits.length > MOST_CIRCUITS_NAMED
       ? counted(circuits.length, "circuit")
       : `${circuits.length > 1 ? "circuits" : "circuit"} ${circuits.join(", ")}`;
-  const [subject, took] = [capitalised(which), `In ${ms} ms`];
+  const [subject, took] = [capitalised(which), `In ${ms && figure(ms)} ms`];
   const without = links ? ` without ${linkNames(network, links)}` : "";
   const added = (far) => [`Added ${which}`, `${megabits(mbps)} between ${endpointName(a, network)} and ${far}`];
   return {

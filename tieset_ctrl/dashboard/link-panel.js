@@ -1,7 +1,7 @@
 // A link's details, and a tie-set's.
 
 import { capacitySection } from "./circuit-panel.js";
-import { megabits } from "./circuit-words.js";
+import { figure, megabits } from "./circuit-words.js";
 import { html } from "./dom.js";
 import { endsOf } from "./network.js";
 import {
@@ -72,7 +72,7 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         "Ends",
         ends.length,
         table(["Switch", "Port"], ends),
-        paragraph(`Its capacity is ${megabits(link.mbps)}, and its cost is ${link.cost}.`),
+        paragraph(`Its capacity is ${megabits(link.mbps)}, and its cost is ${figure(link.cost)}.`),
       ),
       maintenance.section(network, {
         route: `links/${id}`,

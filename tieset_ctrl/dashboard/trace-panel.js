@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 import { code, heading, paragraph, table, tag } from "./panel.js";
-import { capitalised, linkReference, listed, switchReference } from "./words.js";
+import { capitalised, counted, linkReference, listed, switchReference } from "./words.js";
 
 const MOST_HOPS = 200;
 const TONES = { arrives: "tree", dropped: "down", unknown: "unprotected" };
@@ -33,7 +33,7 @@ export function tracePanel(network, id, { askOnce }) {
       html("p", { id: "trace-answer", class: trace.outcome === "dropped" && "bad" }, trace.text),
       trace.notes.map((note) => html("p", { class: "quiet" }, note)),
       html("ol", { id: "hops" }, trace.hops.slice(0, MOST_HOPS).map((hop) => hopItem(network, hop))),
-      rest > 0 && paragraph(`And ${rest} more hops, which `, code("tieset trace"), " lists."),
+      rest > 0 && paragraph(`And ${counted(rest, "more hop")}, which `, code("tieset trace"), " lists."),
       again,
     ],
     highlight: highlightOf(trace),

@@ -11,6 +11,7 @@ from typing import Any
 
 from tieset_ctrl.errors import exit_on_error
 from tieset_ctrl.openflow.framework import App, app_manager, ofp_event
+from tieset_ctrl.quantities import counted
 
 MAX_BACKLOG = 10_000  # events, for each application
 STOP_SECONDS = 2.0
@@ -42,7 +43,9 @@ class Backlog:
             self._sends.get()()
             if self._dropped and self._sends.empty():
                 dropped, self._dropped = self._dropped, 0
-                log.warning("the application %s has caught up, and missed %d events", self._name, dropped)
+                log.warning(
+                    "the application %s has caught up, and missed %s", self._name, counted(dropped, "event")
+                )
 
 
 def decouple(ours: Any) -> None:

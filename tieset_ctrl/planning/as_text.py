@@ -14,6 +14,7 @@ from tieset_ctrl.planning.flows import counts_detours
 from tieset_ctrl.planning.naming import Names
 from tieset_ctrl.planning.stretch import mean_hops
 from tieset_ctrl.planning.wording import columns, counted, listed, table
+from tieset_ctrl.quantities import figure
 from tieset_ctrl.topology.model import Dpid
 
 _MOST_NAMES = 6
@@ -56,7 +57,7 @@ class _Report:
         }
         if plan.tiesets:
             link, hops = next(iter(plan.detours.items()))
-            cost = f" and cost {plan.total_cost:,.10g}" if plan.topology.costs else ""
+            cost = f" and cost {figure(plan.total_cost)}" if plan.topology.costs else ""
             rows["Tie-sets"] = f"{len(plan.tiesets):,}, of total length {plan.total_length:,}{cost}"
             rows["Longest wrap"] = (
                 f"{counted(hops, 'hop')}, round {self._names.of_link(link)} "

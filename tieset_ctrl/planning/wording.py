@@ -6,12 +6,9 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from tieset_ctrl.quantities import counted as counted
+
 _MOST_ROWS = 8
-
-
-def counted(count: int, noun: str) -> str:
-    ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
-    return f"{count:,} {noun}{ending}"
 
 
 def listed(names: Sequence[str], most: int | None) -> str:

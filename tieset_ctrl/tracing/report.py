@@ -9,6 +9,7 @@ from tieset_ctrl.events import listed
 from tieset_ctrl.pipeline.entries import Flow, format_mac, is_multicast
 from tieset_ctrl.pipeline.interpreter import FIELDS, Frame
 from tieset_ctrl.pipeline.walker import Walk
+from tieset_ctrl.quantities import counted
 from tieset_ctrl.topology.model import End, Link, format_dpid
 from tieset_ctrl.tracing.causes import AFTER_FORWARDING, EDITS, duplicated, finding_at, missed, verdict
 from tieset_ctrl.tracing.model import Diagnosis, TraceQuery
@@ -54,18 +55,14 @@ def _summary(query: TraceQuery, walk: Walk, found: Diagnosis | None) -> str:
     if found and is_flood and left_out:
         ports = listed(list(map(query.mention, left_out)))
         misses = "misses" if found.outcome == "dropped" else "is not known to reach"
-        return f"It {misses} {len(left_out)} of {_ports(count)}: {ports}. {found.text}."
+        return f"It {misses} {len(left_out)} of {counted(count, 'port')}: {ports}. {found.text}."
     if found:
         return f"{found.text}."
     if is_flood:
-        return f"It reaches all that it should: {_ports(count)}."
+        return f"It reaches all that it should: {counted(count, 'port')}."
     end, frame, path = next(each for each in walk.delivered if each[0] in query.receivers[0].ports)
     way = " - ".join(query.mention(arrival.end.dpid) for arrival in path)
     return f"It leaves by {query.mention(end)} {tagging(frame, False)}, by way of {way}."
-
-
-def _ports(count: int) -> str:
-    return f"{count:,} port{'s' * (count != 1)}"
 
 
 def _notes(query: TraceQuery, walk: Walk, hops: list[TraceHop]) -> Iterator[str]:

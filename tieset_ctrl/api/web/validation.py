@@ -18,6 +18,8 @@ import falcon
 from falcon.asgi import Request
 from pydantic import TypeAdapter, ValidationError
 
+from tieset_ctrl.quantities import figure
+
 JSON = "application/json"
 MAX_REPEATS = 100
 
@@ -151,7 +153,7 @@ def _wording(schema: dict[str, Any]) -> str:
         case {"type": "integer", "minimum": least, "maximum": most}:
             return f"a whole number from {least} to {most}"
         case {"type": "number", "minimum": least, "maximum": most, "title": unit}:
-            return f"a number from {least:.16g} to {most:.16g} ({unit})"
+            return f"a number from {figure(least, '')} to {figure(most, '')} ({unit})"
         case {"type": "object", "required": keys}:
             return f"an object with {', '.join(keys)}"
     return str(schema["title"] if "pattern" in schema else f"a valid {schema['type']}")

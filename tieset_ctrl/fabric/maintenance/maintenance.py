@@ -19,6 +19,7 @@ from tieset_ctrl.fabric.core.snapshot import Snapshot, Target
 from tieset_ctrl.fabric.ports.context import Context, Feature
 from tieset_ctrl.fabric.ports.notices import DrainsChanged, LinkChanged
 from tieset_ctrl.fabric.trees.tree import Tree
+from tieset_ctrl.quantities import figure
 from tieset_ctrl.topology.model import Dpid, Link, format_dpid, switch_label
 
 MOST_NAMED = 5
@@ -49,7 +50,7 @@ class Maintenance(Feature):
             names = events.listed([self._settings.name(dpid) for dpid in cut_off], MOST_NAMED)
             raise Refusal(f"draining {name} would split the network, and cut off {names}")
         if not force and (mbps := self._circuits.would_lose(self.plan(self.drained | {target})[0])):
-            raise Refusal(f"draining {name} would leave circuits {mbps} Mbit/s short")
+            raise Refusal(f"draining {name} would leave circuits {figure(mbps)} Mbit/s short")
         self.drained.add(target)
         self._bus.publish(DrainsChanged(set()))
         change, dpids = "forced" if cut_off else "began", tuple(map(format_dpid, cut_off))

@@ -8,6 +8,7 @@ from tieset_ctrl.errors import NotFound
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
 from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.core.shapes import end_json
+from tieset_ctrl.quantities import figure
 from tieset_ctrl.topology.model import Link
 
 STATES = ("pending", "up", "partial", "down")
@@ -68,5 +69,5 @@ def state(manager: CircuitManager, name: str) -> tuple[str, str | None]:
     if not manager.installer.placements[name].in_force:
         return "pending", "the switches have yet to confirm its paths"
     if reservation.lack:
-        return "partial", f"the network has room for only {to_mbps(reservation.carried)} Mbit/s"
+        return "partial", f"the network has room for only {figure(to_mbps(reservation.carried))} Mbit/s"
     return "up", None

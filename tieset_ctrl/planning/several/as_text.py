@@ -11,6 +11,7 @@ from tieset_ctrl.planning.naming import Names
 from tieset_ctrl.planning.several.comparison import Column, Comparison
 from tieset_ctrl.planning.several.scheme import Scheme
 from tieset_ctrl.planning.wording import columns, counted, listed, table
+from tieset_ctrl.quantities import figure
 
 _HEADS = ("one tree", "by destination", "by connection")
 _MOST_NAMES = 3
@@ -29,7 +30,7 @@ def load_text(scheme: Scheme, load: float) -> str:
     """To three figures or more."""
     value, unit = (100 * load, "%") if scheme.capacities else (load, "")
     if value and not 1e-4 <= value < 1e12:
-        return f"{value:.3g}{unit}"
+        return figure(value) + unit
     decimals = max(0, 2 - math.floor(math.log10(value))) if value else 0
     return f"{value:,.{decimals}f}{unit}"
 
@@ -43,8 +44,8 @@ def _summary(comparison: Comparison, everything: bool) -> list[str]:
     pairs = Counter(several.working.values())
     uncovered = list(map(Names(several.topology).of_link, comparison.uncovered))
     matrix = (
-        f"{math.fsum(demands.values()):,.10g} Mbit/s between {counted(len(demands), 'pair')}, "
-        f"{max(demands.values(), default=0):,.10g} at most"
+        f"{figure(math.fsum(demands.values()))} Mbit/s between {counted(len(demands), 'pair')}, "
+        f"{figure(max(demands.values(), default=0))} at most"
     )
     rows = {
         "Demand": matrix if demands else "uniform: 1 Mbit/s between every two switches",

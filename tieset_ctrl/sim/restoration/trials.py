@@ -24,7 +24,7 @@ from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.model import Link, Topology
 
 #: When the agents' progress is noted. The paper's targets are 1 and 2 seconds.
-SNAPSHOTS = {f"agents@{each:g}s": each for each in (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 5)}
+SNAPSHOTS = {f"agents@{each}s": each for each in (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 5)}
 _KILOMETRES = (10, 200)
 
 
