@@ -13,7 +13,7 @@ from mininet_topos.lab.datapaths import in_guest
 from mininet_topos.lab.guest import missing_guest, run_in_guest
 from mininet_topos.lab.namespaces import isolate
 from mininet_topos.lab.openvswitch import open_vswitch
-from mininet_topos.lab.requirements import can_run_in_band, missing_babeld, missing_requirement
+from mininet_topos.lab.requirements import can_run_in_band, missing_bird, missing_requirement
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.generators import SPEC_FORMS
 from tieset_ctrl.topology.model import Topology
@@ -45,7 +45,7 @@ def in_lab() -> Iterator[None]:
 
 def rerun_for_in_band() -> int | None:
     """Where this kernel will not do, run the whole program again in a guest, and give its exit status."""
-    if reason := missing_requirement() or missing_babeld():
+    if reason := missing_requirement() or missing_bird():
         raise UserError(reason)
     if can_run_in_band() or in_guest():
         return None

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import fcntl
 import re
 import shutil
+import socket
+import struct
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +26,9 @@ from mininet_topos.lab.traffic import Report, Stream, Traffic
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.join.request import CONTROL_PREFIX, OPENFLOW_PORT, OVSDB_PORT
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology, format_dpid
+
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_IFREQ = struct.Struct("16sH22x")
 
 
 class BareMachine(SeparateSwitch):
@@ -85,6 +92,21 @@ class Machines(Network):
             f"tieset join s{dpid} --in-band --dpid {dpid:x} --controller {addresses} "
             f"--port {' '.join(trunks)} --host-port {interface(self.port_of(self.hosts[dpid]))}"
         )
+
+    def cut(self, *links: Link) -> None:
+        """By system calls in a row. A second `ip` would have to wait while the first cut is handled."""
+        with ExitStack() as stack:
+            calls = []
+            for link in links:
+                with self.namespace_of(link.a.dpid):
+                    handle = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                request = fcntl.ioctl(handle, _SIOCGIFFLAGS, _IFREQ.pack(interface(link.a).encode(), 0))
+                name, flags = _IFREQ.unpack(request)
+                calls.append((handle, _SIOCSIFFLAGS, _IFREQ.pack(name, flags & ~_IFF_UP)))
+            for call in calls:
+                fcntl.ioctl(*call)
+        self._cut.update(links)
+        self.failed.update(links)
 
     def control_link(self, dpid: Dpid, controller: Dpid) -> Link:
         """The link by which this switch reaches that machine."""

@@ -51,9 +51,7 @@ def can_run_in_band() -> bool:
     return has_kernel_module()
 
 
-def missing_babeld() -> str | None:
+def missing_bird() -> str | None:
     return (
-        None
-        if shutil.which("babeld")
-        else "an in-band network needs the package babeld, which ./run installs"
+        None if shutil.which("bird") else "an in-band network needs the package bird2, which ./run installs"
     )

@@ -6,7 +6,6 @@ Interfaces get the lab's names. What installs packages is left out, and the lab 
 import re
 import select
 import socket
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,10 +17,17 @@ from mininet_topos.lab.commands import run
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.machines import InBandController, Machines
 from mininet_topos.lab.network import interface
-from mininet_topos.lab.requirements import can_run_in_band, missing_babeld
+from mininet_topos.lab.requirements import can_run_in_band, missing_bird
 from mininet_topos.lab.shaping import offered_load
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.join.queues import UNDER_SHAPER, priority_queues, shaper
+from tieset_ctrl.join.queues import (
+    CONTROL_CLASS,
+    DATA_CLASS,
+    PROBE_CLASS,
+    UNDER_SHAPER,
+    priority_queues,
+    shaper,
+)
 from tieset_ctrl.join.request import CONTROL_PREFIX
 from tieset_ctrl.topology.generators import from_spec
 
@@ -50,8 +56,8 @@ def on_each(network, script):
 def test_the_guide_gives_a_protected_network(resources, datapath, tmp_path, leave_out):
     """In-band on the kernel datapath. On the other, with a separate control network."""
     in_band = datapath == "kernel"
-    if in_band and (missing_babeld() or not can_run_in_band()):
-        leave_out(missing_babeld() or "this kernel has no VLAN interfaces")
+    if in_band and (missing_bird() or not can_run_in_band()):
+        leave_out(missing_bird() or "this kernel has no VLAN interfaces")
     network = resources.enter_context(Machines(from_spec("ring,3")))
     north = network.machines[1]
     north.run_script(f"cd {tmp_path}; ln -s {REPOSITORY}/deploy .\n{commands('Certificates', 0)}")
@@ -93,6 +99,7 @@ def test_the_guide_gives_a_protected_network(resources, datapath, tmp_path, leav
     north.run_script("ping -c 1 -w 20 -M do -s 8972 10.10.0.2 || ping -c 1 -w 20 -M do -s 8972 10.10.0.2")
     assert "OK" in north.run_script(commands("The controller", 1))
     cut_control_paths(network, controller, cuts=1)
+    a_lost_route_request_is_repeated(network, controller)
     every_switch_loses_its_tables(network, controller)
     hosts_cannot_get_in(network, resources)
     a_full_link_keeps_its_control(network, controller)
@@ -101,6 +108,20 @@ def test_the_guide_gives_a_protected_network(resources, datapath, tmp_path, leav
     left = north.run_script("ip -6 rule; ip -oneline link; cat /proc/sys/net/ipv6/conf/all/forwarding")
     assert "tieset" not in left and "fd74" not in left
     assert left.startswith("0:\tfrom all lookup local") and left.endswith("\n0\n")
+
+
+def a_lost_route_request_is_repeated(network, controller):
+    """East may use its longer route to north only once north has answered a request that west forwards."""
+    direct, onward = (link for link in network.links if link.a.dpid == 1)
+    west, where = network.machines[3], f"dev tieset{onward.b.port} egress"
+    unicast_babel = "match ip6 dst fe80::/16 match ip6 protocol 17 0xff"
+    west.run_script(f"tc filter add {where} pref 1 protocol ipv6 u32 {unicast_babel} action drop")
+    network.cut(direct)
+    wait_for("the request", lambda: re.search("dropped [1-9]", west.run_script(f"tc -s filter show {where}")))
+    west.run_script(f"tc filter delete {where} pref 1")
+    wait_for("east to answer", lambda: controller.hears_from(2), 40)
+    network.repair(direct)
+    controller.wait_converged(network)
 
 
 def every_switch_loses_its_tables(network, controller):
@@ -158,17 +179,23 @@ def hosts_cannot_get_in(network, resources):
 
 def a_full_link_keeps_its_control(network, controller):
     link = network.control_link(2, 1)
+    assert link in controller.tree(network)
     with network.namespace_of(2):  # A slower line, without the interruption of joining again.
         name = interface(link.b)
-        lines = [*shaper(name, 2), *priority_queues(name, UNDER_SHAPER, 20)]
+        lines = [*shaper(name, 1), *priority_queues(name, UNDER_SHAPER, 20)]
         run("sh", "-ec", "\n".join(lines))
     before = controller.last_event_id()
+
+    def drops():
+        with network.namespace_of(2):
+            classes = run("tc", "-statistics", "class", "show", "dev", name)
+        return {each: int(n) for each, n in re.findall(r"class htb (\S+) .*\n.*dropped (\d+)", classes)}
+
+    def has_been_full():
+        assert controller.hears_from(2)
+        return drops()[DATA_CLASS] > 500
+
     with offered_load(network.hosts[2], network.hosts[1], mbps=4):
-        for _ in range(5):
-            assert controller.hears_from(2)
-            time.sleep(0.5)
-    with network.namespace_of(2):
-        classes = run("tc", "-statistics", "class", "show", "dev", name)
-    drops = dict(re.findall(r"class htb (\S+) .*\n.*dropped (\d+)", classes))
-    assert (drops["7:1"], drops["7:2"]) == ("0", "0") and int(drops["7:3"]) > 100
+        wait_for("the queue to overflow", has_been_full, 60, interval=0.5)
+    assert [drops()[each] for each in (PROBE_CLASS, CONTROL_CLASS)] == [0, 0]
     assert controller.events("recovery", after=before) == []

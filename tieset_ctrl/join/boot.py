@@ -26,7 +26,7 @@ def boot_script(switch: JoinedSwitch) -> str:
     )
     start += (f"if has {name}; then start_port {name}; fi" for name in switch.host_ports)
     if request.in_band:
-        start += in_band.start_routing(numbers)
+        start += in_band.start_routing(switch.control_address, numbers)
     stop += (f"tc qdisc delete dev {name} root" for name in switch.trunks if request.has_queues)
     stop += (f"echo 0 >/proc/sys/net/ipv6/conf/{name}/disable_ipv6" for name in switch.ports)
     port = [
@@ -52,7 +52,7 @@ def systemd_unit(switch: JoinedSwitch, script: str) -> str:
     escaped = (name.replace("-", r"\x2d") for name in switch.ports)
     devices = " ".join(f"sys-subsystem-net-devices-{name}.device" for name in escaped)
     kind = (
-        f"Type=forking\nPIDFile={in_band.BABELD_PID_FILE}\nRestart=always\nRestartSec=3"
+        f"Type=forking\nPIDFile={in_band.BIRD_PID_FILE}\nRestart=always\nRestartSec=3"
         if switch.request.in_band
         else "Type=oneshot\nRemainAfterExit=yes"
     )

@@ -1,4 +1,4 @@
-"""The control network on the trunks: a VLAN interface on each, and babeld to route between them.
+"""The control network on the trunks: a VLAN interface on each, and BIRD to route between them.
 
 The kernel serves a VLAN interface before Open vSwitch sees the frame, so nothing here needs a flow. The tag
 is 802.1ad's, while the controller's outer tags are all 802.1Q's.
@@ -12,8 +12,9 @@ from tieset_ctrl.join.queues import CONTROL_CLASS
 from tieset_ctrl.join.request import CONTROL_PREFIX
 
 CONTROL_VLAN = 4094
-BABELD_PID_FILE = "/run/tieset-babeld.pid"
-_TABLE = 165  # babeld keeps only 8 bits of it
+_BIRD = "/run/tieset-bird"
+BIRD_PID_FILE = f"{_BIRD}.pid"
+_TABLE = 165
 _KEPT = "protocol kernel"  # systemd-networkd deletes any other rule that it did not make
 _REFUSALS = [f"pref 3 {end} {CONTROL_PREFIX} unreachable" for end in ("to", "from")]
 _IPV6 = "/proc/sys/net/ipv6/conf"
@@ -54,30 +55,32 @@ def start_trunk(port: str, number: str) -> list[str]:
     ]
 
 
-def start_routing(numbers: list[int]) -> list[str]:
-    statements = [
-        "skip-kernel-setup true",  # it would turn IPv4 forwarding on too
-        "random-id true",  # so that no sequence number need survive a reboot
-        "link-detect true",
-        "smoothing-half-life 0",
-        f"export-table {_TABLE}",
-        "default type wired hello-interval 0.2 update-interval 0.8",
-        f"redistribute local ip {CONTROL_PREFIX} allow",
-        "redistribute local deny",
-        f"in ip {CONTROL_PREFIX} allow",
-        "in deny",
+def start_routing(address: IPv6Address, numbers: list[int]) -> list[str]:
+    """BIRD's Babel. `babeld` ignores the repetitions of a lost seqno request, and has no route for 65 s."""
+    interfaces = ", ".join(f'"{control_interface(number)}"' for number in numbers)
+    ours = f"where net ~ [{CONTROL_PREFIX}+]"
+    configuration = [
+        f"router id {int(address) % 0xFFFF_FFFF + 1};",
+        "protocol device {}",
+        f'protocol direct {{ interface "lo"; ipv6 {{ import {ours}; }}; }}',
+        f"protocol kernel {{ kernel table {_TABLE}; scan time 2;",
+        "  ipv6 { export where source = RTS_BABEL; }; }",
+        "protocol babel { randomize router id;",  # so that no sequence number need survive a reboot
+        f"  ipv6 {{ import {ours}; export all; }};",
+        f"  interface {interfaces} {{ type wired; hello interval 200 ms; update interval 400 ms; }}; }}",
     ]
     return [
-        f"nice -n -10 babeld -D -c /dev/null -S '' -I {BABELD_PID_FILE} -L /run/tieset-babeld.log \\",
-        *(f"  -C '{statement}' \\" for statement in statements),
-        f"  {' '.join(map(control_interface, numbers))}",
+        "printf '%s\\n' \\",
+        *(f"  '{line}' \\" for line in configuration),
+        f"  >{_BIRD}.conf",
+        f"nice -n -10 bird -c {_BIRD}.conf -s {_BIRD}.ctl -P {BIRD_PID_FILE}",
     ]
 
 
 def stop(address: IPv6Address, numbers: list[int]) -> list[str]:
     return [
-        f"start-stop-daemon --stop --quiet --retry 5 --name babeld --pidfile {BABELD_PID_FILE}",
-        f"rm -f {BABELD_PID_FILE}",
+        f"start-stop-daemon --stop --quiet --retry 5 --name bird --pidfile {BIRD_PID_FILE}",
+        f"rm -f {_BIRD}.*",
         *(f"ip link delete {control_interface(number)}" for number in numbers),
         f"ip address delete {address}/128 dev lo",
         f"ip -6 route flush table {_TABLE}",

@@ -20,7 +20,7 @@ Row = dict[str, Any]
 #: A user's own PATH may lack the last two.
 PATH = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
 _TABLES = ("Open_vSwitch", "Bridge", "Port", "Interface", "Controller", "Manager", "SSL", "QoS")
-_PACKAGES = {"ip": "iproute2", "tc": "iproute2", "ovs-vsctl": "openvswitch-switch", "babeld": "babeld"}
+_PACKAGES = {"ip": "iproute2", "tc": "iproute2", "ovs-vsctl": "openvswitch-switch", "bird": "bird2"}
 
 
 @dataclass
@@ -77,7 +77,7 @@ def read_machine(request: JoinRequest) -> Machine:
             rows = (zip(answer["headings"], map(_decoded, row), strict=True) for row in answer["data"])
             machine.tables[table] = list(map(dict, rows))
         if request.in_band:
-            _require("babeld")
+            _require("bird")
     except UserError as error:
         machine.lacks.append(str(error))
     return machine
