@@ -8,13 +8,14 @@ A field is None or empty where it does not apply, and in an event that an earlie
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from tieset_ctrl.circuits.model import Endpoint, parse_endpoint
 from tieset_ctrl.quantities import counted, figure
 from tieset_ctrl.topology.model import Dpid, End, Link, parse_end, parse_link, switch_label
+from tieset_ctrl.topology.names import LABELS_ONLY, SwitchNames
 
 __all__ = [
     "KINDS",
@@ -43,7 +44,7 @@ __all__ = [
     "SwapEvent",
 ]
 
-Namer: TypeAlias = Callable[[Dpid], str]
+Namer: TypeAlias = SwitchNames
 
 KINDS: dict[str, type[Event]] = {}
 MOST_NAMED = 4
@@ -53,11 +54,13 @@ _JSON_KEYS = {"failure_class": "class", "ring": "tieset"}
 
 
 def mention(thing: Dpid | End | Link | Endpoint, name: Namer) -> str:
-    """A switch goes by the operator's name. A port or link keeps its id, with the names beside it."""
+    """A switch goes by its name. A port or link keeps its id, and the names, unless the id misleads."""
     if isinstance(thing, int):
         return name(thing)
     if isinstance(thing, Endpoint):
         return f"VLAN {thing.vlan} of " * bool(thing.vlan) + mention(thing.end, name)
+    if (spelled := name.spell(thing)) != str(thing):
+        return spelled
     dpids = [end.dpid for end in (thing if isinstance(thing, Link) else [thing])]
     names = list(map(name, dpids))
     return str(thing) if names == list(map(switch_label, dpids)) else f"{thing} ({' to '.join(names)})"
@@ -94,7 +97,7 @@ class Event:
         """Whether it has been given before, with fewer steps."""
         return False
 
-    def describe(self, name: Namer = switch_label) -> str:
+    def describe(self, name: Namer = LABELS_ONLY) -> str:
         return self.SENTENCES[self.change or ""].removeprefix("!").format_map(_Words(self, name))
 
     def to_json(self) -> dict[str, Any]:
@@ -260,6 +263,7 @@ class EventSwitch(Event):
         "disconnected": "!{switch} has lost its control connection",
         "stalled": "!{switch} does not answer; changes go round it where they can",
         "forgotten": "forgot {switch}: {cause}",
+        "renamed": "{cause} now goes by {switch}, since another switch has that name too",
         "refused": "!{cause}",
         "change_refused": "!{switch} refused a change: {cause}",
         "read_refused": "!{switch} {cause}; it will be asked again",
@@ -360,9 +364,16 @@ class EventLimit(Event):
     needed: int | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
 class EventConfig(Event):
     kind = "config"
-    SENTENCES: ClassVar = {"reloaded": "the configuration has changed"}
+    SENTENCES: ClassVar = {
+        "reloaded": "the configuration has changed",
+        "ambiguous": "!what the configuration says of {label} is not used: it could be a bridge's name, "
+        "or the dpid of {switch} in hex. Write s and all 16 digits of the dpid that you mean",
+    }
+    switch: str | None = None
+    label: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -438,7 +449,7 @@ class _Words(dict[str, object]):
                 return mention(parse_end(getattr(event, field)), name)
             case "a" | "b":
                 is_ours = field == "a" or not event.domains
-                return mention(parse_endpoint(getattr(event, field)), name if is_ours else switch_label)
+                return mention(parse_endpoint(getattr(event, field)), name if is_ours else LABELS_ONLY)
             case "mbps" | "reserved_mbps" | "ms" | "hold":
                 return figure(getattr(event, field))
             case "domains":

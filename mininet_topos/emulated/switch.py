@@ -22,6 +22,7 @@ __all__ = ["Quirks"]
 _CANARY = canary_flow(0).key
 
 _TO_TABLE = bytes.fromhex("fffffff9")  # as the port of a packet-out's first action
+_LOCAL = 0xFFFFFFFE
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Quirks:
     piece_bytes: int = wire.MOST_PIECE_BYTES  # of a multipart reply
     refused_reads: frozenset[Multipart] = frozenset()
     barriers: bool = True
+    bridge: str | None = None  # the name of its LOCAL port; with it, the others are named as Mininet's
 
 
 @dataclass
@@ -146,7 +148,8 @@ class EmulatedSwitch(asyncio.Protocol):
             raise OpenFlowError(Error.BAD_MULTIPART)
         match asked:
             case Multipart.PORT_DESC:
-                return map(self._describe, self.ports)
+                local = [wire.port(_LOCAL, 0, False, self.quirks.bridge)] if self.quirks.bridge else []
+                return [*map(self._describe, self.ports), *local]
             case Multipart.PORT_STATS:
                 return [wire.port_stats(port, self.received[port], self.sent[port]) for port in self.ports]
             case Multipart.FLOW:
@@ -162,7 +165,8 @@ class EmulatedSwitch(asyncio.Protocol):
         raise OpenFlowError(Error.BAD_MULTIPART)
 
     def _describe(self, port: int) -> bytes:
-        return wire.port(port, 0x0A << 40 | self.dpid << 20 | port, port not in self.dead_ports)
+        name = f"{self.quirks.bridge}-eth{port}" if self.quirks.bridge else ""
+        return wire.port(port, 0x0A << 40 | self.dpid << 20 | port, port not in self.dead_ports, name)
 
     def _write(self, message: bytes) -> None:
         if self.transport and not self.transport.is_closing():

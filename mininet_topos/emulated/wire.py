@@ -106,9 +106,11 @@ def meter_features() -> bytes:
     return struct.pack("!IIIBB2x", 1 << 16, 0b10, 0b111, 1, 0)  # drop bands; kbit/s, packets/s and bursts
 
 
-def port(number: int, mac: Mac, up: bool) -> bytes:
+def port(number: int, mac: Mac, up: bool, name: str = "") -> bytes:
     state, kbps = 0b100 if up else 0b001, 10_000_000  # LIVE, or LINK_DOWN
-    return struct.pack("!I4x6s2x16s4xI16xII", number, _mac(mac), b"eth%d" % number, state, kbps, kbps)
+    return struct.pack(
+        "!I4x6s2x16s4xI16xII", number, _mac(mac), (name or f"eth{number}").encode(), state, kbps, kbps
+    )
 
 
 def port_stats(number: int, received: FrameCount, sent: FrameCount) -> bytes:

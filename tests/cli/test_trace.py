@@ -227,7 +227,7 @@ def test_only_the_switches_on_the_way_are_read_and_each_must_answer(tracer, monk
     ("words", "cause"),
     [
         ("Tokio:4 broadcast", "did you mean 'Tokyo'?"),
-        ("Tokyo broadcast", "is not a host's MAC address, or a switch's port"),
+        ("Tokyo broadcast", "no port is named 'Tokyo'; write SWITCH:PORT"),
         ("Tokyo:4.10 broadcast", "a VLAN is given with --vlan"),
         ("Tokyo:9 broadcast", "Tokyo has no port 9"),
         ("Tokyo:0 broadcast", "has a wrong port"),

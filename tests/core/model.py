@@ -174,7 +174,8 @@ class Model:
             if self.fabric and switch.has_daemon and not switch.connected:
                 switch.connected, switch.stalled = True, False
                 tables = dict(switch.accepted.tables)
-                self.tell(switch, protocol.Connected(dpid, switch.abilities, switch.infos(), tables))
+                ports = switch.infos()
+                self.tell(switch, protocol.Connected(dpid, switch.abilities, ports, tables, name=switch.name))
 
     def disconnect(self, dpid):
         switch = self.switches[dpid]

@@ -24,6 +24,7 @@ class OldTables(dict):
 class ModelSwitch:
     def __init__(self, dpid):
         self.dpid = dpid
+        self.name = ""  # its bridge's
         self.ports = {}
         self.mbps = {}
         self.received = Counter()

@@ -11,15 +11,17 @@ import pytest
 from tieset_ctrl import events
 from tieset_ctrl.events import KINDS, Event
 from tieset_ctrl.topology.model import format_dpid
+from tieset_ctrl.topology.names import SwitchNames
 
 FIXTURES = Path(__file__).parents[1] / "store" / "fixtures"
-NAMES = {1: "s2", 2: "s1p1-s2p1", 3: "a: {b}"}
+NAMES = SwitchNames({1: "s22", 2: "s1p1-s2p1", 3: "a: {b}"})
 VALUES = {
     "id": 7,
     "time": 12.5,
     "level": "warning",
     "text": "as it was told",
     "tree": 0,
+    "label": "s10",
     "link": "s1p1-s2p1",
     "opened": "s2p2-s3p1",
     "links": ("s1p1-s2p1", "s2p2-s3p1"),
@@ -69,7 +71,7 @@ def test_every_sentence_renders(kind, change):
     event = example(kind, change, cause="a cause")
     text = event.describe()
     assert text and not any(mark in text for mark in ("{", "!", "None", "('"))
-    assert event.describe(NAMES.get)
+    assert event.describe(NAMES)
 
 
 @every_sentence
@@ -90,18 +92,18 @@ def test_every_kind_is_public():
         (
             "circuit",
             "ordered",
-            "added circuits s1p1-s2p1, s2: 10.5 Mbit/s between VLAN 7 of s1p9 (s2) and s2p9 of east",
+            "added circuits s1p1-s2p1, s2: 10.5 Mbit/s between VLAN 7 of s1p9 (s22) and s2p9 of east",
         ),
         (
             "drain",
             "forced",
-            "draining s1p1-s2p1 (s2 to s1p1-s2p1) by force, which cuts off s1p1-s2p1, a: {b}",
+            "draining s1p1-s2p1 (s22 to s1p1-s2p1) by force, which cuts off s1p1-s2p1, a: {b}",
         ),
-        ("switch", "change_refused", "s2 refused a change: the cable {0}"),
+        ("switch", "change_refused", "s22 refused a change: the cable {0}"),
     ],
 )
 def test_a_name_that_looks_like_an_id_stays_as_it_is(kind, change, text):
-    assert example(kind, change).describe(NAMES.get) == text
+    assert example(kind, change).describe(NAMES) == text
 
 
 def test_a_swap_is_an_update_once_the_switches_have_taken_a_step():

@@ -27,7 +27,7 @@ from tieset_ctrl.fabric.views import trace as trace_views
 from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.portable import entry_to_json
-from tieset_ctrl.topology.model import Dpid, Link, format_dpid, switch_label
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid
 
 T = TypeVar("T")
 
@@ -67,7 +67,16 @@ class _UnknownEnd(Exception):
     """A 404 would say that the route is missing."""
 
 
-def _one(fabric: Fabric, target: Link | Dpid) -> Json:
+def _meant(fabric: Fabric, target: str | Link | Dpid) -> Link | Dpid:
+    """A link that is to be changed comes as it was written, since someone may have meant names by it."""
+    try:
+        return fabric.settings.name.link_of(target) if isinstance(target, str) else target
+    except ValueError as error:
+        raise Refusal(str(error)) from None
+
+
+def _one(fabric: Fabric, target: str | Link | Dpid) -> Json:
+    target = _meant(fabric, target)
     if isinstance(target, Link):
         found, missing = views.link(fabric, target), f"no link has the id {target.id}"
     else:
@@ -93,9 +102,9 @@ _LEADERS_ONLY = {"doctor", "peers", "ports", "vlans", "traffic", "wiring", "tabl
 _LEADERS_ONLY |= {"trace-query", "trace-reading"}
 
 _CHANGES: dict[str, Callable[..., object]] = {
-    "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),
-    "undrain": lambda fabric, now, target: fabric.maintenance.undrain(target, now),
-    "forget": lambda fabric, now, target: fabric.forget(target, now),
+    "drain": lambda fabric, now, target, force: fabric.maintenance.drain(_meant(fabric, target), force, now),
+    "undrain": lambda fabric, now, target: fabric.maintenance.undrain(_meant(fabric, target), now),
+    "forget": lambda fabric, now, target: fabric.forget(_meant(fabric, target), now),
     "delete-circuit": lambda fabric, now, name: fabric.peering.remove(name, now),
 }
 
@@ -190,7 +199,7 @@ class _Work:
                 return self._timed(lambda: pickle.dumps(reading.with_tables(real, sent, frame)))
             unread = "is not connected to the controller"
         except Refusal as error:
-            unread = str(error).removeprefix(f"{switch_label(dpid)} ")
+            unread = str(error).removeprefix(self._look(lambda fabric: f"{fabric.settings.name(dpid)} "))
         except TimeoutError:
             unread = "does not answer the controller"
         return pickle.dumps(reading._replace(unread=unread))

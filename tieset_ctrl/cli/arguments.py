@@ -9,9 +9,11 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from tieset_ctrl.cli.exits import Exit, NoController
 from tieset_ctrl.cli.output import warn
+from tieset_ctrl.cli.suggestions import did_you_mean
 from tieset_ctrl.errors import Refusal, UserError
 
 # Each has a module of its name, with `add_arguments(parser)` and `execute(options)`.
@@ -44,6 +46,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    if argv and argv[0] == "help":
+        argv = [*argv[1:], "--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
@@ -75,8 +79,21 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Parser(argparse.ArgumentParser):
+    """The commands' own parsers are of this class too."""
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices and isinstance(value, str) and value not in action.choices:
+            hint = did_you_mean(value, map(str, action.choices))
+            if action.metavar == "COMMAND":
+                raise UserError(f"there is no command {value!r}; {hint or 'see `tieset help`'}")
+            if hint:
+                raise argparse.ArgumentError(action, f"invalid choice: {value!r}; {hint}")
+        super()._check_value(action, value)
+
+
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="tieset", description="Makes any mesh of OpenFlow switches heal like a protected ring."
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
@@ -87,4 +104,5 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
             module = importlib.import_module(f"tieset_ctrl.cli.{name.replace('-', '_')}")
             module.add_arguments(command)
             command.set_defaults(execute=module.execute)
+    commands.add_parser("help", help="list the commands, or explain one: tieset help drain")
     return parser

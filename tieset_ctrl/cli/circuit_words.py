@@ -10,6 +10,7 @@ from tieset_ctrl.circuits.model import NAME, VLANS, switches_on
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.config import values
 from tieset_ctrl.domains.model import DOMAIN_NAME
+from tieset_ctrl.errors import UserError
 from tieset_ctrl.quantities import figure
 from tieset_ctrl.topology.model import End, format_dpid, parse_link
 
@@ -19,6 +20,7 @@ _END = re.compile(
     rf"(?:(?:(?P<domain>{DOMAIN_NAME.pattern})/)?s(?P<dpid>[0-9a-f]{{1,16}})p|(?P<switch>.+):)"
     r"(?P<port>[0-9]+)(?:\.(?P<vlan>[0-9]+))?"
 )
+_INTERFACE = re.compile(r"(?:[^/]+:)?[^\W\d][\w.@-]*?(?:\.(?P<vlan>[0-9]+))?")
 
 
 class WrittenEnd(NamedTuple):
@@ -26,23 +28,36 @@ class WrittenEnd(NamedTuple):
     port: int
     vlan: int | None
     domain: str | None  # then `switch` is a dpid, since a domain keeps its switches' names to itself
+    text: str = ""  # the port as it was written, without the VLAN
 
     def resolve(self, network: Inventory) -> Json:
-        dpid = self.switch if self.domain else network.find_switch(self.switch).id
-        return {"dpid": dpid, "port": self.port, "vlan": self.vlan, "domain": self.domain}
+        if self.domain:
+            return {"dpid": self.switch, "port": self.port, "vlan": self.vlan, "domain": self.domain}
+        text, vlan = self.text or f"{self.switch}:{self.port}", self.vlan
+        if vlan and network.has_port(whole := f"{text}.{vlan}"):  # Linux names a VLAN's interface so
+            if network.has_port(text):
+                raise UserError(f"{whole!r} could be an interface, or a VLAN of {text}: write SWITCH:PORT")
+            text, vlan = whole, None
+        end = network.find_port(text)
+        return {"dpid": format_dpid(end.dpid), "port": end.port, "vlan": vlan, "domain": None}
 
 
 def read_end(text: str) -> WrittenEnd:
-    if not (found := _END.fullmatch(text)):
+    if not (found := _END.fullmatch(text) or _INTERFACE.fullmatch(text)):
         raise ValueError(
-            "is not an end: write SWITCH:PORT or SWITCH:PORT.VLAN, such as Tokyo:3.100 or s1p3; "
-            "or for another domain, the likes of east/s1p3.100"
+            "is not an end: write SWITCH:PORT or SWITCH:PORT.VLAN, such as Tokyo:3.100 or s1p3, or an "
+            "interface; or for another domain, the likes of east/s1p3.100"
         )
+    vlan = _part("VLAN", values.whole(VLANS[0], VLANS[-1]), found["vlan"]) if found["vlan"] else None
+    port = text.removesuffix(f".{found['vlan']}") if vlan else text
+    if found.re is _INTERFACE:
+        return WrittenEnd("", 0, vlan, None, port)
     return WrittenEnd(
-        found["switch"] or format_dpid(int(found["dpid"], 16)),  # a port's id never holds a name
+        found["switch"] or format_dpid(int(found["dpid"], 16)),
         _part("port", values.whole(1, values.MAX_PORT), found["port"]),
-        _part("VLAN", values.whole(VLANS[0], VLANS[-1]), found["vlan"]) if found["vlan"] else None,
+        vlan,
         found["domain"],
+        port,
     )
 
 

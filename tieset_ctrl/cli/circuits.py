@@ -22,7 +22,9 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options, add_timeout, checked
 from tieset_ctrl.cli.output import Row, print_json, print_table, say, warn
+from tieset_ctrl.cli.suggestions import did_you_mean
 from tieset_ctrl.config import values
+from tieset_ctrl.errors import NotFound
 from tieset_ctrl.planning.wording import counted
 
 POLL_SECONDS = 0.05
@@ -52,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a",
         type=checked(read_end),
         metavar="END",
-        help="SWITCH:PORT or SWITCH:PORT.VLAN, such as Tokyo:3.100",
+        help="a port, and after a dot any VLAN: Tokyo:3.100 or s1-eth3.100",
     )
     add.add_argument(
         "b",
@@ -67,7 +69,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    return int(options.act(options))
+    try:
+        return int(options.act(options))
+    except NotFound as error:
+        if options.act not in (_show, _delete):
+            raise
+        hint = did_you_mean(options.name, (each["name"] for each in ApiClient(options).get("circuits")))
+        raise NotFound(f"{error}; {hint or 'see `tieset circuits`'}") from None
 
 
 def _list(options: argparse.Namespace) -> int:
@@ -163,7 +171,11 @@ def _describe(network: Inventory, circuit: Json) -> None:
         say("It is UNPROTECTED: the switches cannot go round every link of it by themselves.")
     say()
     rows = [
-        (rate(path["mbps"]), route(network, circuit, path), " ".join(path["links"]) or "-")
+        (
+            rate(path["mbps"]),
+            route(network, circuit, path),
+            " ".join(map(network.spell, path["links"])) or "-",
+        )
         for path in circuit["paths"]
     ]
     print_table(("MBIT/S", "PATH HERE" if circuit["domains"] else "PATH", "LINKS"), rows, "no path")

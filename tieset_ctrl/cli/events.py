@@ -10,10 +10,11 @@ from urllib.parse import urlencode
 
 from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit, NoController
-from tieset_ctrl.cli.inventory import Json
+from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options, checked
 from tieset_ctrl.cli.output import local_time, print_json, say, warn
 from tieset_ctrl.config import values
+from tieset_ctrl.topology.names import LABELS_ONLY
 
 RETRY_SECONDS = 0.5
 REMEMBERED = 2000  # events, to find our place again after a restart
@@ -59,7 +60,10 @@ def _follow(client: ApiClient, printer: _Printer, history: list[Json]) -> NoRetu
         after = max((event["id"] for event in history if printer.knows(event)), default=0)
         try:
             printer.has_several_trees = client.get("status")["trees"] > 1
+            printer.names = Inventory(client).names
             for event in client.stream(f"events/stream?after={after}"):
+                if event["kind"] in ("switch", "config"):  # names may have changed
+                    printer.names = Inventory(client).names
                 printer.show(event)
             warn("lost the controller; waiting for it")
         except NoController as error:
@@ -82,6 +86,7 @@ class _Printer:
 
     def __init__(self, kinds: list[str], as_json: bool) -> None:
         self.has_several_trees = False
+        self.names = LABELS_ONLY
         self._kinds = kinds
         self._as_json = as_json
         self._seen: dict[tuple[int, float], Json] = {}
@@ -106,7 +111,7 @@ class _Printer:
             say(_line(event, f"{event['text']}{times and f'; {times}'}"))
         elif times and not _times(before):
             tree = f"tree {event['tree']}: " if self.has_several_trees else ""
-            say(_line(event, f"  {tree}{event['link']}: {times}"))
+            say(_line(event, f"  {tree}{self.names.respell(event['link'])}: {times}"))
 
 
 def _identity(event: Json) -> tuple[int, float]:

@@ -28,7 +28,13 @@ def execute(options: argparse.Namespace) -> int:
     else:
         heads = ["LINK", "BETWEEN", "ROLE", "COST", "PROTECTED BY", "SURVIVES"]
         rows = [
-            [link["id"], network.between(link["id"]), _role(link), figure(link["cost"]), *_protection(link)]
+            [
+                network.spell(link["id"]),
+                network.between(link["id"]),
+                _role(link),
+                figure(link["cost"]),
+                *_protection(network, link),
+            ]
             for link in links
         ]
         if client.get("status")["trees"] > 1:
@@ -50,6 +56,8 @@ def _role(link: Json) -> str:
     return f"{'DOWN' if link['role'] == 'down' else link['role']}{', flapping' * link['flapping']}"
 
 
-def _protection(link: Json) -> tuple[str, str]:
+def _protection(network: Inventory, link: Json) -> tuple[str, str]:
     survives = ", ".join(link["survives"]).replace("_", " ")
-    return "UNPROTECTED" if is_unprotected(link) else link["protected_by"] or "-", survives or "-"
+    return "UNPROTECTED" if is_unprotected(link) else network.spell(
+        link["protected_by"] or "-"
+    ), survives or "-"

@@ -12,7 +12,7 @@ from tieset_ctrl.pipeline.membership import VLANS
 
 T = TypeVar("T")
 
-TARGET = "a switch (name, s1a or dpid) or a link (id, or its two switches as A,B)"
+TARGET = "a switch (name or dpid) or a link (id, a port such as s1-eth2, or its two switches as A,B)"
 
 
 def checked(check: Callable[[str], T]) -> Callable[[str], T]:

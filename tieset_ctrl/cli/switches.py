@@ -69,7 +69,9 @@ def _ports(
     for link in network.links_of(switch):
         near, far = (link["a"], link["b"]) if link["a"]["dpid"] == switch.id else (link["b"], link["a"])
         role = in_trees(link["trees"]) if several and link["role"] == "tree" else link["role"]
-        beyond[near["port"]] = [f"{network.name(far['dpid'])} port {far['port']} ({link['id']}, {role})"]
+        beyond[near["port"]] = [
+            f"{network.name(far['dpid'])} port {far['port']} ({network.spell(link['id'])}, {role})"
+        ]
     for peer in peers:
         for border in peer["borders"]:
             if border["end"]["dpid"] == switch.id:

@@ -46,7 +46,7 @@ def execute(options: argparse.Namespace) -> int:
     protects = Counter(link["protected_by"] for link in network.links.values())
     rows = [
         (
-            each["id"],
+            network.spell(each["id"]),
             # A link names only its first tree's tie-set, so with several the count would be short.
             *(
                 (each["tree"], len(each["links"]))

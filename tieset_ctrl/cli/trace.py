@@ -15,9 +15,8 @@ from tieset_ctrl.cli.output import print_json, say
 from tieset_ctrl.config import values
 from tieset_ctrl.pipeline.entries import format_mac, is_multicast, parse_mac
 from tieset_ctrl.pipeline.membership import VLANS
-from tieset_ctrl.topology.model import End
 
-_HOST = "a host's MAC address, or a switch's port such as Tokyo:3 or s1p3"
+_HOST = "a host's MAC address, or a switch's port such as Tokyo:3 or s1-eth3"
 _MAC = re.compile(r"[0-9a-f]{2}(?:[:-]?[0-9a-f]{2}){5}|[0-9a-f]{4}(?:\.[0-9a-f]{4}){2}")
 _VERDICTS = {"arrives": "ARRIVES", "dropped": "DROPPED", "unknown": "UNKNOWN"}
 
@@ -95,13 +94,14 @@ def _read_destination(text: str) -> str | WrittenEnd:
         return format_mac(int(re.sub("[:.-]", "", text), 16))
     if re.fullmatch(r"[0-9a-f]{1,2}(?::[0-9a-f]{1,2}){2,}", text.lower()):
         raise ValueError("is not a MAC address, which has six pairs of hex digits")
-    if not re.fullmatch(r"(?:s[0-9a-f]{1,16}p|.+:)[0-9]+", text):
-        hint = "; a VLAN is given with --vlan" * bool(re.search(r"[p:][0-9]+\.[0-9]+$", text))
-        raise ValueError(f"is not {_HOST}{hint}")
-    return read_end(text)
+    if re.search(r"[p:][0-9]+\.[0-9]+$", text):
+        raise ValueError(f"is not {_HOST}; a VLAN is given with --vlan")
+    if re.search(r"[p:][0-9]+$", text):
+        read_end(text)  # which checks the number
+    return WrittenEnd("", 0, None, None, text)
 
 
 def _resolve(network: Inventory, end: str | WrittenEnd) -> str:
     if isinstance(end, str):
         return end
-    return str(End(int(network.find_switch(end.switch).id, 16), end.port))
+    return str(network.find_port(end.text))

@@ -20,8 +20,12 @@ _LIKE_A_DPID = re.compile(r"(0x|s)[0-9a-f]+|[0-9]+|[0-9a-f:]{16,}", re.IGNORECAS
 
 
 def load_demands(
-    path: str, switches: Mapping[Dpid, SwitchConfig], warn: Callable[[str], None]
+    path: str,
+    switches: Mapping[Dpid, SwitchConfig],
+    warn: Callable[[str], None],
+    written: list[str] | None = None,
 ) -> dict[tuple[Dpid, Dpid], float]:
+    """Adds to `written` each switch that the file gives by its dpid."""
     named = read_demands(Path(path), warn)
     known = {unicodedata.normalize("NFC", each.name): dpid for dpid, each in switches.items() if each.name}
     try:
@@ -31,6 +35,8 @@ def load_demands(
     demands = by_pair(Demand(dpids[source], dpids[target], mbps) for (source, target), mbps in named.items())
     if not demands:
         raise UserError(f"{printable(path)}: the file has no demand between two switches")
+    if written is not None:
+        written += dpids.keys() - known.keys()
     return demands
 
 

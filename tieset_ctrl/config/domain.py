@@ -24,8 +24,10 @@ _PEER_KEYS = ("url", "secret", "secret_file", "ca", "mbps", "borders")
 MAX_URLS = 8  # of one peer
 
 
-def read_domain(section: Entry, rest: Config, as_client: bool) -> DomainConfig:
-    """`rest` is what the other sections say."""
+def read_domain(
+    section: Entry, rest: Config, as_client: bool, written: list[str] | None = None
+) -> DomainConfig:
+    """`rest` is what the other sections say. Adds each port to `written`, as the file has it."""
     keys = section.section(("name", *_POLICY, "crankback", "offers", "peers"), secret=True)
     if not keys:
         return DomainConfig()
@@ -37,6 +39,8 @@ def read_domain(section: Entry, rest: Config, as_client: bool) -> DomainConfig:
         raise entries[name].mistake("has this domain's own name")
     peers = {peer: reader.peer(entry) for peer, entry in entries.items()}
     offers = frozenset(map(reader.offer, keys["offers"].items() if "offers" in keys else ()))
+    if written is not None:
+        written += (entry.read(str) for entry in reader.ports.values())
     return DomainConfig(name, _policy(keys), peers, offers)
 
 
@@ -54,7 +58,7 @@ class _Reader:
     def __init__(self, rest: Config, as_client: bool) -> None:
         self._rest = rest
         self._as_client = as_client
-        self._ports: dict[End, Entry] = {}
+        self.ports: dict[End, Entry] = {}
         self._secrets = {rest.admin_token: "api.admin_token", rest.read_token: "api.read_token"}
 
     def peer(self, section: Entry) -> Peer:
@@ -82,13 +86,13 @@ class _Reader:
         return self._take(entry, may_be_pinned_to="host")
 
     def _border(self, entry: Entry) -> End:
-        if len(self._ports) == MAX_BORDERS:  # the offers are read afterwards
+        if len(self.ports) == MAX_BORDERS:  # the offers are read afterwards
             raise entry.mistake(f"is one too many: a domain may have {MAX_BORDERS} borders")
         return self._take(entry)
 
     def _take(self, entry: Entry, may_be_pinned_to: str | None = None) -> End:
         end = entry.read(_port)
-        if (first := self._ports.setdefault(end, entry)) is not entry:
+        if (first := self.ports.setdefault(end, entry)) is not entry:
             raise entry.mistake(f"repeats {end}, which is {first.key} on line {first.line}")
         switch = self._rest.switches.get(end.dpid)
         if switch and (role := switch.ports.get(end.port)) not in (None, may_be_pinned_to):

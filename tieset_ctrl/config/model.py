@@ -137,6 +137,7 @@ class Config:
     hosts_mtu: int | None = None  # None to take it from the switches' databases
     stp_root: bool = False
     stp_forward_delay: int = 15
+    labels: frozenset[tuple[str, Dpid]] = frozenset()  # what each section or link writes like `s10`
 
     def name_of(self, dpid: Dpid) -> str:
         switch = self.switches.get(dpid)

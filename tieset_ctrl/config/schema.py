@@ -12,6 +12,7 @@ from tieset_ctrl.config import values
 from tieset_ctrl.config.document import Entry, read_document
 from tieset_ctrl.config.domain import read_domain
 from tieset_ctrl.config.etcd import parse_etcd_url, read_etcd
+from tieset_ctrl.config.labels import labels_in
 from tieset_ctrl.config.model import Address, Config, LinkConfig, SwitchConfig, Tls
 from tieset_ctrl.config.ovsdb import read_ovsdb
 from tieset_ctrl.config.ports import read_ports
@@ -39,8 +40,14 @@ def load_config(path: str | None, *, as_client: bool = False) -> Config:
     if (entry := settings.pop("demands", None)) and not as_client:
         settings |= _demands(entry, settings.get("switches", {}))
     domain = settings.pop("domain", None)
+    labels = frozenset().union(
+        *(settings.pop(f"{key} labels", ()) for key in ("switches", "links", "demands"))
+    )
     config = Config(**settings)
-    return replace(config, domain=read_domain(domain, config, as_client)) if domain else config
+    ports: list[str] = []
+    if domain:
+        config = replace(config, domain=read_domain(domain, config, as_client, ports))
+    return replace(config, labels=labels | labels_in("domain", *ports))
 
 
 def _demands(entry: Entry, switches: Mapping[Dpid, SwitchConfig]) -> Settings:
@@ -48,10 +55,16 @@ def _demands(entry: Entry, switches: Mapping[Dpid, SwitchConfig]) -> Settings:
 
     path = entry.read_path()
     warnings: list[str] = []
+    written: list[str] = []
     try:
-        return {"demands": load_demands(path, switches, warnings.append), "warnings": tuple(warnings)}
+        demands = load_demands(path, switches, warnings.append, written)
     except UserError as error:
         raise entry.mistake(f"cannot be used: {error}") from None
+    return {"demands": demands, "warnings": tuple(warnings), "demands labels": labels_in("demands", *written)}
+
+
+def _key(entry: Entry) -> str:
+    return entry.key.partition(".")[2]
 
 
 def _plain(field: str, check: Callable[[str], object]) -> Reader:
@@ -107,13 +120,15 @@ def _links(section: Entry) -> Settings:
     entries = section.table("default, or links' ids,", values.link_or_default)
     default = _record(entries[None], {"mbps": values.MBPS}) if None in entries else {}
     links = {link: LinkConfig(**_record(entry, _LINK_KEYS)) for link, entry in entries.items() if link}
-    return {"links": links, "default_mbps": default.get("mbps")}
+    labels = [each for link in links for each in labels_in(link.id, _key(entries[link]))]
+    return {"links": links, "default_mbps": default.get("mbps"), "links labels": labels}
 
 
 def _switches(section: Entry) -> Settings:
     switches: dict[Dpid, SwitchConfig] = {}
     named: dict[str, Entry] = {}
-    for dpid, entry in section.table("dpids", values.dpid).items():
+    entries = section.table("dpids", values.dpid)
+    for dpid, entry in entries.items():
         keys = entry.section(("name", "position", "ports", "database"))
         name = keys["name"].read(values.name) if "name" in keys else None
         if name:
@@ -123,7 +138,7 @@ def _switches(section: Entry) -> Settings:
         position = _position(keys["position"]) if "position" in keys else None
         has_database = keys["database"].read(values.boolean) if "database" in keys else True
         switches[dpid] = SwitchConfig(name, position, database=has_database, **read_ports(keys.get("ports")))
-    return {"switches": switches}
+    return {"switches": switches, "switches labels": labels_in("switches", *map(_key, entries.values()))}
 
 
 def _position(section: Entry) -> dict[str, float]:

@@ -75,7 +75,7 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         paragraph(`Its capacity is ${megabits(link.mbps)}, and its cost is ${figure(link.cost)}.`),
       ),
       maintenance.section(network, {
-        route: `links/${id}`,
+        route: `links/s${link.a.dpid}p${link.a.port}-s${link.b.dpid}p${link.b.port}`,
         noun: "link",
         drain: link.drain,
         isGone: !link.up,

@@ -36,6 +36,7 @@ from tieset_ctrl.fabric.ports.ports import Ports
 from tieset_ctrl.fabric.ports.probes import Prober
 from tieset_ctrl.fabric.ports.sender import ProbeSender
 from tieset_ctrl.fabric.stp.root_bridge import RootBridge
+from tieset_ctrl.fabric.switches.bridge_names import BridgeNames
 from tieset_ctrl.fabric.switches.labels import Labels
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.fabric.trees.backups import Backups
@@ -70,7 +71,7 @@ class Fabric:
         reads_databases: bool = False,
     ) -> None:
         """The stopwatch, on the scale of `now`, tells how long a call has taken. At `epoch`, it read zero."""
-        self.settings = settings = Settings(config)
+        self.settings = settings = Settings(config, memory.names)
         self.bus = bus = Bus()
         self.parts: list[Part] = []
         self._stopwatch = stopwatch
@@ -79,6 +80,7 @@ class Fabric:
 
         # Parts take their turns, and their messages, in this order: what restores traffic comes first.
         self.event_log = log = add(EventLog(settings, dict(memory.events), epoch))
+        add(BridgeNames(settings, log, bus))
         self.switches = switches = add(Switches(settings, memory.network, log, bus))
         self.labels = add(Labels(switches))
         self.links = links = Links(bus)
@@ -134,8 +136,8 @@ class Fabric:
                 yield from self._send_changes(now)
 
     def reconfigure(self, config: Config, now: float) -> None:
-        if config != self.settings.config:
-            self.settings.take(config)
+        if config != self.settings.written:
+            self.settings.take(config, self.settings.name.bridges)
             self.event_log.record(now, EventConfig(change="reloaded"))
             self.handle(Reconfigured(), now)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from tieset_ctrl.escaping import escaped
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.protocol import PortInfo
 from tieset_ctrl.openflow import bpdus, decode, encode
@@ -89,7 +90,8 @@ class Session:
         def answered(items: list[Item]) -> None:
             self.in_service, self._abilities = True, _abilities(items)
             ports, dialled = self._ports(items), self.connection.dialled
-            self._emit(protocol.Connected(self.dpid, self._abilities, ports, _tables(items), dialled))
+            tables, name = _tables(items), _bridge_name(items)
+            self._emit(protocol.Connected(self.dpid, self._abilities, ports, tables, dialled, name))
 
         # Ports come last, so that no port-status falls between their list and the start of service.
         self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered, _disconnect)
@@ -244,6 +246,13 @@ def _abilities(items: Iterable[Item]) -> Abilities:
         if isinstance(item, dict):
             found |= item
     return Abilities(**found)
+
+
+def _bridge_name(items: Iterable[Item]) -> str:
+    """Open vSwitch gives it to the LOCAL port, which other switches just call `local`."""
+    ports = (item for item in items if isinstance(item, decode.PortDescription))
+    name = next((port.name.strip() for port in ports if port.number == LOCAL_PORT), "")
+    return name if escaped(name) == name and name.lower() != "local" else ""
 
 
 def _received(ports: Iterable[PortCounters]) -> dict[int, int]:

@@ -24,10 +24,13 @@ class DatabaseReader:
     The questions of one turn are a round, which costs a connection one round trip at most.
     """
 
-    def __init__(self, config: Config, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, config: Config, wake: Callable[[], None], name: Callable[[Dpid], str] = switch_label
+    ) -> None:
         """Raises UserError. `wake` is called on another thread, when `take_events` has work."""
         self.monitor = Monitor(config, wake)
         self.is_due = False  # `take_events` has work, though nothing will wake the thread
+        self._name = name
         self._views: dict[object, View] = {}  # by connection
         self._claims: dict[Dpid, list[object]] = {}  # the first counts
         self._sources: dict[Dpid, str] = {}  # the last that counted, for switches that have been asked about
@@ -73,8 +76,7 @@ class DatabaseReader:
             if view and dpid in self._answered:
                 if (last := self._sources.get(dpid, view.name)) != view.name:
                     complaints.append(
-                        f"{switch_label(dpid)} now takes its VLANs from the database "
-                        f"at {view.name}, not {last}"
+                        f"{self._name(dpid)} now takes its VLANs from the database at {view.name}, not {last}"
                     )
                 self._sources[dpid] = view.name
         self._changed.clear()
@@ -96,7 +98,7 @@ class DatabaseReader:
             if view and dpid not in old:
                 if claims:
                     yield (
-                        f"the database at {view.name} is ignored for {switch_label(dpid)}, "
+                        f"the database at {view.name} is ignored for {self._name(dpid)}, "
                         f"which the one at {self._views[claims[0]].name} had first"
                     )
                 claims.append(connection)

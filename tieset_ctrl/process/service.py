@@ -27,7 +27,7 @@ from tieset_ctrl.pipeline.entries import Tables
 from tieset_ctrl.process.roles import Leader, Standby
 from tieset_ctrl.store.election import Election
 from tieset_ctrl.store.opening import open_store
-from tieset_ctrl.topology.model import Dpid, switch_label
+from tieset_ctrl.topology.model import Dpid
 
 T = TypeVar("T")
 
@@ -50,9 +50,7 @@ class Service:
         self.config = config
         self.ready = False  # and once it is, it stays so
         self._election = Election(open_store(config))
-        self._sessions = Sessions(
-            lambda event: self._role.handle(event), self._step_down, lambda dpid: self.config.name_of(dpid)
-        )
+        self._sessions = Sessions(lambda event: self._role.handle(event), self._step_down, self._name)
         self._inbox: queue.Queue[Any] = queue.Queue()  # a framework's event, or None to wake
         self._requests: queue.Queue[Callable[[], None]] = queue.Queue()
         self._mailbox = Mailbox()
@@ -63,7 +61,7 @@ class Service:
         self._thread = threading.Thread(target=self._run, name="tieset", daemon=True)
         self._election.start(lambda: self.deliver(None))
         try:
-            self._databases = DatabaseReader(config, lambda: self.deliver(None))
+            self._databases = DatabaseReader(config, lambda: self.deliver(None), self._name)
             self._role = self._new_role()
             self._metrics = MetricsPage(self)
             self._api = serve(self, config.api)
@@ -171,13 +169,14 @@ class Service:
             if (session := sessions.by_dpid.get(dpid)) and session.in_service:
                 if expected is not None and (switch := self._role.fabric.switches.get(dpid)):
                     expected.update(switch.sent_tables())
-                session.read_tables(answer, refused=answer)
+                name = self._name(dpid)
+                session.read_tables(answer, refused=lambda cause: answer(f"{name} {cause}"))
                 sessions.flush(session)
             else:
                 answer(None)
 
         if isinstance(found := self.ask_switches(start), str):
-            raise Refusal(f"{switch_label(dpid)} {found}")
+            raise Refusal(found)
         return found
 
     def ask_switches(self, start: Callable[[Sessions, Callable[[T], None]], None]) -> T:
@@ -258,6 +257,9 @@ class Service:
         while self._after_acting:
             self._after_acting.pop()()
         self._role.end_turn()
+
+    def _name(self, dpid: Dpid) -> str:
+        return self._role.fabric.settings.name(dpid)
 
     def _ha_status(self) -> HaStatus:
         role, standing = self._role, self._election.standing

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from typing import Any, TypeAlias, TypeVar
 
+from tieset_ctrl.config import values
 from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.model import Key
 from tieset_ctrl.fabric.core.bridge import Bridge
@@ -65,6 +66,7 @@ def changes(old: Snapshot | None, new: Snapshot) -> Changes:
             "converged": new.converged,
         }
     found |= _changed("switch", before.switches, new.switches, format_dpid, lambda number: {"number": number})
+    found |= _changed("name", before.names, new.names, format_dpid, lambda name: {"bridge": name})
     found |= _changed("link", before.links, new.links, str, LinkSnapshot._asdict)
     found |= _changed("host", before.hosts, new.hosts, _host_key, lambda end: {"port": str(end)})
     found |= _changed("bridge", before.bridges, new.bridges, format_dpid, write_bridge)
@@ -125,6 +127,7 @@ class _RecordReader:
         self.last_label: int | None = None
         self.converged = False
         self.switches: dict[Dpid, int] = {}
+        self.names: dict[Dpid, str] = {}
         self.links: dict[Link, LinkSnapshot] = {}
         self.wraps: dict[Wrap, bool] = {}
         self.detours: dict[Link, DetoursSnapshot] = {}
@@ -146,6 +149,8 @@ class _RecordReader:
         elif kind == "switch":
             number = self.switches[int(key, 16)] = whole(value["number"], range(1, MAX_SWITCHES + 1))
             self._take("switch number", [number])
+        elif kind == "name":
+            self.names[int(key, 16)] = values.name(value["bridge"])
         elif kind == "link":
             link, state = self._link(key), LinkSnapshot(**value)
             state = state._replace(trees=_trees(state.trees), open=_trees(state.open))

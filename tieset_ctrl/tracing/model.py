@@ -55,11 +55,11 @@ class TraceQuery(NamedTuple):
     doubt: Diagnosis | None  # why the host may not get a frame that leaves the network
     failed_links: frozenset[Link]
     failed_switches: frozenset[Dpid]
-    names: Mapping[Dpid, str]
+    names: events.Namer
     notes: tuple[str, ...] = ()
 
     def mention(self, thing: Dpid | End | Link) -> str:
-        return events.mention(thing, self.names.__getitem__)
+        return events.mention(thing, self.names)
 
 
 class PortState(NamedTuple):

@@ -16,6 +16,8 @@ V1 = "/api/v1"
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 _LINK = Parameter("id", s.LinkTarget, "The link.", "path")
+_AMBIGUOUS = "An id is refused if a dpid in it reads as another switch's name: write its 16 digits."
+_WRITTEN_LINK = Parameter("id", s.LinkId, f"The link. {_AMBIGUOUS}", "path")
 _SWITCH = Parameter("dpid", s.DpidTarget, "The switch.", "path")
 _CIRCUIT = Parameter("name", s.CircuitTarget, "The circuit.", "path")
 _FORCE = Parameter("force", bool, "Drain it even though that splits the network, or leaves circuits short.")
@@ -51,19 +53,21 @@ def _only(name: str, form: Any, which: str, values: Any = None) -> Parameter:
 def _about(noun: str, path: str, target: Parameter, gives: Any, gone: str) -> list[Operation]:
     """The routes that a link and a switch both have."""
     missing = {404: f"There is no such {noun}."}
-    present = missing | {409: f"It has not gone: it must be {gone}."}
+    written = _WRITTEN_LINK if noun == "link" else target
+    doubted = missing | ({409: _AMBIGUOUS} if noun == "link" else {})
+    present = missing | {409: f"It has not gone: it must be {gone}. {doubted.get(409, '')}".strip()}
     refused = missing | {409: "Refused, as when it would split the network. `detail` says why."}
     forget, undrain = f"Forget a {noun} that has gone for good", f"Put a {noun} back in service"
     drain = f"Take a {noun} out of service; it is safe to unplug once `drain` is `drained`"
     return [
         _get(path, noun, gives, f"One {noun}", target, errors=missing),
-        _change(f"DELETE {path}", f"forget_{noun}", change("forget"), forget, target, errors=present),
+        _change(f"DELETE {path}", f"forget_{noun}", change("forget"), forget, written, errors=present),
         _change(
             f"PUT {path}/drain",
             f"drain_{noun}",
             change("drain", noun),
             drain,
-            target,
+            written,
             _FORCE,
             gives=gives,
             errors=refused,
@@ -73,9 +77,9 @@ def _about(noun: str, path: str, target: Parameter, gives: Any, gone: str) -> li
             f"undrain_{noun}",
             change("undrain", noun),
             undrain,
-            target,
+            written,
             gives=gives,
-            errors=missing,
+            errors=doubted,
         ),
     ]
 

@@ -142,6 +142,7 @@ class StatusJson(ResponseBody):
     databases_reached: Count = _doc("Connected switches whose database is being read.")
     databases_lost: Count = _doc("Connected switches whose database was read, and no longer is.")
     stp_warnings: Count = _doc("Ports that face a spanning-tree switch, and have a warning.")
+    ambiguous_labels: list[str] = _doc("The configuration's, such as `s10`, that could mean two switches.")
     flow_mods: Count = _doc("Changes sent to the switches since the controller began to lead.")
     role: Literal["leader", "standby"]
     leader: str | None = _doc("The URL of the leader's API. Null while there is none, and with a state file.")
@@ -242,7 +243,10 @@ class VlanJson(ResponseBody):
 
 class SwitchJson(ResponseBody):
     dpid: DpidText
-    name: str = _doc("From the configuration; else `s` and the dpid in hex.")
+    name: str = _doc(
+        "From the configuration; else its bridge's, if unique; else from the dpid. No two share one."
+    )
+    bridge: str | None = _doc("The bridge's own name, which is that of its LOCAL port.")
     position: PlanePositionJson | MapPositionJson | None
     drain: Drain
     connected: bool = _doc("Whether its control connection is up.")

@@ -12,7 +12,6 @@ from tieset_ctrl.fabric.ports.links import Links
 from tieset_ctrl.fabric.ports.port import Role
 from tieset_ctrl.fabric.ports.ports import Ports
 from tieset_ctrl.fabric.switches.switches import Switches
-from tieset_ctrl.topology.model import switch_label
 
 
 class NoRoom(Refusal):
@@ -71,7 +70,7 @@ class Admission:
     def _check_switch(self, endpoint: Endpoint, slot: int) -> None:
         switch = self._switches.get(endpoint.end.dpid)
         if switch is None:
-            raise NotFound(f"there is no switch {switch_label(endpoint.end.dpid)}")
+            raise NotFound(f"there is no switch {self._mention(endpoint.end.dpid)}")
         if not self._switches.is_responsive(switch.dpid):
             raise Refusal(f"{self._mention(switch.dpid)} is not taking changes at present")
         if not switch.profile.abilities.fast_failover:
@@ -95,7 +94,7 @@ class Admission:
         for other in (reservation.circuit for reservation in self._ledger.reservations.values()):
             for its in (other.a, other.b):
                 if its.overlaps(endpoint):
-                    raise Refusal(f"{its} belongs to the circuit {other.name}")
+                    raise Refusal(f"{self._mention(its)} belongs to the circuit {other.name}")
                 taken += other.kbps * (its.end == end)
         if pinned != "border" and port.info.mbps and taken > to_kbps(port.info.mbps):
             speed = to_mbps(to_kbps(port.info.mbps))

@@ -119,6 +119,9 @@ class CircuitManager(Feature):
         """A border that fails is the signalling's concern."""
         return end in self._ports.host_ports or self._settings.pinned_role(end) == "border"
 
+    def spell(self, thing: End | Link) -> str:
+        return self._settings.name.spell(thing)
+
     def closed_end(self, circuit: Circuit) -> End | None:
         """A port of the circuit that is down or blocked, or that a reload has made a border."""
         ends = (each.end for each in (circuit.a, circuit.b) if each not in self.gates)

@@ -71,8 +71,9 @@ class EventLog(Part):
     def say_tieset(self, event: SwapEvent) -> None:
         if event.ring and event.messages is not None:
             ring = " - ".join(self._settings.name(int(dpid, 16)) for dpid in event.ring["switches"])
+            tieset = self._settings.name.respell(event.tieset or "")
             sent = ", ".join(f"{count} {name}" for name, count in event.messages.items())
-            self._lines.append((logging.INFO, f"  tie-set {event.tieset} ({ring}): {sent}"))
+            self._lines.append((logging.INFO, f"  tie-set {tieset} ({ring}): {sent}"))
 
     def say_finished(self, event: SwapEvent) -> None:
         steps = {step["name"]: step["ms"] for step in event.steps}

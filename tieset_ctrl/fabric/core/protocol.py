@@ -37,6 +37,7 @@ class Connected:
     ports: list[PortInfo]
     tables: Tables
     dialled: Dialled | None = None
+    name: str = ""  # the bridge's own, if it has one
 
 
 @dataclass

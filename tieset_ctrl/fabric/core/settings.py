@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from tieset_ctrl import events
 from tieset_ctrl.circuits.model import Endpoint
 from tieset_ctrl.config import Config
+from tieset_ctrl.config.labels import without
 from tieset_ctrl.domains.model import border_id
 from tieset_ctrl.topology.model import Dpid, End, Link
+from tieset_ctrl.topology.names import SwitchNames
 
 REFERENCE_MBPS = 10_000  # a link of this speed costs 1
 
@@ -19,24 +22,27 @@ class BorderPort(NamedTuple):
 
 
 class Settings:
-    """Owns the configuration in force, the ports that circuits have reserved, and the databases' pins."""
+    """Owns the configuration in force, the switches' names, circuits' ports, and the databases' pins."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, bridges: Mapping[Dpid, str] = {}) -> None:
         self.circuit_ports: set[End] = set()  # as good as pinned to `host`
         self.database_roles: dict[Dpid, dict[int, str]] = {}  # the configuration outranks them
-        self.take(config)
+        self.take(config, bridges)
 
-    def take(self, config: Config) -> None:
-        self.config = config
+    def take(self, config: Config, bridges: Mapping[Dpid, str]) -> None:
+        """What the file says of a label that could mean two of these bridges is not put in force."""
+        self.written, own_names = config, SwitchNames(bridges=bridges)
+        self.doubtful = {dpid for _, dpid in config.labels if own_names.is_misleading(dpid)}
+        # A border that is left out must still not be taken for a host's port.
+        self._border_ports = {end for peer in config.domain.peers.values() for end in peer.borders.values()}
+        self.config = config = without(config, self.doubtful) if self.doubtful else config
+        given = {dpid: switch.name for dpid, switch in config.switches.items() if switch.name}
+        self.name = SwitchNames(given, bridges)
         self.borders = {
             border_id(config.domain.name, name, cable): BorderPort(end, peer.mbps)
             for name, peer in config.domain.peers.items()
             for cable, end in peer.borders.items()
         }
-        self._border_ports = {border.end for border in self.borders.values()}
-
-    def name(self, dpid: Dpid) -> str:
-        return self.config.name_of(dpid)
 
     def mention(self, thing: Dpid | End | Link | Endpoint) -> str:
         return events.mention(thing, self.name)

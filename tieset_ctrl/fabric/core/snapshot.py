@@ -79,6 +79,7 @@ class Snapshot:
     detours: Mapping[Link, DetoursSnapshot] = field(default_factory=dict)
     bridges: Mapping[Dpid, Bridge] = field(default_factory=dict)
     designated: Mapping[End, tuple[str, bool]] = field(default_factory=dict)  # → its bond, and if it still is
+    names: Mapping[Dpid, str] = field(default_factory=dict)  # the bridges' own
 
     @property
     def network(self) -> int:

@@ -81,7 +81,8 @@ class Maintenance(Feature):
 
     def require_known(self, target: Target) -> None:
         if not (target in self._switches or (target in self._links and target in self._known)):
-            raise NotFound(f"there is no {'link' if isinstance(target, Link) else 'switch'} {label(target)}")
+            name = self._settings.name.respell(label(target))
+            raise NotFound(f"there is no {'link' if isinstance(target, Link) else 'switch'} {name}")
 
     def step(self) -> None:
         """Tell `links` which are out of service."""

@@ -59,10 +59,10 @@ def state(manager: CircuitManager, name: str) -> tuple[str, str | None]:
     """And the reason, unless it is up."""
     reservation = manager.ledger.reservations[name]
     if end := manager.closed_end(reservation.circuit):
-        return "down", f"{end} is down or blocked"
+        return "down", f"{manager.spell(end)} is down or blocked"
     if name in manager.restoring:
         return "pending", "it is being restored" + (
-            f" without {link}" if (link := manager.restoring[name]) else ""
+            f" without {manager.spell(link)}" if (link := manager.restoring[name]) else ""
         )
     if not reservation.carried:
         return "down", "no path has any capacity to spare"

@@ -17,7 +17,7 @@ from tieset_ctrl.fabric.views.survival import lacks_detours, survives
 from tieset_ctrl.pipeline.entries import format_mac, read_host_key
 from tieset_ctrl.pipeline.facts import Screen
 from tieset_ctrl.tiesets.agent import Agent
-from tieset_ctrl.topology.model import Dpid, Link, format_dpid
+from tieset_ctrl.topology.model import Dpid, Link, format_dpid, switch_label
 
 
 def status(fabric: Fabric) -> Json:
@@ -49,6 +49,7 @@ def status(fabric: Fabric) -> Json:
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         **peering_views.counts(fabric),
         **port_views.counts(fabric),
+        "ambiguous_labels": sorted(map(switch_label, fabric.settings.doubtful)),
         "flow_mods": fabric.switches.changes_sent,
         **fabric.ha_status._asdict(),
         "converged": fabric.converged,
@@ -224,6 +225,7 @@ def _switch(fabric: Fabric, dpid: Dpid) -> Json:
     return {
         "dpid": format_dpid(dpid),
         "name": fabric.settings.name(dpid),
+        "bridge": fabric.settings.name.bridges.get(dpid),
         "position": dict(given.position) if given and given.position else None,
         "drain": fabric.maintenance.progress(dpid),
         "connected": fabric.switches[dpid].connected,

@@ -14,7 +14,7 @@ from tieset_ctrl.fabric.views import stp
 from tieset_ctrl.pipeline.entries import read_host_key
 from tieset_ctrl.pipeline.facts import Reserved, Screen
 from tieset_ctrl.pipeline.membership import CLOSED, VLANS, Membership
-from tieset_ctrl.topology.model import Dpid, End
+from tieset_ctrl.topology.model import Dpid, End, switch_label
 
 
 def ports(fabric: Fabric) -> list[Json]:
@@ -120,13 +120,18 @@ def _port(fabric: Fabric, port: Port) -> Json:
     screen = fabric.vlans.screen(end) if is_for_hosts and _is_shared(fabric, end) else Screen(0, CLOSED)
     untagged = screen.membership.vlan_of(0)
     designated = lag and fabric.designation.port_of(lag)
+    of_label, of_name = f" of {switch_label(end.dpid)}", f" of {fabric.settings.name(end.dpid)}"
     return end_json(end) | {
         "name": interface.name if interface else (port.info and port.info.name) or None,
         "role": role(fabric, port),
         "link": port.link and port.link.id,
         "untagged_vlan": None if untagged in screen.reserved else untagged,
         "tagged_vlans": _tagged(screen.membership, screen.reserved),
-        "bond": lag and {"name": lag.name, "designated": bool(designated and designated.dpid == end.dpid)},
+        "bond": lag
+        and {
+            "name": lag.name.replace(of_label, of_name),
+            "designated": bool(designated and designated.dpid == end.dpid),
+        },
         "stp": stp.port(fabric, end),
         "why_blocked": why and reason_json(why, fabric.settings.name),
     }

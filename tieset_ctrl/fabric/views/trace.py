@@ -106,7 +106,6 @@ class _Planner:
         receivers = (
             Receiver(each, self._way_out(each), any(end.dpid in joined for end in each)) for each in ports
         )
-        names = {dpid: fabric.settings.name(dpid) for dpid in fabric.switches}
         return TraceQuery(
             self._source,
             self._frame,
@@ -116,7 +115,7 @@ class _Planner:
             doubt,
             self._failed,
             self._dead,
-            names,
+            fabric.settings.name,
             tuple(self._notes),
         )
 
