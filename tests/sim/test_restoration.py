@@ -1,5 +1,6 @@
 """`tieset experiment restoration`, and its delay model."""
 
+import csv
 import json
 from xml.etree import ElementTree
 
@@ -44,6 +45,15 @@ def test_a_file_with_a_bridge_no_positions_and_an_awkward_name(rows, tmp_path):
     for name in ("agents", "finished", "greedy", "optimum"):
         assert (found[name]["restored"], found[name]["of_optimum"]) == (25, 100)
     assert {"$a_b$", "greedy"} <= set(ElementTree.parse(plot).getroot().itertext())
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("=SUM(A1)", "'=SUM(A1)"), ("-1+2", "'-1+2"), ("a;@b", "a;'@b"), ("a-b", "a-b")]
+)
+def test_a_name_in_the_csv_is_no_formula(tmp_path, capsys, name, cell):
+    (path := tmp_path / f"{name}.txt").write_text(sndlib(dict.fromkeys(["AB", "BC", "CA"], 0), {"AB": 1}))
+    assert main(["experiment", "restoration", "--network", str(path), "--csv"]) == 0
+    assert {row["network"] for row in csv.DictReader(capsys.readouterr().out.splitlines())} == {cell}
 
 
 def test_a_file_without_demands_is_refused(tmp_path, capsys):

@@ -5,12 +5,16 @@ from __future__ import annotations
 import csv
 import io
 import math
+import re
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
 
 from tieset_ctrl.sim.experiment import Experiment, Measure, Row
 from tieset_ctrl.sim.pictures import COLOURS, picture
+
+# Where a spreadsheet would start a formula. In many locales it starts a new cell at a semicolon.
+_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-+=@])')
 
 
 def as_table(experiment: Experiment, rows: list[Row]) -> str:
@@ -35,7 +39,10 @@ def as_csv(rows: list[Row]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, rows[0], lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    for row in rows:
+        writer.writerow(
+            {key: _FORMULA.sub("'", value) if isinstance(value, str) else value for key, value in row.items()}
+        )
     return text.getvalue()
 
 
