@@ -8,7 +8,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: No controller answers. The switches forward, and go round one dead link, without one.
+          summary: No controller answers. Without one, the switches still forward, and go round a dead link that has a wrap.
 
       - alert: TiesetNoLeader
         expr: max by (job) (tieset_leader) == 0
@@ -16,6 +16,13 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Only standbys answer, so no failure is healed beyond its wrap. Check etcd.
+
+      - alert: TiesetNoSwitches
+        expr: tieset_switches_connected == 0 and tieset_leader == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No switch is connected to the leader, so all that it says of links and circuits is as last known.
 
       - alert: TiesetStoreDown
         expr: count by (job) (tieset_store_up == 0)

@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from mininet_topos.demo.story import CONFIG, Story, announce_dashboard, say
+from mininet_topos.demo.story import CONFIG, Story, announce_dashboard, greeting, say
 from mininet_topos.emulated.cables import BROADCAST
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
@@ -55,8 +55,7 @@ class _EmulatedStory(Story):
             for other in others:
                 self._path(first, other)
                 self._path(other, first)
-        name, split = self._switch_names[parts[0][0]], len(parts) > 1
-        return f"The host on {name} and every other host{' joined to it' * split} reach each other."
+        return greeting(f"The host on {self._switch_names[parts[0][0]]}", parts)
 
     def _method(self) -> str:
         return "At each stage, frames between the hosts at the link's ends are walked through the tables."

@@ -8,7 +8,7 @@ from functools import partial
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 
-from mininet_topos.demo.story import CONFIG, Story, announce_dashboard, say
+from mininet_topos.demo.story import CONFIG, Story, announce_dashboard, greeting, say
 from mininet_topos.lab.controller import OPENFLOW_ADDRESS, Controller
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.forwarding import forwarded
@@ -54,7 +54,7 @@ class _LabStory(Story):
         pairs = [(first, other) for first, *others in parts for other in others]
         if silent := unreachable([*pairs, *((other, first) for first, other in pairs)]):
             raise LabError(f"these hosts cannot reach each other: {sorted(map(str, silent))}")
-        return f"{parts[0][0]} and every other host{' joined to it' * (len(parts) > 1)} reach each other."
+        return greeting(str(parts[0][0]), parts)
 
     def _method(self) -> str:
         return "Each link fails while it carries 1,000 numbered frames a second each way, and broadcasts."

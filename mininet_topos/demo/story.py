@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence, Sized
 from typing import Any
 
 from mininet_topos.lab.controller import AnyNetwork, Controller
@@ -95,6 +95,15 @@ class Story(ABC):
 
     def _listed(self, link_ids: Iterable[str]) -> str:
         return " ".join(self._names[link_id] for link_id in link_ids)
+
+
+def greeting(first_host: str, parts: Sequence[Sized]) -> str:
+    """After the first host of each part has reached the others of that part."""
+    if len(parts) > 1:
+        return f"The network is in {counted(len(parts), 'part')}, and a host can reach only those of its own."
+    return f"{first_host} " + (
+        "and every other host reach each other." if len(parts[0]) > 1 else "is the only host."
+    )
 
 
 def announce_dashboard(api: str, stays: bool) -> None:

@@ -26,7 +26,8 @@ def test_status_names_what_is_at_risk(tieset):
     assert tieset("status").lines == [
         "AT RISK: nothing has failed; 1 link unprotected",
         "5 switches, 6 links, 2 tie-sets, 5 hosts",
-        "With no controller, protected links also survive a second link or a dead switch.",
+        "With no controller, protected links also survive a second link or a dead switch, "
+        "where a path is left.",
         "",
         "At risk",
         f"edge-4 - s5 ({SPUR}) no way round: if it fails, the network splits",
@@ -108,8 +109,15 @@ def test_events(tieset):
 
 
 def test_verify(tieset):
-    first, second = tieset("verify").lines
-    assert "no loop" in first and "heal any two links or any one switch" in second
+    assert tieset("verify").lines == [
+        "5 switches, 6 links, 5 hosts: no loop, no duplicate, every host reached; "
+        "also with any one link dead that has a way round",
+        "The switches alone also heal any two links or any one switch, where a path is left.",
+        "",
+        "Left out",
+        f"edge-4 - s5 ({SPUR}) its failure: no way round",
+        "switch edge-4 its failure: no way round",
+    ]
 
 
 def test_a_proxy_is_ignored_and_a_name_need_not_fit_the_terminal():

@@ -35,6 +35,14 @@ def check_standing_by(tieset, pair):
     status = tieset("status", status=1).lines
     assert status[0].startswith("DEGRADED: 2 switches not connected to this standby;")
     assert status[2].endswith(f"The leader is at {url(leader)}.")
+    assert "not the state of ports, peers or the setup" in status[2]
+    tieset("drain", "s1p2", "--api", url(leader))
+    wait_for("the standby to hear of the drain", lambda: standby.get("links/s1p2-s2p2")["drain"] == "drained")
+    assert (
+        "s1 - s2 (s1p2-s2p2) ask the leader whether it is safe to unplug" in tieset("status", status=1).lines
+    )
+    tieset("undrain", "s1p2", "--api", url(leader))
+    wait_for("the standby to hear of its end", lambda: not standby.get("links/s1p2-s2p2")["drain"])
     assert "only the leader knows" in tieset("switches", "s1").err
     for command in (
         ["drain", "s1p1"],

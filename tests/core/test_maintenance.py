@@ -187,3 +187,20 @@ def test_the_forecast_comes_true_and_changes_nothing():
 def test_the_forecast_of_a_switch_names_who_is_cut_off():
     said = views.what_if(Model(grid(1, 4)).start().fabric, [], [2])
     assert (said["cut_off"], said["hosts_cut_off"], said["partitions"]) == ([format_dpid(1)], 2, 2)
+
+
+def test_a_drained_switch_with_no_hosts_is_needed_only_while_it_would_rejoin_the_network():
+    def needs():
+        model.converge()
+        shown = views.switches(model.fabric) + views.links(model.fabric)
+        return {each.get("dpid") or each["id"]: each["needed_for"] for each in shown if each["needed_for"]}
+
+    model = without_host(ring(5), 1)
+    model.drain(1)
+    assert needs() == {}
+    model.cut(middle := list(model.cables)[2])
+    assert needs() == dict.fromkeys(
+        [format_dpid(1), *(link.id for link in links_of(model, 1))], "connectivity"
+    )
+    model.repair(middle)
+    assert needs() == {}

@@ -10,8 +10,9 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, NamedTarget
 from tieset_ctrl.cli.options import add_client_options, add_target, add_timeout
 from tieset_ctrl.cli.output import print_json, print_section, say, warn
+from tieset_ctrl.cli.status_sections import NEEDS
 from tieset_ctrl.errors import Refusal
-from tieset_ctrl.planning.wording import counted
+from tieset_ctrl.quantities import counted
 
 POLL_SECONDS = 0.05
 SETTLE_SECONDS = 5.0  # for new wraps, before we say what has none
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--force", action="store_true", help="even if that splits the network, or leaves circuits short"
     )
-    add_timeout(parser, 30, "it is safe to unplug")
+    add_timeout(parser, 30, "its traffic has left")
     add_client_options(parser)
 
 
@@ -64,18 +65,25 @@ def _wait_until_converged(client: ApiClient, give_up: float) -> None:
 
 def _report(client: ApiClient, target: NamedTarget, before: Inventory) -> None:
     network = Inventory(client)
-    kept = [link["id"] for link in network.links_of(target) if link["role"] == "tree"]
-    hosts = sum(host["dpid"] == target.id for host in client.get("hosts"))
-    if kept:
-        say(f"The {network.describe(target)} is drained: it carries no transit traffic.")
-        uplinks = " and ".join(map(network.link_name, kept))
-        say(f"Its own hosts ({hosts:,} known) still use {uplinks}. Its other links are safe to unplug.")
+    links, name = network.links_of(target), network.describe(target)
+    kept = [link["id"] for link in links if link["role"] == "tree"]
+    need = client.get(target.route).get("needed_for")
+    if need == "hosts" and kept:
+        say(f"The {name} is drained: it carries no transit traffic.")
+        hosts = sum(host["dpid"] == target.id for host in client.get("hosts"))
+        others = [link["needed_for"] for link in links if link["drain"]]
+        say(
+            f"Its own hosts ({hosts:,} known) still use {network.link_name(kept[0])}."
+            + " Its other links are safe to unplug." * (bool(others) and not any(others))
+        )
+    elif need:
+        say(f"The {name} is drained, but NOT safe to unplug: {NEEDS[need]}.")
     else:
-        say(f"The {network.describe(target)} is drained: it is safe to unplug.")
+        say(f"The {name} is drained: it is safe to unplug.")
     if (parts := client.get("status")["partitions"]) > 1:
         say(f"The network is SPLIT into {counted(parts, 'part')}: see `tieset status`.")
     already = {*before.unprotected(), *kept}
     at_risk = [[network.link_name(link)] for link in network.unprotected() if link not in already]
     print_section("Now unprotected", at_risk, "tieset links")
-    if not at_risk:
+    if not at_risk and any(link["protected_by"] for link in network.links.values()):
         say("No other link has lost its protection.")

@@ -11,8 +11,8 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options
 from tieset_ctrl.cli.output import print_json, say
-from tieset_ctrl.cli.status_sections import disconnected, print_sections
-from tieset_ctrl.planning.wording import counted
+from tieset_ctrl.cli.status_sections import disconnected, is_current, print_sections, unresponsive
+from tieset_ctrl.quantities import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def execute(options: argparse.Namespace) -> int:
         print_json(status)
     else:
         report = client.get("doctor") if status["role"] == "leader" else {"findings": []}
-        say(_headline(status, faults, len(with_severity(report, "fault"))))
+        say(_headline(status, network, faults, len(with_severity(report, "fault"))))
         several = status["trees"] > 1
         counts = [("switches", "switch"), ("links", "link"), ("tiesets", "tie-set"), ("hosts", "host")]
         if several:
@@ -55,19 +55,23 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _faults(status: Json, network: Inventory) -> Iterator[str]:
-    """What was drained first is not a fault."""
+    """The worst first. What was drained first is not a fault."""
     leads = status["role"] == "leader"
     if not status["switches"]:
         yield "no switch has connected" if leads else "no switch has been stored"
+    elif _is_blind(status):
+        yield "no switch is connected"
+    if status["partitions"] > 1:
+        yield f"the network is split into {counted(status['partitions'], 'part')}"
     if status["store_error"]:
         yield "the store cannot be used"
     elif not leads and not status["leader"]:
         yield "no controller leads"
-    if status["partitions"] > 1:
-        yield f"the network is split into {status['partitions']} parts"
-    if absent := disconnected(network):
+    if not _is_blind(status) and (absent := disconnected(network)):
         how = "disconnected" if leads else "not connected to this standby"
         yield f"{counted(len(absent), 'switch')} {how}"
+    if stalled := unresponsive(network):
+        yield f"{counted(len(stalled), 'switch')} unresponsive"
     if status["links_down"]:
         yield f"{counted(status['links_down'], 'link')} down"
     if closed := status.get("closed_ports"):
@@ -82,16 +86,33 @@ def _faults(status: Json, network: Inventory) -> Iterator[str]:
         yield f"{counted(status['circuits_short'], 'circuit')} short"
 
 
-def _headline(status: Json, faults: list[str], setup_faults: int) -> str:
-    count = status["unprotected_links"]
-    risk = f"{counted(count, 'link')} unprotected" if count else "every link in use is protected"
-    if setup_faults:
-        risk += f"; {counted(setup_faults, 'fault')} in the setup"
-    if not faults:
-        return f"{'AT RISK' if count or setup_faults else 'OK'}: nothing has failed; {risk}"
+def _is_blind(status: Json) -> bool:
+    """A standby goes by what the leader stores, so it needs no switch of its own."""
+    return bool(status["role"] == "leader" and not status["switches_connected"])
+
+
+def _headline(status: Json, network: Inventory, faults: list[str], setup_faults: int) -> str:
     if not status["switches"]:
         return f"EMPTY: {', '.join(faults)}"
-    return f"{'SPLIT' if status['partitions'] > 1 else 'DEGRADED'}: {', '.join(faults)}; {risk}"
+    if _is_blind(status):
+        return f"UNKNOWN: {faults[0]}; all else is as last known" + f": {', '.join(faults[1:])}" * bool(
+            faults[1:]
+        )
+    risks = []
+    if count := status["unprotected_links"]:
+        risks.append(f"{counted(count, 'link')} unprotected")
+    elif not any(link["role"] == "tree" for link in network.links.values()):
+        risks.append("no link is in use")
+    elif is_current(status, network):
+        risks.append("every link in use is protected")
+    if setup_faults:
+        risks.append(f"{counted(setup_faults, 'fault')} in the setup")
+    if faults:
+        level = "SPLIT" if status["partitions"] > 1 else "DEGRADED"
+    else:
+        level = "AT RISK" if count or setup_faults else "OK"
+    unharmed = "nothing has failed" if status["role"] == "leader" else "no failure is stored"
+    return f"{level}: {'; '.join([', '.join(faults) or unharmed, *risks])}"
 
 
 def _survival(status: Json, network: Inventory) -> str | None:
@@ -99,10 +120,10 @@ def _survival(status: Json, network: Inventory) -> str | None:
     if count := status["links_without_detours"]:
         links = f"{counted(count, 'link')} {'has' if count == 1 else 'have'}"
         return f"{links} no detours, so a second link or a dead switch may need the controller."
-    if not any(link["protected_by"] for link in network.links.values()):
+    if not is_current(status, network) or not any(link["protected_by"] for link in network.links.values()):
         return None
     links = "protected links" if status["unprotected_links"] else "all links"
-    return f"With no controller, {links} also survive a second link or a dead switch."
+    return f"With no controller, {links} also survive a second link or a dead switch, where a path is left."
 
 
 def _ha_status(status: Json) -> str | None:
@@ -111,5 +132,8 @@ def _ha_status(status: Json) -> str | None:
     if status["role"] == "leader":
         return leader and f"This controller is the leader, at {leader}."
     if leader:
-        return f"This controller is a standby, and shows what is stored. The leader is at {leader}."
+        return (
+            "This controller is a standby, and shows what is stored: not the state of ports, peers or the "
+            f"setup. The leader is at {leader}."
+        )
     return "This controller is a standby, and knows of no leader. What it shows may be out of date."

@@ -12,13 +12,22 @@ from tieset_ctrl.cli.trees import about_link
 from tieset_ctrl.planning.wording import listed
 from tieset_ctrl.topology.model import format_dpid, parse_link
 
+# By the API's `needed_for`.
+NEEDS = {
+    "connectivity": "the network is split for want of it",
+    "drained_switches": "other drained switches still send through it",
+    "hosts": "its own hosts still use it",
+    "circuits": "circuits are short, and may need it",
+}
+
 
 def print_sections(client: ApiClient, status: Json, network: Inventory) -> None:
     several, leads = status["trees"] > 1, status["role"] == "leader"
     print_section("Store", _store_trouble(status), "tieset status --json")
-    print_section("Cut off from the rest", _cut_off(status, network), "tieset switches")
+    print_section("Cut off from the rest", cut_off(status, network), "tieset switches")
     absent = "Disconnected switches" if leads else "Not connected to this standby"
     print_section(absent, disconnected(network), "tieset switches")
+    print_section("Unresponsive switches", unresponsive(network), "tieset switches")
     print_section("Links down", _down(client, network, several), "tieset links")
     print_section("Closed ports", _closed(client, status), "tieset ports --json")
     print_section("Databases lost", _lost_databases(network), "tieset switches --json")
@@ -27,7 +36,7 @@ def print_sections(client: ApiClient, status: Json, network: Inventory) -> None:
     print_section("Peers out of touch", _out_of_touch(peers), "tieset peers")
     print_section("Circuits short", _short(client, status), "tieset circuits")
     print_section("At risk", _at_risk(client, network), "tieset links")
-    print_section("Drained", list(_drained(network)), "tieset links")
+    print_section("Drained", list(_drained(network, leads)), "tieset links")
     stp_ports = client.get("ports?stp=true") if status.get("stp_warnings") else []
     print_section("Spanning tree", stp_warnings(stp_ports), "tieset ports")
     print_section("Worth a look", list(_oddities(network)), "tieset events")
@@ -44,14 +53,35 @@ def _store_trouble(status: Json) -> list[Row]:
     return [[status["store_error"]], ["This standby cannot take over meanwhile."]]
 
 
-def _cut_off(status: Json, network: Inventory) -> list[Row]:
+def cut_off(status: Json, network: Inventory) -> list[Row]:
     if status["partitions"] < 2:
         return []
     from tieset_ctrl.planning.graphs import components_of  # networkx takes longer to load than the command
 
     tree = [parse_link(link["id"]) for link in network.links.values() if link["role"] == "tree"]
-    parts = components_of((int(dpid, 16) for dpid in network.switches), tree)
+    needed = {int(dpid, 16) for dpid, switch in network.switches.items() if not _is_idle(switch)}
+    parts = components_of(needed, tree)
     return [[listed([network.name(format_dpid(dpid)) for dpid in part], 8)] for part in parts[1:]]
+
+
+def _is_idle(switch: Json) -> bool:
+    """Drained, and with no hosts: nobody misses it."""
+    return bool(switch["drain"]) and not any(port["role"] in ("host", "border") for port in switch["ports"])
+
+
+def is_current(status: Json, network: Inventory) -> bool:
+    """Whether the controller would have heard of any link's failure. A standby hears through the leader."""
+    if status["role"] != "leader":
+        return bool(status["leader"] and not status["store_error"])
+    return not disconnected(network) and not unresponsive(network)
+
+
+def unresponsive(network: Inventory) -> list[Row]:
+    return [
+        (network.name(dpid), "it is connected, but does not answer or refuses changes")
+        for dpid, each in network.switches.items()
+        if each["connected"] and not each.get("responsive", True)  # an older controller does not say
+    ]
 
 
 def disconnected(network: Inventory) -> list[Row]:
@@ -156,17 +186,23 @@ def _at_risk(client: ApiClient, network: Inventory) -> list[Row]:
     return [(network.link_name(link), risk(link)) for link in unprotected]
 
 
-def _drained(network: Inventory) -> Iterator[Row]:
-    def state(subject: Json, drained: str) -> str:
-        return "still draining: NOT yet safe to unplug" if subject["drain"] == "draining" else drained
+def _drained(network: Inventory, leads: bool) -> Iterator[Row]:
+    def state(subject: Json, gone: str | None) -> str:
+        if subject["drain"] == "draining":
+            return "still draining: NOT yet safe to unplug"
+        if need := subject.get("needed_for"):
+            return f"NOT safe to unplug: {NEEDS[need]}"
+        return gone or ("safe to unplug" if leads else "ask the leader whether it is safe to unplug")
 
     switches = {dpid: switch for dpid, switch in network.switches.items() if switch["drain"]}
-    for switch in switches.values():
-        text = "carries no transit traffic" if switch["connected"] else "disconnected"
-        yield f"switch {switch['name']}", state(switch, text)
+    for dpid, switch in switches.items():
+        yield (
+            f"switch {network.name(dpid)}",
+            state(switch, "disconnected" if leads and not switch["connected"] else None),
+        )
     for link in network.links.values():
         if link["drain"] and switches.keys().isdisjoint(ends(link)):
-            yield network.link_name(link["id"]), state(link, "safe to unplug" if link["up"] else "unplugged")
+            yield network.link_name(link["id"]), state(link, None if link["up"] else "unplugged")
 
 
 def _oddities(network: Inventory) -> Iterator[Row]:

@@ -8,35 +8,34 @@ from contextlib import suppress
 from typing import Any
 
 from tieset_ctrl.cli.client import ApiClient
+from tieset_ctrl.cli.exits import Exit
+from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import add_client_options, checked
 from tieset_ctrl.cli.output import print_json, print_section, say, warn
+from tieset_ctrl.cli.status_sections import cut_off
 from tieset_ctrl.config import values
 from tieset_ctrl.errors import NotFound, Refusal
+from tieset_ctrl.pipeline.coverage import Omissions, omissions
 from tieset_ctrl.pipeline.entries import host_key, parse_mac
 from tieset_ctrl.pipeline.facts import Screen
 from tieset_ctrl.pipeline.membership import EVERY_VLAN, Membership
 from tieset_ctrl.pipeline.portable import entry_from_json
 from tieset_ctrl.pipeline.verifier import verify
 from tieset_ctrl.pipeline.walker import BondEnds, CircuitEnds, Fault, NetworkTables
-from tieset_ctrl.planning.wording import counted
-from tieset_ctrl.topology.model import End, Link, format_dpid, parse_link, switch_label
+from tieset_ctrl.quantities import counted
+from tieset_ctrl.topology.model import End, Link, format_dpid, parse_link
 
 MAX_FAULTS = 20
 PATIENCE = 10.0  # seconds, for the network to hold still
 RETRY_SECONDS = (0.1, 0.4)  # before each further read of a switch that refuses
-# By the number of failures.
-_ALSO_PROVED = (
-    "",
-    "; also with any one link dead",
-    "; also with any one link dead; no loop or duplicate with any two dead",
-    "; also with any one link dead; no loop or duplicate with any two or three dead",
-)
+MAX_FAILURES = 3
+_NOUNS = {"switches": "switch", "links": "link", "hosts": "host", "circuits": "circuit", "bonds": "bond"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--failures",
-        type=checked(values.whole(0, len(_ALSO_PROVED) - 1)),
+        type=checked(values.whole(0, MAX_FAILURES)),
         metavar="K",
         help="0 or 1 tries only that many dead links, and no dead switch; 2 or 3 also tries every set of "
         "that many for loops and duplicates (by default: each link, each pair and each switch)",
@@ -45,38 +44,113 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    network, unread = _read_at_rest(ApiClient(options))
-    faults = [Fault("unread", f"{cause}, so its tables are unknown") for cause in unread]
+    status, inventory, network, unread = _read_at_rest(ApiClient(options))
     failures = 1 if options.failures is None else options.failures
     deep = options.failures not in (0, 1)
+    faults = [Fault("unread", f"{cause}, so its tables are unknown") for cause in unread]
+    if not network.tables and not unread:
+        faults.append(Fault("empty", "no switch has connected"))
+    is_checked = not faults
+    splits = [
+        Fault("split", f"no path leads from the rest to {part}") for (part,) in cut_off(status, inventory)
+    ]
     unhealed: list[Fault] = []
-    for each in () if faults else verify(network, failures, deep):
+    for each in verify(network, failures, deep) if is_checked else ():
         (unhealed if each.kind == "needs the controller" else faults).append(each)
         if len(faults) == MAX_FAULTS:
             break
     unhealed.sort(key=lambda each: (each.failed_switch is None, each.failed_switch, each.failed_links))
+    omitted = omissions(network)
+    left_out = _left_out(inventory, omitted, failures, deep) if is_checked else []
     counts = {"switches": len(network.tables), "links": len(network.links), "hosts": len(network.hosts)}
     counts |= {"circuits": len(network.circuits)} if network.circuits else {}
     counts |= {"bonds": len(network.bonds)} if network.bonds else {}
     if options.json:
-        lists = {"faults": faults, "needs_controller": unhealed}
-        print_json(counts | {key: list(map(_fault_json, each)) for key, each in lists.items()})
-        return int(bool(faults))
-    for fault in faults:
+        lists = {"faults": splits + faults, "needs_controller": unhealed}
+        found = {key: list(map(_fault_json, each)) for key, each in lists.items()}
+        print_json(
+            counts | found | {"left_out": [{"subject": what, "reason": why} for what, why in left_out]}
+        )
+        return Exit.TROUBLE if splits or faults else Exit.OK
+    for fault in (*splits[:MAX_FAULTS], *faults):
         say(str(fault))
-    scope = ", ".join(f"{count} {name}" for name, count in counts.items())
-    if faults:
-        found = f"{len(faults)} fault{'s' * (len(faults) > 1)}"
-        print(f"{scope}: {'at least ' * (len(faults) == MAX_FAULTS)}{found}")
+    scope = ", ".join(counted(count, _NOUNS[key]) for key, count in counts.items())
+    if not is_checked:
+        say(f"Nothing was checked{', since every switch must be read' * bool(unread)}.")
+    elif faults:
+        say(f"{scope}: {'at least ' * (len(faults) == MAX_FAULTS)}{counted(len(splits + faults), 'fault')}")
     else:
-        has_vlans = any(each.membership != EVERY_VLAN for each in network.screens.values())
-        apart = "no leak between VLANs, " * has_vlans
-        once = "each flood once to each bond, " * bool(network.bonds)
-        print(f"{scope}: no loop, no duplicate, {apart}{once}every host reached{_ALSO_PROVED[failures]}")
-        if deep:
-            print(_deep_verdict(unhealed))
-    print_section("Needs the controller", [(each.failure, each.text) for each in unhealed], "--json")
-    return int(bool(faults))
+        within = f"SPLIT into {counted(len(splits) + 1, 'part')}; within each, " * bool(splits)
+        say(f"{scope}: {within}{_proved(network, omitted, failures)}")
+        if deep and _has_loop(network, omitted) and any(network.host_ports):
+            say(_deep_verdict(unhealed))
+    print_section(
+        "Needs the controller", [(_failure(inventory, each), each.text) for each in unhealed], "--json"
+    )
+    print_section("Left out", left_out, "--json")
+    return Exit.TROUBLE if splits or faults else Exit.OK
+
+
+def _has_loop(network: NetworkTables, omitted: Omissions) -> bool:
+    return len(omitted.links) < len(network.links)
+
+
+def _proved(network: NetworkTables, omitted: Omissions, failures: int) -> str:
+    """When no fault was found."""
+    if not any(network.host_ports) and not network.circuits:
+        return "no frame was tried, since no port leads to a host"
+    claims = ["no loop", "no duplicate"]
+    claims += ["no leak between VLANs"] * any(
+        each.membership != EVERY_VLAN for each in network.screens.values()
+    )
+    claims += ["each flood once to each bond"] * bool(network.bonds)
+    if any(network.host_ports):
+        port = f"every {'open ' * bool(omitted.closed_ports)}host port"
+        host = f"every host{' on an open port' * bool(omitted.closed_ports)}"
+        claims.append(
+            f"{host} reached" if network.hosts else f"{port} reached by broadcasts (no host is known yet)"
+        )
+    if not failures or not network.links:
+        return ", ".join(claims)
+    if not _has_loop(network, omitted):
+        return ", ".join(claims) + "; but the loss of any one link splits it"
+    one = f"; also with any one link dead{' that has a way round' * bool(omitted.links)}"
+    several = f"; no loop or duplicate with any two{' or three' * (failures > 2)} dead" * (failures > 1)
+    return ", ".join(claims) + one + several
+
+
+def _left_out(inventory: Inventory, omitted: Omissions, failures: int, deep: bool) -> list[tuple[str, str]]:
+    """What a frame may be lost for, with no fault: as the network stands, and then after a failure."""
+    rows = [
+        (f"{inventory.name(format_dpid(dpid))} port {port}", "it is closed")
+        for dpid, port in omitted.closed_ports
+    ]
+    rows += [(f"circuit {name}", "it is not up") for name in omitted.idle_circuits]
+    rows += [
+        (inventory.link_name(link["id"]), f"it is {link['role']}")
+        for link in inventory.links.values()
+        if link["role"] in ("down", "drained")
+    ]
+    if failures:
+        rows += [(inventory.link_name(link.id), "its failure: no way round") for link in omitted.links]
+        rows += [
+            (f"circuit {name}", "a link's failure: it is unprotected")
+            for name in omitted.unprotected_circuits
+        ]
+    if deep:
+        rows += [
+            (f"switch {inventory.name(format_dpid(dpid))}", "its failure: no way round")
+            for dpid in omitted.switches
+        ]
+    return rows
+
+
+def _failure(inventory: Inventory, fault: Fault) -> str:
+    return (
+        fault.failure
+        if fault.failed_switch is None
+        else f"switch {inventory.name(format_dpid(fault.failed_switch))}"
+    )
 
 
 def _deep_verdict(unhealed: list[Fault]) -> str:
@@ -89,14 +163,15 @@ def _deep_verdict(unhealed: list[Fault]) -> str:
     )
 
 
-def _read_at_rest(client: ApiClient) -> tuple[NetworkTables, list[str]]:
+def _read_at_rest(client: ApiClient) -> tuple[Json, Inventory, NetworkTables, list[str]]:
     """Tables read during an update would not fit together."""
     give_up = time.monotonic() + PATIENCE
     while True:
         before = client.get("status")
         late = time.monotonic() > give_up
         if before["converged"] or late or before["role"] == "standby":  # which refuses at once
-            found = _read(client)
+            inventory = Inventory(client)
+            found = before, inventory, *_read(client, inventory)
             if before["converged"] and client.get("status") == before:
                 return found
             if late:
@@ -105,7 +180,7 @@ def _read_at_rest(client: ApiClient) -> tuple[NetworkTables, list[str]]:
         time.sleep(0.1)
 
 
-def _read(client: ApiClient) -> tuple[NetworkTables, list[str]]:
+def _read(client: ApiClient, inventory: Inventory) -> tuple[NetworkTables, list[str]]:
     """Also gives the cause for each switch that could not be read."""
     wiring = client.get("internal/wiring")
     tables, unread = {}, []
@@ -113,7 +188,7 @@ def _read(client: ApiClient) -> tuple[NetworkTables, list[str]]:
         try:
             tables[int(dpid, 16)] = [entry_from_json(entry) for entry in _tables(client, dpid)]
         except NotFound:
-            unread.append(f"{switch_label(int(dpid, 16))} is not connected")
+            unread.append(f"{inventory.name(dpid)} is not connected")
         except Refusal as error:
             unread.append(str(error))
     network = NetworkTables(

@@ -20,5 +20,5 @@ def execute(options: argparse.Namespace) -> int:
         print_json(vlans)
     else:
         rows = [(str(each["vlan"]), each["ports"], each["hosts"]) for each in vlans]
-        print_table(("VLAN", "PORTS", "HOSTS"), rows, "no host port has a VLAN set")
+        print_table(("VLAN", "PORTS", "HOSTS"), rows, "no host port is known to have a VLAN")
     return Exit.OK

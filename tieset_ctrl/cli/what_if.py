@@ -11,8 +11,9 @@ from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import TARGET, add_client_options
 from tieset_ctrl.cli.output import Row, print_json, print_section, say
+from tieset_ctrl.cli.status_sections import is_current
 from tieset_ctrl.cli.trees import about_link
-from tieset_ctrl.planning.wording import counted
+from tieset_ctrl.quantities import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,10 +29,13 @@ def execute(options: argparse.Namespace) -> int:
     if options.json:
         print_json(forecast)
     else:
-        say(f"If {' and '.join(map(network.describe, targets))} failed, {_verdict(forecast)}.")
-        several = client.get("status")["trees"] > 1
+        status = client.get("status")
+        failed, several = " and ".join(map(network.describe, targets)), status["trees"] > 1
+        say(f"If {failed} failed, {_verdict(forecast, status['partitions'] > 1)}.")
         if healer := _healer(forecast, several):
             say(healer)
+        if not is_current(status, network):
+            say("That goes by the links as last known, and the controller may be unable to act.")
         if forecast["lost_mbps"]:
             say(f"Circuits would LOSE {rate(forecast['lost_mbps'])} Mbit/s.")
         unprotected = set(network.unprotected())
@@ -45,16 +49,27 @@ def execute(options: argparse.Namespace) -> int:
         worst_first = sorted(forecast["circuits"], key=lambda each: -each["lost_mbps"])
         print_section("Circuits hit", [(each["name"], _fate(each)) for each in worst_first], "--json")
         print_section("Newly unprotected", at_risk, "--json")
-    return Exit.TROUBLE if forecast["cut_off"] or forecast["lost_mbps"] else Exit.OK
+    return (
+        Exit.TROUBLE
+        if forecast["cut_off"] or forecast["partitions"] != 1 or forecast["lost_mbps"]
+        else Exit.OK
+    )
 
 
-def _verdict(forecast: Json) -> str:
+def _verdict(forecast: Json, is_split: bool) -> str:
     hosts = counted(forecast["hosts_cut_off"], "host")
     if forecast["cut_off"]:
-        return f"the network would SPLIT: {counted(len(forecast['cut_off']), 'switch')} and {hosts} cut off"
-    if forecast["hosts_cut_off"]:
-        return f"{hosts} would be cut off, and the other switches would stay connected"
-    return "the network would stay connected" if forecast["recoveries"] else "the tree would not change"
+        lost = f"{counted(len(forecast['cut_off']), 'switch')} and {hosts}"
+        return f"the network would SPLIT{' further' * is_split}: {lost} cut off"
+    if not forecast["partitions"]:
+        return "no switch would be left in service"
+    if forecast["partitions"] > 1:
+        rest = f"the network would stay SPLIT, in {counted(forecast['partitions'], 'part')}"
+    elif forecast["hosts_cut_off"] or is_split:
+        rest = "the other switches would stay connected"
+    else:
+        rest = "the network would stay connected" if forecast["recoveries"] else "the tree would not change"
+    return f"{hosts} would be cut off, and {rest}" if forecast["hosts_cut_off"] else rest
 
 
 def _healer(forecast: Json, several: bool) -> str | None:

@@ -37,7 +37,7 @@ _OF_A_SWITCH = {
     "tieset_switch_drained": "1 when the switch is drained, or draining.",
 }
 _OF_A_LINK = {
-    "tieset_link_up": "1 when the link works.",
+    "tieset_link_up": "1 when the link works, as last known.",
     "tieset_link_drained": "1 when the link is out of service by a drain.",
     "tieset_link_unprotected": "1 for a tree link that the switches cannot go round by themselves.",
     "tieset_link_without_detours": "1 for a tree link that has a wrap, but no way round a second failure.",

@@ -1,7 +1,8 @@
 """Walks frames through a network's tables: no loop, no duplicate, every host reached.
 
 That is checked as the network stands, and then with each link dead in turn and no controller to help. With
-more links dead a frame may be lost, but must still neither circle nor arrive twice.
+more links dead a frame may be lost, but must still neither circle nor arrive twice. A frame need arrive only
+where a path is left: `coverage` names what that leaves out.
 
 The deep check adds each pair of links and each switch. A frame that is lost then, though a path is left,
 needs the controller. That is a fault only if the controller has said that the links are covered.
@@ -15,11 +16,11 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import cast
 
 import networkx as nx
 
 from tieset_ctrl.pipeline.circuit_checks import check_circuit
+from tieset_ctrl.pipeline.coverage import bridges
 from tieset_ctrl.pipeline.entries import Flow, Mac, format_mac, read_host_key
 from tieset_ctrl.pipeline.expectations import Expectations, Tags
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
@@ -64,9 +65,7 @@ class _Verifier(Walker):
         self.in_use: set[Link] = set()  # by frames that have met no failure
         self.told: set[tuple[FaultKind, Failed, Dpid | None]] = set()
         self.parts: dict[Failed, dict[Dpid, int]] = {}
-        links = set(self.link_at.values())
-        graph: nx.MultiGraph[Dpid] = nx.MultiGraph([(link.a.dpid, link.b.dpid) for link in links])
-        self.bridges = set(map(frozenset, cast("Iterable[tuple[Dpid, Dpid]]", nx.bridges(graph))))
+        self.bridges = bridges(self.link_at.values())
         # Where backups depend on the sender, each switch's frames must come from one of its own hosts.
         entries = (entry for switch in self.switches.values() for entry in switch.tables.values())
         by_source = any(
@@ -219,7 +218,7 @@ class _Verifier(Walker):
                 # A failure first matters to a frame at an end of the link, so walk on from there.
                 failed = frozenset([link])
                 walk = self.walk(path, failed)
-                reached = walk if self._is_bridge(link) else self.walk(path, NONE)
+                reached = walk if link in self.bridges else self.walk(path, NONE)
                 if fault := self._judge(walk, self._reached(reached), failed):
                     yield fault
                 elif self.deep:
@@ -263,10 +262,7 @@ class _Verifier(Walker):
 
     def _covers(self, failed: Failed) -> bool:
         uncovered = (failed & self.in_use) - self.covered
-        return not failed.isdisjoint(self.covered) and all(map(self._is_bridge, uncovered))
-
-    def _is_bridge(self, link: Link) -> bool:
-        return {link.a.dpid, link.b.dpid} in self.bridges
+        return not failed.isdisjoint(self.covered) and uncovered <= self.bridges
 
     def _joined(self, source: End, targets: set[End], failed: Failed) -> set[End]:
         """The other ports among these to which a path is left."""

@@ -15,7 +15,16 @@ from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 MAX_TAGS = 4  # a frame that gains a tag on each round never repeats exactly
 
 FaultKind: TypeAlias = Literal[
-    "loop", "duplicate", "lost", "stray", "leak", "unknown entry", "unread", "needs the controller"
+    "loop",
+    "duplicate",
+    "lost",
+    "stray",
+    "leak",
+    "unknown entry",
+    "unread",
+    "empty",
+    "split",
+    "needs the controller",
 ]
 
 

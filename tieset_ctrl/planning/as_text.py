@@ -63,7 +63,10 @@ class _Report:
                 f"{counted(hops, 'hop')}, round {self._names.of_link(link)} "
                 f"({mean(plan.detours.values()):.1f} on average)"
             )
-        rows["No way round"] = "none: any one link or switch may fail"
+        is_split = len(plan.components) > 1
+        rows["No way round"] = "none: " + (
+            "no one link or switch splits a part further" if is_split else "any one link or switch may fail"
+        )
         if weak.links or weak.switches:
             rows["No way round"] = _links_and_switches(len(weak.links), len(weak.switches))
         if plan.tiesets:
@@ -79,13 +82,16 @@ class _Report:
         )
         if new_link := self._findings.new_link:
             rows["Best new link"] = f"{self._names.of_pair(*new_link.ends)}: {_gain(new_link)}"
+        if not plan.topology.links:
+            rows = {key: rows[key] for key in ("Flows per switch", "Best new link") if key in rows}
         return [headline(self._findings), "", *columns(list(rows.items()))]
 
     def _survival(self) -> str:
         topology, healed = self._plan.topology, self._plan.survivable_pairs
         pairs, switches = math.comb(len(topology.links), 2), len(topology.names)
         weak = len(self._findings.weak.switches)
-        rest = "; the others split the network" if weak or healed < pairs else ""
+        further = " further" * (len(self._plan.components) > 1)
+        rest = f"; the others split the network{further}" if weak or healed < pairs else ""
         return (
             f"survives {healed:,} of {counted(pairs, 'pair')} of links "
             f"and {switches - weak:,} of {counted(switches, 'switch')}{rest}"
@@ -124,7 +130,8 @@ class _Report:
         down = set(outcome.switches)
         links = [link for link in outcome.links if down.isdisjoint(end.dpid for end in link)]
         failed = [*(self._switch[dpid] for dpid in outcome.switches), *map(self._names.of_link, links)]
-        rows = {"Cut off": self._list(outcome.cut_off) or "no switch"}
+        nobody = "no further switch" if len(self._plan.components) > 1 else "no switch"
+        rows = {"Cut off": self._list(outcome.cut_off) or nobody}
         if outcome.waiting:
             rows["Wait for the controller"] = self._list(outcome.waiting)
         if not outcome.recoveries:

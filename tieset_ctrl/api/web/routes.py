@@ -58,7 +58,7 @@ def _about(noun: str, path: str, target: Parameter, gives: Any, gone: str) -> li
     present = missing | {409: f"It has not gone: it must be {gone}. {doubted.get(409, '')}".strip()}
     refused = missing | {409: "Refused, as when it would split the network. `detail` says why."}
     forget, undrain = f"Forget a {noun} that has gone for good", f"Put a {noun} back in service"
-    drain = f"Take a {noun} out of service; it is safe to unplug once `drain` is `drained`"
+    drain = f"Take a {noun} out of service; unplug it once `drain` is `drained` and `needed_for` is null"
     return [
         _get(path, noun, gives, f"One {noun}", target, errors=missing),
         _change(f"DELETE {path}", f"forget_{noun}", change("forget"), forget, written, errors=present),

@@ -62,7 +62,16 @@ CircuitState = Literal["pending", "up", "partial", "down"]
 LINK_ROLES, CIRCUIT_STATES = get_args(LinkRole), get_args(CircuitState)
 EventKind = Literal[EVENT_KINDS]  # type: ignore[valid-type]
 FailureClass = Literal["single", "independent", "dependent", "splitting"] | None
-Drain = Annotated[Literal["draining", "drained"] | None, _doc("Null in service. Unplug it once `drained`.")]
+Drain = Annotated[
+    Literal["draining", "drained"] | None, _doc("Null in service; `drained` once traffic has left.")
+]
+NeededFor = Annotated[
+    Literal["connectivity", "drained_switches", "hosts", "circuits"] | None,
+    _doc(
+        "Why it is not safe to unplug though drained, by the worst reason: the network is split without it; "
+        "other drained switches, or its own hosts, still use it; or circuits are short, and may need it."
+    ),
+]
 CountByDpid = Annotated[dict[DpidText, Count], Field(json_schema_extra={"additionalProperties": False})]
 
 # In requests. A filter is read into the text that answers have, and a target into the controller's value.
@@ -119,6 +128,7 @@ class EndJson(ResponseBody):
 class StatusJson(ResponseBody):
     switches: Count
     switches_connected: Count
+    switches_responsive: Count = _doc("Those that are connected, answer, and take their changes.")
     links: Count
     links_down: Count = _doc("Drained links are not counted here.")
     links_drained: Count
@@ -178,6 +188,7 @@ class LinkJson(CapacityJson):
     )
     up: bool = _doc("Whether the cable works. A drained link may be either.")
     drain: Drain
+    needed_for: NeededFor
     cost: float = Field(ge=0)
     flapping: bool = _doc("It failed often of late, so it is a last resort.")
     mtu_too_small: MtuJson | None = _doc("Null unless it was seen to lose the hosts' largest frames.")
@@ -249,7 +260,9 @@ class SwitchJson(ResponseBody):
     bridge: str | None = _doc("The bridge's own name, which is that of its LOCAL port.")
     position: PlanePositionJson | MapPositionJson | None
     drain: Drain
+    needed_for: NeededFor
     connected: bool = _doc("Whether its control connection is up.")
+    responsive: bool = _doc("Whether it is connected, answers, and takes its changes.")
     database: Literal["reached", "lost"] | None = _doc(
         "Null if none was ever read, while the switch is disconnected, and on a standby."
     )

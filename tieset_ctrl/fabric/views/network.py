@@ -12,6 +12,7 @@ from tieset_ctrl.fabric.maintenance.maintenance import partitions
 from tieset_ctrl.fabric.views import circuits as circuit_views
 from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.fabric.views import ports as port_views
+from tieset_ctrl.fabric.views.drains import needed_for
 from tieset_ctrl.fabric.views.forecast import forecast
 from tieset_ctrl.fabric.views.survival import lacks_detours, survives
 from tieset_ctrl.pipeline.entries import format_mac, read_host_key
@@ -35,6 +36,7 @@ def status(fabric: Fabric) -> Json:
     return {
         "switches": len(shown),
         "switches_connected": len(fabric.switches) - len(fabric.switches.absent),
+        "switches_responsive": len(fabric.switches) - len(fabric.switches.unresponsive),
         "links": len(known),
         "links_down": len((known & fabric.mesh.dead) - drained),
         "links_drained": len(drained),
@@ -57,12 +59,14 @@ def status(fabric: Fabric) -> Json:
 
 
 def links(fabric: Fabric) -> list[Json]:
-    all_have_detours = _all_have_detours(fabric)
-    return [_link(fabric, link, all_have_detours) for link in sorted(_links(fabric))]
+    all_have_detours, needs = _all_have_detours(fabric), needed_for(fabric)
+    return [_link(fabric, link, all_have_detours, needs.get(link)) for link in sorted(_links(fabric))]
 
 
 def link(fabric: Fabric, wanted: Link) -> Json | None:
-    return _link(fabric, wanted, _all_have_detours(fabric)) if wanted in _links(fabric) else None
+    if wanted not in _links(fabric):
+        return None
+    return _link(fabric, wanted, _all_have_detours(fabric), needed_for(fabric).get(wanted))
 
 
 def tiesets(fabric: Fabric) -> list[Json]:
@@ -76,7 +80,8 @@ def tiesets(fabric: Fabric) -> list[Json]:
 
 
 def switches(fabric: Fabric) -> list[Json]:
-    return [_switch(fabric, dpid) for dpid in sorted(fabric.islands.shown_switches())]
+    needs = needed_for(fabric)
+    return [_switch(fabric, dpid, needs.get(dpid)) for dpid in sorted(fabric.islands.shown_switches())]
 
 
 def switch(fabric: Fabric, dpid: Dpid) -> Json | None:
@@ -90,7 +95,8 @@ def switch(fabric: Fabric, dpid: Dpid) -> Json | None:
         format_dpid(other): fabric.planner.working.get((min(dpid, other), max(dpid, other)), 0)
         for other in sorted(by_number[number].dpid for number in routes if number in by_number)
     }
-    return _switch(fabric, dpid) | {"next_hops": dict(sorted(hops.items())), "working_trees": working}
+    shown = _switch(fabric, dpid, needed_for(fabric).get(dpid))
+    return shown | {"next_hops": dict(sorted(hops.items())), "working_trees": working}
 
 
 def hosts(fabric: Fabric) -> list[Json]:
@@ -189,7 +195,7 @@ def _all_have_detours(fabric: Fabric) -> bool:
     return all(map(fabric.detours.covers, looped & mesh.tree))
 
 
-def _link(fabric: Fabric, link: Link, all_have_detours: bool) -> Json:
+def _link(fabric: Fabric, link: Link, all_have_detours: bool, need: str | None) -> Json:
     mesh = fabric.mesh
     holders = [] if link in mesh.dead else [tree for tree in fabric.trees if link in tree.mesh.tree]
     role = "down" if link in mesh.dead else "tree" if holders else "cotree"
@@ -212,6 +218,7 @@ def _link(fabric: Fabric, link: Link, all_have_detours: bool) -> Json:
         "trees": [tree.index for tree in holders],
         "up": fabric.links.is_alive(link),
         "drain": fabric.maintenance.progress(link),
+        "needed_for": need,
         "cost": mesh.policy.costs[link],
         "flapping": link in mesh.policy.shunned_links,
         "mtu_too_small": found._asdict() if (found := fabric.mtu.shortfalls.get(link)) else None,
@@ -219,7 +226,7 @@ def _link(fabric: Fabric, link: Link, all_have_detours: bool) -> Json:
     }
 
 
-def _switch(fabric: Fabric, dpid: Dpid) -> Json:
+def _switch(fabric: Fabric, dpid: Dpid, need: str | None) -> Json:
     agent = fabric.mesh.agents.get(dpid) or Agent(dpid)
     given = fabric.settings.config.switches.get(dpid)
     return {
@@ -228,7 +235,9 @@ def _switch(fabric: Fabric, dpid: Dpid) -> Json:
         "bridge": fabric.settings.name.bridges.get(dpid),
         "position": dict(given.position) if given and given.position else None,
         "drain": fabric.maintenance.progress(dpid),
+        "needed_for": need,
         "connected": fabric.switches[dpid].connected,
+        "responsive": fabric.switches.is_responsive(dpid),
         "database": port_views.database(fabric, dpid),
         "incident_links": [link.id for link in sorted(agent.incident_links)],
         "adjacent_switches": [format_dpid(other) for other in sorted(agent.adjacent_switches)],

@@ -26,6 +26,7 @@ def circuit(fabric: Fabric, name: str) -> Json:
     if name in domain.orders:
         return _order(fabric, domain.orders[name])
     shown: Json = local.circuit(fabric.circuits, name) | {"domains": [], "borders": [], "source": None}
+    shown["state"], shown["reason"] = _local_state(fabric, name)
     source, _, own_name = name.partition("~")
     if leg := domain.signalling.legs.get((source, own_name)):
         shown |= {
@@ -57,7 +58,7 @@ def peers(fabric: Fabric) -> list[Json]:
 def counts(fabric: Fabric) -> Json:
     domain = fabric.peering.domain
     states = [
-        local.state(fabric.circuits, each)[0]
+        _local_state(fabric, each)[0]
         for each in fabric.circuits.ledger.reservations.keys() - domain.orders.keys()
     ]
     states += [_state(fabric, progress)[0] for progress in domain.orders.values()]
@@ -104,12 +105,22 @@ def _order(fabric: Fabric, progress: Progress) -> Json:
     }
 
 
+def _local_state(fabric: Fabric, name: str) -> tuple[str, str | None]:
+    """After a restart a switch's ports are unknown until it connects, and it forwards as before."""
+    reservation = fabric.circuits.ledger.reservations[name]
+    end = fabric.circuits.closed_end(reservation.circuit)
+    is_seen = end and end in fabric.ports and fabric.ports[end].info
+    if end and not is_seen and reservation.carried and end.dpid in fabric.switches.absent:
+        return "pending", f"{fabric.settings.name(end.dpid)} is not connected, so its ports are unknown"
+    return local.state(fabric.circuits, name)
+
+
 def _state(fabric: Fabric, progress: Progress) -> tuple[str, str | None]:
     leg = fabric.peering.domain.leg_of(progress.order.name)
     if not fabric.peering.domain.name:
         return "down", "the configuration names no domain"
     if leg and leg.stage is LegStage.WORKING:
-        return local.state(fabric.circuits, progress.order.name)
+        return _local_state(fabric, progress.order.name)
     if progress.wait > FIRST_RETRY:  # a try has failed
         return "down", str(progress.failure)
     return (
