@@ -60,6 +60,7 @@ def undo_script(bridge: str) -> str:
     check = "ovs-vsctl --timeout=10 show >/dev/null || exit"
     lines += [
         f"{_read(files.undo)}rm -f {files.boot} {files.unit}",
+        *["systemctl daemon-reload"] * has_systemd(),
         f'[ -z "$failed" ] && rm -f {files.undo}',
     ]
     return "\n".join([check, "failed=", *lines, ""])
