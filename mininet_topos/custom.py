@@ -1,6 +1,7 @@
 """For Mininet's own command: `mn --custom mininet_topos/custom.py --topo ring,6 --controller remote`.
 
-`--topo file,PATH` takes a topology file.
+`--topo file,PATH` takes a topology file, and after it any of `format=NAME`, `columns=A+B`, `sheet=NAME` and
+`both-ways=1`.
 """
 
 import inspect
@@ -16,20 +17,23 @@ def _topologies() -> dict[str, object]:
     from mininet_topos.topo import TiesetTopo
     from tieset_ctrl.errors import UserError
     from tieset_ctrl.topology.generators import SPEC_FORMS, from_spec
-    from tieset_ctrl.topology.sources import read_topology
+    from tieset_ctrl.topology.sources import read_topology, take_read_options
 
     def build(*words: object, **named: object) -> TiesetTopo:
+        options = take_read_options(named) if words[0] == "file" else None
         spec = ",".join([*map(str, words), *(f"{key}={value}" for key, value in named.items())])
-        family, _, path = spec.partition(",")
+        path = spec.partition(",")[2]
         try:
-            if family != "file":
+            if options is None:
                 return TiesetTopo(from_spec(spec))
             if not path:
                 raise UserError("topology 'file' should be written file,PATH")
-            return TiesetTopo(read_topology(Path(os.path.expanduser(path))))
+            return TiesetTopo(read_topology(Path(os.path.expanduser(path)), options=options))
         except UserError as error:
             # `mn` answers an exception by killing every controller and switch on the machine.
             print(f"error: {error}", file=sys.stderr)
+            if options and " --" in str(error):
+                print("With mn, write such options as file,PATH,columns=A+B,format=NAME", file=sys.stderr)
             sys.exit(2)
 
     return {name: partial(build, name) for name in (*SPEC_FORMS, "file")}

@@ -17,7 +17,8 @@ from mininet_topos.lab.requirements import can_run_in_band, missing_bird, missin
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.generators import SPEC_FORMS
 from tieset_ctrl.topology.model import Topology
-from tieset_ctrl.topology.sources import load_topology
+from tieset_ctrl.topology.readers.options import AUTOMATIC, ReadOptions
+from tieset_ctrl.topology.sources import add_read_options, load_topology
 
 #: One ovs-vswitchd carries every bridge, and each node costs a shell.
 _MOST_SWITCHES = 200
@@ -31,6 +32,7 @@ def add_topology_and_launcher(parser: argparse.ArgumentParser, default: str, *sc
         "topology", nargs="?", default=default, help=f"a file, or {forms} (default {default})"
     )
     parser.add_argument("--launcher", choices=("tieset", "ryu-manager"), default="tieset")
+    add_read_options(parser)
 
 
 @contextmanager
@@ -55,8 +57,8 @@ def rerun_for_in_band() -> int | None:
     return run_in_guest([sys.executable, "-m", "mininet_topos", *sys.argv[1:]], sys.stdout)
 
 
-def lab_topology(text: str) -> Topology:
-    topology = load_topology(text)
+def lab_topology(text: str, options: ReadOptions = AUTOMATIC) -> Topology:
+    topology = load_topology(text, options=options)
     if len(topology.names) > _MOST_SWITCHES or len(topology.links) > _MOST_LINKS:
         raise UserError(
             f"{text} is too large for the lab, which takes {_MOST_SWITCHES} switches and {_MOST_LINKS} links"

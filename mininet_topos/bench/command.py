@@ -19,6 +19,7 @@ from tieset_ctrl.circuits.model import MAX_CIRCUITS
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.pipeline.layout import MAX_TREES
 from tieset_ctrl.quantities import counted
+from tieset_ctrl.topology.sources import read_options
 
 _RECOVERY_PARTS = ("start", "cut", "double", "silent", "daemon")
 _CUTS, _FEW_CUTS = 20, 4
@@ -100,7 +101,7 @@ def _bench_rstp(options: argparse.Namespace) -> int:
     from mininet_topos.bench.rival_plot import plot
     from tieset_ctrl.sim.pictures import check_picture_path
 
-    topology = lab_topology(options.topology)
+    topology = lab_topology(options.topology, read_options(options))
     if options.plot:
         check_picture_path(options.plot)
     with in_lab():
@@ -152,7 +153,7 @@ def _bench_vlans(options: argparse.Namespace) -> int:
 
 
 def _bench_recovery(options: argparse.Namespace) -> int:
-    topology = lab_topology(options.topology)
+    topology = lab_topology(options.topology, read_options(options))
     with in_lab():
         from mininet_topos.bench.recovery import Benchmark
 
@@ -164,7 +165,7 @@ def _bench_recovery(options: argparse.Namespace) -> int:
 
 
 def _bench_circuits(options: argparse.Namespace) -> int:
-    topology = lab_topology(options.topology)
+    topology = lab_topology(options.topology, read_options(options))
     with in_lab():
         from mininet_topos.bench.circuits import CIRCUITS, measure_circuits
 
@@ -182,7 +183,7 @@ def _bench_domains(options: argparse.Namespace) -> int:
 
 
 def _bench_standby(options: argparse.Namespace) -> int:
-    topology = lab_topology(options.topology)
+    topology = lab_topology(options.topology, read_options(options))
     with in_lab():
         from mininet_topos.bench.standby import measure_stores, measure_takeovers
 

@@ -15,6 +15,7 @@ from mininet_topos.options import (
     whole_number,
 )
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.topology.sources import read_options, refuse_read_options
 
 _DOMAINS, _STANDBY, _IN_BAND = _SCENARIOS = "multi-domain", "standby", "in-band"
 
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     if options.topology in _SCENARIOS:
         return _scenario(options)
-    topology = lab_topology(options.topology)
+    topology = lab_topology(options.topology, read_options(options))
     reason = None if options.emulate else missing_requirement()
     if options.emulate or reason:
         if options.bfd:
@@ -54,6 +55,7 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _scenario(options: argparse.Namespace) -> int:
+    refuse_read_options(read_options(options), f"the {options.topology} demo")
     for option in ("emulate", "bfd", *["prompt"] * (options.topology != _DOMAINS)):
         if getattr(options, option):
             raise UserError(f"the {options.topology} demo has no --{option}")

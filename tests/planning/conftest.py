@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from tieset_ctrl.cli import main
-from tieset_ctrl.topology.sources import load_topology
+from tieset_ctrl.topology.sources import ReadOptions, load_topology
 
 
 @pytest.fixture(scope="session")
@@ -28,15 +28,16 @@ def saved(tmp_path):
 
 @pytest.fixture
 def read(saved):
-    def read_file(content, name="network"):
-        warnings = []
-        topology = load_topology(saved(content, name), warnings.append)
+    def read_file(content, name="network", **options):
+        warnings, notes = [], []
+        topology = load_topology(saved(content, name), warnings.append, ReadOptions(**options), notes.append)
         return SimpleNamespace(
             topology=topology,
             names=list(topology.names.values()),
             pairs=["-".join(topology.names[end.dpid] for end in link) for link in topology.links],
             costs=list(topology.costs.values()),
             capacities=list(topology.capacities.values()),
+            note="\n".join(notes),
             warnings="\n".join(warnings),
         )
 

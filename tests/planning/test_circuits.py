@@ -31,7 +31,8 @@ def sndlib(links, demands):
 def study(plan, saved):
     def run(links, demands):
         result = plan(saved(sndlib(links, demands)), "--circuits", "--json")
-        assert (result.status, result.err) == (0, "")
+        assert result.status == 0
+        assert all("--both-ways" in line for line in result.err.splitlines()[1:])  # some links are doubled
         return json.loads(result.out)["circuits"]
 
     return run

@@ -17,6 +17,11 @@ def test_a_file_becomes_switches_with_one_host_each(topos, saved):
     assert (topo.switches(), topo.hosts(), len(topo.links())) == (["s1", "s2", "s3"], ["h1", "h2", "h3"], 6)
 
 
+def test_a_file_takes_the_readers_options(topos, saved):
+    topo = topos["file"](saved("Von,Nach\nx,y\ny,x\n"), **{"columns": "Von+Nach", "both-ways": 1})
+    assert (topo.switches(), len(topo.links())) == (["s1", "s2"], 3)
+
+
 def test_a_bad_file_exits_without_an_exception_for_mn_to_clean_up_after(topos, saved, capsys):
     with pytest.raises(SystemExit, match="2"):
         topos["file"](saved("graph [ node ["))

@@ -21,6 +21,7 @@ from tieset_ctrl.sim.multi_domain.setting import CONNECTIONS, HOLD_OFF_SECONDS
 from tieset_ctrl.sim.pictures import check_picture_path
 from tieset_ctrl.sim.report import as_csv, as_table, plot
 from tieset_ctrl.sim.restoration.experiment import USUAL_SPARE, on_files, restoration
+from tieset_ctrl.topology.sources import add_read_options, read_options, refuse_read_options
 
 Number = TypeVar("Number", int, float)
 
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="F",
         help=f"for restoration: spare capacity, as a multiple of the least that suffices ({USUAL_SPARE})",
     )
+    add_read_options(parser)
     _add_multi_domain_arguments(parser)
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print a JSON list of rows")
@@ -106,7 +108,7 @@ def _run_on_networks(options: argparse.Namespace) -> None:
     spare = USUAL_SPARE if options.spare is None else options.spare
     experiment = restoration(spare) if options.name == "restoration" else EXPERIMENTS[options.name]
     if options.network:
-        rows = on_files(options.network, spare, options.seed)
+        rows = on_files(options.network, spare, options.seed, read_options(options))
     else:
         sizes = options.sizes or experiment.sizes
         rows = experiment.run(sizes, options.runs or 10, options.degree or 4, options.seed)
@@ -134,6 +136,8 @@ def _run_multi_domain(options: argparse.Namespace) -> None:
 
 
 def _check_combination(options: argparse.Namespace) -> None:
+    if not options.network:
+        refuse_read_options(read_options(options), "random networks")
     for name, own in _OWN_OPTIONS.items():
         for option in own:
             if getattr(options, option) is not None and options.name != name:

@@ -23,7 +23,7 @@ from tieset_ctrl.tiesets.trees import DEFAULT_RULE, TREES
 from tieset_ctrl.topology.generators import SPEC_FORMS
 from tieset_ctrl.topology.model import Topology
 from tieset_ctrl.topology.readers.faults import printable
-from tieset_ctrl.topology.sources import load_topology, print_warning
+from tieset_ctrl.topology.sources import add_read_options, load_topology, print_warning, read_options
 
 if TYPE_CHECKING:
     from tieset_ctrl.planning.circuits.study import Study
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "topology",
         metavar="FILE",
-        help=f"GML, GraphML, SNDlib, node-link JSON or an edge list; or one of: {forms}",
+        help=f"a list of cables, a workbook or a graph in any --format below; or one of: {forms}",
     )
     parser.add_argument(
         "--tree", choices=TREES, default=DEFAULT_RULE, help="how the tree is chosen (%(default)s)"
@@ -76,6 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--picture", type=_picture_path, metavar="FILE", help="draw the network: .svg or .png"
     )
+    add_read_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -83,7 +84,7 @@ def execute(options: argparse.Namespace) -> int:
         raise UserError("--bounds needs --trees N")
     if options.demands and not (options.trees or options.circuits):
         raise UserError("--demands needs --trees N or --circuits")
-    topology = load_topology(options.topology)
+    topology = load_topology(options.topology, options=read_options(options))
     if options.demands:
         topology.demands = read_matrix(topology, options.demands, print_warning)
     examine = _examiner(topology) if options.circuits else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 import re
 import sys
@@ -12,16 +13,11 @@ from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.generators import SPEC_FORMS, from_spec
 from tieset_ctrl.topology.model import Topology
 from tieset_ctrl.topology.readers.draft import Draft
-from tieset_ctrl.topology.readers.edge_list import read_edge_list
-from tieset_ctrl.topology.readers.element import parse_xml
-from tieset_ctrl.topology.readers.faults import fault, printable, quoted
-from tieset_ctrl.topology.readers.gml import read_gml
-from tieset_ctrl.topology.readers.graphml import read_graphml
-from tieset_ctrl.topology.readers.node_link import read_node_link
-from tieset_ctrl.topology.readers.sndlib import read_sndlib_native, read_sndlib_xml
-from tieset_ctrl.topology.readers.text import read_text
+from tieset_ctrl.topology.readers.faults import counted, printable, quoted
+from tieset_ctrl.topology.readers.formats import FORMAT_NAMES, read_file
+from tieset_ctrl.topology.readers.options import AUTOMATIC, ReadOptions
 
-__all__ = ["load_topology", "read_topology"]
+__all__ = ["ReadOptions", "load_topology", "read_topology"]
 
 _MOST_WARNINGS = 10
 
@@ -30,57 +26,72 @@ def print_warning(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
 
 
-def load_topology(text: str, warn: Callable[[str], None] = print_warning) -> Topology:
+def print_note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def add_read_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("for a topology file that is ambiguous").add_argument
+    add("--format", choices=FORMAT_NAMES, metavar="NAME", help=", ".join(FORMAT_NAMES))
+    add("--columns", metavar="A,B", help="a link's ends, by heading or number; with ports, A,PORT,B,PORT")
+    add("--sheet", metavar="NAME", help="of a workbook; or the number of a Markdown table")
+    add("--both-ways", action="store_true", help="links are listed from both ends, so A,B and B,A are one")
+
+
+def read_options(parsed: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(parsed.format, parsed.columns, parsed.sheet, parsed.both_ways)
+
+
+def take_read_options(named: dict[str, object]) -> ReadOptions:
+    """Out of the `key=value` words of Mininet's `--topo`, where a comma would end a value."""
+    given = {key: str(named.pop(key)) for key in ("format", "columns", "sheet", "both-ways") if key in named}
+    columns = given["columns"].replace("+", ",") if "columns" in given else None
+    both_ways = given.get("both-ways", "0").lower() not in ("0", "no", "false")
+    return ReadOptions(given.get("format"), columns, given.get("sheet"), both_ways)
+
+
+def refuse_read_options(options: ReadOptions, what: str) -> None:
+    """Where no file is read."""
+    for name, value in vars(options).items():
+        if value:
+            raise UserError(f"--{name.replace('_', '-')} is for a topology file, not for {what}")
+
+
+def load_topology(
+    text: str,
+    warn: Callable[[str], None] = print_warning,
+    options: ReadOptions = AUTOMATIC,
+    note: Callable[[str], None] = print_note,
+) -> Topology:
     """From a spec such as `grid,3,3`, or a path. A file wins over a spec of the same name."""
     if text.split(",")[0].strip().lower() in SPEC_FORMS and not os.path.isfile(text):
+        refuse_read_options(options, quoted(text))
         return from_spec(text)
     if not os.path.exists(text) and not re.search(r"[./\\]", text):
         forms = "  ".join(SPEC_FORMS.values())
         raise UserError(f"unknown topology {quoted(text)}: no such file, and not one of: {forms}")
-    return read_topology(Path(text), warn)
+    return read_topology(Path(text), warn, options, note)
 
 
-def read_topology(path: Path, warn: Callable[[str], None] = print_warning) -> Topology:
+def read_topology(
+    path: Path,
+    warn: Callable[[str], None] = print_warning,
+    options: ReadOptions = AUTOMATIC,
+    note: Callable[[str], None] = print_note,
+) -> Topology:
+    """`note` gets one line on how the file was understood, and `warn` one for each doubt."""
     warnings: list[str] = []
     name = printable(str(path))
+    draft = Draft(warnings.append, options)
     try:
-        text = read_text(path, warnings.append)
-        draft = Draft(warnings.append)
-        _reader_for(text, path)(text, draft)
+        title = read_file(path, draft)
         topology = draft.finish()
     except UserError as error:
         raise UserError(f"{name}: {error}") from None
+    size = f"{counted(len(topology.names), 'switch')} and {counted(len(topology.links), 'link')}"
+    note("; ".join([f"{name}: read {size} from {title}", *draft.notes[:_MOST_WARNINGS]]))
     for warning in warnings[:_MOST_WARNINGS]:
         warn(f"{name}: {warning}")
     if len(warnings) > _MOST_WARNINGS:
-        warn(f"{name}: and {len(warnings) - _MOST_WARNINGS:,} more warnings")
+        warn(f"{name}: and {counted(len(warnings) - _MOST_WARNINGS, 'more warning')}")
     return topology
-
-
-def _read_xml(text: str, draft: Draft) -> None:
-    root = parse_xml(text)
-    if root.tag not in ("graphml", "network"):
-        raise fault(root.line, f"XML that starts with {quoted(root.tag)} is neither GraphML nor SNDlib")
-    (read_graphml if root.tag == "graphml" else read_sndlib_xml)(root, draft)
-
-
-def _refuse_dot(text: str, draft: Draft) -> None:
-    raise UserError("Graphviz DOT is not read: convert it with gv2gml")
-
-
-_SIGNS: list[tuple[str, Callable[[str, Draft], None]]] = [
-    (r"\A\s*<(\?xml|!|(\w+:)?(graphml|network|gexf|html)\b)", _read_xml),
-    (r'\A\s*(\{\s*("|\}|\Z)|\[\s*[\[\]{])', read_node_link),
-    (r"\A\s*\?SNDlib|^[ \t]*NODES[ \t]*\([ \t]*$", read_sndlib_native),
-    (r'^(Creator "[^"\n]*")?[ \t]*graph\s*\[', read_gml),
-    (r"\A\s*(strict )?(di)?graph( \S+)?\s*\{", _refuse_dot),
-]
-_BY_EXTENSION = {".gml": read_gml, ".graphml": _read_xml, ".xml": _read_xml, ".json": read_node_link}
-
-
-def _reader_for(text: str, path: Path) -> Callable[[str, Draft], None]:
-    """The content decides. The extension only picks whose complaint a broken file gets."""
-    for sign, reader in _SIGNS:
-        if re.search(sign, text[:100_000], re.IGNORECASE | re.MULTILINE):
-            return reader
-    return _BY_EXTENSION.get(Path(path.name.lower().removesuffix(".gz")).suffix, read_edge_list)

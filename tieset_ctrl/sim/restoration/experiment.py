@@ -16,6 +16,7 @@ from tieset_ctrl.sim.restoration.picture import plot
 from tieset_ctrl.sim.restoration.trials import trials
 from tieset_ctrl.topology.model import Demand, Link, Topology
 from tieset_ctrl.topology.readers.faults import printable
+from tieset_ctrl.topology.readers.options import AUTOMATIC, ReadOptions
 from tieset_ctrl.topology.sources import read_topology
 
 USUAL_SPARE = 1.2
@@ -53,11 +54,11 @@ def restoration(spare: float = USUAL_SPARE) -> Experiment:
     )
 
 
-def on_files(paths: Sequence[Path], spare: float, seed: int) -> list[Row]:
+def on_files(paths: Sequence[Path], spare: float, seed: int, options: ReadOptions = AUTOMATIC) -> list[Row]:
     """A row for each network and scheme, whose samples are the network's failures."""
     paths = list(dict.fromkeys(paths))
     stems_differ = len({path.stem for path in paths}) == len(paths)
-    networks = {printable(path.stem if stems_differ else str(path)): _read(path) for path in paths}
+    networks = {printable(path.stem if stems_differ else str(path)): _read(path, options) for path in paths}
     return [
         restoration(spare).row({"network": network}, name, samples)
         for network, (topology, rates) in networks.items()
@@ -65,8 +66,8 @@ def on_files(paths: Sequence[Path], spare: float, seed: int) -> list[Row]:
     ]
 
 
-def _read(path: Path) -> tuple[Topology, Mapping[Pair, int]]:
-    topology, name = read_topology(path), printable(str(path))
+def _read(path: Path, options: ReadOptions) -> tuple[Topology, Mapping[Pair, int]]:
+    topology, name = read_topology(path, options=options), printable(str(path))
     rates = rates_of(topology.demands)
     check(topology, rates, f"{name}: --network")
     if not admit(topology, rates, {}).reservations:

@@ -1,1 +1,1 @@
-"""One reader for each file format. They need only the standard library, as the system's `mn` loads them."""
+"""One reader for each file format. Libraries are imported late, as the system's `mn` may have none."""

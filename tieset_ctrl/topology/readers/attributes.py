@@ -27,6 +27,7 @@ _LARGEST = 1e18
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 _RATE = re.compile(r"([\d.]+) ?([kmgt])(?:bps|b(?:it)?/s|bit|b|be)?", re.IGNORECASE)
 _BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}
+_TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|count)(?::? [\w ]*)?:?", re.IGNORECASE)
 
 
 @lru_cache(maxsize=1024)
@@ -37,7 +38,15 @@ def keyword(name: str) -> str:
 
 def first_given(attributes: Attributes, names: Iterable[str]) -> str | None:
     """The first of these names that has a value."""
-    return next((name for name in names if attributes.get(name, "").strip().lower() not in _BLANKS), None)
+    return next((name for name in names if not is_blank(attributes.get(name, ""))), None)
+
+
+def is_blank(text: str) -> bool:
+    return text.strip().lower() in _BLANKS
+
+
+def is_total(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(text))
 
 
 def number(text: str) -> float | None:

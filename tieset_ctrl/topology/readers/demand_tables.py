@@ -9,9 +9,8 @@ from typing import NamedTuple
 from tieset_ctrl.topology.readers.attributes import CAPACITIES, first_given, keyword, number
 from tieset_ctrl.topology.readers.columns import Columns, find_columns
 from tieset_ctrl.topology.readers.faults import Place, at, check_size, fault, quoted
-from tieset_ctrl.topology.readers.rows import BLANK_SPACE, Numerals, Row, split_rows
+from tieset_ctrl.topology.readers.rows import BLANK_SPACE, MOST_TITLE_ROWS, Numerals, Row, split_rows
 
-_MOST_TITLE_ROWS = 30
 _AMOUNT = re.compile(r"(?:(?:demand|traffic|volume|load|rate|amount|value)s?(?:in)?)*(.*)")
 _NUMERAL = re.compile(r"[\d.,]+(?:[eE][-+]?\d+)?")
 _TOTALS = {"total", "totals", "sum", "grandtotal"}
@@ -73,6 +72,8 @@ def _row_entries(rows: list[Row], warn: Callable[[str], None]) -> Iterator[tuple
 def _amount_column(columns: Columns) -> tuple[int, str]:
     if not (header := columns.header):
         return columns.target + 1, "mbps"
+    if {*columns[:2]} & {*columns.values.values()}:
+        raise fault(header.line, "cannot tell which columns are a link's ends: name them source and target")
     others = [index for index, cell in enumerate(header.cells) if cell and index not in columns[:2]]
     named = [index for index in others if _unit(header.cells[index])]
     plain = [index for index in named if keyword(header.cells[index]).startswith("demand")]
@@ -84,7 +85,7 @@ def _amount_column(columns: Columns) -> tuple[int, str]:
 
 def _find_square(rows: list[Row]) -> tuple[Row, list[Row]] | None:
     """The row that names the columns, after a corner cell, and those below it, each starting at its name."""
-    for index, header in enumerate(rows[:_MOST_TITLE_ROWS]):
+    for index, header in enumerate(rows[:MOST_TITLE_ROWS]):
         if len(below := rows[index + 1 :]) < 2:
             break
         start = min(next(column for column, cell in enumerate(row.cells) if cell) for row in below)

@@ -20,7 +20,9 @@ from tieset_ctrl.topology.readers.attributes import (
     number,
     position,
 )
-from tieset_ctrl.topology.readers.faults import MAX_NAME_LENGTH, Place, at, fault, printable, quoted
+from tieset_ctrl.topology.readers.cables import ListedLink, doubt_of_doubling, merge_by_port, merge_opposites
+from tieset_ctrl.topology.readers.faults import MAX_NAME_LENGTH, Place, at, counted, fault, printable, quoted
+from tieset_ctrl.topology.readers.options import AUTOMATIC, ReadOptions
 
 
 class _Node(NamedTuple):
@@ -28,22 +30,21 @@ class _Node(NamedTuple):
     attributes: Attributes
 
 
-class _Pair(NamedTuple):
-    place: Place
-    source: str
-    target: str
-    attributes: Attributes
-    directed: bool = False
-
-
 class Draft:
     """Owns the nodes, links and demands that a reader has found so far."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    def __init__(self, warn: Callable[[str], None], options: ReadOptions = AUTOMATIC) -> None:
         self.warn = warn
+        self.options = options
+        self.notes: list[str] = []  # on how the file is understood
+        self.both_ways = options.both_ways
+        self.lists_neighbours = False  # whether each switch gives its own view, as in LLDP
         self._nodes: dict[str, _Node] = {}
-        self._links: list[_Pair] = []
-        self._demands: list[_Pair] = []
+        self._links: list[ListedLink] = []
+        self._demands: list[ListedLink] = []
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
 
     def has_node(self, node_id: str) -> bool:
         return _key(node_id) in self._nodes
@@ -66,15 +67,16 @@ class Draft:
         target: str | None,
         attributes: Attributes,
         directed: bool = False,
+        ports: tuple[str, str] = ("", ""),
     ) -> None:
         if not source or not target:
             raise fault(place, f"a link has no {'target' if source else 'source'}")
         if len(self._links) == MAX_LINKS:
             raise fault(place, f"too many links: the limit is {MAX_LINKS:,}")
-        self._links.append(_Pair(place, _key(source), _key(target), attributes, directed))
+        self._links.append(ListedLink(place, _key(source), _key(target), attributes, directed, ports))
 
     def add_demand(self, place: Place, source: str, target: str, mbps: str) -> None:
-        self._demands.append(_Pair(place, _key(source), _key(target), {"mbps": mbps}))
+        self._demands.append(ListedLink(place, _key(source), _key(target), {"mbps": mbps}))
 
     def finish(self) -> Topology:
         if not self._nodes:
@@ -120,26 +122,29 @@ class Draft:
         topology.geographic = 2 * len(on_earth) > len(on_paper)
         topology.coordinates = on_earth if topology.geographic else on_paper
 
-    def _cables(self, dpids: dict[str, Dpid]) -> list[_Pair]:
-        """Without self-loops, and with two opposite arcs as one cable."""
-        cables = []
-        unanswered: Counter[tuple[Dpid, Dpid]] = Counter()
-        answers = 0
-        for pair in self._links:
-            one, other = _ends(pair, dpids, "link")
-            if one == other:
-                self.warn(at(pair.place, f"dropped a self-loop at {quoted(pair.source)}"))
-            elif pair.directed and unanswered[other, one]:
-                unanswered[other, one] -= 1
-                answers += 1
+    def _cables(self, dpids: dict[str, Dpid]) -> list[ListedLink]:
+        """Without self-loops, and with a cable that is listed from both ends only once."""
+        links = []
+        for link in self._links:
+            if len(set(_ends(link, dpids, "link"))) == 1:
+                self.warn(at(link.place, f"dropped a self-loop at {quoted(link.source)}"))
             else:
-                unanswered[one, other] += pair.directed
-                cables.append(pair)
-        if answers:
-            self.warn(f"the graph is directed: each pair of opposite edges is read as one link ({answers})")
-        return cables
+                links.append(link)
+        cables, repeated = merge_by_port(links, self.warn)
+        kept, answered = merge_opposites(cables, repeated, self.both_ways)
+        if twice := len(repeated | answered):
+            self.note(f"{counted(twice, 'cable')} listed twice")
+        if answered and not self.both_ways:
+            cause = (
+                "the graph is directed" if cables[min(answered)].directed else "judging by the ports given"
+            )
+            self.warn(f"{cause}: each pair of opposite edges is read as one link ({len(answered)})")
+        once = [cables[index] for index in kept if index not in repeated and index not in answered]
+        if doubt := doubt_of_doubling(once, self.lists_neighbours):
+            self.warn(doubt)
+        return [cables[index] for index in kept]
 
-    def _describe(self, topology: Topology, link: Link, pair: _Pair) -> None:
+    def _describe(self, topology: Topology, link: Link, pair: ListedLink) -> None:
         attributes = pair.attributes
         if "id" in attributes:
             topology.link_ids[link] = attributes["id"]
@@ -157,14 +162,14 @@ def _key(node_id: str) -> str:
     return unicodedata.normalize("NFC", node_id.strip())
 
 
-def _ends(pair: _Pair, dpids: dict[str, Dpid], kind: str) -> tuple[Dpid, Dpid]:
+def _ends(pair: ListedLink, dpids: dict[str, Dpid], kind: str) -> tuple[Dpid, Dpid]:
     for end in (pair.source, pair.target):
         if end not in dpids:
             raise fault(pair.place, f"a {kind} names {quoted(end)}, but no node has that id")
     return dpids[pair.source], dpids[pair.target]
 
 
-def _amount(pair: _Pair, name: str, meaning: str) -> float:
+def _amount(pair: ListedLink, name: str, meaning: str) -> float:
     value = number(pair.attributes[name])
     if value is None or value < 0:
         raise fault(

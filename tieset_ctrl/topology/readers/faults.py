@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from itertools import islice
 from typing import TypeAlias
 
 from tieset_ctrl.errors import UserError
@@ -37,3 +41,24 @@ def printable(text: str) -> str:
 
 def quoted(text: str) -> str:
     return f"'{printable(text[:60])}{'...' if len(text) > 60 else ''}'"
+
+
+def listed(texts: Collection[str]) -> str:
+    return ", ".join(map(quoted, islice(texts, 8))) + (", ..." if len(texts) > 8 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+@contextmanager
+def library_faults(kind: str) -> Iterator[None]:
+    """Libraries answer a damaged file with any exception at all."""
+    try:
+        yield
+    except UserError:
+        raise
+    except ImportError as error:
+        raise UserError(f"reading {kind} needs {error.name}, which {sys.executable} lacks") from None
+    except Exception as error:
+        raise UserError(f"not valid {kind}: {printable(str(error))[:200] or type(error).__name__}") from None

@@ -10,8 +10,11 @@ from typing import Any
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.generators import MAX_LINKS, MAX_SWITCHES
 from tieset_ctrl.topology.readers.attributes import keyword
+from tieset_ctrl.topology.readers.cables import ListedLink
 from tieset_ctrl.topology.readers.draft import Draft
+from tieset_ctrl.topology.readers.endpoints import split_ports
 from tieset_ctrl.topology.readers.faults import MAX_DEPTH, MAX_ITEMS, check_size, fault, quoted
+from tieset_ctrl.topology.readers.tables import read_records
 
 _STRUCTURE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[\[\]{}]')
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
@@ -25,18 +28,31 @@ def read_node_link(text: str, draft: Draft) -> None:
         raise UserError("node-link JSON must have one list named 'links' or 'edges', beside 'nodes'")
     nodes = list(_records(graph.get("nodes", []), "nodes"))
     links = list(_records(graph[lists[0]], lists[0]))
+    pairs = [(link.get("source", link.get("from")), link.get("target", link.get("to"))) for _, link in links]
+    if "nodes" not in graph and links and (draft.options.columns or not any(map(any, pairs))):
+        records = [
+            {key: link[key] for key in item} if isinstance(item, dict) else link
+            for item, (_, link) in zip(graph[lists[0]], links, strict=True)
+        ]
+        read_records(list(enumerate(records, 1)), "JSON", draft)
+        return
+    if draft.options.columns:
+        raise UserError("--columns is for tables, and this is node-link JSON")
     # In d3's older form nodes have no ids, and links count them from 0.
     ends = {link.get(end) for _, link in links for end in ("source", "target")}
     named = all(node.get("name") for _, node in nodes) and not ends <= set(map(str, range(len(nodes))))
     has_ids = any("id" in node for _, node in nodes)
     for index, (place, node) in enumerate(nodes):
         draft.add_node(place, node.get("id") if has_ids else node["name"] if named else str(index), node)
-    for place, link in links:
-        source, target = link.get("source", link.get("from")), link.get("target", link.get("to"))
-        for end in (source, target):
+    listed = [
+        ListedLink(place, source or "", target or "", link, graph.get("directed") is True)
+        for (place, link), (source, target) in zip(links, pairs, strict=True)
+    ]
+    for each in listed if "nodes" in graph else split_ports(listed, draft):
+        for end in (each.source, each.target):
             if end and "nodes" not in graph and not draft.has_node(end):
-                draft.add_node(place, end, {})
-        draft.add_link(place, source, target, link, graph.get("directed") is True)
+                draft.add_node(each.place, end, {})
+        draft.add_link(*each)
 
 
 def _parse(text: str) -> Any:

@@ -11,15 +11,18 @@ from tieset_ctrl.topology.generators import MAX_LINKS
 from tieset_ctrl.topology.readers.faults import fault, quoted
 
 BLANK_SPACE = " "
+MOST_TITLE_ROWS = 30
 _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 200
-_LONGEST_LINE = 20_000
-_MOST_ROWS = MAX_LINKS + 100  # with room for titles and headers
+LONGEST_LINE = 20_000
+MOST_ROWS = MAX_LINKS + 100  # with room for titles and headers
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[;,\t ]*(?=\n)', re.IGNORECASE)
+_GAP = re.compile(r"\s{2,}|\t")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\{.*|\([^()]*\)(?!\S))|(#(?!\S).*)|(\S+)')
 # What networkx writes, and blank space before a decimal comma: their commas part nothing.
 _PLAIN = re.compile(r"[^\s,;|]+ +[^\s,;|]+ +(\{.*\}|\d+,\d+)|\([^()]*\) \([^()]*\)( .*)?")
+_RULE = re.compile(r"(?=.*[-=─━═]{3})[-=+|:\s─-╬]+")  # a line drawn across a table
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -36,26 +39,37 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def split_rows(text: str) -> tuple[list[Row], str]:
+class Sheet(NamedTuple):
+    rows: list[Row]  # none is blank
+    delimiter: str = ""  # none, if the file keeps cells apart in another way
+    may_be_cut: bool = False  # the text has no last line end
+
+
+def split_sheet(text: str, delimiter: str | None = None) -> Sheet:
+    return Sheet(*split_rows(text, delimiter), may_be_cut=not text.endswith("\n"))
+
+
+def split_rows(text: str, delimiter: str | None = None) -> tuple[list[Row], str]:
     """The rows that are not blank, and their delimiter."""
     declared = _DECLARATION.match(text)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     lines = text.split("\n")
-    _check_lines(lines)
-    delimiter = declared[1] if declared else _delimiter(lines)
+    check_lines(lines)
+    lines = ["" if _RULE.fullmatch(line) else line.replace("│", "|").replace("┃", "|") for line in lines]
+    delimiter = delimiter or (declared[1] if declared else _delimiter(lines))
     rows = _plain_rows(lines) if delimiter == BLANK_SPACE else _delimited_rows(lines, delimiter)
-    return [row for row in rows if any(row.cells)], delimiter
+    return with_false_comments([row for row in rows if any(row.cells)]), delimiter
 
 
-def _check_lines(lines: list[str]) -> None:
+def check_lines(lines: list[str]) -> None:
     """Before any parsing, so that a file past the limits is refused at once."""
     filled = 0
     for line, text in enumerate(lines, 1):
-        if len(text) > _LONGEST_LINE:
-            raise fault(line, f"too long for a row: the limit is {_LONGEST_LINE:,} characters")
+        if len(text) > LONGEST_LINE:
+            raise fault(line, f"too long for a row: the limit is {LONGEST_LINE:,} characters")
         filled += bool(text.strip(_DELIMITERS + BLANK_SPACE)) and not _is_comment(text)
-        if filled > _MOST_ROWS:
+        if filled > MOST_ROWS:
             raise fault(line, f"too many rows: the limit is {MAX_LINKS:,}")
 
 
@@ -65,6 +79,7 @@ def _is_comment(text: str) -> bool:
 
 def _delimiter(lines: list[str]) -> str:
     content = [line.strip(" ") for line in lines if line.strip() and not _is_comment(line)]
+    content = content or [line for line in lines if re.match(r"#\d", line)]  # see `with_false_comments`
     sample = [_QUOTED.sub("q", line[:1000]) for line in content[:_SAMPLE_LINES]]
     sample = ["plain" if _PLAIN.fullmatch(line) else line for line in sample]
     best = max(_DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in sample))
@@ -76,14 +91,41 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _plain_rows(lines: list[str]) -> Iterator[Row]:
+    is_aligned = _has_aligned_phrases(lines)
     for line, text in enumerate(lines, 1):
         if _is_comment(text):
             yield Row(line, text.lstrip("#%/ \t").split(), is_comment=True)
+            continue
+        if is_aligned:
+            yield Row(line, _GAP.split(text.strip()))
             continue
         cells = [found[found.lastindex or 0] for found in _WORD.finditer(text) if not found[3]]
         if len(cells) > 2 and cells[1] in ("-", "--", "->", "<->"):
             del cells[1]
         yield Row(line, cells)
+
+
+def _has_aligned_phrases(lines: list[str]) -> bool:
+    """Whether wide gaps part the columns, and single spaces only the words of `Local Port` or `Gig 0/1`."""
+    content = [text.strip() for text in lines if text.strip() and not _is_comment(text)]
+    widths = {len(_GAP.split(text)) for text in content}
+    if len(widths) != 1 or min(widths) < 3 or any(re.search(r'["#{]', text) for text in content):
+        return False
+    return len({len(text.split()) for text in content}) > 1 or not re.search(r"\d", content[0])
+
+
+def with_false_comments(rows: list[Row]) -> list[Row]:
+    """A spreadsheet's `#REF!` starts no comment, and nor does an id `#12` that every row has."""
+    numbered = [row for row in rows if len(row.cells) > 2 and re.fullmatch(r"#\d+", row.cells[0])]
+    others = (row for row in rows if not row.is_comment and sum(map(bool, row.cells)) > 2)
+    are_ids = numbered and not any(row.line > numbered[0].line or row.cells[0].isdigit() for row in others)
+    false = re.compile(r"#(N/A|[A-Z/0]+[!?]" + (r"|\d+)" if are_ids else ")"))
+    return [
+        row._replace(is_comment=False)
+        if row.is_comment and row.cells[1:] and false.fullmatch(row.cells[0])
+        else row
+        for row in rows
+    ]
 
 
 def _delimited_rows(lines: list[str], delimiter: str) -> Iterator[Row]:

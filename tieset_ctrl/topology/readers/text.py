@@ -21,15 +21,29 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ZIP = b"PK\x03\x04"
+_UNREAD = {
+    ZIP: "this is a workbook or a zip archive: save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file is not read: save the sheet as CSV",
+    b"%PDF-": "a PDF is not read: list the links as CSV",
+    b"\xfd7zXZ": "xz is not read: unpack it, or use gzip",
+    b"BZh91AY": "bzip2 is not read: unpack it, or use gzip",
+}
 # For each byte that is not UTF-8. Latin-1 fills Windows-1252's gaps, so that names stay distinct.
 _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
 
 
 def read_text(path: Path, warn: Callable[[str], None]) -> str:
+    return text_of(read_bytes(path), warn)
+
+
+def text_of(data: bytes, warn: Callable[[str], None]) -> str:
     """Every line ends in a plain newline."""
-    text = _decode(_read_bytes(path), warn).replace("\ufeff", "").rstrip("\x1a")
+    for sign, cause in _UNREAD.items():
+        if data.startswith(sign):
+            raise UserError(cause)
+    text = _decode(data, warn).replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"\r\r?\n|\r", "\n", text)
     if "\0" in text:
         raise fault(text.count("\n", 0, text.index("\0")) + 1, "a NUL byte: this is not a text file")
@@ -39,7 +53,7 @@ def read_text(path: Path, warn: Callable[[str], None]) -> str:
     return text
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -52,8 +66,6 @@ def _read_bytes(path: Path) -> bytes:
             raise UserError("the gzip data is damaged or truncated") from None
     if len(data) > MAX_BYTES:
         raise UserError(f"too large: the limit is {MAX_BYTES >> 20} MiB, unpacked")
-    if data.startswith(_ARCHIVES):
-        raise UserError("this is a workbook or a zip archive: save the sheet as CSV, or unpack it")
     return data
 
 

@@ -1,0 +1,159 @@
+"""Which of a table's headings name the two switches of a link, and their ports."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+_DEVICE = "device|dev|switch|sw|node|router|host|system|sys|chassis|vertex|dpid|equipment|bridge"
+_PORT = "port|interface|intrfce|iface|intf|int|if"
+_SITE = "site|city|pop|location"
+_THING = f"(?:{_DEVICE}|{_PORT}|{_SITE}|termination|endpoint|side|end|name|id|number|no)"
+_NEIGHBOUR = "remote|neighbou?r|nbr|peer|connectedto|connectsto"
+#: The words for the two ends, in families.
+_SIDES = [
+    [re.compile(f"({_THING}{{0,2}}?)({words})({_THING}{{0,3}})") for words in pair]
+    for pair in (
+        (
+            "source|src|from|origin|start|local|near",
+            f"target|tgt|destination|dest|dst|to|end|far|{_NEIGHBOUR}",
+        ),
+        ("a|u", "b|z|v"),
+        ("1", "2"),
+    )
+]
+_NO_SIDE = re.compile(f"{_THING}{{1,3}}")
+_ABOUT_A_SITE = re.compile(
+    f"{_THING}*(?:lat|latitude|lon|lng|long|longitude|x|y|address|country|state|region|rack|room|code|type|)"
+)
+#: The kinds of column, from the best for a link's end to the worst.
+DEVICE, PLAIN, SITE, PORT = range(4)
+
+
+class Heading(NamedTuple):
+    column: int
+    kind: int
+    thing: str  # the heading without its side
+    word: str = ""  # that gives the side
+    family: int | None = None
+    side: int | None = None
+
+
+class EndColumns(NamedTuple):
+    source: Heading
+    target: Heading
+    rivals: list[tuple[int, int]]  # other columns with as good a claim
+
+
+def headings_of(words: list[str]) -> list[Heading]:
+    """`words` are the keywords of a row's cells."""
+    return [
+        heading._replace(column=column)
+        for column, word in enumerate(words)
+        if len(word) < 40 and (heading := _heading(word))
+    ]
+
+
+@lru_cache(maxsize=1024)
+def _heading(word: str) -> Heading | None:
+    for family, side in product((1, 2, 0), (0, 1)):
+        if not word.isdigit() and (found := _SIDES[family][side].fullmatch(word)):
+            thing = found[1] + found[3]
+            return Heading(0, _kind(thing), thing, found[2], family, side)
+    return Heading(0, _kind(word), word) if _NO_SIDE.fullmatch(word) else None
+
+
+def _kind(thing: str) -> int:
+    things = re.findall(f"endpoint|{_THING}", thing)
+    for kind, words in ((PORT, _PORT), (DEVICE, _DEVICE), (SITE, _SITE), (PORT, "termination")):
+        if any(re.fullmatch(words, each) for each in things):
+            return kind
+    return PLAIN
+
+
+def end_columns(headings: list[Heading]) -> EndColumns | None:
+    some = headings[:100]
+    pairs = sorted((pair for pair in product(some, some) if _go_together(*pair)), key=_rank)
+    if not pairs:
+        return None
+    best, *others = (pair for pair in pairs if _rank(pair) == _rank(pairs[0]))
+    return EndColumns(*best, [(source.column, target.column) for source, target in others])
+
+
+def _go_together(source: Heading, target: Heading) -> bool:
+    if source.side is None:  # `Device, Neighbor`
+        return source.kind == DEVICE and target.kind != PORT and is_neighbour(target)
+    if target.side is None:  # `Local Device, Device ID`
+        return source.word == "local" and source.kind == target.kind == DEVICE
+    same_family = source.family == target.family and (source.side, target.side) == (0, 1)
+    return same_family and (source.kind == PORT) == (target.kind == PORT)
+
+
+def _rank(pair: tuple[Heading, Heading]) -> tuple[int, ...]:
+    source, target = pair
+    is_unsided = None in (source.side, target.side)
+    return (
+        source.kind + target.kind + 2 * (target.side is None) + (source.side is None),
+        source.word == "start" or target.word == "end",  # often dates
+        source.thing != target.thing and not is_unsided,
+        source.thing.endswith("id") != target.thing.endswith("id"),
+    )
+
+
+def is_neighbour(heading: Heading) -> bool:
+    return bool(re.fullmatch(_NEIGHBOUR, heading.word))
+
+
+def doubt_of(ends: EndColumns, words: list[str]) -> str | None:
+    """Why these may not be the columns that name switches."""
+    source, target, _ = ends
+    if {source.kind, target.kind} == {DEVICE, SITE} or ("chassis" in source.thing) != (
+        "chassis" in target.thing
+    ):
+        return "its ends name different kinds of thing"
+    if source.kind == target.kind == SITE:  # beside `Source Shelf` and `Target Shelf`
+        near, far = (
+            {
+                found[1] + found[2]
+                for word in words
+                if (
+                    found := re.fullmatch(f"(.*){end.word}()", word)
+                    or re.fullmatch(f"(){end.word}(.*)", word)
+                )
+            }
+            for end in (source, target)
+        )
+        if any(len(thing) < 40 and not _ABOUT_A_SITE.fullmatch(thing) for thing in near & far):
+            return "it names sites, and perhaps the devices in them"
+    return None
+
+
+def columns_beside(
+    headings: list[Heading], ends: tuple[int, int], kind: int
+) -> tuple[int | None, int | None]:
+    """The columns of one kind, PORT or SITE, that belong to each end."""
+    by_column = {heading.column: heading for heading in headings}
+    near, far = (by_column.get(end, Heading(end, PLAIN, "")) for end in ends)
+    # NetBox's imports call a port `side_a_name`.
+    names = ("sidename", "terminationname") if kind == PORT and near.kind == DEVICE else ()
+    spare = [
+        each for each in headings if each.column not in ends and (each.kind == kind or each.thing in names)
+    ]
+    spare.sort(key=lambda each: (each.family != far.family, each.thing == "terminationid"))
+    found: list[int | None] = [None, None]
+    for belongs in (
+        lambda each, end, side: each.side == (side if end.side is None else end.side),
+        lambda each, end, side: each.side is None and each.column == end.column + 1,
+        lambda each, end, side: each.side is None and (end.side is None or found[1 - side] is not None),
+    ):
+        for side, end in enumerate((near, far)):
+            if found[side] is None:
+                mine = (
+                    each.column for each in spare if each.column not in found and belongs(each, end, side)
+                )
+                found[side] = next(mine, None)
+    if found[0] is None and found[1] is not None and by_column[found[1]].side is None:
+        return None, None  # `source, target, port` does not say whose
+    return found[0], found[1]
