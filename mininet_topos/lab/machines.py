@@ -24,7 +24,8 @@ from mininet_topos.lab.network import Network, interface
 from mininet_topos.lab.separate import SeparateSwitch
 from mininet_topos.lab.traffic import Report, Stream, Traffic
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.join.request import CONTROL_PREFIX, OPENFLOW_PORT, OVSDB_PORT
+from tieset_ctrl.constants import OPENFLOW_PORT, OVSDB_PORT
+from tieset_ctrl.join.request import CONTROL_PREFIX
 from tieset_ctrl.topology.model import Dpid, End, Link, Topology, format_dpid
 
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1

@@ -8,9 +8,10 @@ import subprocess
 
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.output import print_json, say, warn
+from tieset_ctrl.constants import OVSDB_PORT
 from tieset_ctrl.errors import Refusal, UserError
 from tieset_ctrl.join.machine import PATH, read_machine
-from tieset_ctrl.join.request import OVSDB_PORT, ControllerAddress, JoinRequest, check_name, parse_dpid
+from tieset_ctrl.join.request import ControllerAddress, JoinRequest, check_name, parse_dpid
 from tieset_ctrl.join.scripts import BridgeFiles, has_systemd, join_script, undo_script
 from tieset_ctrl.join.switch import JoinedSwitch, describe_switch
 

@@ -11,11 +11,12 @@ import shlex
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from tieset_ctrl.constants import ROLE_KEY, TAG_BYTES
 from tieset_ctrl.join.machine import Machine, Row
 from tieset_ctrl.join.request import ControllerAddress
-from tieset_ctrl.join.switch import ROLE_KEY, JoinedSwitch
+from tieset_ctrl.join.switch import JoinedSwitch
 
-TAG_BYTES = 8  # a VLAN's tag, and ours
+TRUNK_TAGS = 2  # a VLAN's, and ours
 BFD_INTERVAL_MS = "100"  # with less, a switch that is short of CPU may fail good links
 # A switch dials again within a second, and gets no hidden flows for the connection.
 _DIALLING = {"max_backoff": 1000, "connection_mode": "out-of-band"}
@@ -67,7 +68,7 @@ def _port(name: str, switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     settings: Row = {
         "ofport_request": switch.ports[name],
         f"external_ids:{ROLE_KEY}": "trunk" if is_trunk else "host",
-        "mtu_request": max(mtu, switch.mtu + TAG_BYTES) if is_trunk else switch.mtu,
+        "mtu_request": max(mtu, switch.mtu + TRUNK_TAGS * TAG_BYTES) if is_trunk else switch.mtu,
         "bfd:enable": str(is_trunk and request.bfd).lower(),
     }
     if is_trunk and request.bfd:

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, IPv6Network, ip_address
 from typing import NamedTuple
 
+from tieset_ctrl.constants import OPENFLOW_PORT, OVSDB_PORT
 from tieset_ctrl.errors import UserError
 
 #: The in-band control network. A switch's address in it ends with its dpid.
 CONTROL_PREFIX = IPv6Network("fd74:6965:7365::/64")
-OPENFLOW_PORT = 6653
-OVSDB_PORT = 6640
 
 
 class ControllerAddress(NamedTuple):

@@ -7,13 +7,11 @@ from dataclasses import dataclass, replace
 from ipaddress import IPv6Address
 from itertools import count
 
+from tieset_ctrl.constants import ROLE_KEY
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.join.machine import Machine, Row
 from tieset_ctrl.join.queues import OUR_QDISCS
 from tieset_ctrl.join.request import CONTROL_PREFIX, JoinRequest, check_name
-
-#: In an Interface's `external_ids`, where the controller reads it.
-ROLE_KEY = "tieset-role"
 
 
 @dataclass(frozen=True)

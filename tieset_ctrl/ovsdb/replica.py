@@ -14,6 +14,7 @@ from ovs.db import idl
 from ovs.db.data import Datum
 from ovs.jsonrpc import Message
 
+from tieset_ctrl.constants import ROLE_KEY
 from tieset_ctrl.fabric.core.bridge import PINNED_ROLES, Bridge, Interface
 from tieset_ctrl.ovsdb.framing import MAX_BYTES, BadDatabase
 from tieset_ctrl.ovsdb.setup import bridge_setup, machine_setup
@@ -216,7 +217,7 @@ def _interface(port: dict[str, Any], interface: dict[str, Any]) -> Interface:
     system = port["other_config"].get("lacp-system-id")
     key = interface["other_config"].get("lacp-aggregation-key")
     has_group = system and key and _optional(port["lacp"]) in ("active", "passive")
-    role = interface["external_ids"].get("tieset-role")
+    role = interface["external_ids"].get(ROLE_KEY)
     return Interface(
         name=interface["name"],
         port=port["name"],

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Set
 from typing import get_args
 
 from tieset_ctrl.config import Address
+from tieset_ctrl.constants import OVSDB_PORT
 from tieset_ctrl.events import EventMtu
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.fabric.doctor.bridge_checks import Use, check_bridge
@@ -17,7 +18,6 @@ from tieset_ctrl.fabric.ports.context import Context
 from tieset_ctrl.fabric.ports.port import Port
 from tieset_ctrl.topology.model import Dpid, End, Link
 
-OVSDB_PORT = 6640
 BFD_TIMERS = ("min_tx", "min_rx")
 
 

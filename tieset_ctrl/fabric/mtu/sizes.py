@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from heapq import nlargest
 from typing import NamedTuple
 
+from tieset_ctrl.constants import TAG_BYTES
 from tieset_ctrl.fabric.core.bridge import Interface
 
 ETHERNET_MTU = 1500
-TAG_BYTES = 4
 LARGEST_MTU = 65000  # a probe must fit in one OpenFlow message
 # What each kind of tunnel adds over IPv4, with the inner Ethernet header. GRE is taken to have a key.
 TUNNEL_BYTES = {"vxlan": 50, "geneve": 50, "gre": 42, "ip6gre": 62}
