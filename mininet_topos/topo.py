@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
-from mininet.link import Intf
+from mininet.link import Intf, TCIntf
 from mininet.topo import Topo
 
 from mininet_topos.lab.datapaths import chosen_datapath
@@ -16,6 +17,7 @@ __all__ = ["TiesetTopo"]
 
 #: Room for a host's own tag inside the tree's. Linux allows one tag beyond the MTU.
 SWITCH_PORT_MTU = 1504
+_SHAPING = {"bw", "delay", "jitter", "loss", "max_queue_size"}
 
 
 def switch_name(dpid: Dpid) -> str:
@@ -47,7 +49,13 @@ class HostPort(Intf):  # type: ignore[misc]
     def config(self, **params: Any) -> Any:
         # The userspace datapath would forward frames whose checksums were never filled in.
         self.cmd("ethtool --offload", self.name, "tx off")
-        return super().config(**params)
+        return super().config(**{**params, "txo": False})  # or TCIntf would turn it on again
+
+
+def _shapeable(port: type[Intf]) -> Callable[..., Intf]:
+    """A link's own classes outrank those of `mn --link tc,bw=10`, so ours must do the shaping."""
+    shaped = type(f"Shaped{port.__name__}", (port, TCIntf), {})
+    return lambda **params: (shaped if _SHAPING & params.keys() else port)(**params)
 
 
 def host_options(number: int) -> dict[str, Any]:
@@ -67,13 +75,14 @@ class TiesetTopo(Topo):  # type: ignore[misc]
                 failMode="secure",
                 datapath=datapath(),
             )
+        switch_port, host_port = _shapeable(SwitchPort), _shapeable(HostPort)
         last_port = dict.fromkeys(topology.names, 0)
         for a, b in topology.links:
             self.addLink(
-                switch_name(a.dpid), switch_name(b.dpid), a.port, b.port, cls1=SwitchPort, cls2=SwitchPort
+                switch_name(a.dpid), switch_name(b.dpid), a.port, b.port, cls1=switch_port, cls2=switch_port
             )
             for end in (a, b):
                 last_port[end.dpid] = max(last_port[end.dpid], end.port)
         for dpid, port in last_port.items():
             host = self.addHost(host_name(dpid), **host_options(dpid))
-            self.addLink(host, switch_name(dpid), 0, port + 1, cls1=HostPort, cls2=SwitchPort)
+            self.addLink(host, switch_name(dpid), 0, port + 1, cls1=host_port, cls2=switch_port)
