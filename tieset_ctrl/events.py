@@ -263,6 +263,10 @@ class EventSwitch(Event):
         "disconnected": "!{switch} has lost its control connection",
         "stalled": "!{switch} does not answer; changes go round it where they can",
         "forgotten": "forgot {switch}: {cause}",
+        "another_network": "!{switch} is not one of the stored switches, so this seems to be another "
+        "network. It inherits any switches, drains and circuits of the last one, "
+        "unless you restart with `tieset run --fresh`",
+        "same_network": "{switch} is one of the stored switches, so this is the same network after all",
         "renamed": "{cause} now goes by {switch}, since another switch has that name too",
         "refused": "!{cause}",
         "change_refused": "!{switch} refused a change: {cause}",

@@ -25,6 +25,7 @@ class ModelSwitch:
     def __init__(self, dpid):
         self.dpid = dpid
         self.name = ""  # its bridge's
+        self.vendor = 0x0A00  # its ports' addresses begin so
         self.ports = {}
         self.mbps = {}
         self.received = Counter()
@@ -54,7 +55,7 @@ class ModelSwitch:
 
     def info(self, port):
         return protocol.PortInfo(
-            port, 0x0A0000000000 | self.dpid << 16 | port, self.ports[port], self.mbps.get(port, 0)
+            port, self.vendor << 32 | self.dpid << 16 | port, self.ports[port], self.mbps.get(port, 0)
         )
 
     def all_tables(self):

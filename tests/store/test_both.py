@@ -96,3 +96,19 @@ def test_import_and_export_lose_nothing(opened, location, snapshot, tmp_path, ca
 def test_there_is_nothing_to_export_from_an_empty_store(location, capsys):
     assert main(["state", "export", "--state", location]) == 2
     assert "there is no state in" in capsys.readouterr().err
+
+
+def test_starting_afresh_keeps_a_copy(opened, location, snapshot, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    store, reset = opened(location), ["state", "reset", "--state", location]
+    marks = {"names": {1: "s1"}, "addresses": {1: (5, 6)}, "inherited": frozenset([("circuit", "acme")])}
+    store.poll().term.save(old := replace(snapshot, **marks), durably=True)
+    assert main(reset) == 2 and "another controller is using" in capsys.readouterr().err
+    store.close()
+    assert main(reset) == 0 and main(reset) == 0  # the second has nothing to keep
+    (copy,) = tmp_path.rglob("*.json")
+    assert str(copy) in capsys.readouterr().err and copy.stat().st_mode & 0o777 == 0o600
+    new = opened(location).read()
+    assert new.key != old.key and new == type(new)(new.key)
+    assert main(["state", "import", str(copy), "--state", location]) == 0
+    assert opened(location).read() == old

@@ -38,7 +38,7 @@ COMMANDS = {
     "forget": "forget a link or a switch that has gone for good",
     "doctor": "check the switches' setup, and print the commands that mend it",
     "verify": "check the tables that the switches hold",
-    "state": "export the stored state, or import it",
+    "state": "export the stored state, import it, or start afresh",
     "plan": "show a topology file's tree, tie-sets and weak points",
     "experiment": "repeat one of the papers' experiments",
 }

@@ -42,6 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH_OR_URL",
         help="a file ($XDG_STATE_HOME/tieset/state.sqlite), or etcd://HOST:PORT/CLUSTER",
     )
+    parser.add_argument(
+        "--fresh", action="store_true", help="forget the stored network first, and keep a copy of it"
+    )
     parser.add_argument("--log-format", choices=("text", "json"), help="of standard error (text)")
 
 
@@ -54,7 +57,7 @@ def execute(options: argparse.Namespace) -> int:
     reloader = Reloader(options.config, overrides)
     logs.set_format(options.log_format or "text")  # before an application's import can set up its own
     launcher.load(APPLICATION, *options.applications)
-    service = reloader.start()
+    service = reloader.start(afresh=options.fresh)
     launcher.launch(APPLICATION, service=service)
     stop.wait()
     service.stop()

@@ -1,4 +1,4 @@
-"""`tieset state export` and `import`."""
+"""`tieset state export`, `reset` and `import`."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from pathlib import Path
 
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.options import add_config_option
+from tieset_ctrl.cli.output import warn
 from tieset_ctrl.config import load_config
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.fabric.core.snapshot import Snapshot
+from tieset_ctrl.store.afresh import start_afresh
 from tieset_ctrl.store.backup import MAX_BYTES, read_backup, write_backup
 from tieset_ctrl.store.opening import open_store
 from tieset_ctrl.store.protocol import Store
@@ -22,13 +24,15 @@ from tieset_ctrl.store.records import LaterFormat
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action", required=True, metavar="{export,import}")
+    actions = parser.add_subparsers(dest="action", required=True, metavar="{export,reset,import}")
     for name, summary, stream in (
         ("export", "write the state as JSON; the controllers may be running", "output"),
+        ("reset", "empty a store that no controller is using, and keep a copy", None),
         ("import", "put an export into a store that no controller is using", "input"),
     ):
         action = actions.add_parser(name, help=summary, description=summary)
-        action.add_argument("file", nargs="?", default="-", metavar="FILE", help=f"(standard {stream})")
+        if stream:
+            action.add_argument("file", nargs="?", default="-", metavar="FILE", help=f"(standard {stream})")
         action.add_argument("--state", metavar="PATH_OR_URL", help="as for `tieset run`")
         add_config_option(action)
     action.add_argument("--force", action="store_true", help="replace the state that is there")
@@ -37,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     config = load_config(options.config, as_client=True)
     with closing(open_store(replace(config, state=options.state or config.state))) as store:
+        if options.action == "reset":
+            warn(start_afresh(store))
+            return Exit.OK
         if options.action == "export":
             snapshot = _export(store, options.file)
         else:

@@ -49,6 +49,8 @@ def execute(options: argparse.Namespace) -> int:
             )
         if survival := _survival(status, network):
             say(survival)
+        for warning in _warnings(status):
+            say(warning)
         print_sections(client, status, network)
         print_briefly(report)
     return Exit.TROUBLE if faults else Exit.OK
@@ -124,6 +126,22 @@ def _survival(status: Json, network: Inventory) -> str | None:
         return None
     links = "protected links" if status["unprotected_links"] else "all links"
     return f"With no controller, {links} also survive a second link or a dead switch, where a path is left."
+
+
+def _warnings(status: Json) -> Iterator[str]:
+    nouns = {
+        "inherited_switches": "absent switch",
+        "inherited_drains": "drain",
+        "inherited_circuits": "circuit",
+    }
+    if left := [counted(status[key], noun) for key, noun in nouns.items() if status.get(key)]:
+        yield f"This seems to be ANOTHER NETWORK. From the stored one it inherits {', '.join(left)}."
+        yield "To start afresh, restart the controller with `tieset run --fresh`, which keeps a copy."
+    if labels := status.get("ambiguous_labels"):
+        yield (
+            f"What the configuration says of {', '.join(labels)} is NOT USED, since a bridge's name could be "
+            "meant, or a dpid in hex. Write s and all 16 digits of the dpid."
+        )
 
 
 def _ha_status(status: Json) -> str | None:

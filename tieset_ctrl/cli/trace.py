@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 from tieset_ctrl.cli.circuit_words import WrittenEnd, read_end
 from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
+from tieset_ctrl.cli.hosts import read_ip
 from tieset_ctrl.cli.inventory import Inventory, Json
 from tieset_ctrl.cli.options import TARGET, add_client_options, checked
 from tieset_ctrl.cli.output import print_json, say
@@ -16,7 +17,7 @@ from tieset_ctrl.config import values
 from tieset_ctrl.pipeline.entries import format_mac, is_multicast, parse_mac
 from tieset_ctrl.pipeline.membership import VLANS
 
-_HOST = "a host's MAC address, or a switch's port such as Tokyo:3 or s1-eth3"
+_HOST = "a host's MAC or IP address, or a switch's port such as Tokyo:3 or s1-eth3"
 _MAC = re.compile(r"[0-9a-f]{2}(?:[:-]?[0-9a-f]{2}){5}|[0-9a-f]{4}(?:\.[0-9a-f]{4}){2}")
 _VERDICTS = {"arrives": "ARRIVES", "dropped": "DROPPED", "unknown": "UNKNOWN"}
 
@@ -82,7 +83,7 @@ def _print_hop(network: Inventory, hop: Json, entries: bool) -> None:
 
 def _read_source(text: str) -> str | WrittenEnd:
     found = _read_destination(text)
-    if isinstance(found, str) and (found == "broadcast" or is_multicast(parse_mac(found))):
+    if isinstance(found, str) and (found == "broadcast" or (":" in found and is_multicast(parse_mac(found)))):
         raise ValueError(f"names a group, which sends no frame: give {_HOST}")
     return found
 
@@ -90,6 +91,8 @@ def _read_source(text: str) -> str | WrittenEnd:
 def _read_destination(text: str) -> str | WrittenEnd:
     if text.lower() == "broadcast":
         return "broadcast"
+    if ip := read_ip(text):
+        return ip
     if _MAC.fullmatch(text.lower()):
         return format_mac(int(re.sub("[:.-]", "", text), 16))
     if re.fullmatch(r"[0-9a-f]{1,2}(?::[0-9a-f]{1,2}){2,}", text.lower()):

@@ -23,8 +23,10 @@ from tieset_ctrl.fabric.doctor.evidence import Evidence
 from tieset_ctrl.fabric.edge.designation import Designation
 from tieset_ctrl.fabric.edge.lags import Lags
 from tieset_ctrl.fabric.edge.vlans import Vlans
+from tieset_ctrl.fabric.hosts.addresses import IpAddresses
 from tieset_ctrl.fabric.hosts.hosts import Hosts
 from tieset_ctrl.fabric.hosts.split_horizon import SplitHorizon
+from tieset_ctrl.fabric.maintenance.inheritance import Inheritance
 from tieset_ctrl.fabric.maintenance.maintenance import Maintenance
 from tieset_ctrl.fabric.mtu.mtu import Mtu
 from tieset_ctrl.fabric.peering.peering import Peering
@@ -96,10 +98,12 @@ class Fabric:
         self.vlans = vlans = add(Vlans(context, self.databases, lags))
         self.designation = designation = add(Designation(context, trees, lags, vlans))
         self.hosts = add(Hosts(context, trees, vlans, lags, designation))
+        self.ip_addresses = add(IpAddresses(self.hosts, vlans))
         add(SplitHorizon(context, self.hosts, vlans, lags, designation))
         self.stp = add(RootBridge(context, self.hosts, vlans, lags))
         self.peering = add(Peering(context, self.circuits, first_nonce))
         self.maintenance = add(Maintenance(context, trees, self.circuits))
+        self.inheritance = add(Inheritance(context, self.maintenance, self.circuits))
         self.canaries = add(Canaries(context))
         add(Congestion(context))
         self.planner = add(TreePlanner(context, trees))

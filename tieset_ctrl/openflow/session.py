@@ -90,8 +90,8 @@ class Session:
         def answered(items: list[Item]) -> None:
             self.in_service, self._abilities = True, _abilities(items)
             ports, dialled = self._ports(items), self.connection.dialled
-            tables, name = _tables(items), _bridge_name(items)
-            self._emit(protocol.Connected(self.dpid, self._abilities, ports, tables, dialled, name))
+            tables, local = _tables(items), _local_port(items)
+            self._emit(protocol.Connected(self.dpid, self._abilities, ports, tables, dialled, *local))
 
         # Ports come last, so that no port-status falls between their list and the start of service.
         self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered, _disconnect)
@@ -248,11 +248,11 @@ def _abilities(items: Iterable[Item]) -> Abilities:
     return Abilities(**found)
 
 
-def _bridge_name(items: Iterable[Item]) -> str:
-    """Open vSwitch gives it to the LOCAL port, which other switches just call `local`."""
+def _local_port(items: Iterable[Item]) -> tuple[str, int]:
+    """Its name and address. Open vSwitch gives it the bridge's name, and other switches call it `local`."""
     ports = (item for item in items if isinstance(item, decode.PortDescription))
-    name = next((port.name.strip() for port in ports if port.number == LOCAL_PORT), "")
-    return name if escaped(name) == name and name.lower() != "local" else ""
+    name, mac = next(((port.name.strip(), port.mac) for port in ports if port.number == LOCAL_PORT), ("", 0))
+    return name if escaped(name) == name and name.lower() != "local" else "", mac
 
 
 def _received(ports: Iterable[PortCounters]) -> dict[int, int]:

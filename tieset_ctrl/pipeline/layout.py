@@ -40,6 +40,7 @@ class Table(IntEnum):
     RECIRCULATE = 19  # in-port: caches a shared port's sources apart. Has the canary too.
     LEARN = 20  # in-port, source MAC and VLAN: tell the controller, unless it knows
     INNER_TAG = 21  # sees a copy of a host's frame without its first tag, and stops one that has a second
+    ARP = 22  # in-port: tell the controller of a known host's ARP, which has its IP address
 
 
 class Priority(IntEnum):
@@ -104,6 +105,7 @@ BACKUP_GROUPS = range(1 << 16, 1 << 31)
 FAILOVER_GROUPS = range(1 << 31, 3 << 30)  # by in-port and label
 BOND_GROUPS = range(3 << 30, (3 << 30) + (1 << 19))
 
+ETH_TYPE_ARP = 0x0806
 ETH_TYPE_LLDP = 0x88CC
 ETH_TYPE_PROBE = 0x88B5  # IEEE 802 local experimental
 LLDP_MAC = 0x0180C200000E

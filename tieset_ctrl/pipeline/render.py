@@ -174,7 +174,7 @@ def single_flow(profile: Profile, fact: Single) -> Flow:
     if isinstance(fact, Source):
         tag = {} if fact.vlan is None else {"vlan_vid": vlan_match(fact.vlan)}
         known = match(in_port=fact.port, eth_src=fact.mac, **tag)
-        return Flow(Table.LEARN, Priority.NORMAL, known, idle_timeout=profile.idle_timeout)
+        return Flow(Table.LEARN, Priority.NORMAL, known, goto=Table.ARP, idle_timeout=profile.idle_timeout)
     labelled = match(in_port=fact.in_port, vlan_vid=VLAN_PRESENT | fact.label)
     if isinstance(fact, Failover):
         return Flow(Table.PORT, Priority.FAILOVER, labelled, (Action("group", _failover_group_id(fact)),))
@@ -242,6 +242,9 @@ def _host_port_entries(
         Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), (), goto, metadata((NEEDS_TAG, 1))),
         Flow(Table.LEARN, Priority.ANY_FRAME, match(in_port=port), REPORT, meter=learn_meter),
     ]
+    if learn_meter:  # with none, nothing would limit it
+        arp = match(in_port=port, eth_type=layout.ETH_TYPE_ARP)
+        entries.append(Flow(Table.ARP, Priority.NORMAL, arp, REPORT, meter=learn_meter))
     if is_shared:
         for_here = match(vlan_vid=TAGGED, metadata=metadata((NEXT_PORT, port)))
         deliver = UNTAG, Action("output", port)

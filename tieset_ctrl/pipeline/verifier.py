@@ -24,7 +24,7 @@ from tieset_ctrl.pipeline.coverage import bridges
 from tieset_ctrl.pipeline.entries import Flow, Mac, format_mac, read_host_key
 from tieset_ctrl.pipeline.expectations import Expectations, Tags
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
-from tieset_ctrl.pipeline.layout import BPDU_MAC, Table
+from tieset_ctrl.pipeline.layout import BPDU_MAC, ETH_TYPE_ARP, Table
 from tieset_ctrl.pipeline.membership import CLOSED, VLANS
 from tieset_ctrl.pipeline.vlan_classes import vlan_classes
 from tieset_ctrl.pipeline.walker import (
@@ -43,7 +43,6 @@ from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
 BROADCAST = 0xFFFFFFFFFFFF
 SENDER = 0x02FFFFFFFFFE
 ETH_TYPE_IPV4 = 0x0800
-ETH_TYPE_ARP = 0x0806
 BPDU_LENGTH = 39  # in the place of a type
 _Classes = dict[Dpid, dict[int, int]]
 

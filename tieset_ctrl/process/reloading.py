@@ -6,6 +6,7 @@ import logging
 import signal
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from tieset_ctrl.ovsdb.sources import check_ovsdb
 from tieset_ctrl.process import logs
 from tieset_ctrl.process.service import Service
 from tieset_ctrl.process.sockets import signal_socket
+from tieset_ctrl.store.afresh import start_afresh
 from tieset_ctrl.store.opening import open_store
 
 # field → its key
@@ -73,12 +75,15 @@ class Reloader:
     def read(self) -> Config:
         return replace(self._load(self._path), **self._overrides)
 
-    def start(self) -> Service:
+    def start(self, afresh: bool = False) -> Service:
         """Sets up the log, and opens the ports and the state. The application then starts the service."""
         config = self.read()
         logs.set_format(config.log_format)
         _warn_of(*config.warnings)
         listen(config)
+        if afresh:  # only now, when no other controller can have our port
+            with closing(open_store(config)) as store:
+                log.info("%s", start_afresh(store))
         service = Service(config)
         threading.Thread(target=self._watch, args=[service], name="tieset-reload", daemon=True).start()
         return service

@@ -67,6 +67,11 @@ def changes(old: Snapshot | None, new: Snapshot) -> Changes:
         }
     found |= _changed("switch", before.switches, new.switches, format_dpid, lambda number: {"number": number})
     found |= _changed("name", before.names, new.names, format_dpid, lambda name: {"bridge": name})
+    found |= _changed(
+        "addresses", before.addresses, new.addresses, format_dpid, lambda macs: list(map(format_mac, macs))
+    )
+    found |= {("inherited", " ".join(each)): None for each in before.inherited - new.inherited}
+    found |= {("inherited", " ".join(each)): {} for each in new.inherited - before.inherited}
     found |= _changed("link", before.links, new.links, str, LinkSnapshot._asdict)
     found |= _changed("host", before.hosts, new.hosts, _host_key, lambda end: {"port": str(end)})
     found |= _changed("bridge", before.bridges, new.bridges, format_dpid, write_bridge)
@@ -128,6 +133,8 @@ class _RecordReader:
         self.converged = False
         self.switches: dict[Dpid, int] = {}
         self.names: dict[Dpid, str] = {}
+        self.addresses: dict[Dpid, tuple[int, ...]] = {}
+        self.inherited: frozenset[tuple[str, str]] = frozenset()
         self.links: dict[Link, LinkSnapshot] = {}
         self.wraps: dict[Wrap, bool] = {}
         self.detours: dict[Link, DetoursSnapshot] = {}
@@ -151,6 +158,11 @@ class _RecordReader:
             self._take("switch number", [number])
         elif kind == "name":
             self.names[int(key, 16)] = values.name(value["bridge"])
+        elif kind == "addresses":
+            self.addresses[int(key, 16)] = tuple(map(parse_mac, value))
+        elif kind == "inherited":
+            sort, name = key.split(" ", 1)
+            self.inherited |= {(sort, name)}
         elif kind == "link":
             link, state = self._link(key), LinkSnapshot(**value)
             state = state._replace(trees=_trees(state.trees), open=_trees(state.open))

@@ -15,7 +15,7 @@ from tieset_ctrl.tracing.model import Cause, Diagnosis, Receiver, TraceQuery
 from tieset_ctrl.tracing.tracer import TraceHop
 from tieset_ctrl.tracing.words import has_unknown_action, quoted, table_name, tagging
 
-AFTER_FORWARDING = (Table.RECIRCULATE, Table.LEARN, Table.INNER_TAG)
+AFTER_FORWARDING = (Table.RECIRCULATE, Table.LEARN, Table.INNER_TAG, Table.ARP)
 EDITS = ("foreign_entry", "missing_entry")
 
 

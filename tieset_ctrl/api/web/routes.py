@@ -116,6 +116,7 @@ OPERATIONS = [
     _list("hosts", s.HostJson, "Where each MAC address is",
         _only("switch", s.DpidFilter, "hosts on this switch", lambda host: [host["dpid"]]),
         _only("mac", s.MacFilter, "the host with this address"),
+        _only("ip", s.IpText, "hosts with this IP address", lambda host: host["ips"]),
         _only("vlan", s.AnyVlan, "hosts in this VLAN")),
     _list("ports", s.PortDetailJson, "Each port's role, VLANs and bond, and why it is blocked",
         _only("switch", s.DpidFilter, "this switch's ports", lambda port: [port["dpid"]]),

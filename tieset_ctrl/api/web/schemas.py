@@ -5,6 +5,7 @@ Docstrings and descriptions go into the document. A `title` is how an error mess
 
 from dataclasses import fields
 from functools import partial
+from ipaddress import IPv4Address
 from types import NoneType, SimpleNamespace
 from typing import Annotated, Any, Literal, get_args, get_type_hints
 
@@ -36,12 +37,16 @@ def _link(text: str) -> Link:
     return Link.between(*map(parse_end, text.split("-")))
 
 
-def _station(text: str) -> End | int:
+def _station(text: str) -> End | int | IPv4Address:
+    if "." in text:
+        return IPv4Address(text)
     return BROADCAST if text == "broadcast" else parse_mac(text) if ":" in text else parse_end(text)
 
 
 _optional = partial(_doc, default_factory=lambda: None)  # absent where it does not apply
 _END, _MAC = "s[0-9a-f]{1,16}p[0-9]{1,10}", "[0-9a-f]{2}(?::[0-9a-f]{2}){5}"
+_BYTE = "(?:25[0-5]|2[0-4][0-9]|1[0-9]{2}|[1-9]?[0-9])"
+_IP = rf"{_BYTE}(?:\.{_BYTE}){{3}}"
 _NAME = "1 to 64 letters, digits, dots, dashes or underscores, the first a letter or digit"
 _ANY_NAME = f"{_NAME}; for another domain's circuit, after that domain's name and a tilde"
 _DOMAIN = "a domain's name: 1 to 32 small letters, digits or dashes"
@@ -52,6 +57,7 @@ Rate = Annotated[float, Field(ge=0)]
 Vlan = Annotated[int, Field(ge=VLANS[0], le=VLANS[-1])]
 AnyVlan = Annotated[int, Field(ge=0, le=VLANS[-1])]  # with that of untagged frames
 DpidText = Annotated[str, _text("[0-9a-f]{16}", "0000000000000001")]
+IpText = Annotated[str, _text(_IP, "10.0.0.1", "an IPv4 address")]
 LinkId = Annotated[str, _text(f"{_END}-{_END}", "s1p1-s2p1", "a link's id, such as s1p2-s2p1")]
 TieSetId = Annotated[str, _text("L-.*", "L-s1p1-s2p1", "`L-`, its cotree link, and `-tK` in tree K from 1")]
 BorderId = Annotated[str, _text("[a-z0-9-]+(?:~[a-z0-9-]+){2}", "east~west~north", "two domains and a cable")]
@@ -84,10 +90,13 @@ LinkTarget = Annotated[LinkId, AfterValidator(_link)]
 LinkFilter = Annotated[LinkTarget, AfterValidator(lambda link: link.id)]
 CircuitName = Annotated[str, _text(NAME.pattern, "acme", _NAME)]
 CircuitTarget = Annotated[str, _text(f"(?:{DOMAIN_NAME.pattern}~)?{NAME.pattern}", "acme", _ANY_NAME)]
-_STATION, _READ_STATION = "a MAC address with colons, or a port such as s1p3", AfterValidator(_station)
-Station = Annotated[str, _text(f"(?:{_ANY_MAC}|{_END})", "s1p3", _STATION), _READ_STATION]
+_STATION, _READ_STATION = (
+    "a MAC address with colons, an IPv4 address, or a port such as s1p3",
+    AfterValidator(_station),
+)
+Station = Annotated[str, _text(f"(?:{_ANY_MAC}|{_IP}|{_END})", "s1p3", _STATION), _READ_STATION]
 Destination = Annotated[
-    str, _text(f"(?:{_ANY_MAC}|{_END}|broadcast)", "broadcast", f"broadcast, {_STATION}"), _READ_STATION
+    str, _text(f"(?:{_ANY_MAC}|{_IP}|{_END}|broadcast)", "broadcast", f"broadcast, {_STATION}"), _READ_STATION
 ]
 _A = {"dpid": "0000000000000001", "port": 3, "vlan": 100}
 _EXAMPLE: Any = {"name": "acme", "a": _A, "b": _A | {"dpid": "0000000000000006"}, "mbps": 50}
@@ -152,6 +161,9 @@ class StatusJson(ResponseBody):
     databases_reached: Count = _doc("Connected switches whose database is being read.")
     databases_lost: Count = _doc("Connected switches whose database was read, and no longer is.")
     stp_warnings: Count = _doc("Ports that face a spanning-tree switch, and have a warning.")
+    inherited_switches: Count = _doc("This and the next two count what is left of another network's state.")
+    inherited_drains: Count
+    inherited_circuits: Count
     ambiguous_labels: list[str] = _doc("The configuration's, such as `s10`, that could mean two switches.")
     flow_mods: Count = _doc("Changes sent to the switches since the controller began to lead.")
     role: Literal["leader", "standby"]
@@ -293,6 +305,9 @@ class HostJson(EndJson):
     vlan: Annotated[
         int | None, Field(description="0 for untagged frames. Null while the network has no VLAN.")
     ]
+    ips: list[IpText] = _doc(
+        "The IPv4 addresses that it has given in ARP since this controller began to lead."
+    )
 
 
 class CircuitEndJson(EndJson):

@@ -38,6 +38,7 @@ class Connected:
     tables: Tables
     dialled: Dialled | None = None
     name: str = ""  # the bridge's own, if it has one
+    mac: Mac = 0  # that of its LOCAL port
 
 
 @dataclass

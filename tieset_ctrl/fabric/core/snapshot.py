@@ -15,7 +15,7 @@ from tieset_ctrl.domains.messages import Request
 from tieset_ctrl.domains.model import Key
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.pipeline.detours import Detours
-from tieset_ctrl.pipeline.entries import HostKey
+from tieset_ctrl.pipeline.entries import HostKey, Mac
 from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.topology.model import Dpid, End, Link
 
@@ -80,6 +80,8 @@ class Snapshot:
     bridges: Mapping[Dpid, Bridge] = field(default_factory=dict)
     designated: Mapping[End, tuple[str, bool]] = field(default_factory=dict)  # → its bond, and if it still is
     names: Mapping[Dpid, str] = field(default_factory=dict)  # the bridges' own
+    addresses: Mapping[Dpid, tuple[Mac, ...]] = field(default_factory=dict)  # of some of each switch's ports
+    inherited: frozenset[tuple[str, str]] = frozenset()  # the kind and id of what an earlier network left
 
     @property
     def network(self) -> int:

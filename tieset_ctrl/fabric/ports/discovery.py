@@ -21,9 +21,11 @@ from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.part import Reconfigured, Restored, Turn, handles
 from tieset_ctrl.fabric.core.protocol import InjectFrame, SendFrame
+from tieset_ctrl.fabric.ports.arp import sender_ip
 from tieset_ctrl.fabric.ports.context import Context, Feature
 from tieset_ctrl.fabric.ports.notices import (
     AckHeard,
+    AddressClaimed,
     DoubleTagDropped,
     FloodHeld,
     HostHeard,
@@ -113,7 +115,11 @@ class Discovery(Feature):
             is_host &= header.eth_src != 0  # Open vSwitch sends one as it starts, to try its datapath
             port.heard_a_host |= is_host and not self._links.is_alive(port.link)
         elif port.role is Role.HOST or not (port.echoes or port.heard or self._may_not_serve_hosts(port)):
-            self._bus.publish(heard := HostHeard(header.eth_src, port.end, header.vlan))
+            heard = HostHeard(header.eth_src, port.end, header.vlan)
+            if message.table != Table.ARP:  # which has only the hosts that the switch knows
+                self._bus.publish(heard)
+            if port.role is Role.HOST and (ip := sender_ip(message.data)):
+                self._bus.publish(AddressClaimed(heard, ip))
             if message.table == Table.VLAN_HOST:
                 self._bus.publish(FloodHeld(heard, message.data))
             elif message.table == Table.PORT and port.role is not Role.HOST:

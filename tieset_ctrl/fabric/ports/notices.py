@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from tieset_ctrl.fabric.ports.port import Port
@@ -74,6 +75,13 @@ class HostHeard(NamedTuple):
     mac: Mac
     end: End
     vlan: int = 0
+
+
+class AddressClaimed(NamedTuple):
+    """In ARP. For a host that is not yet known, it follows `HostHeard`."""
+
+    heard: HostHeard
+    ip: IPv4Address
 
 
 class HostReturned(NamedTuple):

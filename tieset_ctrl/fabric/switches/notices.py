@@ -15,6 +15,7 @@ class SwitchConnected(NamedTuple):
     switch: Switch
     ports: list[PortInfo]
     is_blank: bool  # it had none of our tables: it has rebooted, or it is another switch
+    mac: int = 0  # that of its LOCAL port
 
 
 class ResponsivenessChanged(NamedTuple):

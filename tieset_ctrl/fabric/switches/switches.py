@@ -148,7 +148,7 @@ class Switches(dict[Dpid, Switch], Part):
         else:
             switch.wipe()
         switch.distrust_cache()
-        self._bus.publish(SwitchConnected(switch, message.ports, is_blank=not ours))
+        self._bus.publish(SwitchConnected(switch, message.ports, is_blank=not ours, mac=message.mac))
         self._bus.publish(TablesAdopted(switch))
         log.record(now, switch_event("returned" if ours else "connected", dpid))
         if not abilities.fast_failover:

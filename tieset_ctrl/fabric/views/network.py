@@ -51,6 +51,9 @@ def status(fabric: Fabric) -> Json:
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         **peering_views.counts(fabric),
         **port_views.counts(fabric),
+        "inherited_switches": fabric.inheritance.counts["switch"],
+        "inherited_drains": fabric.inheritance.counts["drain"],
+        "inherited_circuits": fabric.inheritance.counts["circuit"],
         "ambiguous_labels": sorted(map(switch_label, fabric.settings.doubtful)),
         "flow_mods": fabric.switches.changes_sent,
         **fabric.ha_status._asdict(),
@@ -102,9 +105,14 @@ def switch(fabric: Fabric, dpid: Dpid) -> Json | None:
 def hosts(fabric: Fabric) -> list[Json]:
     shown = fabric.islands.shown_switches()
     places = sorted(
-        (*read_host_key(host), end) for host, end in fabric.hosts.places.items() if end.dpid in shown
+        (*read_host_key(host), end, fabric.ip_addresses.of.get(host, ()))
+        for host, end in fabric.hosts.places.items()
+        if end.dpid in shown
     )
-    return [{"mac": format_mac(mac), "vlan": vlan, **end_json(end)} for mac, vlan, end in places]
+    return [
+        {"mac": format_mac(mac), "vlan": vlan, **end_json(end), "ips": list(map(str, sorted(ips)))}
+        for mac, vlan, end, ips in places
+    ]
 
 
 def doctor(fabric: Fabric) -> Json:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from ipaddress import IPv4Address
 
 from tieset_ctrl.circuits.model import Circuit, Endpoint
 from tieset_ctrl.errors import NotFound
@@ -19,13 +20,14 @@ IPV4 = 0x0800
 # For a port on which no host is known.
 SOME_SOURCE, SOME_DESTINATION = 0x027469650001, 0x027469650002
 
+Station = Mac | IPv4Address | End
 Places = dict[int | None, End]  # of one address, by VLAN; None in a network without VLANs
 
 
 def query(
     fabric: Fabric,
-    source: Mac | End,
-    destination: Mac | End,
+    source: Station,
+    destination: Station,
     vlan: int | None,
     links: Sequence[Link],
     dpids: Sequence[Dpid],
@@ -36,6 +38,11 @@ def query(
     for end in (source, destination):
         if isinstance(end, End):
             _require_edge(fabric, end)
+    if isinstance(source, IPv4Address):
+        source, its_vlan = _host_with(fabric, source, vlan)
+        vlan = its_vlan if vlan is None else vlan
+    if isinstance(destination, IPv4Address):
+        destination = _host_with(fabric, destination, vlan)[0]
     return _Planner(fabric, source, destination, vlan, links, dpids).query()
 
 
@@ -50,6 +57,20 @@ def reading(fabric: Fabric, dpid: Dpid) -> Reading:
     if dpid in fabric.switches.stalled:
         return Reading(ports, unread="does not answer the controller")
     return Reading(ports, is_changing=not fabric.switches[dpid].at_rest)
+
+
+def _host_with(fabric: Fabric, ip: IPv4Address, vlan: int | None) -> tuple[Mac, int | None]:
+    """Its MAC address, and its VLAN if it has the address in only one. A host in `vlan` comes first."""
+    hosts = [read_host_key(host) for host, ips in fabric.ip_addresses.of.items() if ip in ips]
+    hosts = [host for host in hosts if host[1] == vlan] or hosts
+    if not hosts:
+        raise NotFound(
+            f"no host has given {ip} as its address in ARP lately: name its MAC address or its port"
+        )
+    if len({mac for mac, _ in hosts}) > 1:
+        choices = listed([f"{format_mac(mac)} in VLAN {its_vlan}" for mac, its_vlan in sorted(hosts)])
+        raise NotFound(f"several hosts have {ip} ({choices}): give the VLAN")
+    return hosts[0][0], hosts[0][1] if len(hosts) == 1 else None
 
 
 def _require_edge(fabric: Fabric, end: End) -> None:
