@@ -62,7 +62,9 @@ def test_a_circuit_from_its_form_to_its_deletion(paper, visit, resources):
     board.details.get_by_role("link", name="acme.1").first.click()
     network.cut(last)
     expect(board.risk).to_contain_text("Circuit acme.1 has 0 of 2.5 Mbit/s.")
-    expect(board.verdict).to_contain_text("1 circuit is short of its rate.")
+    expect(board.verdict).to_have_text(
+        "The network is split: 1 switch is cut off. 1 circuit is short of its rate."
+    )
     expect(row).to_contain_text("Down")
 
     board.button("Delete circuit").click()

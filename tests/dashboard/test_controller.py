@@ -41,7 +41,7 @@ def test_drain_refusal_force_and_forget(start, visit):
 
     board.click_switch(3)
     board.button("Drain switch").click()
-    expect(board.details).to_contain_text("Drained: only its own hosts still depend on it.")
+    expect(board.details).to_contain_text("Drained, but not safe to unplug: its own hosts still use it.")
     expect(board.switch(3)).to_have_attribute("data-state", "drained")
     expect(board.risk).to_contain_text("Only the controller could heal 1 link")  # the one that s3 keeps
     board.button("Undrain switch").click()

@@ -15,7 +15,7 @@ export function haNote(status) {
   if (!isStandby(status))
     return status.store_error && "Failures are still healed, but drains and circuits cannot be changed.";
   if (!status.leader) return "This is a standby, and what it shows may be out of date.";
-  return ["This is a standby. For changes, load and peers, go to the leader: ", leaderLink(status.leader)];
+  return ["This is a standby. For changes, load, ports and peers, go to the leader: ", leaderLink(status.leader)];
 }
 
 /** The address comes from the store, so it is a link only if it is a web address. */

@@ -20,7 +20,8 @@ export function showLive(network) {
     vlans > 0 && counted(vlans, "VLAN"),
     circuits > 0 && counted(circuits, "circuit"),
   ];
-  update(byId("counts"), counts.filter(Boolean).join(" · "));
+  const unbroken = counts.filter(Boolean).map((count) => count.replace(" ", "\u00a0"));
+  update(byId("counts"), unbroken.join(" · "));
   const role = isStandby(status) ? "Standby" : status.leader ? "Leader" : "Live";
   show("live", converged ? role : `${role}, settling`, ...verdictOn(network), haNote(status));
 }

@@ -74,10 +74,9 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         table(["Switch", "Port"], ends),
         paragraph(`Its capacity is ${megabits(link.mbps)}, and its cost is ${figure(link.cost)}.`),
       ),
-      maintenance.section(network, {
+      maintenance.section(network, link, {
         route: `links/s${link.a.dpid}p${link.a.port}-s${link.b.dpid}p${link.b.port}`,
         noun: "link",
-        drain: link.drain,
         isGone: !link.up,
         heldBy: endsOf(link).find((dpid) => link.drain && network.switches.get(dpid).drain),
       }),

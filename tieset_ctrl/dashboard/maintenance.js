@@ -2,6 +2,7 @@
 
 import { change } from "./api.js";
 import { byId, html, onPress } from "./dom.js";
+import { isStandby } from "./ha-status.js";
 import { paragraph } from "./panel.js";
 import { failureText, switchReference } from "./words.js";
 
@@ -15,10 +16,20 @@ const PURPOSES = {
   link: "Draining moves its traffic away first, so it can be unplugged.",
   switch: "Draining moves transit traffic away. Its own hosts keep one link.",
 };
-const PROGRESS = {
-  draining: "Traffic is moving away. Do not unplug it yet.",
-  drained: "Drained: safe to unplug.",
+// By the API's `needed_for`.
+const NEEDS = {
+  connectivity: "the network is split for want of it",
+  drained_switches: "other drained switches still send through it",
+  hosts: "its own hosts still use it",
+  circuits: "circuits are short, and may need it",
 };
+
+function progressOf(network, { drain, needed_for: need }, isGone) {
+  if (drain === "draining") return "Traffic is moving away. Do not unplug it yet.";
+  if (need) return `Drained, but not safe to unplug: ${NEEDS[need]}.`;
+  if (isStandby(network.status)) return "Drained. Ask the leader whether it is safe to unplug.";
+  return isGone ? "Drained, and unplugged." : "Drained: safe to unplug.";
+}
 
 const footer = (...content) => html("footer", { role: "group", "aria-label": "Maintenance" }, content);
 
@@ -40,14 +51,9 @@ export class Maintenance {
   }
 
   /** `heldBy` is the drained switch that keeps a link out of service. */
-  section(network, { route, noun, drain, isGone, heldBy, hasHosts }) {
-    const progress =
-      drain &&
-      html(
-        "p",
-        { role: "status" },
-        drain === "drained" && hasHosts ? "Drained: only its own hosts still depend on it." : PROGRESS[drain],
-      );
+  section(network, subject, { route, noun, isGone, heldBy }) {
+    const { drain } = subject;
+    const progress = drain && html("p", { role: "status" }, progressOf(network, subject, isGone));
     if (!network.mayChange) return progress && footer(progress);
     const attempt = this.#attempt?.route === route ? this.#attempt : null;
     const error = attempt?.error;

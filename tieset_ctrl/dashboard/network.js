@@ -1,14 +1,13 @@
 // One reading of the controller, indexed, with what follows from it.
 
 import { components } from "./graph.js";
+import { haTrouble, isStandby } from "./ha-status.js";
 import { narrowed, mergedAcrossTrees } from "./trees.js";
 
 const OUTAGES = ["recovery", "failure", "rejoin", "drain"];
 
-export const hasHostPorts = ({ ports }) => ports.some((port) => port.role === "host");
-
 /** Drained, and with no hosts: nobody misses it. */
-const isIdle = (each) => each.drain && !hasHostPorts(each);
+const isIdle = (each) => each.drain && !each.ports.some(({ role }) => ["host", "border"].includes(role));
 
 export const switchLabel = (dpid) => `s${dpid.replace(/^0+(?=.)/, "")}`;
 
@@ -21,6 +20,7 @@ export class Network {
   #bundleSizes = new Map();
   #lastOutage = new Map();
   #onRings;
+  #partOf;
   #reading;
 
   /** With a `tree`, roles, tie-sets and events are that tree's alone. */
@@ -64,6 +64,7 @@ export class Network {
       switches.length,
       this.edges.filter((_, index) => drawable[index].role === "tree"),
     );
+    this.#partOf = new Map(working.flatMap((part) => part.map((index) => [switches[index].dpid, part])));
     const needed = working.map((part) => part.filter((index) => !isIdle(switches[index])));
     this.cutOff = new Set(outsideLargestParts(cabled, needed).map((index) => switches[index].dpid));
     this.standIns = new Set(drawable.flatMap((link) => this.standInsFor(link).map((swap) => swap.opened)));
@@ -72,6 +73,21 @@ export class Network {
   /** What the trees carry, in words. Circuits use any link, and are told of apart. */
   get treeTraffic() {
     return this.circuits.size ? "shared traffic" : "traffic";
+  }
+
+  /** A standby goes by what the leader stores, so it needs no switch of its own. */
+  get isOutOfTouch() {
+    return !isStandby(this.status) && this.switches.size > 0 && !this.status.switches_connected;
+  }
+
+  /** The controller would have heard of any link's failure. A standby hears through the leader. */
+  get isCurrent() {
+    if (isStandby(this.status)) return !haTrouble(this.status);
+    return [...this.switches.values()].every((each) => each.responsive || (each.drain && !each.connected));
+  }
+
+  joinsEndsOf({ a, b }) {
+    return this.#partOf.get(a.dpid) === this.#partOf.get(b.dpid);
   }
 
   seenFrom(tree) {

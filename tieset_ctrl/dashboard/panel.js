@@ -92,13 +92,14 @@ export function forecastSection(network, forecast, tell) {
   const exposed = forecast.unprotected_links.filter(
     (id) => network.links.get(id)?.protected_by !== null || network.links.get(id).role !== "tree",
   );
-  const split = `The network would split. ${countedSwitches(cutOff.length)} and ${counted(hosts, "host")} would be cut off: `;
+  const split = `The network would split${network.status.partitions > 1 ? " further" : ""}. ${countedSwitches(cutOff.length)} and ${counted(hosts, "host")} would be cut off: `;
   return section(
     "If it failed",
     cutOff.length
       ? html("p", { class: "bad" }, split, switchList(network, cutOff, MOST_NAMED), ".")
       : paragraph(tell(forecast)),
     waitingFor(network, forecast),
+    !network.isCurrent && paragraph("That goes by the links as last known, and the controller may be unable to act."),
     circuitsHit(network, forecast),
     exposed.length > 0 &&
       paragraph(

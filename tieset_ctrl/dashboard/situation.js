@@ -18,7 +18,7 @@ import {
 
 const MOST_NAMED = 12;
 const MOST_SHORT_LINES = 3;
-const UNBROKEN = "Nothing is broken.";
+const MOST_UNFOLDED = 4;
 
 const are = (count) => (count === 1 ? "is" : "are");
 const links = (count) => `${counted(count, "link")} ${are(count)}`;
@@ -31,62 +31,72 @@ const setupFaults = ({ length }) => `The switches' setup has ${counted(length, "
 const ids = (list) => list.map((link) => link.id);
 const line = (mark, ...content) => html("li", {}, icon(mark), html("span", {}, content));
 
-/** A few words, and how bad it is: good, warning, bad or unknown. */
+/** A few words, the worst first, and how bad it is: good, warning, bad or unknown. */
 export function verdictOn(network) {
-  const [level, verdict] = verdictOnNetwork(network);
-  const trouble = haTrouble(network.status);
-  if (!trouble) return [level, verdict];
-  return ["bad", ["good", "unknown"].includes(level) ? trouble : `${trouble} ${verdict.replace(UNBROKEN, "")}`];
-}
-
-function verdictOnNetwork(network) {
   const found = findFaults(network);
-  const [level, verdict] = verdictOnLinks(network, found);
-  const { short, down, absent, deadBorders, silent, closed, unread } = found;
-  if (!short.length) return [level, verdict];
-  const lack = `${circuits(short.length)} short of ${short.length > 1 ? "their" : "its"} rate.`;
-  const isBad = level === "bad" || short.some((circuit) => circuit.state === "down");
-  const hasMore =
-    level === "bad" || [down, absent, deadBorders, silent, closed, unread].some((list) => list.length);
-  return [isBad ? "bad" : "warning", hasMore ? `${lack} ${verdict}` : lack];
+  const [loss, trouble] = [lossOfNetwork(network), haTrouble(network.status)];
+  if (network.isOutOfTouch) return ["bad", [loss, trouble].filter(Boolean).join(" ")];
+  const { short, unprotected } = found;
+  const lack = short.length && `${circuits(short.length)} short of ${short.length > 1 ? "their" : "its"} rate.`;
+  const failure = !loss && worstFailure(network, found);
+  const atRisk = !loss && unprotected.length && `${links(unprotected.length)} unprotected.`;
+  const faults = [loss, trouble, lack, failure].filter(Boolean);
+  const isBad = loss || trouble || short.some((circuit) => circuit.state === "down");
+  if (faults.length) return [isBad ? "bad" : "warning", [...faults, atRisk].filter(Boolean).join(" ")];
+
+  const unbroken = isStandby(network.status) ? "No failure is stored." : "Nothing is broken.";
+  if (!network.switches.size) return ["unknown", "Waiting for the first switch."];
+  if (found.setup.length) return ["warning", [setupFaults(found.setup), atRisk].filter(Boolean).join(" ")];
+  if (atRisk) return ["warning", `${unbroken} ${atRisk}`];
+  if (found.resting.length) return ["good", `${unbroken} ${switches(found.resting.length)} drained.`];
+  if (found.drained.length) return ["good", `${unbroken} ${links(found.drained.length)} drained.`];
+  return ["good", network.links.size ? "Every link is up and protected." : "No link has been found yet."];
 }
 
-function verdictOnLinks(network, found) {
-  const { down, drained, unprotected, absent, resting, deadBorders, silent, closed, unread, setup } = found;
-  if (network.switches.size === 0) return ["unknown", "Waiting for the first switch."];
-  const atRisk = unprotected.length ? ` ${links(unprotected.length)} unprotected.` : "";
-  if (network.cutOff.size) return ["bad", `The network is split: ${switches(network.cutOff.size)} cut off.`];
-  if (down.length)
-    return ["warning", `${links(down.length)} down. Every switch can still be reached.${atRisk}`];
-  if (absent.length)
-    return ["warning", `${switches(absent.length)} out of touch with ${controller(network)}.${atRisk}`];
-  if (closed.length)
-    return ["warning", `${counted(closed.length, "port")} ${are(closed.length)} closed.${atRisk}`];
-  if (unread.length)
-    return ["warning", `${counted(unread.length, "database")} ${are(unread.length)} lost.${atRisk}`];
-  if (deadBorders.length) return ["warning", `${borders(deadBorders.length)} down.${atRisk}`];
-  if (silent.length) return ["warning", `${peers(silent.length)} out of touch.${atRisk}`];
-  if (unprotected.length) return ["warning", UNBROKEN + atRisk];
-  if (setup.length) return ["warning", setupFaults(setup)];
-  if (resting.length) return ["good", `${UNBROKEN} ${switches(resting.length)} drained.`];
-  if (drained.length) return ["good", `${UNBROKEN} ${links(drained.length)} drained.`];
-  return ["good", network.links.size ? "Every link is up and protected." : "No link has been found yet."];
+function lossOfNetwork({ isOutOfTouch, cutOff, status }) {
+  if (isOutOfTouch) return "No switch is connected. This is the network as last known.";
+  if (cutOff.size) return `The network is split: ${switches(cutOff.size)} cut off.`;
+  return status.partitions > 1 && `The network is in ${counted(status.partitions, "part")} that no link joins.`;
+}
+
+function worstFailure(network, { down, absent, stalled, resting, deadBorders, silent, closed, unread }) {
+  const lost = absent.length + stalled.length;
+  const outOfTouch = lost && `${switches(lost)} out of touch with ${controller(network)}.`;
+  const reached = network.isCurrent && `Every switch${resting.length ? " in service" : ""} can still be reached.`;
+  if (down.length) return [`${links(down.length)} down.`, outOfTouch || reached].filter(Boolean).join(" ");
+  return (
+    outOfTouch ||
+    (closed.length && `${counted(closed.length, "port")} ${are(closed.length)} closed.`) ||
+    (unread.length && `${counted(unread.length, "database")} ${are(unread.length)} lost.`) ||
+    (deadBorders.length && `${borders(deadBorders.length)} down.`) ||
+    (silent.length && `${peers(silent.length)} out of touch.`)
+  );
 }
 
 export function showSituation(network) {
   const found = findFaults(network);
-  fillCard("broke", whatBroke(network, found), "Nothing is down.");
-  fillCard("did", whatItDid(network, found), "Nothing needs healing.");
-  const safe = network.links.size
-    ? "Any one link can fail: the switches would heal it by themselves."
-    : "Nothing yet.";
-  fillCard("risk", whatIsAtRisk(network, found), safe);
+  const broke = whatBroke(network, found);
+  const unknown = !(network.switches.size && network.isCurrent) && "Not known.";
+  const isWhole = !unknown && !broke.some(Boolean) && network.status.partitions === 1;
+  const safe = network.linksThatAre("tree").length
+    ? "Any one link in use can fail: the switches would heal it by themselves."
+    : "No link is in use.";
+  fillCard("broke", broke, unknown || `Nothing ${isStandby(network.status) ? "is stored as" : "is"} down.`);
+  fillCard("did", whatItDid(network, found), isWhole ? "Nothing needs healing." : "Nothing.");
+  fillCard("risk", whatIsAtRisk(network, found), unknown || safe);
 }
 
 function fillCard(id, lines, otherwise) {
   const present = lines.filter(Boolean);
   update(byId(`${id}-count`), present.length > 2 && `(${present.length})`); // More may be scrolled away.
-  update(byId(id), present.length ? present : html("li", { class: "quiet" }, otherwise));
+  // On a narrow screen a card is as tall as its lines, and must not push the map out of reach.
+  const rest = present.length > MOST_UNFOLDED + 1 ? present.splice(MOST_UNFOLDED) : [];
+  const fold = html("details", {}, html("summary", {}, `And ${rest.length} more`), html("ul", {}, rest));
+  update(
+    byId(id),
+    present.length ? present : html("li", { class: "quiet" }, otherwise),
+    rest.length > 0 && html("li", { "data-key": "rest" }, fold),
+  );
 }
 
 function findFaults(network) {
@@ -102,6 +112,7 @@ function findFaults(network) {
     drained: network.linksThatAre("drained").sort(newestFirst),
     unprotected: network.linksThatAre("unprotected"),
     absent: all.filter((each) => !each.connected && !each.drain).map((each) => each.dpid),
+    stalled: all.filter((each) => each.connected && !each.responsive).map((each) => each.dpid),
     deadBorders: network.borders.filter((border) => !border.up),
     silent: [...network.peers.values()].filter((peer) => peer.state === "silent" || peer.error),
     closed: network.closedPorts,
@@ -114,7 +125,7 @@ function findFaults(network) {
   };
 }
 
-function whatBroke(network, { down, absent, deadBorders, silent, closed, unread }) {
+function whatBroke(network, { down, absent, stalled, deadBorders, silent, closed, unread }) {
   const portName = ({ dpid, port }) => [switchList(network, [dpid]), ` port ${port}`];
   const cutOff = [...network.cutOff];
   const lack = isStandby(network.status)
@@ -125,6 +136,8 @@ function whatBroke(network, { down, absent, deadBorders, silent, closed, unread 
     cutOff.length &&
       line("switch-cut-off", switchList(network, cutOff, MOST_NAMED), ` ${are(cutOff.length)} cut off.`),
     absent.length && line("switch-disconnected", switchList(network, absent, MOST_NAMED), lack),
+    stalled.length &&
+      line("switch-disconnected", "No answer, or changes refused: ", switchList(network, stalled, MOST_NAMED), "."),
     ...down.map((link) => {
       const outage = network.outageOf(link);
       return line(
@@ -198,9 +211,7 @@ function shortages(network, short) {
 function answerTo(network, link) {
   const outage = network.outageOf(link);
   const name = network.linkName(link.id);
-  if (network.cutOff.has(link.a.dpid) !== network.cutOff.has(link.b.dpid)) {
-    return line("note", `Found no way round ${name}.`);
-  }
+  if (!network.joinsEndsOf(link)) return line("note", `Found no way round ${name}.`);
   if (outage?.kind === "failure")
     return line("note", `${name} was a spare, so no ${network.treeTraffic} had to move.`);
   if (!outage?.opened) return line("note", `The tree does without ${name}.`);
@@ -213,10 +224,13 @@ function whatIsAtRisk(network, { unprotected, absent, short, bare, setup }) {
   const bridges = ids(unprotected.filter((link) => !network.hasWayRound(link)));
   const unwrapped = ids(unprotected.filter((link) => network.hasWayRound(link)));
   const { trees, trees_needed: needed } = network.status;
+  const isWanted = (each) => ["connectivity", "circuits"].includes(each.needed_for);
+  const wanted = ids([...network.links.values()].filter(isWanted));
   const flapping = ids([...network.links.values()].filter((link) => link.flapping));
   const risk = (mark, list, claim) =>
     list.length && line(mark, claim, linkList(network, list, MOST_NAMED), ".");
   return [
+    risk("drained", wanted, "Drained, but not safe to unplug: "),
     ...shortages(network, short),
     setup.length && line("unprotected", setupFaults(setup), " See Setup."),
     risk(

@@ -2,7 +2,6 @@
 
 import { circuitsEndingOn } from "./circuit-panel.js";
 import { html } from "./dom.js";
-import { hasHostPorts } from "./network.js";
 import { isStandby } from "./ha-status.js";
 import {
   code,
@@ -44,6 +43,7 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
       heading(
         own.name,
         tag(own.connected ? "tree" : "down", own.connected ? "Connected" : "Disconnected"),
+        own.connected && !own.responsive && tag("down", "Unresponsive"),
         own.drain && tag("drained", capitalised(own.drain)),
         network.cutOff.has(dpid) && tag("down", "Cut off"),
         own.database === "lost" && tag("unprotected", "Database lost"),
@@ -71,13 +71,7 @@ export function switchPanel(network, dpid, { ask, maintenance }) {
       isStandby(network.status)
         ? paragraph(`Only the leader knows all its ports, and its ${title.toLowerCase()}.`)
         : folded(title, hops.length, table(["To", column], hops)),
-      maintenance.section(network, {
-        route: `switches/${dpid}`,
-        noun: "switch",
-        drain: own.drain,
-        isGone,
-        hasHosts: hasHostPorts(own),
-      }),
+      maintenance.section(network, own, { route: `switches/${dpid}`, noun: "switch", isGone }),
     ],
     highlight: { subject: dpid, links: own.incident_links },
   };
@@ -110,11 +104,12 @@ function portRows(network, own, ports, links, hosts) {
     .map(([port, cells]) => [numberAndName({ port, name: names.get(port) }), ...cells]);
 }
 
-function healing({ recoveries, hosts_cut_off: hosts, waiting }) {
+function healing({ recoveries, hosts_cut_off: hosts, waiting, partitions }) {
   const opened = new Set(recoveries.map((recovery) => recovery.opened).filter(Boolean)).size;
+  const rest = ["No other switch is in service", "The other switches would stay connected"][partitions];
   return [
     hosts > 0 && `Its ${hosts === 1 ? "host" : counted(hosts, "host")} would be cut off. `,
-    "The other switches would stay connected",
+    rest ?? `The other switches would stay split, in ${counted(partitions, "part")}`,
     opened > 0 &&
       (waiting.length
         ? `, once the controller had opened ${counted(opened, "spare link")}`
