@@ -78,12 +78,12 @@ class Etcd:
             return True
         return False
 
-    def _command(self, member: int) -> list[str]:
+    def options(self, member: int) -> dict[str, object]:
         place, tls = self._places[member], self._tls
         clients, peers = f"{'https' if tls else 'http'}://{place.api}", f"http://{place.openflow}"
-        options = {
+        options: dict[str, object] = {
             "name": f"m{member}",
-            "data-dir": place.directory / "data",
+            "data-dir": str(place.directory / "data"),
             "listen-client-urls": clients,
             "advertise-client-urls": clients,
             "listen-peer-urls": peers,
@@ -94,5 +94,8 @@ class Etcd:
         }
         if tls:
             options |= {"cert-file": tls.certificate, "key-file": tls.key, "trusted-ca-file": tls.ca}
-            options["client-cert-auth"] = "true"
-        return ["etcd", *(f"--{name}={value}" for name, value in options.items())]
+            options["client-cert-auth"] = True
+        return options
+
+    def _command(self, member: int) -> list[str]:
+        return ["etcd", *(f"--{name}={value}" for name, value in self.options(member).items())]

@@ -1,13 +1,20 @@
+import json
 import socket
 import sys
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import trustme
+import urllib3
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
 
 from mininet_topos.emulated.controller import local_controller, local_place
+from mininet_topos.lab.commands import spawn
 from mininet_topos.lab.etcd import Etcd
+from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.config import load_config
 from tieset_ctrl.config.etcd import parse_etcd_url
 from tieset_ctrl.config.model import EtcdConfig
@@ -148,6 +155,76 @@ def test_mutual_tls(has_etcd, opened, tmp_path):
                 == one.get("status")["leader"]
                 == f"http://{one.place.api}"
             )
+
+
+@contextmanager
+def from_a_file(tls=None, **more):
+    """Gives its URL at once, for it may never be usable."""
+    with local_place() as place:
+        etcd, file = Etcd([place], tls), place.directory / "etcd.yaml"
+        options = etcd.options(0) | more
+        secure = ("cert-file", "key-file", "trusted-ca-file", "client-cert-auth")
+        options["client-transport-security"] = {key: options.pop(key) for key in secure if tls}
+        file.write_text(json.dumps(options))
+        process = spawn(["etcd", "--config-file", file], place.directory / "log")
+        place.note_process(process.pid)
+        try:
+            yield etcd.url("x")
+        finally:
+            process.kill()
+            place.note_process(None)
+            process.wait()
+
+
+def wait_for_refusal(store, cause):
+    def is_named():
+        with pytest.raises(Unavailable) as raised:
+            store.read()
+        return cause in str(raised.value)
+
+    wait_for(cause, is_named)
+
+
+def test_a_gateway_that_a_configuration_file_leaves_off_is_named(has_etcd, opened):
+    with from_a_file() as url:
+        wait_for_refusal(opened(url), "enable-grpc-gateway: true")
+
+
+def test_a_servers_certificate_without_client_auth_is_named(has_etcd, opened, tmp_path):
+    authority, (ca, both, narrow) = trustme.CA(), (str(tmp_path / name) for name in ("ca", "both", "narrow"))
+    authority.cert_pem.write_to_path(ca)
+    (issued := authority.issue_cert("127.0.0.1")).private_key_and_cert_chain_pem.write_to_path(both)
+    old = x509.load_pem_x509_certificate(issued.cert_chain_pems[0].bytes())
+    new = x509.CertificateBuilder(
+        old.issuer, old.subject, old.public_key(), 1, old.not_valid_before_utc, old.not_valid_after_utc
+    ).add_extension(x509.ExtendedKeyUsage([x509.ExtendedKeyUsageOID.SERVER_AUTH]), False)
+    for each in old.extensions:
+        if each.oid != x509.ExtendedKeyUsage.oid:
+            new = new.add_extension(each.value, each.critical)
+    key = serialization.load_pem_private_key(authority.private_key_pem.bytes(), None)
+    Path(narrow).write_bytes(new.sign(key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM))
+    ours = EtcdConfig(ca=ca, certificate=both, key=both)
+    with from_a_file(replace(ours, certificate=narrow), **{"enable-grpc-gateway": True}) as url:
+        wait_for_refusal(opened(url, etcd=ours), "has clientAuth as well as serverAuth")
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        '{"error": "etcdserver: no leader", "message": "etcdserver: no leader", "code": 14}',
+        '{"error": {"grpc_code": 14, "http_code": 503, "message": "etcdserver: no leader"}}',
+        '{"code": 14, "message": "etcdserver: no leader"}',
+        '{"error": {"code": 14, "message": "etcdserver: no leader"}}',
+    ],
+    ids=["3.4", "3.4 stream", "3.6", "3.6 stream"],
+)
+def test_each_shape_of_error_gives_its_cause(body, monkeypatch, tmp_path):
+    trustme.CA().cert_pem.write_to_path(ca := str(tmp_path / "ca"))
+    monkeypatch.setattr(
+        urllib3.PoolManager, "request", lambda *_, **__: urllib3.HTTPResponse(body.encode(), status=503)
+    )
+    with pytest.raises(Unavailable, match=r"\(127.0.0.1:1: etcdserver: no leader\)"):
+        EtcdClient(parse_etcd_url("etcd://127.0.0.1:1/x"), EtcdConfig(ca=ca)).grant(2)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import ssl
+from http import HTTPStatus
 from typing import Any, NamedTuple, TypeAlias
 
 import urllib3
@@ -18,6 +19,16 @@ from tieset_ctrl.escaping import escaped
 Request: TypeAlias = dict[str, Any]
 
 TIMEOUT = 1.0  # so that a lease outlasts one member that hangs
+
+_UNAVAILABLE = 14  # gRPC's code
+_NO_GATEWAY = (
+    "its JSON gateway is off, as it is under --config-file until that says `enable-grpc-gateway: true`; "
+    "or it is not etcd 3.4 or later"
+)
+_GATEWAY_REFUSED = (
+    "its JSON gateway cannot connect to it. Unless it is stopping, check that etcd's own certificate has "
+    "clientAuth as well as serverAuth, and is from an authority in its --trusted-ca-file"
+)
 
 
 class Value(NamedTuple):
@@ -123,10 +134,16 @@ class EtcdClient:
             reply = reply.get("result", reply)  # a renewal comes as a stream of one
             if "header" in reply:
                 return reply
-            error = reply["error"]
-            message = error if isinstance(error, str) else error["message"]
+            # A stream wraps its error. Before 3.6, any other repeats its message as `error`.
+            error = reply["error"] if isinstance(reply.get("error"), dict) else reply
+            message, code = error.get("message") or error["error"], error.get("code", error.get("grpc_code"))
+            # etcd's own errors are marked. The gateway's mean that it cannot reach the server behind it.
+            if code == _UNAVAILABLE and self._scheme == "https" and not message.startswith("etcdserver:"):
+                message = _GATEWAY_REFUSED
         except (ValueError, LookupError, TypeError, AttributeError):
             message = f"status {response.status}, and not etcd 3.4 or later over {self._scheme}"
+            if response.status == HTTPStatus.NOT_FOUND:
+                message = _NO_GATEWAY
         raise ValueError(message)
 
 
