@@ -67,7 +67,7 @@ groups:
           summary: Link {{ $labels.link }}, from {{ $labels.a }} to {{ $labels.b }}, is down.
 
       - alert: TiesetBorderDown
-        expr: tieset_border_up == 0
+        expr: tieset_border_up == 0 unless tieset_border_drained == 1
         for: 1m
         labels: {severity: warning}
         annotations:

@@ -393,6 +393,8 @@ class EventCircuit(Event):
         "short": "!{circuits} short of capacity{without}: {reserved_mbps} of {mbps} Mbit/s",
         "set_up": "{circuits} set up through {domains}",
         "rerouted": "{circuits} restored through {domains}, in {ms} ms",
+        "moved": "{circuits} moved, and now through {domains}",
+        "not_moved": "{circuits} left in place: {cause}",
         "broken": "!{circuits} broken: {cause}",
         "not_set_up": "!{circuits} not set up: {cause}",
     }
@@ -415,6 +417,8 @@ class EventPeer(Event):
         "silent": "!the controller of {peer} is silent; working circuits through it are kept",
         "border_up": "the border link {border} is up",
         "border_down": "!the border link {border} is down",
+        "drained": "draining the border link {border}",
+        "undrained": "the border link {border} is back in service",
     }
     peer: str | None = None
     border: str | None = None

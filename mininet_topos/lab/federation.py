@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from mininet_topos.domains import NAMES, DomainLayout
@@ -26,14 +27,23 @@ class _Part(NamedTuple):
 class Federation:
     """Owns the domains' controllers, and the key from which their secrets are made."""
 
-    def __init__(self, plan: DomainLayout, network: Network, launcher: str, scheme: str) -> None:
+    def __init__(
+        self,
+        plan: DomainLayout,
+        network: Network,
+        launcher: str,
+        scheme: str,
+        scripts: Mapping[str, Path] | None = None,
+    ) -> None:
+        """`scripts` gives some domains another installation's launcher."""
         self.plan = plan
         self.network = network
         self.customers = {name: network.hosts[plan.customer(name)] for name in NAMES}
         self._places = {name: place_in_lab(number) for number, name in enumerate(NAMES)}
         self._key = secrets.token_hex(16)
         self.controllers = {
-            name: Controller(launcher, self._config(name, scheme), place=self._places[name]) for name in NAMES
+            name: Controller(launcher, self.config(name, scheme), (scripts or {}).get(name), place)
+            for name, place in self._places.items()
         }
 
     def port(self, name: str) -> End:
@@ -41,7 +51,7 @@ class Federation:
 
     def use(self, scheme: str) -> None:
         for name, controller in self.controllers.items():
-            controller.reload(self._config(name, scheme))
+            controller.reload(self.config(name, scheme))
 
     def order(self, name: str, mbps: float) -> Any:
         """From the west's customer to the east's. Gives the circuit once it is up."""
@@ -79,6 +89,11 @@ class Federation:
             traffic.wait_flowing()
         return traffic.report
 
+    def wait_through(self, name: str, domain: str) -> None:
+        """Until the circuit crosses that domain, and has left its old route."""
+        wait_for(f"{name} to cross {domain}", lambda: domain in self.wait_up(name)["domains"])
+        self.wait_converged()
+
     def wait_converged(self) -> None:
         """Until every controller is at rest, hears its peers, and sees its borders as they are."""
         for name, controller in self.controllers.items():
@@ -94,16 +109,18 @@ class Federation:
             for peer in self.controllers[name].get("peers")
         )
 
-    def _config(self, name: str, scheme: str) -> dict[str, Any]:
+    def config(self, name: str, scheme: str) -> dict[str, Any]:
         urls = {peer: f"http://{place.api}" for peer, place in self._places.items()}
         return self.plan.config(name, scheme, [self.port(name)], urls, self._key)
 
 
 @contextmanager
-def federation(launcher: str = "tieset", scheme: str = "crankback-e2e") -> Iterator[Federation]:
+def federation(
+    launcher: str = "tieset", scheme: str = "crankback-e2e", scripts: Mapping[str, Path] | None = None
+) -> Iterator[Federation]:
     plan = DomainLayout()
     with Network(plan.topology) as network, ExitStack() as stack:
-        whole = Federation(plan, network, launcher, scheme)
+        whole = Federation(plan, network, launcher, scheme, scripts)
         for name, controller in whole.controllers.items():
             stack.enter_context(controller)
             network.connect(controller.place.openflow, plan.switches[name])

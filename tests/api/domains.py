@@ -11,12 +11,21 @@ from mininet_topos.emulated.controller import local_place
 from mininet_topos.emulated.network import EmulatedNetwork
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.api.peers import NONCE, ROUTE, SENDER, SIGNATURE, sign
+from tieset_ctrl.domains import wire
+from tieset_ctrl.domains.messages import PathTear
 from tieset_ctrl.topology.model import Topology, format_dpid
 
 from .client import Api
 
 SECRET = "shared-secret-0123456789"
 BORDER = "east~west~main"
+(HARMLESS,), (HARMLESS_1,) = (wire.encode([PathTear(1)], version) for version in (2, 1))
+
+
+def signed(body, nonce=None, secret=SECRET, sender="east", receiver="west"):
+    headers = {SENDER: sender, SIGNATURE: sign(secret, sender, receiver, body, nonce)}
+    return headers | ({NONCE: nonce} if nonce else {})
 
 
 class DomainController(Api):
@@ -64,6 +73,14 @@ class DomainController(Api):
 
     def wait_error(self, name, error):
         wait_for(f"the error {error!r}", lambda: error in (self.peer(name)["error"] or ""))
+
+    def signal(self, body, nonce="0" * 32, **headers):
+        """As east would, which may use up a nonce first. Gives the answer, and the headers that got it."""
+        while True:
+            sent = signed(body, nonce) | headers
+            if (response := self.ask("POST", ROUTE, sent, body)).status != 409:
+                return response, sent
+            nonce = response.headers[NONCE]
 
     def end(self, vlan=None):
         return {"dpid": format_dpid(self.customer.dpid), "port": self.customer.port, "vlan": vlan}

@@ -11,14 +11,14 @@ from tieset_ctrl.api.web import peer_clients
 from tieset_ctrl.config.model import Peer
 from tieset_ctrl.domains.messages import PathTear
 
-LEADS, STANDS_BY = 204, 421
+LEADS, STANDS_BY, KNOWS_NO_NONCE = 204, 421, 403
 
 
 class FakePeers:
     """Three controllers of one domain, which answer with `statuses` and note who was asked."""
 
     def __init__(self, server):
-        self.statuses, self.asked = [], queue.Queue()
+        self.statuses, self.nonces, self.asked = [], [], queue.Queue()
         self.urls = tuple(f"http://127.0.0.1:{server.server_port}/{number}" for number in range(3))
         self.clients = peer_clients.PeerClients()
 
@@ -39,6 +39,7 @@ class Handler(BaseHTTPRequestHandler):
         peers, number = self.server.peers, int(self.path.split("/")[1])
         self.rfile.read(int(self.headers["Content-Length"]))
         self.send_response(peers.statuses[number])
+        peers.nonces.append(self.headers["Tieset-Nonce"])
         peers.asked.put(number)
         self.end_headers()
 
@@ -73,6 +74,23 @@ def test_they_are_tried_in_turn_from_the_one_that_last_worked(peers, monkeypatch
         assert await peers.send([LEADS, STANDS_BY, STANDS_BY], 2) == [2, 0]
 
     assert run(peers, scenario) == "; ".join(f"{url}: it is a standby" for url in peers.urls)
+
+
+def test_a_refusal_brings_version_1_only_from_a_peer_that_speaks_nothing_later(peers, monkeypatch):
+    monkeypatch.setattr(peer_clients, "TRUST_SECONDS", 1000)
+
+    async def scenario():
+        assert await peers.send([KNOWS_NO_NONCE, KNOWS_NO_NONCE, STANDS_BY], 3) == [0, 1, 2]
+        assert "has yet to be heard" in await peers.wait_error()
+        assert peers.clients.note_heard("east", 1)
+        assert await peers.send([KNOWS_NO_NONCE, STANDS_BY, STANDS_BY], 4) == [0, 0, 1, 2]
+        assert peers.clients.note_heard("east", 2) and not peers.clients.note_heard("east", 1)
+        assert await peers.send([KNOWS_NO_NONCE, STANDS_BY, LEADS], 3) == [0, 1, 2]
+        assert [index for index, nonce in enumerate(peers.nonces) if nonce is None] == [4]
+        while peers.clients.describe("east", "")["error"]:
+            await asyncio.sleep(0.001)
+
+    run(peers, scenario)
 
 
 def test_one_that_takes_batches_and_says_nothing_is_passed_over(peers, monkeypatch):

@@ -12,14 +12,12 @@ import trustme
 
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.api.mailbox import MAX_WAITING, TURN, Mailbox
-from tieset_ctrl.api.peers import ROUTE, SENDER, SIGNATURE, sign
+from tieset_ctrl.api.peers import NONCE, ROUTE, SIGNATURE
 from tieset_ctrl.domains import wire
 from tieset_ctrl.domains.messages import PathTear
 
 from .client import assert_problem
-from .domains import BORDER, SECRET, two_domains
-
-(HARMLESS,) = wire.encode([PathTear(1)])
+from .domains import BORDER, HARMLESS, HARMLESS_1, signed, two_domains
 
 
 @pytest.fixture(scope="module")
@@ -40,9 +38,8 @@ def west_with(pair, peers):
         pair.wait_until_peered()
 
 
-def signal(member, body, secret=SECRET, sender="east", receiver="west", **headers):
-    signed = {SENDER: sender, SIGNATURE: sign(secret, sender, receiver, body)}
-    return member.ask("POST", ROUTE, signed | headers, body)
+def signal(member, body, **headers):
+    return member.signal(body, **headers)[0]
 
 
 def test_a_circuit_crosses_two_domains_and_leaves_nothing_behind(pair):
@@ -85,15 +82,18 @@ def test_an_end_in_the_wrong_domain_is_refused(pair):
 
 
 def test_only_a_peers_signature_is_taken(pair):
-    west = pair.west
+    west, nonce = pair.west, "0" * 32
     assert signal(west, HARMLESS, Host="any-name.example").status == 204
     for response in [
         west.ask("POST", ROUTE, body=HARMLESS),
-        signal(west, HARMLESS, secret="another-secret-0123456789"),
-        signal(west, HARMLESS, secret="", sender="south"),
-        signal(west, HARMLESS, receiver="east"),
+        signal(west, HARMLESS, **signed(HARMLESS, nonce, "another-secret-0123456789")),
+        signal(west, HARMLESS, **signed(HARMLESS, nonce, "", "south")),
+        signal(west, HARMLESS, **signed(HARMLESS, nonce, receiver="east")),
         signal(west, HARMLESS, **{SIGNATURE: "é"}),
-        signal(west, HARMLESS, **{SIGNATURE: sign(SECRET, "west", "east", HARMLESS)}),
+        signal(
+            west, HARMLESS, **{SIGNATURE: signed(HARMLESS, nonce, sender="west", receiver="east")[SIGNATURE]}
+        ),
+        signal(west, HARMLESS, **{NONCE: "é"}),
     ]:
         assert_problem(response, 403, "not signed by a peer")
     assert ROUTE not in west.get("/openapi.json")["paths"]
@@ -103,14 +103,42 @@ def test_a_bad_batch_is_refused_and_logged_once(pair):
     west = pair.west
     assert signal(west, HARMLESS.ljust(wire.MAX_BYTES)).status == 204
     assert_problem(signal(west, b" ", **{"Content-Length": str(wire.MAX_BYTES + 1)}), 413)
-    assert_problem(signal(west, b'{"version": 2, "messages": []}'), 400, "version must be 1")
-    bad = json.dumps({"version": 1, "messages": [{"PathTear": {"ticket": "1"}}]}).encode()
+    assert_problem(signal(west, HARMLESS_1), 400, "version must be 2")
+    bad = json.dumps({"version": 2, "messages": [{"PathTear": {"ticket": "1"}}]}).encode()
     assert_problem(signal(west, bad), 400, "PathTear.ticket must be a whole number")
     west.ask("DELETE", "circuits/none")  # never answered from a cache, and the log's lines travel ahead of it
     assert west.log.read_text().count("dropping what east sends") == 1
 
 
+def test_a_batch_counts_once_and_never_as_the_first_releases_even_after_a_restart(pair):
+    west = pair.west
+    response, sent = west.signal(HARMLESS)
+    assert response.status == 204
+    bare = {name: value for name, value in sent.items() if name != NONCE}
+
+    def assert_refused():
+        again = west.ask("POST", ROUTE, sent, HARMLESS)
+        assert_problem(again, 409, "nonce")
+        assert_problem(west.ask("POST", ROUTE, sent | {NONCE: again.headers[NONCE]}, HARMLESS), 403)
+        assert_problem(west.ask("POST", ROUTE, bare, HARMLESS), 403, "not signed")
+        assert_problem(west.ask("POST", ROUTE, signed(HARMLESS_1), HARMLESS_1), 403, "has used a nonce")
+
+    assert_refused()
+    with pair.east.paused():  # so that only the store can say that it has been upgraded
+        west.kill()
+        west.start()
+        west.wait_for_api()
+        assert_refused()
+        with_another = signed(HARMLESS_1, secret=(secret := "another-secret-0123456789"))
+        west.set_peers({"east": pair.to_east | {"secret": secret}})
+        wait_for("a downgrade", lambda: west.ask("POST", ROUTE, with_another, HARMLESS_1).status == 204)
+        west.set_peers({"east": pair.to_east})
+    west.wait_ready()
+    pair.wait_until_peered()
+
+
 def test_a_wrong_secret_is_explained_once(pair):
+    before = pair.west.log.read_text().count("the secrets differ")
     with west_with(pair, {"east": pair.to_east | {"secret": "another-secret-0123456789"}}):
         ends = {"a": pair.west.end(), "b": pair.east.end() | {"domain": "east"}}
         assert pair.west.post("circuits", {"name": "unheard", "mbps": 1, **ends}).status == 201
@@ -119,7 +147,7 @@ def test_a_wrong_secret_is_explained_once(pair):
     pair.west.wait_circuit("unheard", "up")  # once the secret is put right
     pair.west.ask("DELETE", "circuits/unheard")
     pair.wait_released("unheard")
-    assert pair.west.log.read_text().count("the secrets differ") == 1
+    assert pair.west.log.read_text().count("the secrets differ") == before + 1
 
 
 def test_a_hanging_peer_and_an_untrusted_one_hold_up_no_other(pair, tmp_path):

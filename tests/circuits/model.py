@@ -1,12 +1,12 @@
 """The model network, with customers. After every flow-mod their frames are walked too."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 from core.model import BROADCAST, IPV4, QUICK, Model, Segment
 
 from tieset_ctrl.circuits.flows import load_of
-from tieset_ctrl.circuits.model import Circuit, Endpoint
+from tieset_ctrl.circuits.model import SUCCESSOR, Circuit, Endpoint
 from tieset_ctrl.fabric.views import circuits as views
 from tieset_ctrl.pipeline.entries import CONTROLLER, Flow, Meter
 from tieset_ctrl.pipeline.interpreter import Frame
@@ -104,7 +104,10 @@ class Customers(Model):
     def _advance(self):
         super()._advance()
         ledger = self.fabric.circuits.ledger
-        reserved = sum((load_of(each.paths) for each in ledger.reservations.values()), Counter())
+        loads = defaultdict(Counter)
+        for name, each in ledger.reservations.items():
+            loads[name.removesuffix(SUCCESSOR)] |= load_of(each.paths)
+        reserved = sum(loads.values(), Counter())
         assert reserved == ledger.reserved
         assert all(kbps <= self.fabric.circuits.capacity(link) for link, kbps in reserved.items())
 

@@ -50,6 +50,20 @@ def test_a_circuit_to_another_domain_is_shown_in_both(tieset, pair, west):
         assert "belongs to the domain west" in tieset("circuits", "delete", "west~acme", *east, status=1).err
 
 
+def test_a_border_is_drained_from_either_side_and_only_force_breaks_a_circuit(tieset, pair, west):
+    east = ("--api", pair.east.place.api, "--ca", pair.to_east["ca"])
+    with pair.circuit("acme"):
+        assert "NOT yet safe" in tieset("drain", BORDER, "--timeout", 0.1, *east, status=4).err
+        wait_for("west to try", lambda: west.get("events?kind=circuit")[-1]["change"] == "not_moved")
+        assert west.get("circuits/acme")["state"] == "up" and "draining" in tieset("peers").lines[-1]
+        assert "safe to unplug" in tieset("drain", BORDER, "--force", *east).out
+        assert "until east undrains it" in tieset("undrain", BORDER, status=1).out
+        assert f'tieset_border_drained{{border="{BORDER}",peer="east"}} 1.0' in scrape(west)
+        assert "is back in service" in tieset("undrain", BORDER, *east).out
+        west.wait_circuit("acme", "up")
+    assert "there is no border east~west~other" in tieset("drain", "east~west~other", status=2).err
+
+
 def test_a_failed_set_up_says_why(tieset, west):
     tieset("circuits", "add", "lost", "s1:3.8", "east/s3p9.8", 1, status=4)
     wait_for("east's answer", lambda: "not offered" in west.get("circuits/lost")["reason"])

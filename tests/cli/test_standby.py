@@ -1,10 +1,11 @@
 """A domain with a standby, as its operator and its peer see it: at rest, after a handover, without etcd."""
 
-from api.domains import two_domains
+from api.domains import HARMLESS, HARMLESS_1, signed, two_domains
 
 from mininet_topos.emulated.controller import local_place
 from mininet_topos.lab.etcd import Etcd
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.api.peers import ROUTE
 
 
 def url(member):
@@ -62,7 +63,12 @@ def check_standing_by(tieset, pair):
 
 def check_handover(pair):
     network, successor = pair.network, pair.standby
-    pair.west.stop()
+    _, taken = pair.west.signal(HARMLESS)
+    with pair.east.paused():  # so that only the store can say that it has been upgraded
+        pair.west.stop()
+        wait_for("the takeover", lambda: successor.ask("POST", ROUTE, taken, HARMLESS).status != 421)
+        assert successor.ask("POST", ROUTE, taken, HARMLESS).status == 409
+        assert successor.ask("POST", ROUTE, signed(HARMLESS_1), HARMLESS_1).status == 403
     for dpid in successor.network.switches:
         network.disconnect(dpid)
     network.connect(successor.place.openflow, successor.network.switches)

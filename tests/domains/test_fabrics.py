@@ -12,7 +12,7 @@ from core.model import Segment
 from mininet_topos.domains import NAMES, DomainLayout
 from tieset_ctrl.circuits.model import Circuit, Endpoint
 from tieset_ctrl.config.model import DomainConfig, Peer
-from tieset_ctrl.domains.model import SCHEMES, RoutingPolicy
+from tieset_ctrl.domains.model import SCHEMES, RoutingPolicy, border_id
 from tieset_ctrl.errors import NotFound, Refusal, UserError
 from tieset_ctrl.fabric.views import peers as views
 
@@ -34,6 +34,17 @@ class Member(Customers):
         super().__init__(config=replace(NARROW, domain=domain), seed=NAMES.index(name))
         self.checking = False
 
+    def _advance(self):
+        super()._advance()
+        self.union.check()
+
+    def check(self, pairs=None):
+        self.union.check()
+
+    def drain(self, peer, is_drained=True, force=False):
+        self.fabric.peering.drain(border_id(self.name, peer, "1"), is_drained, self.now, force)
+        self._advance()
+
     def tell(self, switch, event, even_if_stalled=False):
         owner = next(each for name, each in self.union.members.items() if switch.dpid in PLAN.switches[name])
         Customers.tell(owner, switch, event, even_if_stalled)
@@ -51,6 +62,7 @@ class Member(Customers):
 
 class Union:
     def __init__(self, scheme="crankback-e2e"):
+        self.must_carry = []  # after every change to any switch
         self.ports = {name: PLAN.links[name][0].a._replace(port=9) for name in NAMES}
         self.members = {name: Member(self, name, scheme) for name in NAMES}
         self.west = west = self.members["west"]
@@ -64,6 +76,15 @@ class Union:
             member.connect(*PLAN.switches[name])
         self.orders, self.loses = {}, lambda: False
         self.run(3)
+
+    def watch(self, circuit):
+        """From now on the switches' caches lag, and it may lose no frame."""
+        self.must_carry.append(circuit)
+        for member in self.members.values():
+            member.checking = True
+
+    def check(self):
+        assert all(self.west.carries(circuit) for circuit in self.must_carry)
 
     def run(self, seconds):
         for _ in range(round(seconds / 0.02)):
@@ -128,6 +149,70 @@ def test_a_silent_border_is_noticed_and_a_circuit_with_no_way_says_why(union):
     assert union.shown("c")["state"] == "up" and union.west.carries(circuit)
 
 
+@pytest.mark.parametrize("vlan", [None, 7])
+def test_a_repair_and_a_drain_from_either_side_lose_no_frame(union, vlan):
+    circuit, border = union.order("c", "west", "east", 60, vlan), PLAN.border("north", "east")
+    union.run(1)
+    entries = len(union.west.circuit_entries())
+    union.west.cut(border)
+    union.run(1)
+    assert union.shown("c")["domains"][1] == "south" and not union.shown("c")["at_home"]
+    union.watch(circuit)
+    union.west.repair(border)
+    union.run(2.5)
+    assert union.shown("c")["at_home"] and len(union.west.circuit_entries()) == entries
+    assert union.west.events("circuit")[-1]["text"] == "circuit c moved, and now through west, north, east"
+    name, peer = ("east", "north") if vlan else ("north", "east")
+    union.members[name].drain(peer)
+    union.run(1.5)
+    union.members[name].restart()
+    union.run(1.5)
+    assert union.shown("c")["domains"][1] == "south"
+    for side in (name, peer):
+        shown = views.border(union.members[side].fabric, "east~north~1")
+        assert (shown["drain"], shown["drained_by"], shown["reserved_mbps"]) == ("drained", [name], 0)
+
+
+def test_a_move_shares_the_links_that_it_keeps_and_survives_restarts_at_each_step(union):
+    for link in PLAN.links["west"][0], PLAN.links["east"][0]:  # so that both routes need the same links
+        union.west.cut(link)
+    union.run(0.5)
+    circuit = union.order("c", "west", "east", 60)
+    union.run(1)
+    union.watch(circuit)
+    union.west.drain("north")
+    steps = set()
+    while union.shown("c")["domains"][1] != "south":
+        assert union.west.now < 30
+        union.run(0.02)
+        for name in ("west", "east"):
+            member = union.members[name]
+            placements = member.fabric.circuits.installer.placements.values()
+            step = name, *((each.circuit.name, bool(each.yielded), each.in_force) for each in placements)
+            assert len(views.circuits(member.fabric)) == 1
+            if len(placements) == 2 and step not in steps:
+                steps.add(step)
+                member.restart()
+    assert {name for name, (_, has_yielded, _), _ in steps if has_yielded} == {"west", "east"}
+    union.run(1.5)
+    assert [len(each.fabric.circuits.ledger.reservations) for each in union.members.values()] == [1, 0, 1, 1]
+
+
+def test_a_switch_is_not_forgotten_under_a_circuit_that_has_no_route(union):
+    west, dpid = union.west, union.ports["west"].dpid
+    union.order("c", "west", "east", 60)
+    west.cut(*(link for link in PLAN.links["west"] if dpid in (link.a.dpid, link.b.dpid)))
+    union.run(1)
+    west.disconnect(dpid)
+    union.run(1)
+    assert not west.fabric.circuits.ledger.reservations
+    with pytest.raises(Refusal, match="the circuit c ends on"):
+        west.fabric.forget(dpid, west.now)
+    union.delete("west", "c")
+    west.fabric.forget(dpid, west.now)
+    assert dpid not in west.fabric.switches
+
+
 def test_restarts_change_nothing(union):
     circuit = union.order("c", "west", "east", 60, vlan=7)
     union.run(1.5)
@@ -181,13 +266,19 @@ def test_anything_may_happen_and_nothing_is_left(seed):
     union.loses = lambda: dice.random() < 0.2
     for number in range(30):
         member, link = union.members[dice.choice(NAMES)], dice.choice(PLAN.topology.links)
-        deed = dice.choice(["order"] * 3 + ["delete", "cut", "repair", "kill", "restart", "reboot", "reload"])
+        deed = dice.choice(
+            ["order", "drain"] * 3 + ["delete", "cut", "repair", "kill", "restart", "reboot", "reload"]
+        )
         if deed in ("cut", "repair"):
             getattr(member, deed)(link)
         elif deed == "restart" or not member.fabric:
             member.restart()
         elif deed == "kill":
             member.kill_controller()
+        elif deed == "drain":
+            member.drain(
+                dice.choice(sorted(member.config.domain.peers)), dice.random() < 0.6, dice.random() < 0.2
+            )
         elif deed == "reboot":
             member.reboot(dpid := dice.choice(PLAN.switches[member.name]))
             member.connect(dpid)

@@ -150,6 +150,73 @@ def test_a_source_that_dies_during_a_set_up_leaves_nothing_behind():
     assert world.held() == [("a", ("a", "x"))]
 
 
+def with_a_circuit(scheme="crankback-e2e", cables=LADDER, **more):
+    """There is no room anywhere for it to be booked twice."""
+    world = World(cables, RoutingPolicy(scheme), inside=100, revert_after=3, **more)
+    world.order("x", "a", "d", 60)
+    world.run(2)
+    return world
+
+
+@schemes
+def test_a_circuit_returns_after_a_repair_once_it_has_waited_and_loses_nothing(scheme):
+    world = with_a_circuit(scheme)
+    for downtime in (2, 0):  # the second is too short for any advert
+        world.set_cut("cd")
+        world.run(downtime)
+        world.must_carry["a", "x"] = "d"
+        world.set_cut("cd", False)
+        world.run(2.5)
+        assert world.route("a", "x") != "abcd"
+        world.run(3)
+        assert world.route("a", "x") == "abcd" and len(world.held()) == 4
+        assert outcomes(world)[-1] == ("moved", None)
+        world.must_carry.clear()
+
+
+@schemes
+def test_a_circuit_takes_a_shorter_route_that_was_down_when_it_was_ordered(scheme):
+    world = World(LADDER, RoutingPolicy(scheme), revert_after=1)
+    world.set_cut("bc")
+    world.run(2)
+    world.order("x", "a", "d", 60)
+    world.run(3)
+    assert len(world.route("a", "x")) == 5
+    world.set_cut("bc", False)
+    world.run(3)
+    assert world.route("a", "x") == "abcd"
+
+
+@schemes
+@pytest.mark.parametrize("side", "bc")
+def test_either_side_drains_a_border_and_the_routes_share_what_they_have_in_common(scheme, side):
+    world = with_a_circuit(scheme, LADDER[:6])
+    world.must_carry["a", "x"] = "d"
+    world.drain(side, "bc")
+    world.run(6)
+    assert world.route("a", "x") == "abefd" and len(world.held()) == 5
+    assert all(world.domains[name].borders["b~c~1"].is_drained for name in "bc")
+    world.drain(side, "bc", False)
+    world.run(6)
+    assert world.route("a", "x") == "abcd"
+
+
+@pytest.mark.parametrize(
+    ("cables", "old", "cause"),
+    [(LADDER[:3], "", Cause.NO_ROUTE), (LADDER[:6], "e", Cause.OLD_RELEASE)],
+)
+def test_a_circuit_that_cannot_move_stays_until_it_is_forced_off(cables, old, cause):
+    world = with_a_circuit(cables=cables, old=old)
+    world.must_carry["a", "x"] = "d"
+    world.drain("c", "bc")
+    world.run(30)
+    assert world.route("a", "x") == "abcd" and outcomes(world)[1] == ("not_moved", cause)
+    world.must_carry.clear()
+    world.drain("c", "bc", force=True)
+    world.run(2)
+    assert world.route("a", "x") == ("abefd" if old else None)
+
+
 NAMES = "abcde"
 CABLES = ["ab", "ab2", "bc", "cd", "da", "be", "ed"]
 DEEDS = ["order"] * 3 + [
@@ -161,9 +228,57 @@ DEEDS = ["order"] * 3 + [
     "restart",
     "forget",
     "slow",
+    "drain",
+    "undrain",
     "wait",
     "wait",
 ]
+
+
+def deliver_badly(world, dice, count):
+    for _ in range(count):
+        world.collect()
+        if world.flying:
+            index, fate = dice.randrange(len(world.flying)), dice.random()
+            message = world.flying[index] if fate < 0.15 else world.flying.pop(index)
+            if fate < 0.85:
+                world.deliver(*message)
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.sampled_from(SCHEMES), st.sampled_from(["", "", "b", "e"]), st.randoms(use_true_random=True))
+def test_a_move_loses_no_frame_whatever_befalls_the_messages_and_the_controllers(scheme, old, dice):
+    world = World(CABLES, RoutingPolicy(scheme), inside=150, revert_after=0.5, old=old)
+    for source, target in ("ac", "ce", "da"):
+        world.order("x", source, target, 45)
+        world.run(1)
+        world.must_carry[source, "x"] = target
+    homes = {key: world.route(*key) for key in world.must_carry}
+    for _ in range(60):
+        deed, cable = (
+            dice.choice(["drain", "undrain", "kill", "slow", *["restart", "wait"] * 3]),
+            dice.choice(CABLES),
+        )
+        name = dice.choice(cable[:2])
+        if deed in ("drain", "undrain") and name not in (*old, *world.dead):
+            world.drain(name, cable, deed == "drain")
+        elif deed == "kill":
+            world.dead.add(name)
+        elif deed == "restart":
+            world.restart(dice.choice(sorted(world.dead) or NAMES))
+        world.pools[name].is_slow = deed == "slow"
+        world.tick(dice.choice([0.1, 0.3, 1]))
+        deliver_badly(world, dice, dice.randrange(150))
+    for name in NAMES:
+        world.pools[name].is_slow = False
+        world.restart(name)
+        for cable in CABLES:
+            if name in cable[:2]:
+                world.drain(name, cable, False)
+    world.run(20)
+    routes = {key: world.route(*key) for key in homes}
+    assert world.held() == sorted((name, key) for key, route in routes.items() for name in route)
+    assert old or all(len(routes[key]) <= len(homes[key]) for key in homes)
 
 
 @settings(max_examples=80, deadline=None, derandomize=True)
@@ -171,7 +286,7 @@ DEEDS = ["order"] * 3 + [
 def test_nothing_is_overbooked_or_leaked_though_messages_are_lost_repeated_and_reordered(
     scheme, metric, dice
 ):
-    world = World(CABLES, RoutingPolicy(scheme, metric), inside=150)
+    world = World(CABLES, RoutingPolicy(scheme, metric), inside=150, revert_after=0.5)
     for number in range(40):
         deed, name = dice.choice(DEEDS), dice.choice(NAMES)
         domain, is_alive = world.domains[name], name not in world.dead
@@ -185,6 +300,9 @@ def test_nothing_is_overbooked_or_leaked_though_messages_are_lost_repeated_and_r
             world.set_cut(dice.choice(CABLES), deed == "cut")
         elif deed == "break" and is_alive and domain.signalling.legs:
             domain.lose_segment(dice.choice(sorted(domain.signalling.legs)), Cause.BROKEN_INSIDE, world.now)
+        elif deed in ("drain", "undrain") and is_alive:
+            cable = dice.choice([each for each in CABLES if name in each[:2]])
+            world.drain(name, cable, deed == "drain", force=dice.random() < 0.2)
         elif deed == "kill":
             world.dead.add(name)
         elif deed in ("restart", "forget"):
@@ -192,23 +310,20 @@ def test_nothing_is_overbooked_or_leaked_though_messages_are_lost_repeated_and_r
         elif deed == "slow":
             world.pools[name].is_slow ^= True
         world.tick(dice.choice([0.01, 0.3, 1, 4] if deed == "wait" else [0.01]))
-        for _ in range(dice.randrange(40)):
-            world.collect()
-            if world.flying:
-                index, fate = dice.randrange(len(world.flying)), dice.random()
-                message = world.flying[index] if fate < 0.15 else world.flying.pop(index)
-                if fate < 0.85:
-                    world.deliver(*message)
+        deliver_badly(world, dice, dice.randrange(60))
     stragglers = dice.sample(world.said, min(len(world.said), 60))
     for name in NAMES:
         world.pools[name].is_slow = False
         if name in world.dead:
             world.restart(name)
     world.run(15)
+    world.finish_moves()
     routes = {
         (source, name): world.route(source, name) for source in NAMES for name in world.domains[source].orders
     }
     assert routes == {key: world.claimed_route(*key) for key in routes}
+    for (source, name), route in routes.items():
+        assert not route or world.route(source, name, back_from=route[-1]) == route[::-1]
     assert world.held() == sorted((name, key) for key, route in routes.items() for name in route or "")
     for source, name in routes:
         world.domains[source].cancel(name)

@@ -7,7 +7,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tieset_ctrl.domains import wire
-from tieset_ctrl.domains.messages import Advert, Path, PathErr, PathTear, Refresh, Request, Resv, ResvConf
+from tieset_ctrl.domains.messages import (
+    Advert,
+    Hello,
+    Path,
+    PathErr,
+    PathTear,
+    Refresh,
+    Request,
+    Reroute,
+    Resv,
+    ResvConf,
+    Turn,
+    Turned,
+)
 from tieset_ctrl.domains.model import (
     MAX_BORDERS,
     MAX_DOMAINS,
@@ -51,6 +64,7 @@ REQUESTS = st.builds(
     Request,
     *(DOMAINS, st.sampled_from(["x", "y"]), NUMBERS, DOMAINS, st.sampled_from(["out", "forbidden"])),
     *(st.integers(1, 120), COUNTERS, COUNTERS, few(BORDERS), few(BORDERS).map(frozenset), few(DOMAINS)),
+    st.none() | NUMBERS,
 )
 FAILURES = st.builds(SetupFailure, st.sampled_from(Cause), DOMAINS, st.none() | BORDERS)
 MESSAGES = st.one_of(
@@ -60,6 +74,10 @@ MESSAGES = st.one_of(
     st.builds(PathErr, NUMBERS, FAILURES, st.integers(-1, 3), few(BORDERS).map(frozenset)),
     st.builds(PathTear, NUMBERS),
     st.builds(Refresh, few(NUMBERS), few(NUMBERS), few(st.tuples(DOMAINS, NUMBERS))),
+    st.builds(Reroute, NUMBERS, BORDERS),
+    st.builds(Turn, NUMBERS),
+    st.builds(Turned, NUMBERS),
+    st.builds(Hello, few(BORDERS)),
     adverts(),
 )
 PATH = Path(1, BorderVlan("a~b~1", 2), Request("a", "x", 1, "b", "s1p1", 10, 3, 3))
@@ -105,7 +123,7 @@ def test_the_longest_messages_fit_and_many_are_split():
 @settings(max_examples=60, deadline=None)
 @given(st.sampled_from(SCHEMES), st.lists(MESSAGES, min_size=3, max_size=12), st.data())
 def test_whatever_decodes_can_be_heard_and_answered(scheme, messages, data):
-    world = World(CABLES, RoutingPolicy(scheme))
+    world = World(CABLES, RoutingPolicy(scheme), revert_after=0)
     world.order("x", "a", "c", 10)
     world.settle()
     world.order("y", "b", "d", 10)  # still being set up
@@ -136,7 +154,7 @@ def test_whatever_decodes_can_be_heard_and_answered(scheme, messages, data):
         (PATH, '"x"', '"a~x"', "a circuit's name"),
         (PATH, '"a"', '"a\\n"', "a domain's name"),
         (PATH, "s1p1", "s1\\u001b", "printable"),
-        (PATH, '"Path"', '"Hello"', "have one key"),
+        (PATH, '"Path"', '"Goodbye"', "have one key"),
         (ADVERT, "b~c~1", "c~d~1", "be its own"),
         (ADVERT, "b~c~1", "a~b~1", "not repeat"),
         (ADVERT, "[0,1,", "[0,2,", "join two of its borders"),
@@ -152,7 +170,7 @@ def test_a_bad_message_is_dropped_alone(message, old, new, fault):
 
 @pytest.mark.parametrize(
     "data",
-    [b"", b"\xff", b"[]", b"[" * 100_000, b'{"version":true,"messages":[]}', b'{"version":1,"messages":{}}'],
+    [b"", b"\xff", b"[]", b"[" * 100_000, b'{"version":true,"messages":[]}', b'{"version":2,"messages":{}}'],
     ids=range(6),
 )
 def test_what_is_no_batch_is_refused(data):

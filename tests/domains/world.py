@@ -2,8 +2,11 @@
 
 import copy
 import itertools
+import math
 
-from tieset_ctrl.domains.domain import Domain, Order
+from tieset_ctrl.circuits.model import SUCCESSOR, twin_of
+from tieset_ctrl.domains import wire
+from tieset_ctrl.domains.domain import Domain
 from tieset_ctrl.domains.legs import LegStage
 from tieset_ctrl.domains.model import (
     Bandwidth,
@@ -13,18 +16,29 @@ from tieset_ctrl.domains.model import (
     across,
     border_id,
     domains_along,
+    successor_key,
 )
+from tieset_ctrl.domains.orders import Order
+
+
+def circuit_of(key):
+    return key[0], key[1].removesuffix(SUCCESSOR)
+
+
+def twin(key):
+    return key[0], twin_of(key[1])
 
 
 class Pool:
     def __init__(self, capacity):
         self.capacity = capacity
         self.segments = {}
+        self.yielding = set()  # segments whose twins take the customer's frames
         self.is_slow = False
 
     @property
     def spare(self):
-        return self.capacity - sum(kbps for _, _, kbps in self.segments.values())
+        return self.capacity - sum({circuit_of(key): each[2] for key, each in self.segments.items()}.values())
 
     def reserve(self, key, entry, exit, kbps):
         assert key not in self.segments
@@ -33,13 +47,25 @@ class Pool:
         }
         if exit == "forbidden":
             return Cause.PORT_REFUSED
-        if kbps > self.spare:
+        if twin(key) in self.segments:
+            self.yielding.add(key)
+        elif kbps > self.spare:
             return Cause.NO_ROOM
         self.segments[key] = entry, exit, kbps
         return None
 
     def release(self, key):
         del self.segments[key]
+        self.yielding -= {key, twin(key)}
+
+    def take_ingress(self, key):
+        if key in self.yielding and not self.is_slow:
+            self.yielding ^= {key, twin(key)}
+        return key not in self.yielding
+
+    def promote(self, key):
+        assert key not in self.segments
+        self.segments[key] = self.segments.pop(successor_key(key))
 
     def is_installed(self, key):
         return not self.is_slow
@@ -52,8 +78,10 @@ class Pool:
 
 
 class World:
-    def __init__(self, cables, policy=None, border=100, inside=1000):
-        """A cable is the letters of its two domains."""
+    def __init__(self, cables, policy=None, border=100, inside=1000, revert_after=math.inf, old=""):
+        """A cable is the letters of its two domains. The `old` ones get only version 1 of the wire form."""
+        self.revert_after, self.old = revert_after, old
+        self.must_carry = {}  # by source and name, the target: after every message, frames pass both ways
         self.policy, self.now, self.border = policy or RoutingPolicy(), 0.0, border
         self.links = {cable: border_id(cable[0], cable[1], cable[2:] or "1") for cable in cables}
         self.pools = {
@@ -66,6 +94,7 @@ class World:
 
     def new_domain(self, name):
         domain = Domain(name, self.policy, self.pools[name], next(self.clock))
+        domain.moves.revert_after = self.revert_after
         self.tell_borders(domain)
         return domain
 
@@ -78,6 +107,9 @@ class World:
         for name in set(cable[:2]) - self.dead:
             self.tell_borders(self.domains[name])
 
+    def drain(self, name, cable, is_drained=True, force=False):
+        self.domains[name].drain(self.links[cable], is_drained, self.now, force)
+
     def order(self, name, source, target, kbps, exit=None):
         self.domains[source].order(Order(name, f"{name} in", target, exit or f"{name} out", kbps), self.now)
 
@@ -85,10 +117,13 @@ class World:
         old = self.domains[name]
         if forgetful:
             self.pools[name].segments.clear()
+            self.pools[name].yielding.clear()
         cut, self.cut = self.cut, set()
         new = self.domains[name] = self.new_domain(name)
-        for leg in () if forgetful else old.signalling.legs.values():
+        for _, leg in () if forgetful else sorted(old.signalling.legs.items()):
             new.signalling.adopt(copy.copy(leg))
+        for link, border in old.borders.items():
+            new.borders[link].drained_here = border.drained_here
         for progress in old.orders.values():
             new.order(progress.order, self.now)
         self.cut = cut
@@ -102,8 +137,11 @@ class World:
             domain.outbox.clear()
 
     def deliver(self, sender, receiver, message):
-        if receiver not in self.dead:
-            self.domains[receiver].hear(sender, message, self.now)
+        messages = [message]
+        if sender in self.old or receiver in self.old:
+            messages = [each for data in wire.encode(messages, 1) for each in wire.decode(data, 1).messages]
+        for each in messages if receiver not in self.dead else ():
+            self.domains[receiver].hear(sender, each, self.now)
         self.check()
 
     def settle(self):
@@ -125,23 +163,37 @@ class World:
             self.tick()
             self.settle()
 
+    def finish_moves(self):
+        for domain in self.domains.values():
+            domain.moves.revert_after = math.inf
+        self.run(1)
+
     def check(self):
         for name, domain in self.domains.items():
             legs = domain.signalling.legs.values()
             assert self.pools[name].spare >= 0
-            assert self.pools[name].segments.keys() == {leg.request.key for leg in legs}
+            assert self.pools[name].segments.keys() == {leg.key for leg in legs}
             for link, border in domain.borders.items():
                 users = [
                     leg for leg in legs for each in (leg.inlet, leg.outlet) if each and each.gate.link == link
                 ]
-                assert sum(leg.request.kbps for leg in users) == border.reserved <= border.capacity
+                rates = {leg.request.key: leg.request.kbps for leg in users}
+                assert sum(rates.values()) == border.reserved <= border.capacity
+        for (source, name), target in self.must_carry.items():
+            assert self.route(source, name) and self.route(source, name, back_from=target), f"lost: {name}"
 
-    def route(self, source, name):
+    def route(self, source, name, back_from=None):
         """The domains that a frame really crosses, or None if it does not arrive. It never strays."""
-        place, domain, crossed = f"{name} in", source, ""
-        while found := [each for each in self.pools[domain].segments.items() if each[1][0] == place]:
-            ((key, (_, place, _)),) = found
-            assert key == (source, name)
+        side, crossed = bool(back_from), ""
+        place, domain = f"{name} {'out' if side else 'in'}", back_from or source
+        while found := [
+            (key, each[1 - side])
+            for key, each in self.pools[domain].segments.items()
+            if each[side] == place
+            and (crossed or (circuit_of(key) == (source, name) and key not in self.pools[domain].yielding))
+        ]:
+            ((key, place),) = found
+            assert circuit_of(key) == (source, name)
             crossed += domain
             if not isinstance(place, BorderVlan):
                 return crossed

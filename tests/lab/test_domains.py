@@ -4,10 +4,29 @@ from mininet_topos.lab.federation import federation
 from mininet_topos.lab.reachability import all_pairs, unreachable
 from mininet_topos.lab.traffic import Traffic
 from mininet_topos.lab.waiting import wait_for
-from tieset_ctrl.domains.model import SCHEMES
+from tieset_ctrl.domains.model import SCHEMES, border_id
 
 from .checks import circuit_entries
 from .frames import BROADCAST, PLAIN, Tap, frame
+
+
+def check_repair_and_drain(whole, link, sides, home):
+    """The downstream side drains it, so the source may be one border away or two."""
+    controller, route = whole.controllers[sides[1]], f"borders/{border_id(*sides, '1')}"
+    with Traffic(whole.streams(0.002)) as traffic:
+        whole.network.repair(link)
+        whole.wait_through("c", home)
+        controller.request("PUT", f"{route}/drain")
+        wait_for("the drain", lambda: controller.get(route)["drain"] == "drained")
+        whole.network.cut(link)
+        traffic.wait_flowing()
+        whole.wait_converged()
+        assert not any(each.get("status")["borders_down"] for each in whole.controllers.values())
+        whole.controllers["west"].verify()
+    assert (traffic.report.unicast_lost, traffic.report.duplicates) == (0, 0)
+    whole.network.repair(link)
+    controller.request("DELETE", f"{route}/drain")
+    wait_for("the undrain", lambda: not whole.controllers[sides[0]].get(route)["drain"])
 
 
 def test_a_circuit_crosses_domains_through_cuts_a_full_domain_and_a_dead_controller(resources):
@@ -28,7 +47,10 @@ def test_a_circuit_crosses_domains_through_cuts_a_full_domain_and_a_dead_control
         link = plan.border(*domains[number % 2 :][:2])
         assert whole.cut_under_traffic(link, 0.004).duplicates == 0
         assert len(whole.wait_up("c", without=domains[1])["domains"]) == 3
-        network.repair(link)
+        if number in (0, 3):
+            check_repair_and_drain(whole, link, domains[number % 2 :][:2], domains[1])
+        else:
+            network.repair(link)
         delete()
         whole.wait_converged()
 

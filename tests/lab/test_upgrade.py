@@ -9,6 +9,7 @@ import pytest
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.errors import LabError
+from mininet_topos.lab.federation import federation
 from mininet_topos.lab.namespaces import machine_network
 from mininet_topos.lab.network import Network
 from mininet_topos.lab.traffic import Traffic, broadcast, unicast
@@ -23,9 +24,10 @@ DROPPED_REQUIREMENT = "uvicorn>=0.58,<1"
 CHECKOUT = Path(__file__).parents[2]
 
 
-@pytest.fixture
-def released_scripts(tmp_path, leave_out):
+@pytest.fixture(scope="module")
+def released_scripts(tmp_path_factory, leave_out):
     """A folder whose `tieset` is the release's."""
+    tmp_path = tmp_path_factory.mktemp("release")
     archive, script = tmp_path / "release.tar", tmp_path / "tieset"
     try:
         run("git", "-C", CHECKOUT, "archive", f"--output={archive}", RELEASE, "tieset_ctrl")
@@ -94,3 +96,28 @@ def test_an_upgrade_repeats_no_frame_and_keeps_hosts_drains_circuits_and_history
     assert all(event.items() <= events[event["id"]].items() for event in history)
     new.verify()
     assert "Traceback" not in new.log.read_text()
+
+
+def test_a_domain_of_the_release_is_a_peer_until_and_after_its_upgrade(released_scripts, resources):
+    whole = resources.enter_context(federation(scripts={"north": released_scripts}))
+    west, old, route = whole.controllers["west"], whole.controllers["north"], "borders/north~west~1"
+    old.add_circuit("own", whole.port("north"), whole.port("west"), 1, domain="west")
+    wait_for("its own circuit", lambda: old.get("circuits/own")["state"] == "up")
+    assert_all_reach([whole.customers["north"], whole.customers["west"]])
+    old.request("DELETE", "circuits/own")
+    wait_for("the west to let go", lambda: not west.get("circuits"))
+    assert whole.order("c", 50)["domains"] == ["west", "north", "east"]
+
+    with Traffic(whole.streams(0.004)) as traffic:
+        west.request("PUT", f"{route}/drain")
+        whole.wait_through("c", "south")
+        wait_for("the north to let go", lambda: not old.get("circuits"))
+        west.request("DELETE", f"{route}/drain")
+        wait_for("a try", lambda: "runs a release" in west.get("events?kind=circuit")[-1]["text"])
+        old.stop()
+        assert "amiss" not in old.log.read_text()
+        new = Controller(config=whole.config("north", "crankback-e2e"), place=old.place)
+        whole.controllers["north"] = resources.enter_context(new)
+        whole.wait_through("c", "north")
+    assert (traffic.report.unicast_lost, traffic.report.duplicates) == (0, 0)
+    assert not any("Traceback" in each.log.read_text() for each in whole.controllers.values())

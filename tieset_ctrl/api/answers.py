@@ -46,6 +46,9 @@ class Backend(Protocol):
     @property
     def leads(self) -> bool: ...
 
+    @property
+    def upgraded_peers(self) -> frozenset[str]: ...
+
     def require_lead(self) -> object: ...
 
     def look(self, view: Callable[[Fabric], T]) -> T: ...
@@ -93,18 +96,21 @@ _VIEWS: dict[str, Callable[..., object]] = {
     "circuits": peering_views.circuits,
     "circuit": peering_views.circuit,
     "peers": peering_views.peers,
+    "border": peering_views.border,
     "ports": port_views.ports,
     "vlans": port_views.vlans,
     "health": lambda fabric: {"status": "ok"},
 }
 
 _LEADERS_ONLY = {"doctor", "peers", "ports", "vlans", "traffic", "wiring", "tables"}  # they are not stored
-_LEADERS_ONLY |= {"trace-query", "trace-reading"}
+_LEADERS_ONLY |= {"border", "trace-query", "trace-reading"}
 
 _CHANGES: dict[str, Callable[..., object]] = {
     "drain": lambda fabric, now, target, force: fabric.maintenance.drain(_meant(fabric, target), force, now),
     "undrain": lambda fabric, now, target: fabric.maintenance.undrain(_meant(fabric, target), now),
     "forget": lambda fabric, now, target: fabric.forget(_meant(fabric, target), now),
+    "drain-border": lambda fabric, now, link, force: fabric.peering.drain(link, True, now, force),
+    "undrain-border": lambda fabric, now, link: fabric.peering.drain(link, False, now),
     "delete-circuit": lambda fabric, now, name: fabric.peering.remove(name, now),
 }
 

@@ -23,6 +23,7 @@ class ApiSettings(NamedTuple):
     domain: str
     peers: Mapping[str, Peer]
     leads: bool
+    upgraded_peers: frozenset[str] = frozenset()  # by their secrets' ids
 
 
 class Question(NamedTuple):

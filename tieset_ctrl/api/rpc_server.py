@@ -117,6 +117,5 @@ class RpcServer:
 def _settings(backend: Backend) -> rpc.ApiSettings:
     config, domain = backend.config, backend.config.domain
     tls = (config.api_tls.certificate, config.api_tls.key) if config.api_tls else None
-    return rpc.ApiSettings(
-        config.admin_token, config.read_token, config.api_names, tls, domain.name, domain.peers, backend.leads
-    )
+    peering = domain.name, domain.peers, backend.leads, backend.upgraded_peers
+    return rpc.ApiSettings(config.admin_token, config.read_token, config.api_names, tls, *peering)

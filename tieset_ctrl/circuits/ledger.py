@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.circuits.flows import LinkGraph, load_of
-from tieset_ctrl.circuits.model import Circuit, Pair, Path, Paths, add_paths
+from tieset_ctrl.circuits.model import SUCCESSOR, Circuit, Pair, Path, Paths, add_paths, twin_of
 from tieset_ctrl.circuits.restoration import Outage
 from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
@@ -33,9 +33,16 @@ class Reservation(NamedTuple):
     def at_home(self) -> Paths:
         return {self.home: self.circuit.kbps}
 
+    @property
+    def promise(self) -> Counter[Link]:
+        return load_of(self.paths) | load_of(self.at_home)
+
 
 class Ledger:
-    """Owns the reservations, and each link's capacity and totals."""
+    """Owns the reservations, and each link's capacity and totals.
+
+    A frame takes only one of two twins, so they share what they reserve, as in RSVP's shared-explicit style.
+    """
 
     def __init__(self) -> None:
         self.reservations: dict[str, Reservation] = {}  # oldest first, which is who is served first
@@ -57,7 +64,9 @@ class Ledger:
             outage = after.outage(hit, open_links)
             after.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
         return {
-            name: max(0, self.reservations[name].carried - after.reservations[name].carried) for name in hit
+            name: max(0, self.reservations[name].carried - after.reservations[name].carried)
+            for name in hit
+            if not name.endswith(SUCCESSOR)
         }
 
     def spare(self, link: Link) -> int:
@@ -67,10 +76,15 @@ class Ledger:
         return max(0, self.capacity.get(link, 0) - self.promised[link])
 
     def find_home(
-        self, pair: Pair, kbps: int, network: LinkGraph, cost: Callable[[Link], float]
+        self, pair: Pair, kbps: int, network: LinkGraph, cost: Callable[[Link], float], name: str = ""
     ) -> Path | None:
         """One path, because a flow is never split and so could not have its full rate on several."""
-        ways = network.ways_to(pair[1], lambda link, _: cost(link) if self.unpromised(link) >= kbps else None)
+        twin = self.reservations.get(twin_of(name))
+        shared = load_of(twin.paths) if twin else {}
+        ways = network.ways_to(
+            pair[1],
+            lambda link, _: cost(link) if self.unpromised(link) + shared.get(link, 0) >= kbps else None,
+        )
         return ways.path_from(pair[0])
 
     def widest_tree(self, network: LinkGraph) -> Forest:
@@ -145,7 +159,9 @@ class Ledger:
         movers = [
             reservation
             for reservation in self.reservations.values()
-            if reservation.paths != reservation.at_home and all(map(is_open, reservation.home))
+            if reservation.paths != reservation.at_home
+            and all(map(is_open, reservation.home))
+            and twin_of(reservation.circuit.name) not in self.reservations  # it might free nothing
         ]
         change: Counter[Link] = Counter()
         for reservation in movers:
@@ -168,8 +184,10 @@ class Ledger:
 
     def _count(self, reservation: Reservation, sign: int) -> None:
         self.revision += 1
-        load = load_of(reservation.paths)
-        for totals, amounts in ((self.reserved, load), (self.promised, load | load_of(reservation.at_home))):
+        load, promise = load_of(reservation.paths), reservation.promise
+        if twin := self.reservations.get(twin_of(reservation.circuit.name)):
+            load, promise = load - load_of(twin.paths), promise - twin.promise
+        for totals, amounts in ((self.reserved, load), (self.promised, promise)):
             for link, amount in amounts.items():
                 totals[link] += sign * amount
                 if not totals[link]:

@@ -12,6 +12,7 @@ MAX_CIRCUITS = 1000
 MAX_KBPS = 4_000_000_000  # a meter's rate has 32 bits
 VLANS = range(1, 4095)
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")  # needs no escaping in a URL
+SUCCESSOR = "+"  # ends the name of a circuit that is made to replace its *twin*, which has the rest of it
 
 Pair: TypeAlias = tuple[Dpid, Dpid]  # a source and a destination
 Path: TypeAlias = tuple[Link, ...]  # in order, from the source
@@ -48,6 +49,10 @@ class Circuit(NamedTuple):
     @property
     def pair(self) -> Pair:
         return self.a.end.dpid, self.b.end.dpid
+
+
+def twin_of(name: str) -> str:
+    return name.removesuffix(SUCCESSOR) if name.endswith(SUCCESSOR) else name + SUCCESSOR
 
 
 def to_kbps(mbps: float) -> int:

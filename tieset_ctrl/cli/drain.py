@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import time
 
+from tieset_ctrl.cli.borders import drain_border, names_a_border
 from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, Json, NamedTarget
@@ -19,7 +20,7 @@ SETTLE_SECONDS = 5.0  # for new wraps, before we say what has none
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_target(parser)
+    add_target(parser, borders=True)
     parser.add_argument(
         "--force", action="store_true", help="even if that splits the network, or leaves circuits short"
     )
@@ -29,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     client = ApiClient(options, to_change=True)
+    if names_a_border(options.target):
+        return drain_border(client, options)
     before = Inventory(client)
     target = before.find(options.target)
     try:

@@ -52,10 +52,9 @@ def add_client_options(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
 
 
-def add_target(parser: argparse.ArgumentParser, optional: bool = False) -> None:
-    parser.add_argument(
-        "target", nargs="*" if optional else "+", metavar="WHAT", help="only for " * optional + TARGET
-    )
+def add_target(parser: argparse.ArgumentParser, optional: bool = False, borders: bool = False) -> None:
+    what = "only for " * optional + TARGET + "; or a border, as `tieset peers` names it" * borders
+    parser.add_argument("target", nargs="*" if optional else "+", metavar="WHAT", help=what)
 
 
 def add_vlan(parser: argparse.ArgumentParser) -> None:

@@ -54,6 +54,6 @@ def _border_row(network: Inventory, peer: Json, border: Json) -> Row:
         border["id"],
         peer["name"],
         end_name(network, border["end"]),
-        "up" if border["up"] else "DOWN",
+        border.get("drain") or ("up" if border["up"] else "DOWN"),
         *rates,
     )

@@ -143,7 +143,7 @@ def _dead_borders(network: Inventory, peers: list[Json]) -> list[Row]:
         (border["id"], f"from {end_name(network, border['end'])} to {peer['name']}")
         for peer in peers
         for border in peer["borders"]
-        if not border["up"]
+        if not (border["up"] or border.get("drain"))
     ]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 
+from tieset_ctrl.cli.borders import names_a_border, undrain_border
 from tieset_ctrl.cli.client import ApiClient
 from tieset_ctrl.cli.exits import Exit
 from tieset_ctrl.cli.inventory import Inventory, ends
@@ -12,12 +13,14 @@ from tieset_ctrl.cli.output import print_json, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_target(parser)
+    add_target(parser, borders=True)
     add_client_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
     client = ApiClient(options, to_change=True)
+    if names_a_border(options.target):
+        return undrain_border(client, options)
     network = Inventory(client)
     target = network.find(options.target)
     was_drained = client.get(target.route)["drain"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hmac
 import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -73,6 +74,11 @@ class Peer:
     @property
     def urls(self) -> tuple[str, ...]:
         return self.url, *self.other_urls
+
+    @property
+    def secret_id(self) -> str:
+        """Tells one secret from another, and reveals no more of it than any signature does."""
+        return hmac.digest(self.secret.encode(), b"id", "sha256")[:16].hex()
 
 
 @dataclass(frozen=True)

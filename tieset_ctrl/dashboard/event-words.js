@@ -88,6 +88,8 @@ function ofCircuits(network, { change, circuits, a, b, mbps, reserved_mbps: has,
     short: () => [`${subject} short of capacity${without}`, `${figure(has)} of ${megabits(mbps)}`],
     set_up: () => [`${subject} set up through ${domains.join(", ")}`],
     rerouted: () => [`${subject} restored through ${domains.join(", ")}`, took],
+    moved: () => [`${subject} moved`, `Now through ${domains.join(", ")}`],
+    not_moved: () => [`${subject} left in place`, cause],
     broken: () => [`${subject} broken`, cause],
     not_set_up: () => [`${subject} not set up`, cause],
   }[change]?.();

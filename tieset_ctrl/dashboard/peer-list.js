@@ -8,7 +8,7 @@ import { counted } from "./words.js";
 export function peerState({ state, error, borders }) {
   if (state === "silent") return { word: "Silent", mark: "unprotected", tone: "unprotected" };
   if (error) return { word: "Unreachable", mark: "unprotected", tone: "unprotected" };
-  if (borders.some((border) => !border.up)) return { word: "Border down", mark: "down", tone: "down" };
+  if (borders.some(({ up, drain }) => !up && !drain)) return { word: "Border down", mark: "down", tone: "down" };
   return { word: "Up", mark: "up", tone: "stand-in" };
 }
 

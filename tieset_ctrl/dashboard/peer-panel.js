@@ -31,7 +31,7 @@ export function peerPanel(network, name) {
   };
 }
 
-function borderSection(network, { id, end, up, mbps, reserved_mbps: reserved, spare_mbps: spare }) {
+function borderSection(network, { id, end, up, drain, mbps, reserved_mbps: reserved, spare_mbps: spare }) {
   const circuits = [...network.circuits.values()].filter((circuit) => circuit.borders.includes(id));
   const names = listed(circuits, ({ name }) => circuitReference(network, name), MOST_NAMED);
   return section(
@@ -40,7 +40,8 @@ function borderSection(network, { id, end, up, mbps, reserved_mbps: reserved, sp
     up && html("meter", { max: mbps, value: reserved, "aria-label": "Reserved capacity" }),
     up
       ? paragraph(`${figure(reserved)} reserved, ${figure(spare)} spare.`)
-      : html("p", { class: "bad" }, "It is down."),
+      : html("p", { class: drain ? "" : "bad" }, "It is down."),
+    drain && paragraph(drain === "drained" ? "It is drained, and safe to unplug." : "It is being drained."),
     circuits.length > 0 && paragraph("It carries ", names, "."),
   );
 }

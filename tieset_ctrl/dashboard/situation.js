@@ -113,7 +113,7 @@ function findFaults(network) {
     unprotected: network.linksThatAre("unprotected"),
     absent: all.filter((each) => !each.connected && !each.drain).map((each) => each.dpid),
     stalled: all.filter((each) => each.connected && !each.responsive).map((each) => each.dpid),
-    deadBorders: network.borders.filter((border) => !border.up),
+    deadBorders: network.borders.filter((border) => !border.up && !border.drain),
     silent: [...network.peers.values()].filter((peer) => peer.state === "silent" || peer.error),
     closed: network.closedPorts,
     unread: all.filter((each) => each.database === "lost").map((each) => each.dpid),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 from tieset_ctrl.domains.model import Bandwidth, Key
@@ -20,10 +21,20 @@ class Border:
     reserved: int = 0
     users: dict[int, Key] = field(default_factory=dict)  # by VLAN
     last_issued: int = 0
+    drained_here: bool = False
+    drained_by_peer: bool = False
+    circuits: Counter[Key] = field(default_factory=Counter)  # one that is moving has two VLANs, and one rate
+
+    @property
+    def is_drained(self) -> bool:
+        return self.drained_here or self.drained_by_peer
 
     @property
     def bandwidth(self) -> Bandwidth:
         return Bandwidth(self.capacity - self.reserved, self.capacity)
+
+    def has_room(self, key: Key, kbps: int) -> bool:
+        return key in self.circuits or self.capacity - self.reserved >= kbps
 
     def is_peers(self, vlan: int) -> bool:
         return vlan % 2 == self.link.startswith(f"{self.peer}~")
@@ -39,8 +50,12 @@ class Border:
 
     def take(self, vlan: int, key: Key, kbps: int) -> None:
         self.users[vlan] = key
-        self.reserved += kbps
+        self.reserved += kbps * (key not in self.circuits)
+        self.circuits[key] += 1
 
     def release(self, vlan: int, kbps: int) -> None:
-        del self.users[vlan]
-        self.reserved -= kbps
+        key = self.users.pop(vlan)
+        self.circuits[key] -= 1
+        if not self.circuits[key]:
+            del self.circuits[key]
+            self.reserved -= kbps

@@ -10,57 +10,34 @@ import itertools
 import math
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 from tieset_ctrl.domains.adverts import abstraction, has_changed
 from tieset_ctrl.domains.borders import Border
 from tieset_ctrl.domains.legs import Leg, LegStage
 from tieset_ctrl.domains.messages import (
     Advert,
+    Hello,
     Message,
     Path,
     PathErr,
     PathTear,
     Refresh,
     Request,
+    Reroute,
     Resv,
     ResvConf,
+    Turn,
+    Turned,
 )
-from tieset_ctrl.domains.model import Cause, Interior, Key, RoutingPolicy, SetupFailure, across
+from tieset_ctrl.domains.model import BorderVlan, Cause, Interior, Key, RoutingPolicy, SetupFailure, across
+from tieset_ctrl.domains.moves import Moves
+from tieset_ctrl.domains.orders import FIRST_RETRY as FIRST_RETRY  # released here
+from tieset_ctrl.domains.orders import LAST_RETRY, Order, OrderOutcome, Progress
 from tieset_ctrl.domains.signalling import Signalling
 from tieset_ctrl.domains.te_database import TeDatabase
 
 REFRESH_SECONDS = 1.0
 SILENT_AFTER = 3.5
-FIRST_RETRY, LAST_RETRY = 0.1, 10.0
-
-
-class Order(NamedTuple):
-    """A circuit from a port of this domain to one of another."""
-
-    name: str
-    entry: str
-    target: str
-    exit: str
-    kbps: int
-
-
-@dataclass(slots=True)
-class Progress:
-    order: Order
-    failure: SetupFailure | None = None  # why it does not work, if it has tried
-    broke_at: float | None = None  # while it is being restored
-    excluded: frozenset[str] = frozenset()
-    retry_at: float = math.inf
-    wait: float = FIRST_RETRY
-
-
-class OrderOutcome(NamedTuple):
-    kind: Literal["works", "broken", "failed"]
-    name: str
-    failure: SetupFailure | None
-    broke_at: float | None  # None for its first set-up
 
 
 class Domain:
@@ -82,6 +59,7 @@ class Domain:
         self.borders = self.signalling.borders
         self.orders: dict[str, Progress] = {}
         self.outcomes: list[OrderOutcome] = []
+        self.moves = Moves(self.signalling, interior, self.te_database, self.orders, self.outcomes)
         self.heard_at: dict[str, float] = {}  # of every peer
         self._interior = interior
         self._advertised: Advert | None = None
@@ -97,7 +75,7 @@ class Domain:
 
     def cancel(self, name: str) -> None:
         del self.orders[name]
-        if leg := self.leg_of(name):
+        for leg in self.signalling.legs_of((self.name, name)):
             self.signalling.tear_down(leg)
 
     def set_borders(self, borders: Mapping[str, tuple[int, bool]], now: float) -> None:
@@ -107,13 +85,18 @@ class Domain:
             border = self.borders.setdefault(link, Border(link, across(link, self.name), capacity))
             border.capacity, border.up = capacity, up
         for link, border in sorted(self.borders.items()):
-            failure = SetupFailure(Cause.BORDER_FULL if border.up else Cause.BORDER_DOWN, self.name, link)
-            for vlan in reversed(list(border.users)):
-                if vlan in border.users and (not border.up or border.reserved > border.capacity):
-                    self.signalling.fail(self.signalling.legs[border.users[vlan]], failure, now)
+            while border.users and (not border.up or border.reserved > border.capacity):
+                self._evict_newest(link, Cause.BORDER_FULL if border.up else Cause.BORDER_DOWN, now)
         for link in self.borders.keys() - borders.keys():
             del self.borders[link]
         self.heard_at = {each.peer: self.heard_at.get(each.peer, -math.inf) for each in self.borders.values()}
+
+    def drain(self, link: str, is_drained: bool, now: float, force: bool = False) -> None:
+        """The circuits' sources move them. By force they are broken first, and may find no other way."""
+        border = self.borders[link]
+        border.drained_here, self._next_refresh = is_drained, now
+        while is_drained and force and border.users:
+            self._evict_newest(link, Cause.BORDER_DRAINED, now)
 
     def lose_segment(self, key: Key, cause: Cause, now: float) -> None:
         """The domain could not heal it inside."""
@@ -141,6 +124,16 @@ class Domain:
             signalling.hear_path_tear(peer, message.ticket)
         elif isinstance(message, PathErr):
             signalling.hear_path_err(peer, message, now)
+        elif isinstance(message, Reroute):
+            signalling.hear_reroute(peer, message, now)
+        elif isinstance(message, Turn):
+            signalling.hear_turn(peer, message.ticket)
+        elif isinstance(message, Turned):
+            signalling.hear_turned(peer, message.ticket, now)
+        elif isinstance(message, Hello):
+            signalling.upgraded.add(peer)
+            for border in self._borders_to(peer):
+                border.drained_by_peer = border.link in message.drained
         elif isinstance(message, Refresh):
             signalling.hear_refresh(peer, message)
             self._compare_adverts(peer, dict(message.serials))
@@ -156,12 +149,10 @@ class Domain:
             self.outbox += [(peer, advert) for peer in self.heard_at]
         if now >= self._next_refresh:
             self._next_refresh = now + REFRESH_SECONDS
-            serials = tuple((name, advert.serial) for name, advert in self.te_database.adverts.items())
-            self.outbox += [
-                (peer, Refresh(*signalling.tickets_with(peer), serials)) for peer in self.heard_at
-            ]
+            self._refresh(now)
         for progress in [each for each in self.orders.values() if each.retry_at <= now]:
             self._set_up(progress, (), now)
+        self.moves.run(now)
 
     def advertise(self, now: float) -> Advert | None:
         """A new advert to flood, if the hold-off has passed and something has changed."""
@@ -177,24 +168,60 @@ class Domain:
 
     def leg_works(self, leg: Leg, now: float) -> None:
         progress = self.orders[leg.request.name]
-        self.outcomes.append(OrderOutcome("works", leg.request.name, None, progress.broke_at))
-        self.orders[leg.request.name] = Progress(progress.order)
+        if leg.is_successor:
+            self.moves.carry_on(leg, now)
+        else:
+            self.outcomes.append(OrderOutcome("works", leg.request.name, None, progress.broke_at))
+            self.orders[leg.request.name] = Progress(self.moves.with_home(progress.order, leg))
+
+    def leg_must_leave(self, leg: Leg, link: str, now: float) -> None:
+        self.moves.leave(leg, link, now)
+
+    def target_turned(self, leg: Leg, now: float) -> None:
+        if leg.request.replaces is not None:
+            self.orders[leg.request.name].move.has_target_turned = True
+            self.moves.carry_on(leg, now)
 
     def leg_failed(self, leg: Leg, failure: SetupFailure, now: float) -> None:
         progress = self.orders[leg.request.name]
         blamed = frozenset([failure.link] if failure.link else [])
-        if leg.stage is LegStage.WORKING:
+        if leg.is_successor:
+            self.moves.fail(progress, failure)
+        elif leg.stage is LegStage.WORKING:
+            if failure.link:
+                self.moves.distrust(failure.link, now)
+            successor = self.leg_of(leg.request.name)
+            if successor and successor.stage is LegStage.WORKING:
+                return
             progress.failure, progress.broke_at, progress.excluded = failure, now, blamed
             self.outcomes.append(OrderOutcome("broken", leg.request.name, failure, now))
             keeps = self.signalling.policy.scheme == "crankback-im" and failure.link in leg.links
-            self._set_up(progress, leg.links[: leg.links.index(failure.link)] if keeps else (), now)
+            if not successor:
+                self._set_up(progress, leg.links[: leg.links.index(failure.link)] if keeps else (), now)
         else:
             # A loose route would otherwise be the same next time. Crankback has tried the others already.
             progress.excluded = progress.excluded | blamed if leg.request.tries == 0 else frozenset()
             self._back_off(progress, failure, now)
 
+    def _borders_to(self, peer: str) -> list[Border]:
+        return [border for border in self.borders.values() if border.peer == peer]
+
+    def _evict_newest(self, link: str, cause: Cause, now: float) -> None:
+        leg = self.signalling.leg_on(BorderVlan(link, next(reversed(self.borders[link].users))))
+        self.signalling.fail(leg, SetupFailure(cause, self.name, link), now)
+
+    def _refresh(self, now: float) -> None:
+        signalling = self.signalling
+        serials = tuple((name, advert.serial) for name, advert in self.te_database.adverts.items())
+        for peer in self.heard_at:
+            drained = tuple(border.link for border in self._borders_to(peer) if border.drained_here)
+            self.outbox += [(peer, Hello(drained)), (peer, Refresh(*signalling.tickets_with(peer), serials))]
+            for link in drained:
+                for leg in [signalling.leg_on(BorderVlan(link, vlan)) for vlan in self.borders[link].users]:
+                    signalling.ask_to_leave(leg, link, now)
+
     def _set_up(self, progress: Progress, kept: tuple[str, ...], now: float) -> None:
-        name, entry, target, exit, kbps = progress.order
+        name, entry, target, exit, kbps, _ = progress.order
         policy, excluded = self.signalling.policy, progress.excluded
         progress.retry_at = math.inf
         route: tuple[str, ...] | None = kept

@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from tieset_ctrl.domains.messages import Request
-from tieset_ctrl.domains.model import BorderVlan, Place, SetupFailure
+from tieset_ctrl.domains.model import BorderVlan, Key, Place, SetupFailure, successor_key
 
 
 class LegStage(IntEnum):
@@ -36,3 +36,8 @@ class Leg:
     asked_at: float = 0.0
     choices: list[str] = field(default_factory=list)  # egresses not yet tried
     failure: SetupFailure | None = None  # of the last try
+    is_successor: bool = False  # this domain still holds the leg that it replaces
+
+    @property
+    def key(self) -> Key:
+        return successor_key(self.request.key) if self.is_successor else self.request.key

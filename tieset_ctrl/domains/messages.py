@@ -23,6 +23,7 @@ class Request(NamedTuple):
     route: tuple[str, ...] = ()  # the border links to follow from here, as far as they go
     excluded: frozenset[str] = frozenset()  # X
     crossed: tuple[str, ...] = ()  # the domains behind it
+    replaces: int | None = None  # the generation that must go on working beside it: make before break
 
     @property
     def key(self) -> Key:
@@ -61,6 +62,31 @@ class PathTear(NamedTuple):
     ticket: int
 
 
+class Reroute(NamedTuple):
+    """Upstream, every second: this border is being drained, so the source should move the circuit."""
+
+    ticket: int
+    link: str
+
+
+class Turn(NamedTuple):
+    """Downstream, until it is answered: the target should send its customer's frames this way."""
+
+    ticket: int
+
+
+class Turned(NamedTuple):
+    """Upstream: the target is sure to send nothing by the old route."""
+
+    ticket: int
+
+
+class Hello(NamedTuple):
+    """Sent every second, in version 2 of the wire form, and so shows that the sender can move circuits."""
+
+    drained: tuple[str, ...]  # the borders between the two that the sender's operator has drained
+
+
 class Advert(NamedTuple):
     """All that a domain tells others of itself. It is flooded."""
 
@@ -78,5 +104,7 @@ class Refresh(NamedTuple):
     serials: tuple[tuple[str, int], ...]  # of the adverts that the sender has
 
 
-Message: TypeAlias = Path | Resv | ResvConf | PathErr | PathTear | Advert | Refresh
+Message: TypeAlias = (
+    Path | Resv | ResvConf | PathErr | PathTear | Reroute | Turn | Turned | Hello | Advert | Refresh
+)
 Outbox: TypeAlias = list[tuple[str, Message]]  # each with the peer that it is for

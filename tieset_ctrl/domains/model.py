@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
+from tieset_ctrl.circuits.model import SUCCESSOR
+
 Scheme: TypeAlias = Literal["simple-node", "full-mesh", "crankback-e2e", "crankback-im"]
 Metric: TypeAlias = Literal["hops", "relative-distance"]
 SCHEMES: tuple[Scheme, ...] = ("simple-node", "full-mesh", "crankback-e2e", "crankback-im")
@@ -32,12 +34,27 @@ class RoutingPolicy(NamedTuple):
         return self.scheme in ("simple-node", "full-mesh")
 
 
+def successor_key(key: Key) -> Key:
+    """Of the leg that is to replace this one. It takes over the key once this one has gone."""
+    return key[0], key[1] + SUCCESSOR
+
+
 def border_id(one: str, other: str, cable: str) -> str:
     return "~".join([*sorted((one, other)), cable])
 
 
-def across(link: str, domain: str) -> str:
+def is_border_id(text: str) -> bool:
+    parts = text.split("~", 3)
+    return len(parts) == 3 and all(map(DOMAIN_NAME.fullmatch, parts)) and parts[0] < parts[1]
+
+
+def domains_of(link: str) -> tuple[str, str]:
     one, other, _ = link.split("~")
+    return one, other
+
+
+def across(link: str, domain: str) -> str:
+    one, other = domains_of(link)
     return other if domain == one else one
 
 
@@ -75,6 +92,8 @@ class Cause(Enum):
     NO_ANSWER = "{domain} got no answer over {link}"
     FORGOTTEN = "{domain} no longer holds it"
     BUSY = "{domain} still holds an earlier try"
+    BORDER_DRAINED = "the border link {link} is drained"
+    OLD_RELEASE = "the peer of {domain} over {link} runs a release that cannot move a working circuit"
 
 
 class SetupFailure(NamedTuple):
@@ -87,13 +106,22 @@ class SetupFailure(NamedTuple):
 
 
 class Interior(Protocol):
-    """The links and switches of one domain. It holds at most one segment of a circuit."""
+    """The links and switches of one domain. It holds a segment for each leg.
+
+    A successor's shares its twin's capacity. Both deliver to a customer, whose frames enter only one.
+    """
 
     def reserve(self, key: Key, entry: Place, exit: Place, kbps: int) -> Cause | None: ...
 
     def release(self, key: Key) -> None: ...
 
     def is_installed(self, key: Key) -> bool: ...
+
+    def take_ingress(self, key: Key) -> bool:
+        """Turns the customer's frames onto this segment. It is called until that is sure."""
+
+    def promote(self, key: Key) -> None:
+        """This segment has been released, and its successor takes the key."""
 
     def can_reach(self, entry: str, link: str, kbps: int) -> bool: ...
 

@@ -3,17 +3,41 @@
 A leg reserves its way in, its segment and its way out as the request passes. A loose route is the case of
 one choice and no crankback. A message about a ticket that is not held changes nothing here, and is answered
 so that the sender lets go too: that is why nothing leaks.
+
+A circuit that moves is set up a second time. A domain on both routes then has two legs of it, and the newer,
+the *successor*, takes the older one's key when that goes.
 """
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from typing import Protocol
 
 from tieset_ctrl.domains.borders import Border
 from tieset_ctrl.domains.legs import Crossing, Leg, LegStage
-from tieset_ctrl.domains.messages import Outbox, Path, PathErr, PathTear, Refresh, Request, Resv, ResvConf
-from tieset_ctrl.domains.model import BorderVlan, Cause, Interior, Key, RoutingPolicy, SetupFailure
+from tieset_ctrl.domains.messages import (
+    Outbox,
+    Path,
+    PathErr,
+    PathTear,
+    Refresh,
+    Request,
+    Reroute,
+    Resv,
+    ResvConf,
+    Turn,
+    Turned,
+)
+from tieset_ctrl.domains.model import (
+    BorderVlan,
+    Cause,
+    Interior,
+    Key,
+    RoutingPolicy,
+    SetupFailure,
+    successor_key,
+)
 from tieset_ctrl.domains.te_database import TeDatabase
 
 RESEND_SECONDS = 0.5
@@ -24,6 +48,10 @@ class HeadEnd(Protocol):
     def leg_works(self, leg: Leg, now: float) -> None: ...
 
     def leg_failed(self, leg: Leg, failure: SetupFailure, now: float) -> None: ...
+
+    def leg_must_leave(self, leg: Leg, link: str, now: float) -> None: ...
+
+    def target_turned(self, leg: Leg, now: float) -> None: ...
 
 
 class Signalling:
@@ -43,9 +71,11 @@ class Signalling:
         self.legs: dict[Key, Leg] = {}
         self.borders: dict[str, Border] = {}
         self.silent: set[str] = set()  # peers, which are asked for nothing new
+        self.upgraded: set[str] = set()  # peers that have said Hello
         self.outbox: Outbox = []
         self.tickets = itertools.count(first_ticket)
         self.installing: dict[Key, Leg] = {}
+        self._turning: dict[Leg, None] = {}  # at the target, in order
         self._interior = interior
         self._te_database = te_database
         self._head_end = source
@@ -53,18 +83,31 @@ class Signalling:
         self._outlets: dict[tuple[str, int], Leg] = {}
 
     def open_borders(self) -> list[Border]:
-        return [border for border in self.borders.values() if border.up and border.peer not in self.silent]
+        borders = self.borders.values()
+        return [each for each in borders if each.up and not each.is_drained and each.peer not in self.silent]
+
+    def legs_of(self, key: Key) -> list[Leg]:
+        """Of one circuit, the newer first."""
+        return [self.legs[each] for each in (successor_key(key), key) if each in self.legs]
+
+    def each_leg(self) -> Iterator[Leg]:
+        """They may be torn down meanwhile."""
+        return (leg for leg in list(self.legs.values()) if self.legs.get(leg.key) is leg)
+
+    def leg_on(self, gate: BorderVlan) -> Leg:
+        legs = self.legs_of(self.borders[gate.link].users[gate.vlan])
+        return next(leg for leg in legs for each in (leg.inlet, leg.outlet) if each and each.gate == gate)
 
     def begin(self, request: Request, entry: str, now: float) -> None:
         self._start(Leg(request, entry, None, now), now)
 
     def adopt(self, leg: Leg) -> None:
-        """One that was stored, with its segment."""
+        """One that was stored, with its segment, and after any that it replaces."""
         self._hold(leg)
         if leg.outlet:
             self._cross(leg, leg.outlet)
         if leg.stage is LegStage.INSTALLING:
-            self.installing[leg.request.key] = leg
+            self.installing[leg.key] = leg
 
     def hear_path(self, peer: str, path: Path, now: float) -> None:
         ticket, gate, request = path
@@ -114,6 +157,37 @@ class Signalling:
         if leg := self._inlets.get((peer, ticket)):
             self.tear_down(leg)
 
+    def hear_reroute(self, peer: str, reroute: Reroute, now: float) -> None:
+        if leg := self._outlets.get((peer, reroute.ticket)):
+            self.ask_to_leave(leg, reroute.link, now)
+
+    def ask_to_leave(self, leg: Leg, link: str, now: float) -> None:
+        if leg.inlet:
+            self.outbox.append((leg.inlet.peer, Reroute(leg.inlet.ticket, link)))
+        else:
+            self._head_end.leg_must_leave(leg, link, now)
+
+    def hear_turn(self, peer: str, ticket: int) -> None:
+        self.hear_resv_conf(peer, ticket)  # which may have been lost
+        if (leg := self._inlets.get((peer, ticket))) and leg.stage is LegStage.WORKING:
+            self.turn(leg)
+
+    def turn(self, leg: Leg) -> None:
+        if leg.outlet:
+            self.outbox.append((leg.outlet.peer, Turn(leg.outlet.ticket)))
+        elif leg.inlet and self._interior.take_ingress(leg.key):
+            self._turning.pop(leg, None)
+            self.outbox.append((leg.inlet.peer, Turned(leg.inlet.ticket)))
+        else:
+            self._turning[leg] = None
+
+    def hear_turned(self, peer: str, ticket: int, now: float) -> None:
+        if (leg := self._outlets.get((peer, ticket))) and leg.stage is LegStage.WORKING:
+            if leg.inlet:
+                self.outbox.append((leg.inlet.peer, Turned(leg.inlet.ticket)))
+            else:
+                self._head_end.target_turned(leg, now)
+
     def hear_refresh(self, peer: str, refresh: Refresh) -> None:
         for ticket in refresh.wanted:
             self.hear_resv_conf(peer, ticket)
@@ -130,10 +204,12 @@ class Signalling:
     def answer_installed(self, now: float) -> None:
         for leg in list(self.installing.values()):
             self._answer_once_installed(leg, now)
+        for leg in list(self._turning):
+            self.turn(leg)
 
     def run_timers(self, now: float) -> None:
-        for leg in list(self.legs.values()):
-            if leg.stage is LegStage.WORKING or self.legs.get(leg.request.key) is not leg:
+        for leg in self.each_leg():
+            if leg.stage is LegStage.WORKING:
                 continue
             crossing = leg.outlet or leg.inlet
             failure = SetupFailure(Cause.NO_ANSWER, self.name, crossing.gate.link if crossing else None)
@@ -159,30 +235,41 @@ class Signalling:
         if leg.inlet:
             del self._inlets[leg.inlet[:2]]
             self.borders[leg.inlet.gate.link].release(leg.inlet.gate.vlan, leg.request.kbps)
-        del self.legs[leg.request.key]
-        self.installing.pop(leg.request.key, None)
+        key = leg.key
+        del self.legs[key]
+        self.installing.pop(key, None)
+        self._turning.pop(leg, None)
+        if successor := self.legs.pop(successor_key(key), None):
+            if self.installing.pop(successor.key, None):
+                self.installing[key] = successor
+            self.legs[key], successor.is_successor = successor, False
+            self._interior.promote(key)
 
     def _admit(self, peer: str, path: Path, now: float) -> Cause | None:
-        """An older leg of the circuit, or an older user of the VLAN, has evidently been given up."""
+        """An older user of the VLAN has evidently been given up, as has any leg but the one it replaces."""
         ticket, gate, request = path
         border = self.borders.get(gate.link)
         if border is None or border.peer != peer or not border.up:
             return Cause.BORDER_DOWN
+        if border.is_drained:
+            return Cause.BORDER_DRAINED
         if self.name in (request.source, *request.crossed) or not border.is_peers(gate.vlan):
             return Cause.NO_ROUTE
-        if old := self.legs.get(request.key):
+        for old in self.legs_of(request.key):
             if old.request.generation >= request.generation:
                 return Cause.BUSY
-            self.fail(old, SetupFailure(Cause.FORGOTTEN, self.name), now)
+            if not _replaces(request, old.request):
+                self.fail(old, SetupFailure(Cause.FORGOTTEN, self.name), now)
         if gate.vlan in border.users:
-            old = self.legs[border.users[gate.vlan]]
+            old = self.leg_on(gate)
             if old.inlet is None or old.inlet.ticket > ticket:
                 return Cause.BUSY
             self.fail(old, SetupFailure(Cause.FORGOTTEN, self.name), now)
-        return Cause.BORDER_FULL if border.bandwidth.spare < request.kbps else None
+        return None if border.has_room(request.key, request.kbps) else Cause.BORDER_FULL
 
     def _hold(self, leg: Leg) -> None:
-        self.legs[leg.request.key] = leg
+        leg.is_successor = leg.request.key in self.legs
+        self.legs[leg.key] = leg
         if leg.inlet:
             self._inlets[leg.inlet[:2]] = leg
             self.borders[leg.inlet.gate.link].take(leg.inlet.gate.vlan, leg.request.key, leg.request.kbps)
@@ -197,7 +284,7 @@ class Signalling:
                 table = self._te_database.next_hops(self.name, links, request.target, self.policy.next_hops)
                 leg.choices += [link for link in table if link not in leg.choices]
             self._try_egresses(leg, now)
-        elif cause := self._interior.reserve(request.key, leg.entry, request.exit, request.kbps):
+        elif cause := self._interior.reserve(leg.key, leg.entry, request.exit, request.kbps):
             link = leg.inlet.gate.link if leg.inlet else None
             self.fail(leg, SetupFailure(cause, self.name, link), now, request.crankbacks - 1)
         else:
@@ -225,12 +312,16 @@ class Signalling:
     def _reserve_egress(self, leg: Leg, border: Border | None, now: float) -> Cause | None:
         if border is None or not border.up:
             return Cause.BORDER_DOWN
+        if border.is_drained:
+            return Cause.BORDER_DRAINED
         if border.peer in self.silent:
             return Cause.NO_ANSWER
-        if border.bandwidth.spare < leg.request.kbps or (vlan := border.issue_vlan()) is None:
+        if leg.request.replaces is not None and border.peer not in self.upgraded:
+            return Cause.OLD_RELEASE
+        if not border.has_room(leg.request.key, leg.request.kbps) or (vlan := border.issue_vlan()) is None:
             return Cause.BORDER_FULL
         gate = BorderVlan(border.link, vlan)
-        if cause := self._interior.reserve(leg.request.key, leg.entry, gate, leg.request.kbps):
+        if cause := self._interior.reserve(leg.key, leg.entry, gate, leg.request.kbps):
             return cause
         leg.has_segment = True
         self._cross(leg, Crossing(border.peer, next(self.tickets), gate))
@@ -253,7 +344,7 @@ class Signalling:
     def _release_egress(self, leg: Leg, tear: bool) -> None:
         if leg.has_segment:
             leg.has_segment = False
-            self._interior.release(leg.request.key)
+            self._interior.release(leg.key)
         if outlet := leg.outlet:
             leg.outlet = None
             del self._outlets[outlet[:2]]
@@ -262,7 +353,7 @@ class Signalling:
                 self.outbox.append((outlet.peer, PathTear(outlet.ticket)))
 
     def _answer_once_installed(self, leg: Leg, now: float) -> None:
-        key = leg.request.key
+        key = leg.key
         if not self._interior.is_installed(key):
             leg.stage, self.installing[key] = LegStage.INSTALLING, leg
         elif leg.inlet:
@@ -275,6 +366,11 @@ class Signalling:
 
     def _confirm(self, leg: Leg) -> None:
         leg.stage = LegStage.WORKING
-        self.installing.pop(leg.request.key, None)
+        self.installing.pop(leg.key, None)
         if leg.outlet:
             self.outbox.append((leg.outlet.peer, ResvConf(leg.outlet.ticket)))
+
+
+def _replaces(new: Request, old: Request) -> bool:
+    """They are to share a reservation and a port, so a peer's word is not enough."""
+    return (new.replaces, new.target, new.exit, new.kbps) == (old.generation, old.target, old.exit, old.kbps)

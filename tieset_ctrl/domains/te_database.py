@@ -10,7 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from tieset_ctrl.domains.messages import Advert
-from tieset_ctrl.domains.model import MAX_DOMAINS, Bandwidth, Metric, across
+from tieset_ctrl.domains.model import MAX_DOMAINS, Bandwidth, Metric, across, domains_of
 
 
 class _Step(NamedTuple):
@@ -21,6 +21,7 @@ class _Step(NamedTuple):
     spare: float
     hops: int
     relative_distance: float
+    border_spare: float
 
 
 class TeDatabase:
@@ -28,6 +29,7 @@ class TeDatabase:
 
     def __init__(self) -> None:
         self.adverts: dict[str, Advert] = {}
+        self.revision = 0  # grows whenever a border comes or goes
         self._steps: dict[str, dict[str, list[_Step]]] = {}  # by domain, and by the link that leads into it
         self._distances: dict[tuple[str, str], dict[str, int]] = {}
 
@@ -39,6 +41,7 @@ class TeDatabase:
         self.adverts[advert.domain] = advert
         if old is None or dict(old.borders).keys() != dict(advert.borders).keys():
             self._distances.clear()
+            self.revision += 1
         exits = [_exit(link, advert.domain, bandwidth) for link, bandwidth in advert.borders]
         mesh = {(one, other): bandwidth for one, other, bandwidth in advert.mesh}
         self._steps[advert.domain] = {
@@ -51,15 +54,19 @@ class TeDatabase:
         }
         return True
 
+    def working_borders(self) -> set[str]:
+        """Those that both their domains advertise."""
+        return {
+            link
+            for name, steps in self._steps.items()
+            for link in steps
+            if link in self._steps.get(across(link, name), ())
+        }
+
     def next_hops(self, domain: str, links: Iterable[str], target: str, most: int) -> list[str]:
         """The distance-vector table: its own links, by how many domains lie between each and the target."""
         if (domain, target) not in self._distances:
-            graph: nx.Graph[str] = nx.from_edgelist(
-                (name, across(link, name))
-                for name, advert in self.adverts.items()
-                for link, _ in advert.borders
-                if link in self._steps.get(across(link, name), ())
-            )
+            graph: nx.Graph[str] = nx.from_edgelist(map(domains_of, self.working_borders()))
             graph.remove_nodes_from([domain])
             graph.add_node(target)
             self._distances[domain, target] = dict(nx.single_source_shortest_path_length(graph, target))
@@ -75,11 +82,13 @@ class TeDatabase:
         kbps: int,
         excluded: Set[str],
         metric: Metric,
+        own: Set[str] = frozenset(),
     ) -> tuple[str, ...] | None:
         """The cheapest border links that seem to have room, through no domain twice.
 
         What a step costs depends on the way into its domain, and every set-up needs a search. So this is
-        Dijkstra's method over those ways in, with no graph to build.
+        Dijkstra's method over those ways in, with no graph to build. A circuit that moves is already on the
+        borders `own`, and may share its room there and in the domains behind them.
         """
         heap: list[tuple[float, tuple[str, ...], tuple[str, ...]]] = [(0, (), (source,))]
         first = [_exit(link, source, bandwidth) for link, bandwidth in exits.items()]
@@ -95,8 +104,10 @@ class TeDatabase:
                 if domains[-1] == target:
                     return route
                 entered.add(way_in)
-            for link, peer, spare, hops, distance in steps or ():
-                if spare >= kbps and peer not in domains and link not in excluded:
+            is_inside = bool(route) and route[-1] in own
+            for link, peer, spare, hops, distance, border_spare in steps or ():
+                has_room = (border_spare if is_inside else spare) >= kbps or link in own
+                if has_room and peer not in domains and link not in excluded:
                     more = hops if metric == "hops" else distance
                     heapq.heappush(heap, (cost + more, (*route, link), (*domains, peer)))
         return None
@@ -105,16 +116,18 @@ class TeDatabase:
 def _exit(link: str, domain: str, bandwidth: Bandwidth | None) -> _Step:
     """Over the border link alone, which is taken to be empty if its bandwidth is not advertised."""
     if bandwidth is None:
-        return _Step(link, across(link, domain), math.inf, 1, 1)
-    return _Step(link, across(link, domain), bandwidth.spare, 1, _relative_distance(bandwidth))
+        return _Step(link, across(link, domain), math.inf, 1, 1, math.inf)
+    return _Step(
+        link, across(link, domain), bandwidth.spare, 1, _relative_distance(bandwidth), bandwidth.spare
+    )
 
 
 def _after(inside: Bandwidth | None, exit: _Step) -> _Step:
     """With the abstract link that leads to it, if there is one."""
     if inside is None:
         return exit
-    link, peer, spare, hops, distance = exit
-    return _Step(link, peer, min(spare, inside.spare), hops + 1, distance + _relative_distance(inside))
+    link, peer, spare, hops, distance, _ = exit
+    return _Step(link, peer, min(spare, inside.spare), hops + 1, distance + _relative_distance(inside), spare)
 
 
 def _relative_distance(bandwidth: Bandwidth) -> float:

@@ -1,6 +1,7 @@
 """The messages as JSON. What a peer sends is checked here in full, since the domain believes what it hears.
 
-A batch is `{"version": 1, "messages": [...]}`, and a message is `{"KIND": {its fields}}`.
+A batch is `{"version": 2, "messages": [...]}`, and a message is `{"KIND": {its fields}}`. Version 1 is the
+first release's. It refuses a kind, a field or a cause that it does not know, so those are left out.
 """
 
 from __future__ import annotations
@@ -8,20 +9,25 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from tieset_ctrl.circuits.model import MAX_KBPS, NAME
 from tieset_ctrl.domains.borders import VLANS
 from tieset_ctrl.domains.messages import (
     Advert,
+    Hello,
     Message,
     Path,
     PathErr,
     PathTear,
     Refresh,
     Request,
+    Reroute,
     Resv,
     ResvConf,
+    Turn,
+    Turned,
 )
 from tieset_ctrl.domains.model import (
     DOMAIN_NAME,
@@ -31,9 +37,10 @@ from tieset_ctrl.domains.model import (
     BorderVlan,
     Cause,
     SetupFailure,
+    is_border_id,
 )
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 1 << 18  # of a batch; the longest message is under half of it
 MAX_MESSAGES = 256  # of a batch
 MAX_TICKETS = 2048  # in either list of a Refresh
@@ -58,14 +65,16 @@ class _Form(NamedTuple):
     write: Callable[[Any], Any] = lambda value: value
 
 
-def encode(messages: Iterable[Message]) -> Iterator[bytes]:
+def encode(messages: Iterable[Message], version: int = VERSION) -> Iterator[bytes]:
     """As many batches as it takes."""
-    head, tail = b'{"version":%d,"messages":[' % VERSION, b"]}"
+    head, tail = b'{"version":%d,"messages":[' % version, b"]}"
     parts: list[bytes] = []
     size = len(head + tail)
     for message in messages:
         kind = type(message).__name__
-        part = json.dumps({kind: _KINDS[kind].write(message)}, separators=(",", ":")).encode()
+        if (form := _KINDS[version].get(kind)) is None:
+            continue
+        part = json.dumps({kind: form.write(message)}, separators=(",", ":")).encode()
         if parts and (len(parts) == MAX_MESSAGES or size + len(part) > MAX_BYTES):
             yield head + b",".join(parts) + tail
             parts, size = [], len(head + tail)
@@ -75,22 +84,22 @@ def encode(messages: Iterable[Message]) -> Iterator[bytes]:
         yield head + b",".join(parts) + tail
 
 
-def decode(data: bytes) -> Batch:
+def decode(data: bytes, version: int = VERSION) -> Batch:
     """Raises MalformedSignal if it is no batch at all."""
     _require(len(data) <= MAX_BYTES, "a batch", f"have at most {MAX_BYTES} bytes")
     try:
         whole = json.loads(data.decode(), parse_int=lambda text: int(text) if len(text) <= 20 else None)
     except (ValueError, RecursionError):
         raise MalformedSignal("a batch must be JSON, in UTF-8") from None
-    version = whole.get("version") if isinstance(whole, dict) else None
-    _require(type(version) is int and version == VERSION, "version", f"be {VERSION}")
+    given = whole.get("version") if isinstance(whole, dict) else None
+    _require(type(given) is int and given == version, "version", f"be {version}")
     _require(whole.keys() == {"version", "messages"}, "a batch", "have just version and messages")
-    batch = Batch([], [])
+    batch, kinds = Batch([], []), _KINDS[version]
     for value in _list(_Form(lambda value, _: value), MAX_MESSAGES).read(whole["messages"], "messages"):
         try:
-            is_known = isinstance(value, dict) and len(value) == 1 and value.keys() <= _KINDS.keys()
-            _require(is_known, "a message", f"have one key, of {', '.join(_KINDS)}")
-            batch.messages.extend(_KINDS[kind].read(fields, kind) for kind, fields in value.items())
+            is_known = isinstance(value, dict) and len(value) == 1 and value.keys() <= kinds.keys()
+            _require(is_known, "a message", f"have one key, of {', '.join(kinds)}")
+            batch.messages.extend(kinds[kind].read(fields, kind) for kind, fields in value.items())
         except MalformedSignal as fault:
             batch.faults.append(str(fault))
     return batch
@@ -157,11 +166,6 @@ def _converted(form: _Form, after_reading: Callable[[Any], Any], to_write: Calla
     )
 
 
-def _is_border(text: str) -> bool:
-    parts = text.split("~", 3)
-    return len(parts) == 3 and all(map(DOMAIN_NAME.fullmatch, parts)) and parts[0] < parts[1]
-
-
 def _with_named_mesh(advert: Any) -> Advert:
     links = [link for link, _ in advert.borders]
     _require(len(set(links)) == len(links), "Advert.borders", "not repeat a border")
@@ -183,7 +187,7 @@ _NUMBER = _whole(0, MAX_NUMBER)
 _COUNTER = _whole(0, MAX_BORDERS)
 _PLACE = _whole(0, MAX_BORDERS - 1)
 _DOMAIN = _text(DOMAIN_NAME.fullmatch, "a domain's name")
-_BORDER = _text(_is_border, "a border's id")
+_BORDER = _text(is_border_id, "a border's id")
 _ROUTE = _list(_BORDER, MAX_DOMAINS)
 _TICKETS = _list(_NUMBER, MAX_TICKETS)
 _EXCLUDED = _converted(_list(_BORDER, MAX_EXCLUDED), frozenset, sorted)
@@ -193,8 +197,14 @@ _BANDWIDTH = _converted(
 _CAUSE = _converted(
     _text(Cause.__members__.__contains__, "a known cause"), Cause.__getitem__, lambda cause: cause.name
 )
+_CAUSE_1 = _converted(
+    _CAUSE,
+    lambda cause: cause,
+    lambda cause: Cause.BORDER_DOWN if cause in (Cause.BORDER_DRAINED, Cause.OLD_RELEASE) else cause,
+)
 _TOLD_SERIAL = _converted(_NUMBER, lambda serial: min(serial, MAX_TOLD_SERIAL), int)
-_REQUEST = _record(
+_REQUEST = partial(
+    _record,
     Request,
     source=_DOMAIN,
     name=_text(NAME.fullmatch, "a circuit's name"),
@@ -215,25 +225,36 @@ _ADVERT = _record(
     borders=_list(_row(_BORDER, _optional(_BANDWIDTH)), MAX_BORDERS),
     mesh=_list(_row(_PLACE, _PLACE, _BANDWIDTH), MAX_BORDERS * (MAX_BORDERS - 1) // 2),
 )
+_GATE = _record(BorderVlan, link=_BORDER, vlan=_whole(2, 2 * VLANS + 1))
+
+
+def _kinds(request: _Form, cause: _Form) -> dict[str, _Form]:
+    return {
+        "Path": _record(Path, ticket=_NUMBER, gate=_GATE, request=request),
+        "Resv": _record(Resv, ticket=_NUMBER, links=_ROUTE),
+        "ResvConf": _record(ResvConf, ticket=_NUMBER),
+        "PathErr": _record(
+            PathErr,
+            ticket=_NUMBER,
+            failure=_record(SetupFailure, cause=cause, domain=_DOMAIN, link=_optional(_BORDER)),
+            crankbacks=_whole(-1, MAX_BORDERS),
+            excluded=_EXCLUDED,
+        ),
+        "PathTear": _record(PathTear, ticket=_NUMBER),
+        "Advert": _converted(_ADVERT, _with_named_mesh, _with_numbered_mesh),
+        "Refresh": _record(
+            Refresh, wanted=_TICKETS, held=_TICKETS, serials=_list(_row(_DOMAIN, _TOLD_SERIAL), MAX_DOMAINS)
+        ),
+    }
+
+
 _KINDS = {
-    "Path": _record(
-        Path,
-        ticket=_NUMBER,
-        gate=_record(BorderVlan, link=_BORDER, vlan=_whole(2, 2 * VLANS + 1)),
-        request=_REQUEST,
-    ),
-    "Resv": _record(Resv, ticket=_NUMBER, links=_ROUTE),
-    "ResvConf": _record(ResvConf, ticket=_NUMBER),
-    "PathErr": _record(
-        PathErr,
-        ticket=_NUMBER,
-        failure=_record(SetupFailure, cause=_CAUSE, domain=_DOMAIN, link=_optional(_BORDER)),
-        crankbacks=_whole(-1, MAX_BORDERS),
-        excluded=_EXCLUDED,
-    ),
-    "PathTear": _record(PathTear, ticket=_NUMBER),
-    "Advert": _converted(_ADVERT, _with_named_mesh, _with_numbered_mesh),
-    "Refresh": _record(
-        Refresh, wanted=_TICKETS, held=_TICKETS, serials=_list(_row(_DOMAIN, _TOLD_SERIAL), MAX_DOMAINS)
-    ),
+    1: _kinds(_REQUEST(), _CAUSE_1),
+    2: {
+        **_kinds(_REQUEST(replaces=_optional(_NUMBER)), _CAUSE),
+        "Reroute": _record(Reroute, ticket=_NUMBER, link=_BORDER),
+        "Turn": _record(Turn, ticket=_NUMBER),
+        "Turned": _record(Turned, ticket=_NUMBER),
+        "Hello": _record(Hello, drained=_list(_BORDER, MAX_BORDERS)),
+    },
 }

@@ -27,7 +27,7 @@ _OF_A_CIRCUIT = {
 
 class CircuitMetrics(SourceCollector):
     def collect(self) -> Iterator[Metric]:
-        names = self.source.look(lambda fabric: sorted(_names(fabric)))
+        names = self.source.look(lambda fabric: sorted(peering_views.names(fabric)))
         circuits = [
             each for part in batches(names, BATCH) for each in self.source.look(partial(_circuits, part))
         ]
@@ -38,13 +38,8 @@ class CircuitMetrics(SourceCollector):
         yield from families("gauge", _OF_A_CIRCUIT, [_row(circuit) for circuit in circuits])
 
 
-def _names(fabric: Fabric) -> set[str]:
-    """A circuit to another domain has no reservation while it has no route."""
-    return fabric.circuits.ledger.reservations.keys() | fabric.peering.entries.keys()
-
-
 def _circuits(names: Sequence[str], fabric: Fabric) -> list[Json]:
-    present = _names(fabric)
+    present = peering_views.names(fabric)
     return [peering_views.circuit(fabric, name) for name in names if name in present]
 
 

@@ -17,6 +17,7 @@ _OF_A_PEER = {
 }
 _OF_A_BORDER = {
     "tieset_border_up": "1 when the border link works.",
+    "tieset_border_drained": "1 when either domain has drained it, or is draining it.",
     "tieset_border_capacity_bytes_per_second": "The most that circuits may reserve, each way.",
     "tieset_border_reserved_bytes_per_second": "What circuits have reserved.",
 }
@@ -35,4 +36,5 @@ class PeerMetrics(SourceCollector):
 
 def _border_row(peer: Json, border: Json) -> MetricRow:
     capacity, reserved = bytes_per_second(border["mbps"]), bytes_per_second(border["reserved_mbps"])
-    return MetricRow({"border": border["id"], "peer": peer["name"]}, (border["up"], capacity, reserved))
+    values = border["up"], bool(border["drain"]), capacity, reserved
+    return MetricRow({"border": border["id"], "peer": peer["name"]}, values)

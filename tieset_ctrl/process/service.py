@@ -81,6 +81,11 @@ class Service:
     def leads(self) -> bool:
         return isinstance(self._role, Leader)
 
+    @property
+    def upgraded_peers(self) -> frozenset[str]:
+        role = self._role
+        return role.fabric.peering.upgraded if isinstance(role, Leader) else frozenset()
+
     def deliver(self, event: Any) -> None:
         self._inbox.put(event)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from tieset_ctrl.circuits.ledger import Reservation
 from tieset_ctrl.circuits.lsp import Lsp, Wraps
-from tieset_ctrl.circuits.model import MAX_CIRCUITS, MAX_KBPS, NAME, VLANS, Circuit, Endpoint, Path
+from tieset_ctrl.circuits.model import MAX_CIRCUITS, MAX_KBPS, NAME, SUCCESSOR, VLANS, Circuit, Endpoint, Path
 from tieset_ctrl.fabric.core.snapshot import CircuitSnapshot, SubPathSnapshot
 from tieset_ctrl.pipeline.layout import LABELS, MAX_PORT
 from tieset_ctrl.store.checks import require, whole
@@ -32,7 +32,7 @@ def write_circuit(snapshot: CircuitSnapshot) -> dict[str, Any]:
             }
             for sub_path in snapshot.sub_paths
         ],
-    }
+    } | ({"yielded": True} if snapshot.has_yielded else {})
 
 
 def read_circuit(name: str, value: Any) -> CircuitSnapshot:
@@ -45,9 +45,10 @@ def read_circuit(name: str, value: Any) -> CircuitSnapshot:
     reservation = Reservation(
         circuit, _path(circuit, value["home"]), paths, whole(value["order"], range(1 << 62))
     )
-    require(all(map(NAME.fullmatch, name.split("~", 1))) and reservation.lack >= 0)
+    require(all(map(NAME.fullmatch, name.removesuffix(SUCCESSOR).split("~", 1))) and reservation.lack >= 0)
     sub_paths = tuple(_sub_path(circuit, each) for each in value["lanes"])
-    return CircuitSnapshot(reservation, whole(value["number"], range(MAX_CIRCUITS)), sub_paths)
+    number = whole(value["number"], range(MAX_CIRCUITS))
+    return CircuitSnapshot(reservation, number, sub_paths, value.get("yielded") is True)
 
 
 def _ids(path: Path) -> list[str]:

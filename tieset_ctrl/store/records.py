@@ -10,8 +10,8 @@ from dataclasses import fields
 from typing import Any, TypeAlias, TypeVar
 
 from tieset_ctrl.config import values
-from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.model import Key
+from tieset_ctrl.domains.orders import Order
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.fabric.core.snapshot import (
     CircuitSnapshot,
@@ -27,7 +27,7 @@ from tieset_ctrl.pipeline.wrap import Wrap
 from tieset_ctrl.store.bridge_records import read_bridge, write_bridge
 from tieset_ctrl.store.checks import require, whole
 from tieset_ctrl.store.circuit_records import read_circuit, write_circuit
-from tieset_ctrl.store.domain_records import read_leg, read_order, write_leg, write_order
+from tieset_ctrl.store.domain_records import read_border, read_leg, read_order, write_leg, write_order
 from tieset_ctrl.store.wrap_records import read_detours, read_wrap, write_detours, write_wrap
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end
 
@@ -82,8 +82,9 @@ def changes(old: Snapshot | None, new: Snapshot) -> Changes:
     found |= _changed("circuit", before.circuits, new.circuits, str, write_circuit)
     found |= _changed("order", before.orders, new.orders, str, write_order)
     found |= _changed("leg", before.legs, new.legs, "~".join, write_leg)
-    found |= {("drain", _target_key(target)): None for target in before.drained - new.drained}
-    found |= {("drain", _target_key(target)): {} for target in new.drained - before.drained}
+    found |= _changed_set("drain", before.drained, new.drained, _target_key)
+    found |= _changed_set("drain", before.drained_borders, new.drained_borders, str)
+    found |= _changed_set("upgraded", before.upgraded_peers, new.upgraded_peers, str)
     found |= {("wrap", _wrap_key(wrap)): None for wrap in before.wraps.keys() - new.wraps.keys()}
     for wrap, headed in new.wraps.items() - before.wraps.items():
         found["wrap", _wrap_key(wrap)] = write_wrap(wrap) | {"headed": headed}
@@ -96,6 +97,12 @@ def _changed(
 ) -> dict[tuple[str, str], object]:
     gone = {(kind, spell(key)): None for key in old.keys() - new.keys()}
     return gone | {(kind, spell(key)): write(value) for key, value in new.items() if old.get(key) != value}
+
+
+def _changed_set(
+    kind: str, old: frozenset[K], new: frozenset[K], spell: Callable[[K], str]
+) -> dict[tuple[str, str], object]:
+    return {(kind, spell(key)): {} if key in new else None for key in old ^ new}
 
 
 def _host_key(key: HostKey) -> str:
@@ -142,6 +149,8 @@ class _RecordReader:
         self.bridges: dict[Dpid, Bridge] = {}
         self.hosts: dict[HostKey, End] = {}
         self.drained: frozenset[Target] = frozenset()
+        self.drained_borders: frozenset[str] = frozenset()
+        self.upgraded_peers: frozenset[str] = frozenset()
         self.events: dict[int, Any] = {}
         self.circuits: dict[str, CircuitSnapshot] = {}
         self.orders: dict[str, Order] = {}
@@ -179,6 +188,10 @@ class _RecordReader:
         elif kind == "designated":
             require(isinstance(value["bond"], str))
             self.designated[self._end(key)] = value["bond"], value["held"] is True
+        elif kind == "upgraded":
+            self.upgraded_peers |= {bytes.fromhex(key).hex()}
+        elif kind == "drain" and "~" in key:
+            self.drained_borders |= {read_border(key)}
         elif kind == "drain":
             self.drained |= {self._link(key) if "-" in key else int(key, 16)}
         elif kind == "circuit":
@@ -189,7 +202,7 @@ class _RecordReader:
             self.orders[key] = read_order(key, value)
         elif kind == "leg":
             leg = read_leg(key, value)
-            self.legs[leg.request.key] = leg
+            self.legs[leg.request.source, key.partition("~")[2]] = leg
             self._take("gate", (each.gate for each in (leg.inlet, leg.outlet) if each))
         elif kind == "event":
             require(value["id"] == int(key) and type(value["time"]) in (int, float))

@@ -10,7 +10,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 
 from tieset_ctrl.api.web.peer_connection import PeerConnection, PeerRequest
 from tieset_ctrl.config.model import Peer
@@ -25,14 +25,16 @@ log = logging.getLogger(__name__)
 
 
 class PeerClients:
-    """Owns a client for each peer, and its last error. RpcClient and the routes call it."""
+    """Owns a client for each peer, its last error and its version. RpcClient and the routes call it."""
 
     def __init__(self) -> None:
         self._clients: dict[str, _PeerClient] = {}
         self._errors: dict[str, str | None] = {}  # why the last batch did not reach each peer
+        self._versions: dict[str, int] = {}  # the latest that has been heard, by the secret's id
 
-    def configure(self, domain: str, peers: Mapping[str, Peer]) -> None:
+    def configure(self, domain: str, peers: Mapping[str, Peer], upgraded: Set[str] = frozenset()) -> None:
         loop = asyncio.get_running_loop()
+        self._versions |= dict.fromkeys(upgraded, wire.VERSION)
         for name in self._clients.keys() - peers.keys():
             self._clients.pop(name).stop()
             self._errors.pop(name, None)
@@ -42,16 +44,22 @@ class PeerClients:
                 self._clients[name].request = request
             else:
                 self._clients[name] = _PeerClient(
-                    request, lambda *outcome: loop.call_soon_threadsafe(self._note, *outcome)
+                    request, self._versions, lambda *outcome: loop.call_soon_threadsafe(self._note, *outcome)
                 )
 
     def send(self, peer: str, messages: Iterable[Message]) -> None:
         if peer in self._clients:
             self._clients[peer].take(messages)
 
-    def note_heard(self, peer: str) -> None:
-        if peer in self._clients:
-            self._clients[peer].trust()
+    def note_heard(self, peer: str, version: int = wire.VERSION) -> bool:
+        """False if a later version has been heard under its secret, for then this may be a recording."""
+        client = self._clients[peer]
+        secret_id = client.request.peer.secret_id
+        if version < self._versions.get(secret_id, 0):
+            return False
+        self._versions[secret_id] = version
+        client.trust()
+        return True
 
     def describe(self, peer: str, first_url: str) -> dict[str, object]:
         client = self._clients.get(peer)  # a reload may just have removed it
@@ -72,8 +80,11 @@ class PeerClients:
 class _PeerClient:
     """Owns one peer's queue, thread and choice of controller. Only PeerClients calls it."""
 
-    def __init__(self, request: PeerRequest, report: Callable[[str, str | None], object]) -> None:
+    def __init__(
+        self, request: PeerRequest, versions: Mapping[str, int], report: Callable[[str, str | None], object]
+    ) -> None:
         self.request = request
+        self._versions = versions
         self._report = report
         self._queue: deque[Message] = deque(maxlen=MAX_QUEUED)
         self._has_work = threading.Condition()
@@ -121,7 +132,9 @@ class _PeerClient:
             self.trust()
         for step in range(len(urls)):
             url = urls[(first + step) % len(urls)]
-            errors[url] = self._connection.post(request, url, body)
+            errors[url] = self._connection.post(
+                request, url, body, self._versions.get(request.peer.secret_id)
+            )
             if errors[url] is None:
                 self.url = url
                 return None

@@ -8,8 +8,18 @@ from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from tieset_ctrl.api.peers import ROUTE, SENDER, SIGNATURE, client_context, sign
+from tieset_ctrl.api.peers import (
+    NONCE,
+    NONCE_BYTES,
+    NONCE_FORM,
+    ROUTE,
+    SENDER,
+    SIGNATURE,
+    client_context,
+    sign,
+)
 from tieset_ctrl.config.model import Peer
+from tieset_ctrl.domains import wire
 from tieset_ctrl.errors import UserError
 
 TIMEOUT_SECONDS = 2.0
@@ -20,9 +30,15 @@ _REFUSALS: dict[int, str] = {
     HTTPStatus.BAD_REQUEST: "it cannot read our messages; its log says why",
     HTTPStatus.FORBIDDEN: "it refuses our signature: the secrets differ, or the domains' names do",
     HTTPStatus.NOT_FOUND: "nothing there takes signalling: check the url",
+    HTTPStatus.CONFLICT: "it refuses the nonce that it gave: does a proxy drop the header Tieset-Nonce?",
     HTTPStatus.MISDIRECTED_REQUEST: "it is a standby",
     HTTPStatus.SERVICE_UNAVAILABLE: "its controller is too busy to listen",
 }
+_FIRST_RELEASE: dict[int | None, str] = {
+    None: "it runs the first release, and has yet to be heard: if this lasts, check the secrets and its urls",
+    wire.VERSION: "it has been downgraded to the first release, which needs a new secret in both domains",
+}
+_NO_NONCE = "00" * NONCE_BYTES
 
 
 class PeerRequest(NamedTuple):
@@ -32,15 +48,28 @@ class PeerRequest(NamedTuple):
 
 
 class PeerConnection:
-    """Owns the HTTP connection to a peer. Only that peer's thread calls it."""
+    """Owns the connection to a peer, and the nonce that it last gave. Only that peer's thread calls it."""
 
     def __init__(self) -> None:
         self._kept: tuple[PeerRequest, str, HTTPConnection] | None = None
+        self._nonce: str | None = None
 
-    def post(self, request: PeerRequest, url: str, body: bytes) -> str | None:
-        """Gives what went wrong."""
+    def post(self, request: PeerRequest, url: str, body: bytes, version: int | None = None) -> str | None:
+        """Gives what went wrong. `version` is the latest that the peer has been heard to speak.
+
+        Version 2 always comes first, so an upgrade is noticed at once. Anyone could forge its refusal, so
+        version 1 is sent only to a peer that speaks it: between two others, there is none to record.
+        """
         try:
-            status = self._request(request, url, body)
+            status = self._request(request, url, body, self._nonce or _NO_NONCE)
+            if status == HTTPStatus.CONFLICT and self._nonce:
+                status = self._request(request, url, body, self._nonce)
+            elif status == HTTPStatus.FORBIDDEN and not self._nonce:
+                if version in _FIRST_RELEASE:
+                    return _FIRST_RELEASE[version]
+                status = HTTPStatus.NO_CONTENT
+                for old_body in wire.encode(wire.decode(body).messages, 1):  # there is at most one
+                    status = self._request(request, url, old_body, None)
         except (OSError, HTTPException, ValueError, UserError) as error:
             self.close()
             return _explain(error)
@@ -48,17 +77,19 @@ class PeerConnection:
             return None
         return _REFUSALS.get(status, f"it answers with the status {status}: check the url")
 
-    def _request(self, request: PeerRequest, url: str, body: bytes) -> int:
+    def _request(self, request: PeerRequest, url: str, body: bytes, nonce: str | None) -> int:
         headers = {
             "Content-Type": "application/json",
             SENDER: request.sender,
-            SIGNATURE: sign(request.peer.secret, request.sender, request.receiver, body),
-        }
+            SIGNATURE: sign(request.peer.secret, request.sender, request.receiver, body, nonce),
+        } | ({NONCE: nonce} if nonce else {})
         connection = self._connection(request, url)
         was_open = connection.sock is not None
         try:
             connection.request("POST", urlsplit(url).path + ROUTE, body, headers)
             with connection.getresponse() as response:
+                given = response.getheader(NONCE, "")
+                self._nonce = given if NONCE_FORM.fullmatch(given) else None
                 response.read(MAX_REPLY_BYTES)
                 if not response.isclosed():  # there is more
                     connection.close()
@@ -67,7 +98,7 @@ class PeerConnection:
             if not was_open:
                 raise
         connection.close()  # the peer had closed it since the last batch
-        return self._request(request, url, body)
+        return self._request(request, url, body, nonce)
 
     def _connection(self, request: PeerRequest, url: str) -> HTTPConnection:
         """http.client knows no proxy, follows no redirect, and turns Nagle's algorithm off."""

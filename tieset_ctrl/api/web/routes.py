@@ -21,6 +21,8 @@ _WRITTEN_LINK = Parameter("id", s.LinkId, f"The link. {_AMBIGUOUS}", "path")
 _SWITCH = Parameter("dpid", s.DpidTarget, "The switch.", "path")
 _CIRCUIT = Parameter("name", s.CircuitTarget, "The circuit.", "path")
 _FORCE = Parameter("force", bool, "Drain it even though that splits the network, or leaves circuits short.")
+_BORDER = Parameter("id", s.BorderId, "The border link.", "path")
+_NO_BORDER = {404: "There is no such border link."}
 _LIMIT = Parameter("limit", s.Positive, "Give at most this many. The default is all.")
 _OFFSET = Parameter("offset", s.Whole, "Leave out this many first.")
 _NO_CIRCUIT = {404: "There is no such circuit."}
@@ -144,6 +146,13 @@ OPERATIONS = [
         "Delete a circuit, and free what it reserved", _CIRCUIT,
         errors=_NO_CIRCUIT | {409: "It belongs to another domain."}),
     _list("peers", s.PeerJson, "The neighbouring domains, and the border links to each", amend=with_delivery),
+    _get("borders/{id}", "border", s.BorderJson, "One border link", _BORDER, errors=_NO_BORDER),
+    _change("PUT borders/{id}/drain", "drain_border", change("drain-border", "border"),
+        "Have the circuits moved off a border link; it is safe to unplug once `drain` is `drained`", _BORDER,
+        Parameter("force", bool, "Break the circuits that are still on it, which may find no other way."),
+        gives=s.BorderJson, errors=_NO_BORDER),
+    _change("DELETE borders/{id}/drain", "undrain_border", change("undrain-border", "border"),
+        "End this domain's drain of a border link", _BORDER, gives=s.BorderJson, errors=_NO_BORDER),
     _list("events", s.EventJson, "What happened",
         _only("kind", s.EventKind, "events of this kind"),
         Parameter("tree", s.Whole, "Only events of this tree, and those that concern no tree in particular.",

@@ -78,7 +78,7 @@ class RpcClient:
 
     def _configure(self, settings: rpc.ApiSettings) -> None:
         self.settings = settings
-        self.peer_clients.configure(settings.domain, settings.peers)
+        self.peer_clients.configure(settings.domain, settings.peers, settings.upgraded_peers)
 
     async def _read(self) -> object:
         (size,) = rpc.LENGTH.unpack(await self._reader.readexactly(rpc.LENGTH.size))

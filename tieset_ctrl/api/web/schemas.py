@@ -344,6 +344,8 @@ class BorderJson(CapacityJson):
     id: BorderId = _doc("The domains are in alphabetical order, so it is the same in both.")
     end: EndJson
     up: bool
+    drain: Drain
+    drained_by: list[DomainName] = _doc("Each of these must undrain it before it is used again.")
 
 
 class PeerJson(ResponseBody):

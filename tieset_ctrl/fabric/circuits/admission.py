@@ -5,7 +5,16 @@ from __future__ import annotations
 from tieset_ctrl.circuits.entries import Ingress
 from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.ledger import Ledger
-from tieset_ctrl.circuits.model import MAX_CIRCUITS, Circuit, Endpoint, Path, to_kbps, to_mbps
+from tieset_ctrl.circuits.model import (
+    MAX_CIRCUITS,
+    SUCCESSOR,
+    Circuit,
+    Endpoint,
+    Path,
+    to_kbps,
+    to_mbps,
+    twin_of,
+)
 from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.ports.links import Links
@@ -37,12 +46,13 @@ class Admission:
         if circuit.a.overlaps(circuit.b):
             raise Refusal(f"both ends would take the same frames of {self._mention(circuit.a.end)}")
         self._check_switch(circuit.b, 2 * number + 1)
-        self._check_port(circuit.b, circuit.kbps * (2 if circuit.a.end == circuit.b.end else 1))
+        self._check_port(circuit.b, circuit.kbps * (2 if circuit.a.end == circuit.b.end else 1), circuit.name)
         path = self._ledger.find_home(
             circuit.pair,
             circuit.kbps,
             network,
             lambda link: self._settings.cost(link, self._links[link].mbps),
+            circuit.name,
         )
         if path is None:
             between = " and ".join(map(self._mention, circuit.pair))
@@ -60,7 +70,7 @@ class Admission:
         if len(self._ledger.reservations) >= MAX_CIRCUITS:
             raise NoRoom(f"a network may have {MAX_CIRCUITS} circuits")
         self._check_switch(circuit.a, 2 * number)
-        self._check_port(circuit.a, circuit.kbps)
+        self._check_port(circuit.a, circuit.kbps, circuit.name)
 
     def refuse_borders(self, *endpoints: Endpoint) -> None:
         for end, _ in endpoints:
@@ -80,7 +90,7 @@ class Admission:
         if not Ingress(endpoint, slot, switch.profile.abilities.max_meter).has_meter:
             raise Refusal(f"{self._mention(switch.dpid)} has no meter left to police a circuit")
 
-    def _check_port(self, endpoint: Endpoint, taken: int) -> None:
+    def _check_port(self, endpoint: Endpoint, taken: int, name: str) -> None:
         end, port = endpoint.end, self._ports.get(endpoint.end)
         if port is None or port.info is None:
             raise NotFound(f"there is no port {self._mention(end)}")
@@ -92,10 +102,12 @@ class Admission:
             state = "is blocked" if port.blocked_by else "is not yet known to face hosts"
             raise Refusal(f"{self._mention(end)} {state}")
         for other in (reservation.circuit for reservation in self._ledger.reservations.values()):
+            if other.name == twin_of(name):
+                continue
             for its in (other.a, other.b):
                 if its.overlaps(endpoint):
                     raise Refusal(f"{self._mention(its)} belongs to the circuit {other.name}")
-                taken += other.kbps * (its.end == end)
+                taken += other.kbps * (its.end == end and not other.name.endswith(SUCCESSOR))
         if pinned != "border" and port.info.mbps and taken > to_kbps(port.info.mbps):
             speed = to_mbps(to_kbps(port.info.mbps))
             raise Refusal(

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Set
 from tieset_ctrl.circuits.entries import label_of
 from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.lsp import Lsp
-from tieset_ctrl.circuits.model import Circuit, Paths
+from tieset_ctrl.circuits.model import Circuit, Paths, twin_of
 from tieset_ctrl.fabric.circuits.entry_set import EntrySet
 from tieset_ctrl.fabric.circuits.installed_lsp import InstalledLsp, Pause
 from tieset_ctrl.fabric.circuits.placement import Placement
@@ -54,7 +54,18 @@ class CircuitInstaller:
         return held_up or not (self._steps or self._uninstalled or self._orphans)
 
     def add(self, circuit: Circuit, number: int) -> None:
-        self.placements[circuit.name] = Placement(circuit, number, self._switches, self)
+        placement = self.placements[circuit.name] = Placement(circuit, number, self._switches, self)
+        if twin := self.placements.get(twin_of(circuit.name)):
+            placement.yielded = {circuit.a, circuit.b} & {twin.circuit.a, twin.circuit.b}
+
+    def rename(self, name: str, circuit: Circuit) -> None:
+        placement = self.placements[circuit.name] = self.placements.pop(name)
+        placement.circuit = circuit
+        self.revision += 1
+        if steps := self._steps.pop(name, None):
+            self._steps[circuit.name] = steps
+        for installed_lsp in placement.installed_lsps:
+            installed_lsp.owner = circuit.name
 
     def free_number(self) -> int:
         taken = {placement.number for placement in self.placements.values()}
@@ -125,7 +136,7 @@ class CircuitInstaller:
             entry_set.doubt(dpid)
         ingress_sets = [
             (ingress, placement.ingress_sets[side])
-            for placement in ending
+            for placement in sorted(ending, key=lambda each: not each.yielded)  # the last has a shared flow
             for side, ingress in placement.ingresses()
             if ingress.endpoint.end.dpid == dpid
         ]

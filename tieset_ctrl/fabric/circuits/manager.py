@@ -8,7 +8,7 @@ from typing import Any
 
 from tieset_ctrl.circuits.flows import LinkGraph
 from tieset_ctrl.circuits.ledger import Ledger, Reservation
-from tieset_ctrl.circuits.model import Circuit, Endpoint, switches_on, to_kbps, to_mbps
+from tieset_ctrl.circuits.model import SUCCESSOR, Circuit, Endpoint, switches_on, to_kbps, to_mbps, twin_of
 from tieset_ctrl.circuits.restoration import restore
 from tieset_ctrl.errors import NotFound
 from tieset_ctrl.fabric.circuits.admission import Admission
@@ -41,6 +41,7 @@ class CircuitManager(Feature):
         self.reserved_ports = ReservedPorts(context.settings, context.switches, context.ports)
         self.restoring: dict[str, Link | None] = {}  # circuits that have lost a path, and the link to blame
         self.gates: set[Endpoint] = set()  # the ends on borders that a peer has agreed to
+        self.ordered: dict[str, Endpoint] = {}  # where circuits to other domains begin, booked or not
         self._admission = Admission(
             context.settings, context.switches, context.ports, context.links, self.ledger
         )
@@ -110,10 +111,35 @@ class CircuitManager(Feature):
         self.gates -= {circuit.a, circuit.b}
         self.restoring.pop(name, None)
         self._to_move.discard(name)
+        if (twin := self.installer.placements.get(twin_of(name))) and twin.yielded:
+            twin.yielded, twin.in_force = set(), False
+            self._to_move.add(twin_of(name))
         self._look_again = True
 
+    def take_ingress(self, name: str) -> bool:
+        """Turns the end that it shares with its twin onto it. Call until that is sure, which gives True."""
+        placements, twin = self.installer.placements, twin_of(name)
+        placement = placements[name]
+        if placement.yielded and placement.in_force and (placements[twin].in_force or twin in self.restoring):
+            placement.take_ingress(placements[twin])
+            self._to_move.add(name)
+        return placement.in_force and not placement.yielded
+
+    def promote(self, successor: str) -> None:
+        """Its twin has gone, and leaves it the name."""
+        reservation = self.ledger.reservations[successor]
+        circuit = reservation.circuit._replace(name=twin_of(successor))
+        self.ledger.remove(successor)
+        self.ledger.enter(reservation._replace(circuit=circuit))
+        self.installer.rename(successor, circuit)
+        if successor in self.restoring:
+            self.restoring[circuit.name] = self.restoring.pop(successor)
+        if successor in self._to_move:
+            self._to_move = self._to_move - {successor} | {circuit.name}
+
     def ending_on(self, dpid: Dpid) -> list[str]:
-        return [circuit.name for circuit in self._circuits() if dpid in circuit.pair]
+        names = {circuit.name.removesuffix(SUCCESSOR) for circuit in self._circuits() if dpid in circuit.pair}
+        return sorted(names | {name for name, entry in self.ordered.items() if entry.end.dpid == dpid})
 
     def is_open(self, end: End) -> bool:
         """A border that fails is the signalling's concern."""
@@ -158,7 +184,9 @@ class CircuitManager(Feature):
                 SubPathSnapshot((each.installed_lsps[0].lsp, each.installed_lsps[1].lsp), each.entered)
                 for each in placement.sub_paths.values()
             )
-            circuits[name] = CircuitSnapshot(reservation, placement.number, sub_paths)
+            circuits[name] = CircuitSnapshot(
+                reservation, placement.number, sub_paths, bool(placement.yielded)
+            )
         return {"circuits": circuits}
 
     def restore(self, snapshot: Snapshot, now: float) -> None:
@@ -166,6 +194,10 @@ class CircuitManager(Feature):
             self.enter(circuit.reservation, circuit.number)
             for sub_path in circuit.sub_paths:
                 self.installer.placements[name].add_sub_path(*sub_path)
+        for name, placement in self.installer.placements.items():
+            if placement.yielded and snapshot.circuits[twin_of(name)].has_yielded:
+                twin = self.installer.placements[twin_of(name)]
+                twin.yielded, placement.yielded = placement.yielded, set()
 
     def advance(self, now: float) -> Turn:
         if self.ledger.reservations or self._settings.borders:

@@ -17,11 +17,11 @@ from typing import Protocol
 
 from tieset_ctrl.circuits.entries import Ingress
 from tieset_ctrl.circuits.lsp import Lsp
-from tieset_ctrl.circuits.model import Circuit, Path, Paths
+from tieset_ctrl.circuits.model import Circuit, Endpoint, Path, Paths
 from tieset_ctrl.fabric.circuits.entry_set import EntrySet
 from tieset_ctrl.fabric.circuits.installed_lsp import InstalledLsp, Pause
 from tieset_ctrl.fabric.switches.switches import Switches
-from tieset_ctrl.pipeline.entries import Group, Tables
+from tieset_ctrl.pipeline.entries import Flow, Group, Tables
 
 
 class LspAllocator(Protocol):
@@ -56,6 +56,8 @@ class Placement:
         self.sub_paths: dict[Path, SubPath] = {}
         self.in_force = False  # the ingresses are sure to send as `move` last said
         self.ingress_sets = EntrySet(switches), EntrySet(switches)
+        self.yielded: set[Endpoint] = set()  # an end whose frames enter its twin. It still delivers there
+        self._entering: Paths = {}
         self._switches = switches
         self._shared = shared
 
@@ -88,6 +90,18 @@ class Placement:
         """While an end's port does not serve hosts, the ingresses are closed, for they might make a loop."""
         self.in_force = False
         return self._steps(paths, is_open)
+
+    def take_ingress(self, twin: Placement) -> None:
+        """One change to each flow, so that every frame enters one of the two. Both must be in force."""
+        for side, ingress in self.ingresses():
+            if ingress.endpoint in self.yielded:
+                dpid = ingress.endpoint.end.dpid
+                held = twin.ingress_sets[side].entries.get(dpid, {}).items()
+                twin.ingress_sets[side].set_on(
+                    dpid, {k: each for k, each in held if not isinstance(each, Flow)}
+                )
+                self.ingress_sets[side].set_on(dpid, self._ingress_set(side, ingress, self._entering))
+        twin.yielded, self.yielded, self.in_force = self.yielded, set(), False
 
     def _steps(self, paths: Paths, is_open: bool) -> Iterator[Pause]:
         ends = [ingress.endpoint.end.dpid for _, ingress in self.ingresses()]
@@ -135,13 +149,15 @@ class Placement:
     def _turn(self, paths: Paths) -> Iterator[Pause]:
         for path in paths.keys() & self.sub_paths.keys():
             self.sub_paths[path].entered = True
+        self._entering = paths
         # A frame that the switch has already hashed may still need the old select group.
         for keeps_groups in (True, False):
             for side, ingress in self.ingresses():
                 dpid = ingress.endpoint.end.dpid
                 held = self.ingress_sets[side].entries.get(dpid, {}) if keeps_groups else {}
                 groups = {key: entry for key, entry in held.items() if isinstance(entry, Group)}
-                self.ingress_sets[side].set_on(dpid, groups | self._ingress_set(side, ingress, paths))
+                entering = {} if ingress.endpoint in self.yielded else paths
+                self.ingress_sets[side].set_on(dpid, groups | self._ingress_set(side, ingress, entering))
             while not all(ingress_set.is_sure() for ingress_set in self.ingress_sets):
                 yield Pause.WAITING
 

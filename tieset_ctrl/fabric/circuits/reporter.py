@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tieset_ctrl.circuits.ledger import Ledger
-from tieset_ctrl.circuits.model import Circuit, to_mbps
+from tieset_ctrl.circuits.model import SUCCESSOR, Circuit, to_mbps
 from tieset_ctrl.events import EventCircuit
 from tieset_ctrl.fabric.circuits.installer import CircuitInstaller
 from tieset_ctrl.fabric.core.event_log import EventLog
@@ -76,4 +76,5 @@ class CircuitReporter:
             self._record(now, "short", names, links=links, ms=ms, reserved_mbps=has, mbps=wants)
 
     def _record(self, now: float, change: str, names: Collection[str], **fields: Any) -> None:
-        self._event_log.record(now, EventCircuit(change=change, circuits=tuple(names), **fields))
+        circuits = tuple(dict.fromkeys(name.removesuffix(SUCCESSOR) for name in names))
+        self._event_log.record(now, EventCircuit(change=change, circuits=circuits, **fields))

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 from tieset_ctrl.circuits.ledger import Reservation
 from tieset_ctrl.circuits.lsp import Lsp
-from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.legs import Crossing, Leg, LegStage
 from tieset_ctrl.domains.messages import Request
 from tieset_ctrl.domains.model import Key
+from tieset_ctrl.domains.orders import Order
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.pipeline.detours import Detours
 from tieset_ctrl.pipeline.entries import HostKey, Mac
@@ -45,6 +45,7 @@ class CircuitSnapshot(NamedTuple):
     reservation: Reservation
     number: int
     sub_paths: tuple[SubPathSnapshot, ...]
+    has_yielded: bool = False  # an end, to its twin
 
 
 class LegSnapshot(NamedTuple):
@@ -82,6 +83,8 @@ class Snapshot:
     names: Mapping[Dpid, str] = field(default_factory=dict)  # the bridges' own
     addresses: Mapping[Dpid, tuple[Mac, ...]] = field(default_factory=dict)  # of some of each switch's ports
     inherited: frozenset[tuple[str, str]] = frozenset()  # the kind and id of what an earlier network left
+    drained_borders: frozenset[str] = frozenset()
+    upgraded_peers: frozenset[str] = frozenset()  # by their secrets' ids
 
     @property
     def network(self) -> int:

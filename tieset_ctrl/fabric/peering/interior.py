@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from tieset_ctrl.circuits.model import Circuit, Endpoint, Pair, parse_endpoint
 from tieset_ctrl.domains.legs import Leg
-from tieset_ctrl.domains.model import Bandwidth, BorderVlan, Cause, Key, Place
+from tieset_ctrl.domains.model import Bandwidth, BorderVlan, Cause, Key, Place, successor_key
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.fabric.circuits.admission import NoRoom
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
@@ -67,6 +67,12 @@ class LiveInterior:
             and not self._manager.ledger.reservations[name].lack
         )
 
+    def take_ingress(self, key: Key) -> bool:
+        return self._manager.take_ingress(segment_name(key, self.name))
+
+    def promote(self, key: Key) -> None:
+        self._manager.promote(segment_name(successor_key(key), self.name))
+
     def can_reach(self, entry: str, link: str, kbps: int) -> bool:
         room = self._room(parse_endpoint(entry).end.dpid, self._settings.borders[link].end.dpid)
         return room is None or room.spare >= kbps
@@ -86,11 +92,9 @@ class LiveInterior:
             return Cause.BROKEN_INSIDE
         return None if self._manager.is_open(reservation.circuit.b.end) else Cause.PORT_REFUSED
 
-    def misplacement(self, leg: Leg | None) -> Cause | None:
+    def misplacement(self, leg: Leg) -> Cause | None:
         """Whether the configuration has moved a border from under its segment, or withdrawn its port."""
-        if leg is None:
-            return None
-        segment = self._manager.ledger.reservations[segment_name(leg.request.key, self.name)].circuit
+        segment = self._manager.ledger.reservations[segment_name(leg.key, self.name)].circuit
         for crossing, endpoint in ((leg.inlet, segment.a), (leg.outlet, segment.b)):
             border = crossing and self._settings.borders.get(crossing.gate.link)
             if crossing and not (border and border.end == endpoint.end):

@@ -10,15 +10,18 @@ from typing import Any
 from tieset_ctrl.circuits.model import (
     MAX_CIRCUITS,
     MAX_KBPS,
+    SUCCESSOR,
     Circuit,
     Endpoint,
     parse_endpoint,
     to_kbps,
     to_mbps,
 )
-from tieset_ctrl.domains.domain import Domain, Order
+from tieset_ctrl.domains.domain import Domain
 from tieset_ctrl.domains.legs import Leg, LegStage
 from tieset_ctrl.domains.messages import Message
+from tieset_ctrl.domains.orders import Order
+from tieset_ctrl.domains.signalling import SETUP_SECONDS
 from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
 from tieset_ctrl.fabric.core.part import Reconfigured, Turn, handles
@@ -37,7 +40,9 @@ class Peering(Feature):
 
     def __init__(self, context: Context, manager: CircuitManager, first_ticket: int) -> None:
         super().__init__(context)
-        self.entries: dict[str, Endpoint] = {}  # of the circuits that start here and end elsewhere
+        self.entries = manager.ordered
+        #: The secrets' ids of peers that have spoken version 2. Any thread may read it.
+        self.upgraded: frozenset[str] = frozenset()
         self._manager = manager
         self._reporter = PeeringReporter(context.event_log)
         self._interior = LiveInterior(context.settings, context.switches, manager, self.entries)
@@ -55,7 +60,13 @@ class Peering(Feature):
 
     @property
     def is_settled(self) -> bool:
-        return all(leg.stage is LegStage.WORKING for leg in self.domain.signalling.legs.values())
+        """A move may wait for ever for a controller that has died, and the circuit works meanwhile."""
+        signalling, recent = self.domain.signalling, self._interior.now - SETUP_SECONDS
+        return not any(
+            leg.stage is not LegStage.WORKING
+            or (leg.began > recent and (leg.is_successor or (leg.request.replaces and not leg.inlet)))
+            for leg in signalling.legs.values()
+        )
 
     def add(
         self, circuit: Circuit, now: float, domains: tuple[str | None, str | None] = (None, None)
@@ -97,10 +108,24 @@ class Peering(Feature):
         else:
             self._manager.remove(name, now)
 
+    def drain(self, link: str, is_drained: bool, now: float, force: bool = False) -> None:
+        """Raises NotFound."""
+        if link not in self.domain.borders:
+            raise NotFound(f"there is no border {link}")
+        if self.domain.borders[link].drained_here != is_drained:
+            self._reporter.tell_drain(link, is_drained, now)
+        self._interior.now, self._next_tick = now, now
+        self.domain.drain(link, is_drained, now, force)
+        self.revision += 1
+
     def hear(self, peer: str, messages: Iterable[Message], now: float) -> None:
         self._interior.now = now
         for message in messages:
             self.domain.hear(peer, message, now)
+        if peer in self.domain.signalling.upgraded:
+            secret_id = self._settings.config.domain.peers[peer].secret_id
+            self.revision += secret_id not in self.upgraded
+            self.upgraded |= {secret_id}
 
     def take_outbox(self) -> dict[str, list[Message]]:
         batches = defaultdict(list)
@@ -118,15 +143,21 @@ class Peering(Feature):
         if config.name != self.domain.name:
             self._rename(config.name, now)
         self.domain.signalling.policy = config.policy
+        self.domain.moves.revert_after = self._settings.config.revert_after
         offers = [Endpoint(end) for end in config.offers]
         self._manager.reserved_ports.take(*offers)
         self._manager.reserved_ports.give_back(*self._offers)
         self._offers = offers
         self._interior.now = now
         self._follow_borders(now)
-        for key in list(self.domain.signalling.legs):
-            if cause := self._interior.misplacement(self.domain.signalling.legs.get(key)):
-                self.domain.lose_segment(key, cause, now)
+        # With a new secret, a peer may go back to the first release.
+        upgraded = {name for name, peer in config.peers.items() if peer.secret_id in self.upgraded}
+        self.domain.signalling.upgraded = upgraded
+        for border in self.domain.borders.values():
+            border.drained_by_peer &= border.peer in upgraded
+        for leg in self.domain.signalling.each_leg():
+            if cause := self._interior.misplacement(leg):
+                self.domain.lose_segment(leg.key, cause, now)
 
     def advance(self, now: float) -> Turn:
         if not self.domain.name:
@@ -138,9 +169,9 @@ class Peering(Feature):
         if stamp != self._stamp or now >= self._next_tick:
             self.revision += stamp != self._stamp
             self._stamp = stamp
-            for key in list(legs):
-                if key in legs and (cause := self._interior.fault_of(key)):
-                    domain.lose_segment(key, cause, now)
+            for leg in domain.signalling.each_leg():
+                if cause := self._interior.fault_of(leg.key):
+                    domain.lose_segment(leg.key, cause, now)
             domain.signalling.answer_installed(now)
         if now >= self._next_tick:
             self._next_tick = now + TICK_SECONDS
@@ -153,26 +184,33 @@ class Peering(Feature):
         orders = {name: progress.order for name, progress in self.domain.orders.items()}
         legs = self.domain.signalling.legs.items()
         kept = {key: LegSnapshot.of(leg) for key, leg in legs if leg.stage >= LegStage.RESERVED}
-        return {"orders": orders, "legs": kept}
+        drained = frozenset(link for link, border in self.domain.borders.items() if border.drained_here)
+        return {"orders": orders, "legs": kept, "drained_borders": drained, "upgraded_peers": self.upgraded}
 
     def restore(self, snapshot: Snapshot, now: float) -> None:
         """After the circuits. A segment is kept only with its leg, and a leg only where it still fits."""
-        orders, legs = snapshot.orders, snapshot.legs
+        orders, self.upgraded = snapshot.orders, snapshot.upgraded_peers
         self.reconfigure(now)
-        segments = {name for name in self._manager.ledger.reservations if "~" in name or name in orders}
-        for key, stored in legs.items():
-            name, inlet = segment_name(key, self.domain.name), stored.inlet
-            if name in segments and (inlet or name in orders):
-                entry = inlet.gate if inlet else orders[name].entry
-                leg = Leg(stored.request, entry, inlet, now, stored.outlet, stored.stage, stored.links, True)
+        reservations, kept = self._manager.ledger.reservations, {}
+        segments = {name for name in reservations if "~" in name or name.removesuffix(SUCCESSOR) in orders}
+        for key, stored in sorted(snapshot.legs.items()):
+            name, request, inlet = segment_name(key, self.domain.name), stored.request, stored.inlet
+            if name in segments and (inlet or request.name in orders):
+                entry = inlet.gate if inlet else orders[request.name].entry
+                leg = Leg(request, entry, inlet, now, stored.outlet, stored.stage, stored.links, True)
+                leg.is_successor = key != request.key
                 if not self._interior.misplacement(leg):
-                    self._interior.adopt(leg)
-                    self.domain.signalling.adopt(leg)
-                    segments.remove(name)
-        for name in segments:
+                    kept[name] = leg
+        for name in segments - kept.keys():
             self._manager.cancel(name)
+        for name, leg in kept.items():
+            if name.removesuffix(SUCCESSOR) not in kept:
+                self._interior.promote(leg.request.key)
+            self.domain.signalling.adopt(leg)
+            self._interior.adopt(leg)
         for border in self.domain.borders.values():
             border.last_issued = max(border.users, default=0) // 2
+            border.drained_here = border.link in snapshot.drained_borders
         for order in orders.values():
             self._order(order, now)
         self.domain.set_borders(self._borders, now)  # one may have been narrowed since
@@ -180,12 +218,12 @@ class Peering(Feature):
     def _rename(self, name: str, now: float) -> None:
         """To its peers it is another domain, so every circuit is set up afresh."""
         old = self.domain
-        for leg in list(old.signalling.legs.values()):
+        for leg in old.signalling.each_leg():
             old.signalling.tear_down(leg)
         self._interior.name, self._borders = name, {}
         self.domain = Domain(name, old.signalling.policy, self._interior, next(old.signalling.tickets))
         for progress in old.orders.values():
-            self.domain.order(progress.order, now)
+            self.domain.order(progress.order._replace(home=()), now)
 
     def _order(self, order: Order, now: float) -> None:
         self.entries[order.name] = parse_endpoint(order.entry)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from tieset_ctrl.domains.domain import Domain, OrderOutcome
+from tieset_ctrl.domains.domain import Domain
 from tieset_ctrl.domains.model import SetupFailure, domains_along
+from tieset_ctrl.domains.orders import OrderOutcome
 from tieset_ctrl.events import EventCircuit, EventPeer
 from tieset_ctrl.fabric.core.event_log import EventLog
 
@@ -31,6 +32,9 @@ class PeeringReporter:
                     now, EventPeer(change="border_up" if up else "border_down", border=link)
                 )
 
+    def tell_drain(self, link: str, is_drained: bool, now: float) -> None:
+        self._event_log.record(now, EventPeer(change="drained" if is_drained else "undrained", border=link))
+
     def follow(self, domain: Domain, now: float) -> None:
         answering = domain.heard_at.keys() - domain.signalling.silent
         for peer in sorted((answering ^ self._answering) & domain.heard_at.keys()):
@@ -46,12 +50,12 @@ class PeeringReporter:
 
     def _tell_outcome(self, domain: Domain, outcome: OrderOutcome, now: float) -> None:
         kind, name, failure, broke_at = outcome
-        if kind == "works" and (leg := domain.leg_of(name)):
+        if kind in ("works", "moved") and (leg := domain.leg_of(name)):
             domains = tuple(domains_along(domain.name, leg.links))
             if broke_at is None:
-                self.tell(now, name, "set_up", domains=domains)
+                self.tell(now, name, "set_up" if kind == "works" else kind, domains=domains)
             else:
                 self.tell(now, name, "rerouted", domains=domains, ms=round(1000 * (now - broke_at)))
         elif failure and failure != self._told.get(name):
-            self.tell(now, name, "broken" if kind == "broken" else "not_set_up", cause=str(failure))
+            self.tell(now, name, "not_set_up" if kind == "failed" else kind, cause=str(failure))
         self._told[name] = failure

@@ -15,7 +15,9 @@ STATES = ("pending", "up", "partial", "down")
 
 
 def circuits(manager: CircuitManager) -> list[Json]:
-    return [_circuit(manager, reservation) for _, reservation in sorted(manager.ledger.reservations.items())]
+    """For the verifier. Of twins that share an end, only the one that its frames enter."""
+    reservations, placements = sorted(manager.ledger.reservations.items()), manager.installer.placements
+    return [_circuit(manager, each) for name, each in reservations if not placements[name].yielded]
 
 
 def circuit(manager: CircuitManager, name: str) -> Json:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tieset_ctrl.circuits.model import parse_endpoint, to_mbps
-from tieset_ctrl.domains.domain import FIRST_RETRY, Progress
+from tieset_ctrl.circuits.model import SUCCESSOR, parse_endpoint, to_mbps
 from tieset_ctrl.domains.legs import LegStage
 from tieset_ctrl.domains.model import domains_along
+from tieset_ctrl.domains.orders import FIRST_RETRY, Progress
+from tieset_ctrl.errors import NotFound
 from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.core.shapes import end_json
 from tieset_ctrl.fabric.views import circuits as local
@@ -16,9 +17,14 @@ if TYPE_CHECKING:
     from tieset_ctrl.fabric.fabric import Fabric
 
 
+def names(fabric: Fabric) -> set[str]:
+    """A circuit to another domain has no reservation while it has no route, and two while it moves."""
+    booked = (name for name in fabric.circuits.ledger.reservations if not name.endswith(SUCCESSOR))
+    return {*booked, *fabric.peering.entries}
+
+
 def circuits(fabric: Fabric) -> list[Json]:
-    names = fabric.circuits.ledger.reservations.keys() | fabric.peering.entries.keys()
-    return [circuit(fabric, name) for name in sorted(names)]
+    return [circuit(fabric, name) for name in sorted(names(fabric))]
 
 
 def circuit(fabric: Fabric, name: str) -> Json:
@@ -46,9 +52,9 @@ def peers(fabric: Fabric) -> list[Json]:
             "name": name,
             "url": peer.url,
             "state": "silent" if name in domain.signalling.silent else "up",
-            "circuits": sum(len(each.users) for each in domain.borders.values() if each.peer == name),
+            "circuits": sum(len(each.circuits) for each in domain.borders.values() if each.peer == name),
             "borders": [
-                _border(fabric, link) for link, each in sorted(domain.borders.items()) if each.peer == name
+                border(fabric, link) for link, each in sorted(domain.borders.items()) if each.peer == name
             ],
         }
         for name, peer in sorted(fabric.settings.config.domain.peers.items())
@@ -57,10 +63,7 @@ def peers(fabric: Fabric) -> list[Json]:
 
 def counts(fabric: Fabric) -> Json:
     domain = fabric.peering.domain
-    states = [
-        _local_state(fabric, each)[0]
-        for each in fabric.circuits.ledger.reservations.keys() - domain.orders.keys()
-    ]
+    states = [_local_state(fabric, each)[0] for each in names(fabric) - domain.orders.keys()]
     states += [_state(fabric, progress)[0] for progress in domain.orders.values()]
     return {
         "circuits": len(states),
@@ -68,11 +71,13 @@ def counts(fabric: Fabric) -> Json:
         "domain": domain.name or None,
         "peers": len(domain.heard_at),
         "peers_silent": len(domain.signalling.silent),
-        "borders_down": sum(not border.up for border in domain.borders.values()),
+        "borders_down": sum(not (each.up or each.is_drained) for each in domain.borders.values()),
     }
 
 
-def _border(fabric: Fabric, link: str) -> Json:
+def border(fabric: Fabric, link: str) -> Json:
+    if link not in fabric.peering.domain.borders:
+        raise NotFound(f"there is no border {link}")
     border, port = fabric.peering.domain.borders[link], fabric.settings.borders[link]
     is_seen = port.end in fabric.ports
     capacity = border.capacity if is_seen or port.mbps else border.reserved
@@ -80,6 +85,11 @@ def _border(fabric: Fabric, link: str) -> Json:
         "id": link,
         "end": end_json(port.end),
         "up": border.up and is_seen,
+        "drain": ("draining" if border.users else "drained") if border.is_drained else None,
+        "drained_by": [
+            *[fabric.peering.domain.name] * border.drained_here,
+            *[border.peer] * border.drained_by_peer,
+        ],
         "mbps": to_mbps(capacity),
         "reserved_mbps": to_mbps(border.reserved),
         "spare_mbps": to_mbps(capacity - border.reserved),
@@ -88,11 +98,13 @@ def _border(fabric: Fabric, link: str) -> Json:
 
 def _order(fabric: Fabric, progress: Progress) -> Json:
     """Its paths are those inside this domain."""
-    name, entry, target, exit, kbps = progress.order
+    name, entry, target, exit, kbps, home = progress.order
     leg, (state, reason) = fabric.peering.domain.leg_of(name), _state(fabric, progress)
     links = leg.links if leg else ()
     nothing: Json = {"reserved_mbps": 0, "paths": [], "at_home": False, "protected": False}
-    return (local.circuit(fabric.circuits, name) if leg and links else nothing) | {
+    inside = local.circuit(fabric.circuits, name) if leg and links else nothing
+    return inside | {
+        "at_home": inside["at_home"] and home in ((), links),
         "name": name,
         "a": local.endpoint_json(parse_endpoint(entry)),
         "b": local.endpoint_json(parse_endpoint(exit)) | {"domain": target},

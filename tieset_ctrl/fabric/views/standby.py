@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Set
 
 from tieset_ctrl.config import Config
-from tieset_ctrl.domains.domain import Progress
+from tieset_ctrl.domains.orders import Progress
 from tieset_ctrl.fabric.core.protocol import PortInfo
 from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.fabric import Fabric

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from tieset_ctrl.domains.model import Bandwidth, Cause, Key, Place
+from tieset_ctrl.domains.model import Bandwidth, Cause, Key, Place, successor_key
 
 Route = tuple[int, ...]  # of links, by their place in the list
 
@@ -48,6 +48,12 @@ class GraphInterior:
 
     def is_installed(self, key: Key) -> bool:
         return True
+
+    def take_ingress(self, key: Key) -> bool:
+        return True
+
+    def promote(self, key: Key) -> None:
+        self.segments[key] = self.segments.pop(successor_key(key))
 
     def can_reach(self, entry: str, link: str, kbps: int) -> bool:
         return self._route(entry, self._borders[link], kbps) is not None

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import simpy
 
-from tieset_ctrl.domains.domain import Domain, OrderOutcome
+from tieset_ctrl.domains.domain import Domain
 from tieset_ctrl.domains.model import RoutingPolicy
+from tieset_ctrl.domains.orders import OrderOutcome
 from tieset_ctrl.sim.experiment import Row
 from tieset_ctrl.sim.multi_domain.setting import Arrival, Workload, network, warm_up_requests
 from tieset_ctrl.sim.multi_domain.tally import Aftermath, RunStatistics

@@ -8,8 +8,8 @@ import random
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from tieset_ctrl.domains.domain import Order
 from tieset_ctrl.domains.model import border_id
+from tieset_ctrl.domains.orders import Order
 from tieset_ctrl.topology.generators import nsfnet, random_biconnected
 
 # The paper's.

@@ -8,9 +8,10 @@ from functools import partial
 
 import simpy
 
-from tieset_ctrl.domains.domain import Domain, OrderOutcome
-from tieset_ctrl.domains.messages import Advert, Message, Path, PathErr, PathTear, Refresh, Resv
+from tieset_ctrl.domains.domain import Domain
+from tieset_ctrl.domains.messages import Advert, Hello, Message, Path, PathErr, PathTear, Refresh, Resv
 from tieset_ctrl.domains.model import Key, RoutingPolicy
+from tieset_ctrl.domains.orders import OrderOutcome
 from tieset_ctrl.domains.te_database import TeDatabase
 from tieset_ctrl.sim.multi_domain.interior import GraphInterior
 from tieset_ctrl.sim.multi_domain.setting import LINK_KBPS, Layout
@@ -86,7 +87,7 @@ class Transport:
             delay = BORDER_SECONDS + HOP_SECONDS * self.interiors[sender].hops(key)
             self._crossings[message.ticket] = delay, key
             return delay
-        if isinstance(message, (Advert, Refresh)) or message.ticket not in self._crossings:
+        if isinstance(message, (Advert, Hello, Refresh)) or message.ticket not in self._crossings:
             return BORDER_SECONDS
         delay, key = self._crossings[message.ticket]
         if isinstance(message, (PathTear, PathErr)):
