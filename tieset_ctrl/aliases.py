@@ -46,7 +46,7 @@ api.web.validation                 CIRCUIT=api.web.schemas:CircuitName MAX_NUMBE
 api.web.validation                 ANY_CIRCUIT=api.web.schemas:CircuitTarget
 api.worker                         api.aside Aside=ForkedWorker
 circuits.agent                     Agent=RestorationAgent CRUMB=LEAST_SHARE
-circuits.entries                   Entrance=Ingress
+circuits.entries                   Entrance=Ingress TOTAL_WEIGHT=circuits.shares:TOTAL_WEIGHT
 circuits.flows                     Map=LinkGraph Ways=ShortestPaths
 circuits.ledger                    Booking=Reservation Ledger.bookings=reservations
 circuits.lsp                       circuits.strands Hop=LspHop Strand=Lsp
@@ -144,7 +144,8 @@ metrics.peers                      Peers=PeerMetrics
 metrics.source                     Source=MetricsSource
 metrics.traffic                    Traffic=TrafficMetrics PATIENCE=REPLY_SECONDS
 openflow.decode                    Port=PortDescription
-openflow.encode                    wave=change_set
+openflow.encode                    wave=change_set BURST_SECONDS=circuits.entries:BURST_SECONDS
+openflow.encode                    LEAST_BURST_KILOBITS=circuits.entries:LEAST_BURST_KILOBITS
 openflow.listener                  TurnedAway=TlsRefused
 openflow.refusals                  Refusals.word=record
 openflow.session                   Session.park=stand_by Session.is_parked=is_standby

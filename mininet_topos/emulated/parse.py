@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from mininet_topos.emulated.wire import Error, OpenFlowError
+from mininet_topos.emulated.wire import Error, OpenFlowError, meter_flags
 from tieset_ctrl.openflow.structures import read_actions, read_buckets, read_instructions, read_match
-from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, Change, Entry, Flow, Group, Meter
+from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, NO_PORT, Change, Entry, Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
 
 ALL_TABLES = 0xFF
@@ -57,18 +57,34 @@ def flow_mod(body: bytes) -> FlowMod:
     )
 
 
-def group_mod(body: bytes, has_fast_failover: bool) -> Change:
+def group_mod(body: bytes, has_fast_failover: bool, lacks: Collection[str] = ()) -> Change:
     command, kind, number = struct.unpack_from("!HBxI", body)
     if _VERBS[command] != "delete" and not (kind in (_SELECT, _FAST_FAILOVER) and has_fast_failover):
         raise OpenFlowError(Error.BAD_GROUP_TYPE)
     group = Group(number, read_buckets(body[8:]), select=kind == _SELECT)
     _check(group)
+    buckets, actions = group.buckets, (action for each in group.buckets for action in each.actions)
+    for feature, is_used, error in (
+        ("select", group.select, Error.BAD_GROUP_TYPE),
+        ("select_weights", len({each.weight for each in buckets}) > 1, Error.WEIGHT_UNSUPPORTED),
+        (
+            "select_liveness",
+            group.select and any(each.watch_port != NO_PORT for each in buckets),
+            Error.WATCH_UNSUPPORTED,
+        ),
+        ("chaining", any(action.kind == "group" for action in actions), Error.CHAINING_UNSUPPORTED),
+    ):
+        if is_used and feature in lacks:
+            raise OpenFlowError(error)
     return Change(_VERBS[command], group)
 
 
-def meter_mod(body: bytes) -> Change:
+def meter_mod(body: bytes, lacks: Collection[str] = ()) -> Change:
     command, flags, number = struct.unpack_from("!HHI", body)
-    return Change(_VERBS[command], Meter(number, _number(body[12:16]), kilobits=bool(flags & _KBPS)))
+    if _VERBS[command] != "delete" and flags & ~meter_flags(lacks):
+        raise OpenFlowError(Error.BAD_METER_FLAGS)
+    rate, burst = _number(body[12:16]), _number(body[16:20])
+    return Change(_VERBS[command], Meter(number, rate, bool(flags & _KBPS), burst))
 
 
 def packet_out(body: bytes) -> tuple[list[int], Frame, bytes]:

@@ -38,6 +38,7 @@ class Quirks:
     refused_reads: frozenset[Multipart] = frozenset()
     barriers: bool = True
     bridge: str | None = None  # the name of its LOCAL port; with it, the others are named as Mininet's
+    lacks: tuple[str, ...] = ()  # options of groups and meters, by their names in `Abilities`
 
 
 @dataclass
@@ -123,10 +124,11 @@ class EmulatedSwitch(asyncio.Protocol):
                     self._transmit(End(self.dpid, port), frame, payload)
             case Type.GROUP_MOD:
                 self._tally.changes += 1
-                self.tables.change_group_or_meter(parse.group_mod(body, self.quirks.fast_failover), body)
+                change = parse.group_mod(body, self.quirks.fast_failover, self.quirks.lacks)
+                self.tables.change_group_or_meter(change, body)
             case Type.METER_MOD if self.quirks.meters:
                 self._tally.changes += 1
-                self.tables.change_group_or_meter(parse.meter_mod(body), body)
+                self.tables.change_group_or_meter(parse.meter_mod(body, self.quirks.lacks), body)
             case Type.MULTIPART_REQUEST:
                 asked = int.from_bytes(body[:2], "big")
                 for piece in wire.multipart(asked, self._listing(asked), self.quirks.piece_bytes, xid):
@@ -157,11 +159,11 @@ class EmulatedSwitch(asyncio.Protocol):
             case Multipart.GROUP_DESC:
                 return self.tables.listing(Group)
             case Multipart.GROUP_FEATURES:
-                return [wire.group_features(self.quirks.fast_failover)]
+                return [wire.group_features(self.quirks.fast_failover, self.quirks.lacks)]
             case Multipart.METER_CONFIG if self.quirks.meters:
                 return self.tables.listing(Meter)
             case Multipart.METER_FEATURES if self.quirks.meters:
-                return [wire.meter_features()]
+                return [wire.meter_features(self.quirks.lacks)]
         raise OpenFlowError(Error.BAD_MULTIPART)
 
     def _describe(self, port: int) -> bytes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 
@@ -58,10 +58,14 @@ class Error(Enum):
     TABLE_FULL = 5, 1
     BAD_FLOW_COMMAND = 5, 6
     GROUP_EXISTS = 6, 0
+    WEIGHT_UNSUPPORTED = 6, 2
+    CHAINING_UNSUPPORTED = 6, 5
+    WATCH_UNSUPPORTED = 6, 6
     UNKNOWN_GROUP = 6, 8
     BAD_GROUP_TYPE = 6, 10
     METER_EXISTS = 12, 1
     UNKNOWN_METER = 12, 3
+    BAD_METER_FLAGS = 12, 5
 
 
 class OpenFlowError(Exception):
@@ -98,12 +102,21 @@ def features(dpid: int, xid: int) -> bytes:
     return message(Type.FEATURES_REPLY, struct.pack("!QIB3xI4x", dpid, 0, 254, 0), xid)
 
 
-def group_features(fast_failover: bool) -> bytes:
-    return struct.pack("!I36x", 0b1111 if fast_failover else 0b0111)
+def group_features(fast_failover: bool, lacks: Collection[str] = ()) -> bytes:
+    types = 0b0101 | ("select" not in lacks) << 1 | fast_failover << 3
+    return struct.pack("!II32x", types, _bits(("select_weights", "select_liveness", "chaining"), lacks))
 
 
-def meter_features() -> bytes:
-    return struct.pack("!IIIBB2x", 1 << 16, 0b10, 0b111, 1, 0)  # drop bands; kbit/s, packets/s and bursts
+def meter_features(lacks: Collection[str] = ()) -> bytes:
+    return struct.pack("!IIIBB2x", 1 << 16, 0b10, meter_flags(lacks), 1, 0)  # one band, which drops
+
+
+def meter_flags(lacks: Collection[str]) -> int:
+    return _bits(("kilobit_meters", "packet_meters", "bursts"), lacks)
+
+
+def _bits(names: Iterable[str], lacks: Collection[str]) -> int:
+    return sum(1 << bit for bit, name in enumerate(names) if name not in lacks)
 
 
 def port(number: int, mac: Mac, up: bool, name: str = "") -> bytes:

@@ -1,5 +1,6 @@
 """The model network, with customers. After every flow-mod their frames are walked too."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 
@@ -8,9 +9,9 @@ from core.model import BROADCAST, IPV4, QUICK, Model, Segment
 from tieset_ctrl.circuits.flows import load_of
 from tieset_ctrl.circuits.model import SUCCESSOR, Circuit, Endpoint
 from tieset_ctrl.fabric.views import circuits as views
-from tieset_ctrl.pipeline.entries import CONTROLLER, Flow, Meter
-from tieset_ctrl.pipeline.interpreter import Frame
-from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority
+from tieset_ctrl.pipeline.entries import CONTROLLER, Abilities, Flow, Group, Meter
+from tieset_ctrl.pipeline.interpreter import VID, Frame
+from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority, circuit_meters
 from tieset_ctrl.topology.model import End
 
 NARROW = replace(QUICK, default_mbps=100)
@@ -20,6 +21,16 @@ CUSTOMERS_OWN_TAG = 2  # the tree's
 
 def tags_of(endpoint, *inner):
     return (endpoint.vlan, *inner) if endpoint.vlan else inner
+
+
+def hash_shares(weights):
+    """What Open vSwitch gives each bucket: 16 to 64 hash values, dealt out by Webster's method."""
+    values = max(16, 1 << (math.ceil(sum(weights) / min(weights)) - 1).bit_length())
+    assert values <= 64, "it would not keep to the weights"
+    hits = [0] * len(weights)
+    for _ in range(values):
+        hits[max(range(len(weights)), key=lambda each: weights[each] / (2 * hits[each] + 1))] += 1
+    return [each / values for each in hits]
 
 
 class Customers(Model):
@@ -116,7 +127,7 @@ class Customers(Model):
             if isinstance(entry, Flow):
                 return entry.priority in (Priority.CIRCUIT, Priority.CIRCUIT_END, Priority.RESERVED)
             return (
-                entry.kilobits
+                entry.id in circuit_meters(Abilities().max_meter)
                 if isinstance(entry, Meter)
                 else entry.id in LABEL_GROUPS or entry.id in SPLIT_GROUPS
             )
@@ -127,6 +138,21 @@ class Customers(Model):
             for entry in each.accepted.tables.values()
             if is_one(entry)
         ]
+
+    def assert_splits_keep_to_their_reservations(self):
+        manager = self.fabric.circuits
+        for name, placement in manager.installer.placements.items():
+            paths = manager.ledger.reservations[name].paths
+            for side, ingress in placement.ingresses():
+                tables = self.switches[ingress.endpoint.end.dpid].accepted.tables
+                if group := tables.get(Group(SPLIT_GROUPS[ingress.slot], ()).key):
+                    (meter,) = (tables[key] for key in ingress.keys if isinstance(tables.get(key), Meter))
+                    sent = Counter()
+                    shares = hash_shares([bucket.weight for bucket in group.buckets])
+                    for bucket, share in zip(group.buckets, shares, strict=True):
+                        sent[bucket.actions[0].value & VID] += share * meter.rate
+                    for path, kbps in paths.items():
+                        assert abs(sent[placement.sub_paths[path].installed_lsps[side].lsp.label] - kbps) < 2
 
     def rates(self):
         return sorted(entry.rate // 1000 for entry in self.circuit_entries() if isinstance(entry, Meter))

@@ -8,16 +8,26 @@ from core.test_promises import EVENTS, Anything, done, event, explore, picks
 from hypothesis import strategies as st
 from hypothesis.stateful import precondition
 
-from tieset_ctrl.circuits.flows import max_flow
+from tieset_ctrl.circuits.flows import LinkGraph
+from tieset_ctrl.circuits.shares import TOTAL_WEIGHT
 from tieset_ctrl.errors import UserError
+from tieset_ctrl.pipeline.entries import Abilities
 
 from .model import NARROW, Customers
 
 orders = st.tuples(picks, picks, st.sampled_from([10, 30, 45, 70, 100]), st.sampled_from([None, 7, 8, 130]))
 
 
+class Mixed(Customers):
+    """One switch has only some options of groups and meters."""
+
+    def build(self, topology):
+        super().build(topology)
+        self.switches[2].abilities = Abilities(chaining=False, packet_meters=False, bursts=False)
+
+
 class WithCircuits(Anything):
-    make_model = Customers
+    make_model = Mixed
     names = map(str, itertools.count())
 
     @precondition(lambda self: self.model.fabric)
@@ -63,12 +73,23 @@ class WithCircuits(Anything):
         super().rest()
         model, manager = self.model, self.model.fabric.circuits
         spare = {link: manager.ledger.spare(link) for link in manager.ledger.capacity}
+        model.assert_splits_keep_to_their_reservations()
+        assert not model.fabric.switches.faulty
         for name, reservation in manager.ledger.reservations.items():
             state = model.shown(name)["state"]
             done[state] += 1
             done["split"] += len(reservation.paths) > 1
             assert state != "pending" and model.carries(reservation.circuit) == (state != "down")
-            assert not (reservation.lack and max_flow(spare, reservation.circuit.pair, 1))
+            circuit, paths = reservation.circuit, reservation.paths
+            if paths and 2 in circuit.pair:
+                assert len(paths) == 1
+            elif reservation.lack:  # a split circuit can use only a share on each path
+                least = len(paths) * circuit.kbps // TOTAL_WEIGHT + 1
+                assert (
+                    not LinkGraph(link for link in spare if spare[link] >= least)
+                    .hops_to(circuit.pair[0])
+                    .get(circuit.pair[1])
+                )
             if all(cable.up and not cable.deaf for cable in model.cables.values()) and set(
                 reservation.home
             ) <= set(spare):

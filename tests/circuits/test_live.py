@@ -6,6 +6,7 @@ from core.model import BROADCAST, IPV4, Segment
 from tieset_ctrl.circuits.model import Circuit, Endpoint
 from tieset_ctrl.config import LinkConfig
 from tieset_ctrl.errors import NotFound, Refusal
+from tieset_ctrl.fabric.core.protocol import PortChanged
 from tieset_ctrl.fabric.switches import labels
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline.entries import Change, Flow, Group, match
@@ -137,6 +138,7 @@ def test_a_circuit_is_split_says_what_it_has_and_recovers_when_capacity_returns(
     model.delete("left")
     model.converge()
     assert model.shown("old")["state"] == "up" and model.rates() == [60, 60, 90, 90]
+    model.assert_splits_keep_to_their_reservations()
     model.repair(link)
     model.run(0.2)
     model.converge()
@@ -144,6 +146,29 @@ def test_a_circuit_is_split_says_what_it_has_and_recovers_when_capacity_returns(
     assert [(each["reserved_mbps"], each["spare_mbps"]) for each in [views.link(model.fabric, link)]] == [
         (90, 10)
     ]
+
+
+def test_what_a_split_circuit_cannot_use_goes_to_a_smaller_one(model):
+    model.order("old", 2, 3, 90, (1, 1))
+    model.order("left", 2, 3, 57, (2, 2))
+    model.order("right", 2, 3, 70, (3, 3))
+    model.add(Circuit("small", *(Endpoint(model.sockets[dpid][0], 4) for dpid in (2, 3)), 100))
+    model.converge()
+    model.cut(between(model, 2, 3))
+    model.converge()
+    assert [path["mbps"] for path in model.shown("old")["paths"]] == [43, 29.421]  # 38 and 26 shares
+    assert model.shown("small")["state"] == "up"
+    model.assert_splits_keep_to_their_reservations()
+
+
+def test_a_virtual_ports_speed_gives_way_to_the_configured_one(model):
+    end = model.sockets[1][0]
+    for is_virtual, mbps, refusal in [(False, 50, "runs at 10 Mbit/s"), (True, 101, "links.default.mbps")]:
+        info = model.switches[1].info(end.port)._replace(mbps=10, is_virtual=is_virtual)
+        model.fabric.handle(PortChanged(end, info), model.now)
+        with pytest.raises(Refusal, match=refusal):
+            model.order("c", 1, 2, mbps)
+    model.order("c", 1, 2, 50)
 
 
 def test_a_new_circuit_cannot_take_the_home_of_one_that_is_away(model):

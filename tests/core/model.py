@@ -23,7 +23,7 @@ from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.fabric import Fabric
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline import verifier, walker
-from tieset_ctrl.pipeline.entries import CONTROLLER, Change, Flow, Group
+from tieset_ctrl.pipeline.entries import CONTROLLER, Change, Flow
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.layout import ETH_TYPE_LLDP, ETH_TYPE_PROBE, TREE, Table
 from tieset_ctrl.store import records
@@ -341,7 +341,7 @@ class Model:
                 error = "BAD_OUT_GROUP" if switch.accepted.lacks_for(entry) else None
             elif (entry.key in tables) != (verb == "replace"):
                 error = "GROUP_EXISTS"
-            elif isinstance(entry, Group) and not switch.abilities.fast_failover:
+            elif not switch.supports(entry):
                 error = "BAD_TYPE"
             if switch.capacity is not None and entry.key not in tables and len(tables) >= switch.capacity:
                 error = "TABLE_FULL"

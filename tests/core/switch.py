@@ -4,7 +4,7 @@ from collections import Counter, deque
 from functools import cached_property
 
 from tieset_ctrl.fabric.core import protocol
-from tieset_ctrl.pipeline.entries import Abilities, Flow
+from tieset_ctrl.pipeline.entries import Abilities, Flow, Meter
 from tieset_ctrl.pipeline.interpreter import VID, Interpreter
 from tieset_ctrl.pipeline.layout import ETH_TYPE_PROBE, Table
 
@@ -56,6 +56,20 @@ class ModelSwitch:
     def info(self, port):
         return protocol.PortInfo(
             port, self.vendor << 32 | self.dpid << 16 | port, self.ports[port], self.mbps.get(port, 0)
+        )
+
+    def supports(self, entry):
+        """A group or a meter."""
+        has = self.abilities
+        if isinstance(entry, Meter):
+            return (has.kilobit_meters if entry.kilobits else has.packet_meters) and (
+                has.bursts or not entry.burst
+            )
+        actions = [action.kind for bucket in entry.buckets for action in bucket.actions]
+        return (
+            has.fast_failover
+            and (has.select or not entry.select)
+            and (has.chaining or "group" not in actions)
         )
 
     def all_tables(self):

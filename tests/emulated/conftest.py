@@ -21,9 +21,11 @@ def start():
     """A network and its controller, whose log must hold no traceback. Converged, unless it has `faults`."""
     controllers = []
 
-    def start(spec, launcher="tieset", quirks=None, faults=None):
+    def start(spec, launcher="tieset", quirks=None, faults=None, **config):
         network = stack.enter_context(EmulatedNetwork(from_spec(spec), quirks=quirks or faults))
-        controller = stack.enter_context(local_controller(launcher, {"recovery": {"revert_after": 0}}))
+        controller = stack.enter_context(
+            local_controller(launcher, {"recovery": {"revert_after": 0}, **config})
+        )
         controllers.append(controller)
         network.connect(controller.place.openflow)
         if not faults:

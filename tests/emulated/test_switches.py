@@ -7,6 +7,7 @@ import pytest
 
 from mininet_topos.emulated import wire
 from mininet_topos.emulated.switch import Quirks
+from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.waiting import wait_for
 
 from .checks import assert_delivers, wait_for_event
@@ -69,6 +70,44 @@ def test_a_switch_without_groups_or_meters_is_healed_by_the_controller(start):
     network.cut(next(link for link in controller.tree(network) if link.a.dpid == 1))
     controller.wait_converged(network)
     assert_delivers(network)
+    assert not [event for event in controller.events("switch") if "refused" in event["text"]]
+
+
+def test_switches_do_without_the_options_that_they_lack(start):
+    lacks = {
+        1: ("chaining", "packet_meters"),
+        2: ("select", "bursts"),
+        3: ("select_weights",),
+        4: ("select_liveness", "kilobit_meters"),
+    }
+    quirks = {dpid: Quirks(lacks=names) for dpid, names in lacks.items()}
+    network, controller = start(
+        "paper", quirks=quirks, links={"s1p1-s2p1": {"mbps": 50}, "s2p3-s4p1": {"mbps": 60}}
+    )
+    advice = [each for each in controller.get("doctor")["findings"] if each["severity"] == "advice"]
+    assert [(each["name"], each["check"]) for each in advice] == [
+        ("s1", "select_groups"), ("s1", "meters"), ("s2", "select_groups"), ("s2", "meters"),
+        ("s3", "select_groups"), ("s4", "select_groups"), ("s4", "meters"),
+    ]  # fmt: skip
+
+    def port(dpid):
+        return network.hosts[network.host_on(dpid)]
+
+    with pytest.raises(LabError, match="s4 has no meters in kbit/s"):
+        controller.add_circuit("c", port(1), port(4), 1, (9, 9))
+    controller.add_circuit("wide", port(2), port(3), 90, (1, 1))
+    controller.add_circuit("narrow", port(1), port(3), 1, (2, 2))
+    controller.wait_converged(network)
+    network.cut(next(link for link in network.links if (link.a.dpid, link.b.dpid) == (2, 3)))
+    controller.wait_converged(network)
+    wide = controller.get("circuits/wide")
+    assert wide["reason"] == "s2 cannot split it, and its one path has room for only 60 Mbit/s"
+    controller.verify()
+    controller.stop()
+    network.tally(reset=True)
+    controller.start()
+    controller.wait_converged(network)
+    assert network.tally().changes == 0
     assert not [event for event in controller.events("switch") if "refused" in event["text"]]
 
 

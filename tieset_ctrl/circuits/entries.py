@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from tieset_ctrl.circuits.lsp import Lsp, LspHop
 from tieset_ctrl.circuits.model import Endpoint
+from tieset_ctrl.circuits.shares import bucket_weights, shares_of
 from tieset_ctrl.pipeline.entries import (
     NO_PORT,
     VLAN_PRESENT,
+    Abilities,
     Action,
     Bucket,
     Entry,
@@ -25,7 +27,8 @@ from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority, Ta
 from tieset_ctrl.pipeline.render import output, reserved_flow
 from tieset_ctrl.pipeline.tagging import PUSH, UNTAG, pushes
 
-TOTAL_WEIGHT = 1000
+BURST_SECONDS = 0.3  # of its rate. TCP waits 0.2 s after a time-out, and must be able to make that up
+LEAST_BURST_KILOBITS = 560  # the kernel meters an offloaded segment of 64 KB as one frame
 
 
 def hop_entries(lsp: Lsp, hop: LspHop, wrapped: bool) -> Tables:
@@ -58,11 +61,11 @@ class Ingress(NamedTuple):
     endpoint: Endpoint
     slot: int  # one of two for each circuit: it numbers the meter and the select group
     max_meter: int
-    is_open_vswitch: bool = False
+    abilities: Abilities = Abilities(recirculates=False)
 
     @property
     def has_meter(self) -> bool:
-        return self.slot < len(circuit_meters(self.max_meter))
+        return self.abilities.kilobit_meters and self.slot < len(circuit_meters(self.max_meter))
 
     @property
     def _flow(self) -> Flow:
@@ -77,12 +80,8 @@ class Ingress(NamedTuple):
         """`shares` has each label's rate. A select group hashes each flow to one, which keeps it in order."""
         total = sum(shares.values())
         buckets = tuple(
-            Bucket(
-                NO_PORT,
-                (_retag(label), Action("group", LABEL_GROUPS[label])),
-                max(1, TOTAL_WEIGHT * amount // total),
-            )
-            for label, amount in sorted(shares.items())
+            Bucket(NO_PORT, (_retag(label), Action("group", LABEL_GROUPS[label])), weight)
+            for label, weight in bucket_weights(shares, shares_of(self.abilities.splits))
         )
         if len(buckets) == 1:
             return self._open(total, buckets[0].actions, True)
@@ -108,12 +107,13 @@ class Ingress(NamedTuple):
                 push + actions,
                 meter=meter.id,
             )
-            for fields, push in pushes(self.is_open_vswitch)
+            for fields, push in pushes(self.abilities.recirculates)
         )
         return tables_of([meter, flow._replace(actions=(PUSH, *actions)), *tagged])
 
     def _meter(self, kbps: int) -> Meter:
-        return Meter(circuit_meters(self.max_meter).start + self.slot, kbps, kilobits=True)
+        burst = max(round(kbps * BURST_SECONDS), LEAST_BURST_KILOBITS) if self.abilities.bursts else 0
+        return Meter(circuit_meters(self.max_meter).start + self.slot, kbps, kilobits=True, burst=burst)
 
     def _split(self, buckets: tuple[Bucket, ...]) -> Group:
         return Group(SPLIT_GROUPS[self.slot], buckets, select=True)

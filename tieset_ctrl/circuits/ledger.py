@@ -10,9 +10,12 @@ from tieset_ctrl.circuits.finishing import finishing_pass
 from tieset_ctrl.circuits.flows import LinkGraph, load_of
 from tieset_ctrl.circuits.model import SUCCESSOR, Circuit, Pair, Path, Paths, add_paths, twin_of
 from tieset_ctrl.circuits.restoration import Outage
+from tieset_ctrl.circuits.shares import in_shares, is_in_shares, shares_of
 from tieset_ctrl.tiesets.steps import finish
 from tieset_ctrl.topology.forest import Forest
-from tieset_ctrl.topology.model import Link
+from tieset_ctrl.topology.model import Dpid, Link
+
+_NO_LINKS = LinkGraph(())
 
 
 class Reservation(NamedTuple):
@@ -50,11 +53,15 @@ class Ledger:
         self.reserved: Counter[Link] = Counter()
         self.promised: Counter[Link] = Counter()  # reserved, or kept for a circuit that is away from home
         self.revision = 0  # grows with every change of a reservation
+        self.unable_to_split: Set[Dpid] = frozenset()  # a circuit that ends on one of these has one path
+        # Circuits that what is spare is too little to give another share, and that so leave it to others.
+        self._saturated: set[str] = set()
 
     def copy(self) -> Ledger:
         other = Ledger()
         other.reservations, other.capacity = self.reservations.copy(), self.capacity
         other.reserved, other.promised = self.reserved.copy(), self.promised.copy()
+        other.unable_to_split = self.unable_to_split
         return other
 
     def forecast(self, capacity: dict[Link, int], open_links: Set[Link]) -> dict[str, int]:
@@ -62,7 +69,9 @@ class Ledger:
         after = self.copy()
         if hit := after.set_capacity(capacity):
             outage = after.outage(hit, open_links)
-            after.share_out(finish(finishing_pass(outage.spare, outage.demands, {})))
+            network = LinkGraph(open_links)
+            after.share_out(finish(finishing_pass(outage.spare, outage.demands, {})), network)
+            after.round_splits(network)
         return {
             name: max(0, self.reservations[name].carried - after.reservations[name].carried)
             for name in hit
@@ -103,6 +112,7 @@ class Ledger:
 
     def remove(self, name: str) -> None:
         self._count(self.reservations.pop(name), -1)
+        self._saturated.clear()
 
     def give_up(self, name: str, paths: Iterable[Path]) -> None:
         reservation, lost = self.reservations[name], set(paths)
@@ -112,6 +122,7 @@ class Ledger:
     def set_capacity(self, capacity: dict[Link, int]) -> dict[str, Link]:
         """Gives the circuits that have lost a path, each with a link that is to blame."""
         self.capacity = capacity
+        self._saturated.clear()
         short = {link for link in self.reserved if self.spare(link) < 0}
         hit: dict[str, Link] = {}
         for name in reversed(list(self.reservations) if short else []):
@@ -126,19 +137,21 @@ class Ledger:
         demands: Counter[Pair] = Counter()
         dead: dict[Pair, Link] = {}
         for name, reservation in self.reservations.items():
-            if reservation.lack:
+            if reservation.lack and name not in self._saturated:
                 demands[pair := _commodity(reservation.circuit)] += reservation.lack
                 if (link := causes.get(name)) and link not in self.capacity:
                     dead[pair] = link
         return Outage({link: self.spare(link) for link in sorted(open_links)}, demands, dead)
 
-    def share_out(self, restored: Mapping[Pair, Paths]) -> tuple[set[str], bool]:
-        """Gives the circuits that have gained, and whether every path still had its room."""
+    def share_out(
+        self, restored: Mapping[Pair, Paths], network: LinkGraph = _NO_LINKS
+    ) -> tuple[set[str], bool]:
+        """Gives the circuits that have gained, and whether every path still had its room and found a use."""
         left = {pair: dict(paths) for pair, paths in restored.items()}
-        gained, fitted = set(), True
-        for name, reservation in list(self.reservations.items()):
+        gained, fitted, before = set(), True, self.reservations.copy()
+        for name, reservation in before.items():
             pair = _commodity(reservation.circuit)
-            offers = left.get(pair, {})
+            offers = {} if name in self._saturated else left.get(pair, {})
             while (lack := self.reservations[name].lack) and offers:
                 # The shortest that takes it all, or else the widest.
                 path = min(offers, key=lambda path: (-min(offers[path], lack), len(path)))
@@ -152,7 +165,18 @@ class Ledger:
                 offers[path] -= amount
                 if not offers[path] or amount == room:
                     del offers[path]
+        for name, old in before.items():
+            is_rounded = name in gained and self._round(name, network)
+            if is_rounded and self.reservations[name].carried <= old.carried and self._is_in_shares(old):
+                self.enter(old)
+                self._saturated.add(name)
+                gained.remove(name)
+                fitted = False
         return gained, fitted
+
+    def round_splits(self, network: LinkGraph) -> set[str]:
+        """Gives the circuits whose paths had other shares than a switch can give, as after losing one."""
+        return {name for name in list(self.reservations) if self._round(name, network)}
 
     def send_home(self, is_open: Callable[[Link], bool]) -> set[str]:
         """All that fit if they move together, for two circuits may each be in the other's place."""
@@ -174,6 +198,7 @@ class Ledger:
             change.update(load_of(stays.paths))
         for reservation in movers:
             self.enter(reservation._replace(paths=reservation.at_home))
+            self._saturated.clear()
         return {reservation.circuit.name for reservation in movers}
 
     def replace_lost_homes(self, known: Set[Link]) -> None:
@@ -181,6 +206,19 @@ class Ledger:
         for reservation in list(self.reservations.values()):
             if not known >= set(reservation.home) and len(reservation.paths) == 1 and not reservation.lack:
                 self.enter(reservation._replace(home=next(iter(reservation.paths))))
+
+    def _shares(self, circuit: Circuit) -> int:
+        return shares_of(self.unable_to_split.isdisjoint(circuit.pair))
+
+    def _is_in_shares(self, reservation: Reservation) -> bool:
+        return is_in_shares(reservation.paths, self._shares(reservation.circuit))
+
+    def _round(self, name: str, network: LinkGraph) -> bool:
+        if self._is_in_shares(old := self.reservations[name]):
+            return False
+        paths = in_shares(old.circuit, old.paths, self._shares(old.circuit), self.spare, network)
+        self.enter(old._replace(paths=paths))
+        return True
 
     def _count(self, reservation: Reservation, sign: int) -> None:
         self.revision += 1

@@ -13,12 +13,23 @@ from tieset_ctrl.openflow.structures import UNKNOWN, Malformed, read_port, split
 from tieset_ctrl.pipeline.entries import Bucket, Entry, Flow, Group, Mac, Meter
 from tieset_ctrl.pipeline.tagging import vlan_of
 
-_PORT = struct.Struct("!I4x6s2x16sII16xI4x")  # number, address, name, config, state, kbit/s
+_PORT = struct.Struct("!I4x6s2x16sII8xI4xI4x")  # number, address, name, config, state, modes, kbit/s
 _FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")  # table, priority, idle and hard timeouts, cookie
 _PORT_STATS = struct.Struct("!I4x8Q40x")
 _METER_WITH_ONE_BAND = 24
 _OPEN_VSWITCH = b"Nicira, Inc."  # the manufacturer that it gives
 _NOT_COUNTED = (1 << 64) - 1
+_GROUP_TYPES = {"fast_failover": 1 << ofp.OFPGT_FF, "select": 1 << ofp.OFPGT_SELECT}
+_GROUP_CAPABILITIES = {
+    "select_weights": ofp.OFPGFC_SELECT_WEIGHT,
+    "select_liveness": ofp.OFPGFC_SELECT_LIVENESS,
+    "chaining": ofp.OFPGFC_CHAINING,
+}
+_METER_CAPABILITIES = {
+    "packet_meters": ofp.OFPMF_PKTPS,
+    "kilobit_meters": ofp.OFPMF_KBPS,
+    "bursts": ofp.OFPMF_BURST,
+}
 
 
 class PortDescription(NamedTuple):
@@ -28,6 +39,7 @@ class PortDescription(NamedTuple):
     live: bool
     mbps: float
     name: str = ""
+    is_virtual: bool = False
 
 
 class PortCounters(NamedTuple):
@@ -131,17 +143,28 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
         case ofp.OFPMP_DESC if data:
             return [{"recirculates": data.startswith(_OPEN_VSWITCH)}]
         case ofp.OFPMP_GROUP_FEATURES:
-            return [{"fast_failover": bool(struct.unpack_from("!I", data)[0] & 1 << ofp.OFPGT_FF)}]
+            types, capabilities = struct.unpack_from("!II", data)
+            return [_flags(types, _GROUP_TYPES), _flags(capabilities, _GROUP_CAPABILITIES)]
         case ofp.OFPMP_METER_FEATURES if data:
             most, capabilities = struct.unpack_from("!I4xI", data)
-            return [{"max_meter": most if capabilities & ofp.OFPMF_PKTPS else 0}]
+            has_unit = capabilities & (ofp.OFPMF_PKTPS | ofp.OFPMF_KBPS)
+            return [{"max_meter": most if has_unit else 0}, _flags(capabilities, _METER_CAPABILITIES)]
     return []
 
 
-def _port(number: int, mac: bytes, name: bytes, config: int, state: int, kbps: int) -> PortDescription:
+def _flags(bits: int, masks: dict[str, int]) -> Features:
+    return {name: bool(bits & mask) for name, mask in masks.items()}
+
+
+def _port(
+    number: int, mac: bytes, name: bytes, config: int, state: int, modes: int, kbps: int
+) -> PortDescription:
+    """A tap or a veth gives a speed, but no modes that it supports."""
     down = bool(config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN)
     text, live = name.partition(b"\0")[0].decode(errors="ignore"), bool(state & ofp.OFPPS_LIVE)
-    return PortDescription(read_port(number), int.from_bytes(mac, "big"), down, live, kbps / 1000, text)
+    return PortDescription(
+        read_port(number), int.from_bytes(mac, "big"), down, live, kbps / 1000, text, not modes
+    )
 
 
 def _counters(number: int, *counts: int) -> PortCounters:
@@ -168,5 +191,5 @@ def _group(item: bytes) -> Group:
 
 def _meter(item: bytes) -> Meter:
     flags, number = struct.unpack_from("!2xHI", item)
-    rate = struct.unpack_from("!12xI", item)[0] if len(item) == _METER_WITH_ONE_BAND else 0
-    return Meter(number, rate, kilobits=not flags & ofp.OFPMF_PKTPS)
+    rate, burst = struct.unpack_from("!12xII", item) if len(item) == _METER_WITH_ONE_BAND else (0, 0)
+    return Meter(number, rate, not flags & ofp.OFPMF_PKTPS, burst if flags & ofp.OFPMF_BURST else 0)

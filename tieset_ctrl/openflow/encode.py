@@ -16,9 +16,6 @@ XID_UNHEEDED = 0
 XID_CHANGE = 1
 FIRST_XID = 2
 
-BURST_SECONDS = 0.1  # of a circuit's rate; TCP stalls on much less
-LEAST_BURST_KILOBITS = 128  # ten full-size frames
-
 # cookie, table, command, idle timeout, priority, buffer, out-port, out-group, flags
 _FLOW_MOD = struct.Struct("!Q8xBBH2xHIIIH2x")
 _GROUP_COMMANDS = {"add": ofp.OFPGC_ADD, "replace": ofp.OFPGC_MODIFY, "delete": ofp.OFPGC_DELETE}
@@ -107,8 +104,7 @@ def _group(verb: str, group: Group, xid: int) -> bytes:
 
 def _meter(verb: str, meter: Meter, xid: int) -> bytes:
     unit = ofp.OFPMF_KBPS if meter.kilobits else ofp.OFPMF_PKTPS
-    body = struct.pack("!HHI", _METER_COMMANDS[verb], unit | ofp.OFPMF_BURST, meter.id)
+    body = struct.pack("!HHI", _METER_COMMANDS[verb], unit | ofp.OFPMF_BURST * bool(meter.burst), meter.id)
     if verb != "delete":
-        burst = max(int(meter.rate * BURST_SECONDS), LEAST_BURST_KILOBITS) if meter.kilobits else meter.rate
-        body += struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, meter.rate, burst)
+        body += struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, meter.rate, meter.burst)
     return message(ofp.OFPT_METER_MOD, body, xid)

@@ -223,15 +223,13 @@ class Session:
         # BFD's verdict shows only in LIVE, but a switch that never sets that bit must not seem dead.
         self._reports_liveness |= any(port.live for port in ports)
         used = (port for port in ports if port.number != LOCAL_PORT or not port.down)  # most never come up
-        return [
-            PortInfo(
-                port.number, port.mac, up := self._is_up(port), port.mbps, port.name, not (up or port.down)
-            )
-            for port in used
-        ]
+        return list(map(self._info, used))
 
-    def _is_up(self, port: decode.PortDescription) -> bool:
-        return not port.down and (port.live or not self._reports_liveness)
+    def _info(self, port: decode.PortDescription) -> PortInfo:
+        up = not port.down and (port.live or not self._reports_liveness)
+        return PortInfo(
+            port.number, port.mac, up, port.mbps, port.name, not (up or port.down), port.is_virtual
+        )
 
 
 def _disconnect(cause: str) -> None:
@@ -241,7 +239,7 @@ def _disconnect(cause: str) -> None:
 
 def _abilities(items: Iterable[Item]) -> Abilities:
     """A switch that refuses to be asked about a feature does not have it."""
-    found: dict[str, Any] = {"fast_failover": False, "max_meter": 0, "recirculates": False}
+    found: dict[str, Any] = dict.fromkeys(Abilities._fields, False) | {"max_meter": 0}
     for item in items:
         if isinstance(item, dict):
             found |= item

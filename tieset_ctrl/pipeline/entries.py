@@ -106,6 +106,7 @@ class Meter(NamedTuple):
     id: int
     rate: int  # a second
     kilobits: bool = False  # or else packets
+    burst: int = 0  # in the same unit; 0 leaves it to the switch
 
     @property
     def key(self) -> Hashable:
@@ -137,3 +138,15 @@ class Abilities(NamedTuple):
     fast_failover: bool = True
     max_meter: int = 1 << 16
     recirculates: bool = True  # after popping an MPLS label it looks in its cache again, as Open vSwitch does
+    select: bool = True  # groups
+    select_weights: bool = True
+    select_liveness: bool = True  # a select group skips the buckets whose port is down
+    chaining: bool = True  # a bucket may send to another group
+    packet_meters: bool = True
+    kilobit_meters: bool = True
+    bursts: bool = True  # a meter's burst can be set
+
+    @property
+    def splits(self) -> bool:
+        """Whether it can spread a circuit over several paths."""
+        return self.select and self.select_weights and self.chaining

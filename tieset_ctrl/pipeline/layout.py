@@ -126,6 +126,7 @@ LINK_LOCAL = (
 )
 
 PACKETS_PER_SECOND = 200  # to the controller, from one port: this for probes, and this again for learning
+KILOBITS_PER_SECOND = 1000  # in their place, on a switch whose meters cannot count packets
 
 
 def metadata(*fields: tuple[Field, int]) -> tuple[int, int]:

@@ -60,6 +60,7 @@ from tieset_ctrl.pipeline.layout import (
     TREE,
     Priority,
     Table,
+    circuit_meters,
     read_epoch,
     read_version_cookie,
     tree_of,
@@ -97,7 +98,7 @@ def observe(profile: Profile, tables: Tables) -> Setup:
         if profile.trees > 1 and _steers(flow):
             setup.steering[flow.key] = flow
             continue
-        if _serves_circuits(flow):
+        if _serves_circuits(profile, flow):
             setup.circuits[flow.key] = flow
             continue
         if not isinstance(flow, Flow):
@@ -120,16 +121,16 @@ def observe(profile: Profile, tables: Tables) -> Setup:
     return setup
 
 
-def _serves_circuits(entry: Entry) -> bool:
+def _serves_circuits(profile: Profile, entry: Entry) -> bool:
     if isinstance(entry, Flow):
         return entry.table == Table.PORT and entry.priority in (
             Priority.CIRCUIT,
             Priority.CIRCUIT_END,
             Priority.TAGGED_CIRCUIT_END,
         )
-    return (
-        entry.kilobits if isinstance(entry, Meter) else entry.id in LABEL_GROUPS or entry.id in SPLIT_GROUPS
-    )
+    if isinstance(entry, Meter):
+        return entry.kilobits and entry.id in circuit_meters(profile.abilities.max_meter)
+    return entry.id in LABEL_GROUPS or entry.id in SPLIT_GROUPS
 
 
 def _steers(entry: Entry) -> bool:

@@ -223,8 +223,11 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
         Action("eth_src", layout.stamp(profile.network, profile.number, port)),
         Action("output", IN_PORT),
     )
+    kilobits = not profile.abilities.packet_meters
+    rate = layout.KILOBITS_PER_SECOND if kilobits else layout.PACKETS_PER_SECOND
+    burst = rate if profile.abilities.bursts else 0
     return (
-        *(Meter(meter, layout.PACKETS_PER_SECOND) for meter in (probe_meter, learn_meter) if meter),
+        *(Meter(meter, rate, kilobits, burst) for meter in (probe_meter, learn_meter) if meter),
         Flow(Table.PORT, Priority.GUARD, lldp, REPORT, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, ack, goto=Table.RECIRCULATE, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, syn, answer),

@@ -143,7 +143,8 @@ def _bond_groups(
         return [], (outputs[live[0].port], outputs[live[0].port])
     first = Group(BOND_GROUPS[2 * port], tuple(Bucket(member, (send,)) for member, send in outputs.items()))
     shared = Group(first.id + 1, tuple(each._replace(weight=1) for each in first.buckets), select=True)
-    groups = [first, shared] if live[0].bond and live[0].bond.shares else [first]
+    can_share = profile.abilities.select and profile.abilities.select_liveness
+    groups = [first, shared] if can_share and live[0].bond and live[0].bond.shares else [first]
     return groups, (Action("group", groups[-1].id), Action("group", first.id))
 
 

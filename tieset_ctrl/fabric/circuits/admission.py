@@ -87,6 +87,10 @@ class Admission:
             raise Refusal(
                 f"{self._mention(switch.dpid)} has no fast-failover groups, which a circuit's end needs"
             )
+        if not switch.profile.abilities.kilobit_meters:
+            raise Refusal(
+                f"{self._mention(switch.dpid)} has no meters in kbit/s, which a circuit's end needs"
+            )
         if not Ingress(endpoint, slot, switch.profile.abilities.max_meter).has_meter:
             raise Refusal(f"{self._mention(switch.dpid)} has no meter left to police a circuit")
 
@@ -108,8 +112,12 @@ class Admission:
                 if its.overlaps(endpoint):
                     raise Refusal(f"{self._mention(its)} belongs to the circuit {other.name}")
                 taken += other.kbps * (its.end == end and not other.name.endswith(SUCCESSOR))
-        if pinned != "border" and port.info.mbps and taken > to_kbps(port.info.mbps):
-            speed = to_mbps(to_kbps(port.info.mbps))
+        mbps, advice = port.info.mbps, ""
+        if mbps and port.info.is_virtual:
+            mbps = max(mbps, self._settings.config.default_mbps or 0)
+            advice = ". It is a virtual port, so a higher links.default.mbps would outrank that"
+        if pinned != "border" and mbps and taken > to_kbps(mbps):
+            speed, needed = to_mbps(to_kbps(mbps)), to_mbps(taken)
             raise Refusal(
-                f"{self._mention(end)} runs at {speed} Mbit/s, and its circuits would need {to_mbps(taken)}"
+                f"{self._mention(end)} runs at {speed} Mbit/s, and its circuits would need {needed}{advice}"
             )

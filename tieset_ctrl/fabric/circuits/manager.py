@@ -252,6 +252,9 @@ class CircuitManager(Feature):
         self.installer.open = LinkGraph(
             link for link in usable if link.a.dpid not in unresponsive and link.b.dpid not in unresponsive
         )
+        self.ledger.unable_to_split = {
+            dpid for dpid, switch in self._switches.items() if not switch.profile.abilities.splits
+        }
         hit = self.ledger.set_capacity({link: self.capacity(link) for link in usable}) | self._abandon(
             unresponsive
         )
@@ -300,10 +303,11 @@ class CircuitManager(Feature):
         self._reporter.tell_home(moved)
         self._to_move |= moved
         if (outage := ledger.outage(self.restoring, open_links)).demands:
-            gained, fitted = ledger.share_out((yield from restore(outage)))
+            gained, fitted = ledger.share_out((yield from restore(outage)), self.installer.open)
             self._reporter.tell_gain(gained - self.restoring.keys())
             self._to_move |= gained
             self._look_again |= not fitted or bool(gained)
+        self._to_move |= ledger.round_splits(self.installer.open)
         for name in list(self.restoring):
             if not (self._patient_until and ledger.reservations[name].lack):
                 del self.restoring[name]

@@ -76,7 +76,7 @@ class Placement:
         for side, endpoint in enumerate((self.circuit.a, self.circuit.b)):
             if switch := self._switches.get(endpoint.end.dpid):
                 has = switch.profile.abilities
-                yield side, Ingress(endpoint, 2 * self.number + side, has.max_meter, has.recirculates)
+                yield side, Ingress(endpoint, 2 * self.number + side, has.max_meter, has)
 
     def add_sub_path(self, lsps: tuple[Lsp, Lsp], entered: bool) -> None:
         one, other = (self._shared.new_installed_lsp(self.circuit.name, lsp) for lsp in lsps)

@@ -18,6 +18,7 @@ class PortInfo(NamedTuple):
     mbps: float = 0  # 0 when the switch does not say
     name: str = ""  # its first 15 bytes
     is_held_down: bool = False  # it has carrier but is not live, as when BFD gets no answer
+    is_virtual: bool = False  # then its speed is only nominal
 
 
 class Dialled(NamedTuple):

@@ -11,6 +11,7 @@ from tieset_ctrl.events import EventMtu
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.fabric.doctor.bridge_checks import Use, check_bridge
 from tieset_ctrl.fabric.doctor.evidence import Evidence
+from tieset_ctrl.fabric.doctor.features import missing_features
 from tieset_ctrl.fabric.doctor.findings import Finding, Severity, vsctl
 from tieset_ctrl.fabric.edge.vlans import Vlans
 from tieset_ctrl.fabric.mtu.mtu import Mtu
@@ -72,6 +73,8 @@ class Doctor:
         if not abilities.max_meter:
             problem = "It has no meters, so nothing limits what its hosts send to the controller."
             yield Finding("advice", "meters", dpid, f"{problem} Upgrade it, or its kernel.")
+        for check, problem in missing_features(abilities):
+            yield Finding("advice", check, dpid, problem)
 
     def _check_mtu(self, link: Link) -> Iterator[Finding]:
         if shortfall := self._mtu.shortfalls.get(link):

@@ -10,7 +10,7 @@ from tieset_ctrl.topology.model import Dpid
 Severity = Literal["fault", "advice", "unchecked"]  # a fault breaks a promise
 Check = Literal[
     "fail_mode", "stp", "in_band", "vlan_limit", "dpid", "port_number", "bfd", "mtu",
-    "openflow13", "fast_failover", "meters", "connection", "database",
+    "openflow13", "fast_failover", "select_groups", "meters", "queue", "connection", "database",
 ]  # fmt: skip
 
 

@@ -9,7 +9,7 @@ from tieset_ctrl.fabric.circuits.manager import CircuitManager
 from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.core.shapes import end_json
 from tieset_ctrl.quantities import figure
-from tieset_ctrl.topology.model import Link
+from tieset_ctrl.topology.model import Link, switch_label
 
 STATES = ("pending", "up", "partial", "down")
 
@@ -71,5 +71,8 @@ def state(manager: CircuitManager, name: str) -> tuple[str, str | None]:
     if not manager.installer.placements[name].in_force:
         return "pending", "the switches have yet to confirm its paths"
     if reservation.lack:
-        return "partial", f"the network has room for only {figure(to_mbps(reservation.carried))} Mbit/s"
+        room = f"has room for only {figure(to_mbps(reservation.carried))} Mbit/s"
+        if unable := manager.ledger.unable_to_split & set(reservation.circuit.pair):
+            return "partial", f"{switch_label(min(unable))} cannot split it, and its one path {room}"
+        return "partial", f"the network {room}"
     return "up", None
