@@ -32,6 +32,7 @@ class FlowMod:
     needs: tuple[Hashable, ...]  # the keys of its groups and its meter
     stats: bytes  # the flow, as a multipart reply lists it
     expiry: bytes  # the body of its flow-removed message, if it can idle out
+    queues_needed: int = 0
 
 
 @lru_cache(maxsize=1 << 17)
@@ -54,6 +55,7 @@ def flow_mod(body: bytes) -> FlowMod:
         tuple(needs),
         _FLOW_STATS.pack(_FLOW_STATS.size + len(rest), table, priority, idle, hard, flags, cookie) + rest,
         _FLOW_REMOVED.pack(cookie, priority, table, idle) + rest.removesuffix(instructions) if idle else b"",
+        max((action.value + 1 for action in flow.actions if action.kind == "set_queue"), default=0),
     )
 
 

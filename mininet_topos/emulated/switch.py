@@ -38,6 +38,7 @@ class Quirks:
     refused_reads: frozenset[Multipart] = frozenset()
     barriers: bool = True
     bridge: str | None = None  # the name of its LOCAL port; with it, the others are named as Mininet's
+    queues: int = 0  # on each port
     lacks: tuple[str, ...] = ()  # options of groups and meters, by their names in `Abilities`
 
 
@@ -102,6 +103,8 @@ class EmulatedSwitch(asyncio.Protocol):
                     if (mod := parse.flow_mod(body)).flow.key != _CANARY:
                         tally.changes += 1
                         tally.first_flow_mod_at = tally.first_flow_mod_at or now
+                    if mod.queues_needed > self.quirks.queues:
+                        raise OpenFlowError(Error.BAD_QUEUE)
                     self.tables.change_flow(mod)
                 else:
                     self._obey(kind, body, xid)
@@ -154,6 +157,8 @@ class EmulatedSwitch(asyncio.Protocol):
                 return [*map(self._describe, self.ports), *local]
             case Multipart.PORT_STATS:
                 return [wire.port_stats(port, self.received[port], self.sent[port]) for port in self.ports]
+            case Multipart.QUEUE:
+                return [wire.queue_stats(port, queue) for port in self.ports for queue in range(self.quirks.queues)]
             case Multipart.FLOW:
                 return self.tables.listing(Flow)
             case Multipart.GROUP_DESC:

@@ -41,6 +41,7 @@ class Type(IntEnum):
 class Multipart(IntEnum):
     FLOW = 1
     PORT_STATS = 4
+    QUEUE = 5
     GROUP_DESC = 7
     GROUP_FEATURES = 8
     METER_CONFIG = 10
@@ -54,6 +55,7 @@ class Error(Enum):
     BAD_TYPE = 1, 1
     BAD_MULTIPART = 1, 2
     BAD_ACTION = 2, 0
+    BAD_QUEUE = 2, 8
     BAD_OUT_GROUP = 2, 9
     TABLE_FULL = 5, 1
     BAD_FLOW_COMMAND = 5, 6
@@ -129,6 +131,10 @@ def port(number: int, mac: Mac, up: bool, name: str = "") -> bytes:
 def port_stats(number: int, received: FrameCount, sent: FrameCount) -> bytes:
     counts = received.packets, sent.packets, received.octets, sent.octets, 0, 0  # nothing is dropped
     return struct.pack("!I4x6Q", number, *counts) + b"\xff" * 56  # errors and age are not counted
+
+
+def queue_stats(port: int, queue: int) -> bytes:
+    return struct.pack("!II32x", port, queue)
 
 
 def port_status(description: bytes) -> bytes:

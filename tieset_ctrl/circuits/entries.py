@@ -24,25 +24,29 @@ from tieset_ctrl.pipeline.entries import (
 )
 from tieset_ctrl.pipeline.facts import Reserved
 from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority, Table, circuit_meters
-from tieset_ctrl.pipeline.render import output, reserved_flow
+from tieset_ctrl.pipeline.render import ENQUEUE, output, reserved_flow
 from tieset_ctrl.pipeline.tagging import PUSH, UNTAG, pushes
 
 BURST_SECONDS = 0.3  # of its rate. TCP waits 0.2 s after a time-out, and must be able to make that up
 LEAST_BURST_KILOBITS = 560  # the kernel meters an offloaded segment of 64 KB as one frame
 
 
-def hop_entries(lsp: Lsp, hop: LspHop, wrapped: bool) -> Tables:
+def hop_entries(lsp: Lsp, hop: LspHop, wrapped: bool, queued: bool = False) -> Tables:
     """The first hop is always a group, so that the ingress need not change when it gains a wrap."""
+
+    def labelled(*actions: Action) -> Flow:
+        arrival = match(in_port=hop.in_port or 0, vlan_vid=VLAN_PRESENT | lsp.label)
+        return Flow(Table.PORT, Priority.CIRCUIT, arrival, (ENQUEUE,) * queued + actions)
+
     if hop.out_port is None:
-        actions = (_retag(lsp.exit.vlan), output(lsp.exit.end.port, hop.in_port))
-        return tables_of([_labelled(lsp, hop, actions)])
+        return tables_of([labelled(_retag(lsp.exit.vlan), output(lsp.exit.end.port, hop.in_port))])
     if hop.in_port and not (wrapped and hop.wrap_port):
-        return tables_of([_labelled(lsp, hop, (output(hop.out_port, hop.in_port),))])
+        return tables_of([labelled(output(hop.out_port, hop.in_port))])
     ports = (hop.out_port, hop.wrap_port) if wrapped and hop.wrap_port else (hop.out_port,)
     group = Group(LABEL_GROUPS[lsp.label], tuple(Bucket(p, (output(p, hop.in_port),)) for p in ports))
     if hop.in_port is None:
         return tables_of([group])
-    return tables_of([group, _labelled(lsp, hop, (Action("group", group.id),))])
+    return tables_of([group, labelled(Action("group", group.id))])
 
 
 def label_of(entry: Entry) -> int | None:
@@ -95,7 +99,7 @@ class Ingress(NamedTuple):
 
     def _open(self, kbps: int, actions: tuple[Action, ...], needs_tag: bool) -> Tables:
         """A circuit's VLAN serves as the outer tag. A whole port's frames get one, with their priority."""
-        meter = self._meter(kbps)
+        meter, actions = self._meter(kbps), (ENQUEUE,) * self.abilities.set_queue + actions
         flow = self._flow._replace(actions=actions, meter=meter.id)
         if self.endpoint.vlan or not needs_tag:
             return tables_of([meter, flow])
@@ -117,11 +121,6 @@ class Ingress(NamedTuple):
 
     def _split(self, buckets: tuple[Bucket, ...]) -> Group:
         return Group(SPLIT_GROUPS[self.slot], buckets, select=True)
-
-
-def _labelled(lsp: Lsp, hop: LspHop, actions: tuple[Action, ...]) -> Flow:
-    arrival = match(in_port=hop.in_port or 0, vlan_vid=VLAN_PRESENT | lsp.label)
-    return Flow(Table.PORT, Priority.CIRCUIT, arrival, actions)
 
 
 def _retag(vid: int | None) -> Action:

@@ -169,6 +169,10 @@ def _describe(network: Inventory, circuit: Json) -> None:
         say("It is away from its home path.")
     if circuit["state"] != "pending" and not circuit["protected"]:
         say("It is UNPROTECTED: the switches cannot go round every link of it by themselves.")
+    if ports := ", ".join(end_name(network, end) for end in circuit["unqueued_ports"]):
+        say(f"The shared network can crowd it out: no queue for circuits is known on {ports}.")
+    if links := ", ".join(circuit["guessed_links"]):
+        say(f"The capacity of {links} is only a guess: give it under `links` in the configuration.")
     say()
     rows = [
         (

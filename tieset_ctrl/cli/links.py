@@ -45,7 +45,8 @@ def execute(options: argparse.Namespace) -> int:
             heads += ["RESERVED", "SPARE"]
             for row, link in zip(rows, links, strict=True):
                 is_usable = link["up"] and not link["drain"]
-                row += [rate(link["reserved_mbps"]), rate(link["spare_mbps"]) if is_usable else "-"]
+                spare = rate(link["spare_mbps"]) + " (guessed)" * link["mbps_guessed"]
+                row += [rate(link["reserved_mbps"]), spare if is_usable else "-"]
         print_table(heads, rows, "no links")
     return Exit.OK
 

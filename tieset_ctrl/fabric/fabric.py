@@ -93,6 +93,7 @@ class Fabric:
         self.islands = add(Islands(switches, links))
         self.trees = trees = add(Trees(context, self.islands, stopwatch))
         self.circuits = add(CircuitManager(context, now))
+        add(self.circuits.queues)
         self.databases = add(Databases(context, reads_databases))
         self.lags = lags = add(Lags(context, self.databases))
         self.vlans = vlans = add(Vlans(context, self.databases, lags))
@@ -111,7 +112,7 @@ class Fabric:
         self.detours = add(DetourPlanner(context, trees, self.planner))
         add(Audits(context))
         self.mtu = add(Mtu(context, prober, self.databases, vlans))
-        self.doctor = Doctor(context, add(Evidence(context, prober)), vlans, self.mtu)
+        self.doctor = Doctor(context, add(Evidence(context, prober)), vlans, self.mtu, self.circuits)
 
         self.mesh = trees.mesh
         for part in self.parts:

@@ -68,6 +68,7 @@ def _port(name: str, switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     settings: Row = {
         "ofport_request": switch.ports[name],
         f"external_ids:{ROLE_KEY}": "trunk" if is_trunk else "host",
+        "external_ids:tieset-queues": str(is_trunk and request.has_queues).lower(),
         "mtu_request": max(mtu, switch.mtu + TRUNK_TAGS * TAG_BYTES) if is_trunk else switch.mtu,
         "bfd:enable": str(is_trunk and request.bfd).lower(),
     }

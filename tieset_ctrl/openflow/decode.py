@@ -16,6 +16,7 @@ from tieset_ctrl.pipeline.tagging import vlan_of
 _PORT = struct.Struct("!I4x6s2x16sII8xI4xI4x")  # number, address, name, config, state, modes, kbit/s
 _FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")  # table, priority, idle and hard timeouts, cookie
 _PORT_STATS = struct.Struct("!I4x8Q40x")
+_QUEUE_STATS = struct.Struct("!II32x")  # port, queue
 _METER_WITH_ONE_BAND = 24
 _OPEN_VSWITCH = b"Nicira, Inc."  # the manufacturer that it gives
 _NOT_COUNTED = (1 << 64) - 1
@@ -56,8 +57,13 @@ class PortCounters(NamedTuple):
     transmit_errors: int | None
 
 
+class PortQueue(NamedTuple):
+    port: int
+    number: int
+
+
 Features: TypeAlias = dict[str, int]  # some fields of `Abilities`
-Item: TypeAlias = Entry | PortDescription | PortCounters | Features
+Item: TypeAlias = Entry | PortDescription | PortCounters | PortQueue | Features
 
 
 def offered_versions(version: int, hello: bytes) -> set[int]:
@@ -140,6 +146,8 @@ def _items(subject: int, data: bytes) -> Iterable[Item]:
             return [_port(*fields) for fields in _PORT.iter_unpack(data)]
         case ofp.OFPMP_PORT_STATS:
             return [_counters(*fields) for fields in _PORT_STATS.iter_unpack(data)]
+        case ofp.OFPMP_QUEUE:
+            return [PortQueue(read_port(port), number) for port, number in _QUEUE_STATS.iter_unpack(data)]
         case ofp.OFPMP_DESC if data:
             return [{"recirculates": data.startswith(_OPEN_VSWITCH)}]
         case ofp.OFPMP_GROUP_FEATURES:

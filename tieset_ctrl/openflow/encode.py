@@ -23,6 +23,7 @@ _METER_COMMANDS = {"add": ofp.OFPMC_ADD, "replace": ofp.OFPMC_MODIFY, "delete": 
 _REQUEST_BODIES = {
     ofp.OFPMP_FLOW: struct.pack("!B3xII20x", ofp.OFPTT_ALL, ANY, ANY) + structures.write_match(()),
     ofp.OFPMP_METER_CONFIG: struct.pack("!I4x", ofp.OFPM_ALL),
+    ofp.OFPMP_QUEUE: struct.pack("!II", ANY, ofp.OFPQ_ALL),
     ofp.OFPMP_PORT_STATS: struct.pack("!I4x", ANY),
 }
 

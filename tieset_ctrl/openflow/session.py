@@ -11,12 +11,12 @@ from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.protocol import PortInfo
 from tieset_ctrl.openflow import bpdus, decode, encode
 from tieset_ctrl.openflow.connection import Connection
-from tieset_ctrl.openflow.decode import Item, PortCounters
+from tieset_ctrl.openflow.decode import Item, PortCounters, PortQueue
 from tieset_ctrl.openflow.framework import ofp
 from tieset_ctrl.openflow.handshake import Unusable
 from tieset_ctrl.openflow.structures import MAX_PORT, Malformed
 from tieset_ctrl.pipeline.entries import Abilities, Flow, Group, Meter, Tables, tables_of
-from tieset_ctrl.pipeline.layout import LOCAL_PORT
+from tieset_ctrl.pipeline.layout import CIRCUIT_QUEUE, LOCAL_PORT
 from tieset_ctrl.topology.model import End
 
 LAST_XID = 0xFFFFFFFF
@@ -24,7 +24,8 @@ MAX_ITEMS = 1_000_000  # in one answer
 
 _FEATURES = (ofp.OFPMP_DESC, ofp.OFPMP_GROUP_FEATURES, ofp.OFPMP_METER_FEATURES)
 _TABLES = (ofp.OFPMP_FLOW, ofp.OFPMP_GROUP_DESC, ofp.OFPMP_METER_CONFIG)
-# A refusal to list these says nothing of what the switch holds. Features and counters are optional.
+_PORTS = (ofp.OFPMP_QUEUE, ofp.OFPMP_PORT_DESC)
+# A refusal to list these says nothing of what the switch holds. The others are optional.
 _NEEDED = {
     ofp.OFPMP_FLOW: "flows",
     ofp.OFPMP_GROUP_DESC: "groups",
@@ -63,6 +64,7 @@ class Session:
         self._pending: dict[int, _PendingReply] = {}
         self._reports_liveness = False
         self._abilities = Abilities()
+        self._queued: set[int] = set()  # the ports that had the circuits' queue, when last listed
 
     @property
     def is_waiting(self) -> bool:
@@ -89,12 +91,12 @@ class Session:
 
         def answered(items: list[Item]) -> None:
             self.in_service, self._abilities = True, _abilities(items)
-            ports, dialled = self._ports(items), self.connection.dialled
+            ports, dialled = self._all_ports(items), self.connection.dialled
             tables, local = _tables(items), _local_port(items)
             self._emit(protocol.Connected(self.dpid, self._abilities, ports, tables, dialled, *local))
 
         # Ports come last, so that no port-status falls between their list and the start of service.
-        self._ask([*_FEATURES, *_TABLES, ofp.OFPMP_PORT_DESC], answered, _disconnect)
+        self._ask([*_FEATURES, *_TABLES, *_PORTS], answered, _disconnect)
 
     def send(self, command: protocol.Command) -> None:
         match command:
@@ -109,8 +111,8 @@ class Session:
                 self.connection.queue(encode.change_set(command, self._expect(pending)))
             case protocol.ReadPorts(dpid):
                 self._ask(
-                    [ofp.OFPMP_PORT_DESC],
-                    lambda items: self._emit(protocol.PortsRead(dpid, self._ports(items))),
+                    _PORTS,
+                    lambda items: self._emit(protocol.PortsRead(dpid, self._all_ports(items))),
                     lambda cause: self._emit(protocol.ReadRefused(command, cause)),
                 )
             case protocol.ReadTables(dpid):
@@ -216,6 +218,10 @@ class Session:
         pending.open_xids[self._xid] = subject
         return self._xid
 
+    def _all_ports(self, items: list[Item]) -> list[PortInfo]:
+        self._queued = _queued_ports(items)
+        return self._ports(items)
+
     def _ports(self, items: Iterable[Item]) -> list[PortInfo]:
         ports = [
             item for item in items if isinstance(item, decode.PortDescription) and 0 < item.number <= MAX_PORT
@@ -228,7 +234,14 @@ class Session:
     def _info(self, port: decode.PortDescription) -> PortInfo:
         up = not port.down and (port.live or not self._reports_liveness)
         return PortInfo(
-            port.number, port.mac, up, port.mbps, port.name, not (up or port.down), port.is_virtual
+            port.number,
+            port.mac,
+            up,
+            port.mbps,
+            port.name,
+            not (up or port.down),
+            port.is_virtual,
+            port.number in self._queued,
         )
 
 
@@ -237,13 +250,20 @@ def _disconnect(cause: str) -> None:
     raise Unusable(f"{cause}, and is disconnected")
 
 
-def _abilities(items: Iterable[Item]) -> Abilities:
+def _abilities(items: list[Item]) -> Abilities:
     """A switch that refuses to be asked about a feature does not have it."""
     found: dict[str, Any] = dict.fromkeys(Abilities._fields, False) | {"max_meter": 0}
     for item in items:
         if isinstance(item, dict):
             found |= item
+    # Only Open vSwitch is known to do no harm to a frame for a queue that its port lacks.
+    ports = {item.number for item in items if isinstance(item, decode.PortDescription)} - {0, LOCAL_PORT}
+    found["set_queue"] = found["recirculates"] or set() < ports <= _queued_ports(items)
     return Abilities(**found)
+
+
+def _queued_ports(items: Iterable[Item]) -> set[int]:
+    return {item.port for item in items if isinstance(item, PortQueue) and item.number == CIRCUIT_QUEUE}
 
 
 def _local_port(items: Iterable[Item]) -> tuple[str, int]:

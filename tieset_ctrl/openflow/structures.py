@@ -21,7 +21,7 @@ REPORTED_BYTES = 128  # of a frame sent to the controller: enough for any probe
 
 _GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
 _OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD = 0, 17, 18, 22, 25
-_PUSH_MPLS, _POP_MPLS = 19, 20
+_PUSH_MPLS, _POP_MPLS, _SET_QUEUE = 19, 20, 21
 _EXPERIMENTER, _NICIRA, _RESUBMIT_TABLE, _EXIT, _CLONE = 0xFFFF, 0x2320, 14, 17, 42
 _SAME_IN_PORT = 0xFFF8
 _TYPE_AND_LENGTH = struct.Struct("!HH")
@@ -153,6 +153,8 @@ def _read_action(item: bytes) -> Action:
         )
     if kind == _GROUP:
         return Action("group", value)
+    if kind == _SET_QUEUE:
+        return Action("set_queue", value)
     if kind == _PUSH_VLAN:
         return Action("push_vlan", value >> 16)
     if kind == _POP_VLAN:
@@ -173,6 +175,8 @@ def _write_action(action: Action) -> bytes:
             return struct.pack("!HHIH6x", _OUTPUT, 16, write_port(action.value), REPORTED_BYTES)
         case "group":
             return struct.pack("!HHI", _GROUP, 8, action.value)
+        case "set_queue":
+            return struct.pack("!HHI", _SET_QUEUE, 8, action.value)
         case "push_vlan":
             return struct.pack("!HHH2x", _PUSH_VLAN, 8, action.value)
         case "push_mpls" | "pop_mpls":

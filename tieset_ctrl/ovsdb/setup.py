@@ -34,6 +34,9 @@ def bridge_setup(
         fixed_dpid=_hex(other.get("datapath-id", "")) or _hex(other.get("hwaddr", "").replace(":", "")),
         fixed_ports=frozenset(port for port, row in interfaces.items() if row["ofport_request"] == [port]),
         bfd={port: row["bfd"] for port, row in interfaces.items() if _is_true(row["bfd"].get("enable"))},
+        joined_queues=frozenset(
+            port for port, row in interfaces.items() if _is_true(row["external_ids"].get("tieset-queues"))
+        ),
     )
 
 

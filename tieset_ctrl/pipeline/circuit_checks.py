@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tieset_ctrl.pipeline.entries import Group
+from tieset_ctrl.pipeline.entries import Flow, Group
 from tieset_ctrl.pipeline.interpreter import Frame
+from tieset_ctrl.pipeline.layout import Table
+from tieset_ctrl.pipeline.observe import is_circuit_flow
+from tieset_ctrl.pipeline.render import ENQUEUE
 from tieset_ctrl.pipeline.walker import (
     NONE,
     CircuitEnds,
@@ -16,7 +19,7 @@ from tieset_ctrl.pipeline.walker import (
     Walk,
     Walker,
 )
-from tieset_ctrl.topology.model import End
+from tieset_ctrl.topology.model import End, switch_label
 
 FRAME = Frame(0xFFFFFFFFFFFF, 0x02FFFFFF0000, 0x0800)
 
@@ -39,6 +42,19 @@ def check_circuit(walker: Walker, circuit: CircuitEnds, failures: int) -> Iterat
                 more = {failed | {link} for link in crossed if len(failed) < failures} - tried
                 waiting += sorted(more, key=sorted)
                 tried |= more
+
+
+def check_queues(walker: Walker) -> Iterator[Fault]:
+    """One flow of each switch deals with a circuit's frame, so the flows show who gets the circuits' queue."""
+    for dpid, switch in walker.switches.items():
+        flows = [entry for entry in switch.tables.values() if isinstance(entry, Flow)]
+        # Open vSwitch, which alone has that table, can always set a queue.
+        can_queue = any(flow.table == Table.INNER_TAG or ENQUEUE in flow.actions for flow in flows)
+        for flow in flows if can_queue else ():
+            if (is_circuits := is_circuit_flow(flow)) != (ENQUEUE in flow.actions):
+                deed = "keeps a circuit out of" if is_circuits else "puts the shared network into"
+                where = f"table {flow.table} of {switch_label(dpid)}, at priority {flow.priority},"
+                yield Fault("wrong queue", f"a flow in {where} {deed} the circuits' queue")
 
 
 def _tags(vlan: int | None) -> tuple[int, ...]:

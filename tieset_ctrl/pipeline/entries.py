@@ -63,6 +63,7 @@ class Action(NamedTuple):
         "eth_src",
         "eth_dst",
         "metadata",
+        "set_queue",
         "unknown",
     ]
     value: int = 0
@@ -145,6 +146,7 @@ class Abilities(NamedTuple):
     packet_meters: bool = True
     kilobit_meters: bool = True
     bursts: bool = True  # a meter's burst can be set
+    set_queue: bool = True  # any port takes a frame for the circuits' queue, if only into its default one
 
     @property
     def splits(self) -> bool:

@@ -33,6 +33,13 @@ class Reserved:
     vlan: int | None
 
 
+@dataclass(frozen=True, slots=True)
+class InternalPort:
+    """Frames keep the priority that a socket on this port gave them, and could choose their own queue."""
+
+    port: int
+
+
 class Bond(NamedTuple):
     port: int  # its lowest member on this switch, by which the tables know it
     shares: bool  # unicast among the members
@@ -232,6 +239,7 @@ Wiring: TypeAlias = (
     Listen
     | ServesHosts
     | Reserved
+    | InternalPort
     | Screen
     | Designated
     | BpduPort

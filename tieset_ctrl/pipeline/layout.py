@@ -98,6 +98,7 @@ TREE_VID = 2  # the VLAN ids below the labels are kept for trees
 NEXT_FLOOD_VID = 3  # on a ring, while it swaps its links
 _UNICAST_VERSION = 1 << 60
 LABELS = range(128, 4095)
+CIRCUIT_LABELS = range(1095, LABELS.stop)  # a wrap takes one only when it finds no other
 # A wrap's groups have the ids below these.
 LABEL_GROUPS = range(1 << 14, 1 << 15)  # of circuits
 SPLIT_GROUPS = range(1 << 15, 1 << 16)
@@ -124,6 +125,11 @@ LINK_LOCAL = (
     (0x0180C2000008, 0xFFFFFFFFFFF8),
     0x002320000001,
 )
+
+# Open vSwitch gives a frame for queue N the Linux priority 1:N+1, whose last four bits choose the band of
+# `pfifo_fast`. With 5 that is the first band, while 0 to 2 would mean the last.
+CIRCUIT_QUEUE = 5
+NO_QUEUE = 0xEFFF  # the last that it takes. No port has it, and its band is the ordinary one
 
 PACKETS_PER_SECOND = 200  # to the controller, from one port: this for probes, and this again for learning
 KILOBITS_PER_SECOND = 1000  # in their place, on a switch whose meters cannot count packets

@@ -32,6 +32,7 @@ from tieset_ctrl.pipeline.facts import (
     Flood,
     Head,
     HeadFailover,
+    InternalPort,
     Listen,
     NextFlood,
     Open,
@@ -68,6 +69,7 @@ from tieset_ctrl.pipeline.layout import (
 from tieset_ctrl.pipeline.membership import CLOSED
 from tieset_ctrl.pipeline.render import (
     NEXT_FLOOD_TAG,
+    RESET_QUEUE,
     STAMP,
     bpdu_flow,
     canary_flow,
@@ -121,13 +123,14 @@ def observe(profile: Profile, tables: Tables) -> Setup:
     return setup
 
 
+def is_circuit_flow(flow: Flow) -> bool:
+    priorities = Priority.CIRCUIT, Priority.CIRCUIT_END, Priority.TAGGED_CIRCUIT_END
+    return flow.table == Table.PORT and flow.priority in priorities
+
+
 def _serves_circuits(profile: Profile, entry: Entry) -> bool:
     if isinstance(entry, Flow):
-        return entry.table == Table.PORT and entry.priority in (
-            Priority.CIRCUIT,
-            Priority.CIRCUIT_END,
-            Priority.TAGGED_CIRCUIT_END,
-        )
+        return is_circuit_flow(entry)
     if isinstance(entry, Meter):
         return entry.kilobits and entry.id in circuit_meters(profile.abilities.max_meter)
     return entry.id in LABEL_GROUPS or entry.id in SPLIT_GROUPS
@@ -183,6 +186,8 @@ def _port_testimony(
     tag = _exact(flow, "vlan_vid")
     label = tag & ~VLAN_PRESENT
     outputs = tuple(_port_of(action, in_port, {}) for action in flow.actions if action.kind == "output")
+    if RESET_QUEUE in flow.actions:
+        yield InternalPort(in_port)
     if flow.priority == Priority.ANY_FRAME:
         entries = listen_entries(profile, in_port)
         if _CANARY in tables and all(tables.get(entry.key) == entry for entry in entries):

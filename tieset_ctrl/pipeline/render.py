@@ -37,6 +37,7 @@ from tieset_ctrl.pipeline.facts import (
     Flood,
     Head,
     HeadFailover,
+    InternalPort,
     Listen,
     NextFlood,
     Open,
@@ -81,6 +82,8 @@ from tieset_ctrl.pipeline.tags import RestorationStage, Tag, tags_on
 
 NEXT_FLOOD_TAG = VLAN_PRESENT | layout.NEXT_FLOOD_VID
 STAMP = Action("vlan_vid", NEXT_FLOOD_TAG)
+ENQUEUE = Action("set_queue", layout.CIRCUIT_QUEUE)
+RESET_QUEUE = Action("set_queue", layout.NO_QUEUE)
 REPORT = (Action("output", CONTROLLER),)
 # One cached flow that looked at both addresses would make one for every pair of stations, and a failover
 # takes as long as a sweep of them all. So a second cached flow starts once the frame has left. The
@@ -238,11 +241,17 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
 
 @lru_cache(maxsize=1 << 12)
 def _host_port_entries(
-    port: int, learn_meter: int | None, is_shared: bool, is_screened: bool, is_open_vswitch: bool
+    port: int,
+    learn_meter: int | None,
+    is_shared: bool,
+    is_screened: bool,
+    is_internal: bool,
+    is_open_vswitch: bool,
 ) -> tuple[Entry, ...]:
     goto = Table.INGRESS if is_screened else Table.HOST
+    reset = (RESET_QUEUE,) * (is_internal and is_open_vswitch)
     entries = [
-        Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), (), goto, metadata((NEEDS_TAG, 1))),
+        Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), reset, goto, metadata((NEEDS_TAG, 1))),
         Flow(Table.LEARN, Priority.ANY_FRAME, match(in_port=port), REPORT, meter=learn_meter),
     ]
     if learn_meter:  # with none, nothing would limit it
@@ -308,6 +317,7 @@ class _Wiring:
             Flood: [],
             Screen: [],
             Designated: [],
+            InternalPort: [],
         }
         self.open: set[Open] = set()
         self.heads: dict[Open, Head] = {}
@@ -339,7 +349,7 @@ class _Wiring:
             else:
                 ports[type(fact)].append(fact.port)
         self.listening, self.hosts = ports[Listen], sorted(ports[ServesHosts])
-        self.screened = set(ports[Screen])
+        self.screened, self.internal = set(ports[Screen]), set(ports[InternalPort])
         # A port that has a circuit's VLAN gets no frame until its screen has come.
         unshared = self.screened.union(each.port for each in self.reserved)
         self.shared = [port for port in self.hosts if port not in unshared]
@@ -367,7 +377,12 @@ class _Wiring:
             meters = layout.port_meter_pair(self.profile.abilities.max_meter, port)
             learn_meter = meters[1] if port in self.listening else None
             yield from _host_port_entries(
-                port, learn_meter, port in self.shared, port in self.screened, is_open_vswitch
+                port,
+                learn_meter,
+                port in self.shared,
+                port in self.screened,
+                port in self.internal,
+                is_open_vswitch,
             )
         for each in self.bpdu_ports:
             probe_meter = layout.port_meter_pair(self.profile.abilities.max_meter, each.port)[0]

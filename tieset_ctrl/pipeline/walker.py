@@ -25,6 +25,7 @@ FaultKind: TypeAlias = Literal[
     "empty",
     "split",
     "needs the controller",
+    "wrong queue",
 ]
 
 

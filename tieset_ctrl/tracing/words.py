@@ -96,7 +96,7 @@ def _value(name: str, value: MatchValue) -> str:
 
 def _action(action: Action) -> str:
     kind, value = action
-    if kind in ("output", "group", "peek"):
+    if kind in ("output", "group", "peek", "set_queue"):
         return f"{kind}:{_PORTS.get(value, value) if kind == 'output' else value}"
     if kind in ("vlan_vid", "vlan_pcp", "eth_src", "eth_dst", "metadata"):
         return f"set_field:{_value(kind, value)}->{kind}"

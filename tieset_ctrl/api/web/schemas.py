@@ -188,6 +188,7 @@ class MtuJson(ResponseBody):
 
 
 class LinkJson(CapacityJson):
+    mbps_guessed: bool = _doc("Its capacity is neither configured nor reported, as with a tunnel.")
     id: LinkId = _doc("Its two ends, each a dpid in hex and a port. The same in every run.")
     a: EndJson
     b: EndJson
@@ -331,6 +332,8 @@ class CircuitJson(ResponseBody):
     paths: list[PathJson] = _doc("Inside this domain. The widest first.")
     at_home: bool = _doc("It is on its home path, where it returns after a repair.")
     protected: bool = _doc("The switches can wrap it round any one link of its paths.")
+    unqueued_ports: list[EndJson] = _doc("Where no queue is known to put it before the shared network.")
+    guessed_links: list[LinkId] = _doc("Those of its paths whose capacity is only a guess.")
     domains: list[DomainName] = _doc(
         "Those it crosses, from its source on. Empty if local, or with no route."
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from enum import Enum, auto
 
 from tieset_ctrl.circuits.entries import hop_entries
-from tieset_ctrl.circuits.lsp import Lsp
+from tieset_ctrl.circuits.lsp import Lsp, LspHop
 from tieset_ctrl.fabric.circuits.entry_set import EntrySet
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.pipeline.entries import Entry, Flow, Tables
@@ -48,15 +48,15 @@ class InstalledLsp:
         wanted: dict[Dpid, Tables] = {}
         for hop in self.lsp.working_hops():
             held = self.working.entries.get(hop.dpid)
-            keeps = wrapped is None and held and held == hop_entries(self.lsp, hop, True)
-            wanted[hop.dpid] = hop_entries(self.lsp, hop, bool(wrapped or keeps))
+            keeps = wrapped is None and held and held == self._entries(hop, True)
+            wanted[hop.dpid] = self._entries(hop, bool(wrapped or keeps))
         self.working.set(wanted)
 
     def protect(self) -> Iterator[Pause]:
         """Old and new wraps together could loop, so none changes while in use."""
         wanted: dict[Dpid, Tables] = {}
         for hop in self.lsp.wrap_hops():
-            wanted.setdefault(hop.dpid, {}).update(hop_entries(self.lsp, hop, False))
+            wanted.setdefault(hop.dpid, {}).update(self._entries(hop, False))
         self.is_protected = False
         while not all(map(self._switches.is_responsive, (*self.lsp.switches, *wanted))):
             yield Pause.WAITING
@@ -73,3 +73,7 @@ class InstalledLsp:
         while not self.working.is_sure():
             yield Pause.WAITING
         self.is_protected = self.lsp.is_wrapped_throughout
+
+    def _entries(self, hop: LspHop, wrapped: bool) -> Tables:
+        switch = self._switches.get(hop.dpid)
+        return hop_entries(self.lsp, hop, wrapped, bool(switch and switch.profile.abilities.set_queue))

@@ -13,6 +13,7 @@ from tieset_ctrl.circuits.restoration import restore
 from tieset_ctrl.errors import NotFound
 from tieset_ctrl.fabric.circuits.admission import Admission
 from tieset_ctrl.fabric.circuits.installer import CircuitInstaller
+from tieset_ctrl.fabric.circuits.queues import CircuitQueues
 from tieset_ctrl.fabric.circuits.reporter import CircuitReporter
 from tieset_ctrl.fabric.circuits.reserved_ports import ReservedPorts
 from tieset_ctrl.fabric.circuits.wait_to_restore import WaitToRestore
@@ -39,6 +40,7 @@ class CircuitManager(Feature):
         self.ledger = Ledger()
         self.installer = CircuitInstaller(context.switches, context.labels)
         self.reserved_ports = ReservedPorts(context.settings, context.switches, context.ports)
+        self.queues = CircuitQueues(context)
         self.restoring: dict[str, Link | None] = {}  # circuits that have lost a path, and the link to blame
         self.gates: set[Endpoint] = set()  # the ends on borders that a peer has agreed to
         self.ordered: dict[str, Endpoint] = {}  # where circuits to other domains begin, booked or not
@@ -155,6 +157,11 @@ class CircuitManager(Feature):
 
     def capacity(self, link: Link) -> int:
         return to_kbps(self._settings.mbps(link, self._links[link].mbps))
+
+    def is_guessed(self, link: Link) -> bool:
+        """Whether its capacity is neither configured nor reported."""
+        given = self._settings.config.links.get(link)
+        return not ((given and given.mbps) or self._settings.config.default_mbps or self._links[link].mbps)
 
     def would_lose(self, links: Set[Link]) -> float:
         """The Mbit/s that circuits could no longer have without these links."""

@@ -39,7 +39,7 @@ class Interface(NamedTuple):
 
 
 class BridgeSetup(NamedTuple):
-    """The settings that the promises assume. Only the doctor reads them, and they are not stored."""
+    """The settings that the promises assume. They are only reported, and are not stored."""
 
     fail_mode: str | None = None
     stp_enable: bool = False
@@ -52,6 +52,7 @@ class BridgeSetup(NamedTuple):
     fixed_dpid: int | None = None  # from other_config
     fixed_ports: frozenset[int] = frozenset()  # by ofport_request
     bfd: Mapping[int, Mapping[str, str]] = {}  # of the ports where it is on
+    joined_queues: frozenset[int] = frozenset()  # the ports for which `tieset join` has made queues
 
 
 class Bridge(NamedTuple):

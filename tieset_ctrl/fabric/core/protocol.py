@@ -19,6 +19,7 @@ class PortInfo(NamedTuple):
     name: str = ""  # its first 15 bytes
     is_held_down: bool = False  # it has carrier but is not live, as when BFD gets no answer
     is_virtual: bool = False  # then its speed is only nominal
+    has_queue: bool = False  # the switch lists the circuits' queue for it
 
 
 class Dialled(NamedTuple):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Set
+from itertools import groupby
 from typing import get_args
 
 from tieset_ctrl.config import Address
 from tieset_ctrl.constants import OVSDB_PORT
 from tieset_ctrl.events import EventMtu
+from tieset_ctrl.fabric.circuits.manager import CircuitManager
 from tieset_ctrl.fabric.core.bridge import Bridge
 from tieset_ctrl.fabric.doctor.bridge_checks import Use, check_bridge
 from tieset_ctrl.fabric.doctor.evidence import Evidence
@@ -17,6 +19,7 @@ from tieset_ctrl.fabric.edge.vlans import Vlans
 from tieset_ctrl.fabric.mtu.mtu import Mtu
 from tieset_ctrl.fabric.ports.context import Context
 from tieset_ctrl.fabric.ports.port import Port
+from tieset_ctrl.pipeline.layout import CIRCUIT_QUEUE
 from tieset_ctrl.topology.model import Dpid, End, Link
 
 BFD_TIMERS = ("min_tx", "min_rx")
@@ -25,14 +28,17 @@ BFD_TIMERS = ("min_tx", "min_rx")
 class Doctor:
     """Owns nothing. A view calls it."""
 
-    def __init__(self, context: Context, evidence: Evidence, vlans: Vlans, mtu: Mtu) -> None:
+    def __init__(
+        self, context: Context, evidence: Evidence, vlans: Vlans, mtu: Mtu, circuits: CircuitManager
+    ) -> None:
         self._settings, self._switches, self._ports = context.settings, context.switches, context.ports
-        self._evidence = evidence
+        self._evidence, self._circuits = evidence, circuits
         self._links, self._vlans, self._mtu = context.links, vlans, mtu
 
     def findings(self, dpids: Set[Dpid]) -> list[Finding]:
         """The worst first."""
         found = [*self._check_versions(dpids), *(each for dpid in dpids for each in self._check_switch(dpid))]
+        found += self._check_queues(dpids)
         return sorted(found, key=lambda each: (get_args(Severity).index(each.severity), each.dpid or 0))
 
     def _bridge(self, dpid: Dpid) -> Bridge | None:
@@ -75,6 +81,17 @@ class Doctor:
             yield Finding("advice", "meters", dpid, f"{problem} Upgrade it, or its kernel.")
         for check, problem in missing_features(abilities):
             yield Finding("advice", check, dpid, problem)
+
+    def _check_queues(self, dpids: Set[Dpid]) -> Iterator[Finding]:
+        reservations = self._circuits.ledger.reservations.values()
+        ends = {end for each in reservations for end in self._circuits.queues.unqueued(each)}
+        for dpid, own in groupby(sorted(end for end in ends if end.dpid in dpids), lambda end: end.dpid):
+            names = ", ".join(self._name(end) or f"port {end.port}" for end in own)
+            problem = f"No queue for circuits is known on {names}, so the shared network can crowd them out."
+            cure = f"Give each port a queue {CIRCUIT_QUEUE} that is served first"
+            if self._switches[dpid].profile.abilities.recirculates:
+                cure = f"`tieset join` makes one on each trunk. On the kernel datapath, queue {CIRCUIT_QUEUE} of a port's QoS serves too"
+            yield Finding("advice", "queue", dpid, f"{problem} {cure}.")
 
     def _check_mtu(self, link: Link) -> Iterator[Finding]:
         if shortfall := self._mtu.shortfalls.get(link):

@@ -15,13 +15,13 @@ from tieset_ctrl.fabric.core.switch import Switch
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.pipeline.detours import Detours
 from tieset_ctrl.pipeline.facts import Labelled, labels_of
-from tieset_ctrl.pipeline.layout import LABELS
+from tieset_ctrl.pipeline.layout import CIRCUIT_LABELS, LABELS
 from tieset_ctrl.pipeline.wrap import Place, Placed, Wrap
 from tieset_ctrl.topology.model import End, Link
 
 MOST_LENT = 3000  # the rest are kept for wraps
 # Each use starts in a range of its own, so that circuits find labels that no link has.
-WRAP_LABELS, DETOUR_LABELS, CIRCUIT_LABELS = range(128, 595), range(595, 1095), range(1095, 4095)
+WRAP_LABELS, DETOUR_LABELS = range(LABELS.start, 595), range(595, CIRCUIT_LABELS.start)
 
 
 class Labels(Part):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from tieset_ctrl.circuits.flows import load_of
 from tieset_ctrl.circuits.ledger import Reservation
 from tieset_ctrl.circuits.model import Endpoint, to_mbps
 from tieset_ctrl.errors import NotFound
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
 from tieset_ctrl.fabric.core.event_log import Json
 from tieset_ctrl.fabric.core.shapes import end_json
+from tieset_ctrl.pipeline.layout import CIRCUIT_LABELS
 from tieset_ctrl.quantities import figure
 from tieset_ctrl.topology.model import Link, switch_label
 
@@ -30,6 +32,7 @@ def capacity(manager: CircuitManager, link: Link) -> Json:
     whole, reserved = manager.capacity(link), manager.ledger.reserved[link]
     return {
         "mbps": to_mbps(whole),
+        "mbps_guessed": manager.is_guessed(link),
         "reserved_mbps": to_mbps(reserved),
         "spare_mbps": to_mbps(max(0, whole - reserved)),
     }
@@ -43,6 +46,8 @@ def _circuit(manager: CircuitManager, reservation: Reservation) -> Json:
     name, a, b, kbps = reservation.circuit
     shown, reason = state(manager, name)
     paths = sorted(reservation.paths.items(), key=lambda item: (-item[1], item[0]))
+    labels = (each.lsp.label for each in manager.installer.placements[name].installed_lsps)
+    has_circuit_labels = all(label in CIRCUIT_LABELS for label in labels)
     return {
         "name": name,
         "a": endpoint_json(a),
@@ -54,6 +59,8 @@ def _circuit(manager: CircuitManager, reservation: Reservation) -> Json:
         "paths": [{"links": [link.id for link in path], "mbps": to_mbps(amount)} for path, amount in paths],
         "at_home": reservation.paths == reservation.at_home,
         "protected": bool(paths) and manager.installer.placements[name].is_protected,
+        "unqueued_ports": list(map(end_json, manager.queues.unqueued(reservation, has_circuit_labels))),
+        "guessed_links": [link.id for link in sorted(load_of(reservation.paths)) if manager.is_guessed(link)],
     }
 
 

@@ -102,6 +102,7 @@ def _order(fabric: Fabric, progress: Progress) -> Json:
     leg, (state, reason) = fabric.peering.domain.leg_of(name), _state(fabric, progress)
     links = leg.links if leg else ()
     nothing: Json = {"reserved_mbps": 0, "paths": [], "at_home": False, "protected": False}
+    nothing |= {"unqueued_ports": [], "guessed_links": []}
     inside = local.circuit(fabric.circuits, name) if leg and links else nothing
     return inside | {
         "at_home": inside["at_home"] and home in ((), links),
