@@ -158,7 +158,11 @@ class EmulatedSwitch(asyncio.Protocol):
             case Multipart.PORT_STATS:
                 return [wire.port_stats(port, self.received[port], self.sent[port]) for port in self.ports]
             case Multipart.QUEUE:
-                return [wire.queue_stats(port, queue) for port in self.ports for queue in range(self.quirks.queues)]
+                return [
+                    wire.queue_stats(port, queue)
+                    for port in self.ports
+                    for queue in range(self.quirks.queues)
+                ]
             case Multipart.FLOW:
                 return self.tables.listing(Flow)
             case Multipart.GROUP_DESC:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import socket
 import threading
 import time
@@ -12,6 +13,8 @@ from contextlib import contextmanager, suppress
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.network import interface
+from mininet_topos.lab.openvswitch import vsctl
+from tieset_ctrl.join.queues import UNDER_SHAPER, priority_queues, shaper
 from tieset_ctrl.topology.model import End, Link
 
 _PAYLOAD_BYTES = 1400
@@ -33,6 +36,27 @@ def shape(*links: Link, mbps: float = 10, queue: int = 50) -> None:
         for name in (interface(end) for link in links for end in link)
     )
     run("tc", "-batch", "-", stdin=script)
+
+
+def join_queues(*links: Link, mbps: int = 10, frames: int = 20) -> None:
+    """The shaper and the queues of `tieset join --rate`."""
+    ports = [interface(end) for link in links for end in link]
+    words = ["--", "--id=@noop", "create", "QoS", "type=linux-noop"]
+    for port in ports:
+        words += ["--", "set", "Port", port, "qos=@noop"]
+        words += ["--", "set", "Interface", port, "external_ids:tieset-queues=true"]
+    vsctl(*words)
+    lines = (
+        line for port in ports for line in shaper(port, mbps) + priority_queues(port, UNDER_SHAPER, frames)
+    )
+    run("sh", "-ec", "\n".join(lines))
+
+
+def class_counts(port: str) -> dict[str, tuple[int, int]]:
+    """How many frames each class of the port has sent, and dropped."""
+    classes = run("tc", "-statistics", "class", "show", "dev", port)
+    found = re.findall(r"class htb (\S+) .*\n.* (\d+) pkt \(dropped (\d+)", classes)
+    return {name: (int(sent), int(dropped)) for name, sent, dropped in found}
 
 
 def queue_drops(end: End) -> int:

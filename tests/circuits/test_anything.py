@@ -19,11 +19,12 @@ orders = st.tuples(picks, picks, st.sampled_from([10, 30, 45, 70, 100]), st.samp
 
 
 class Mixed(Customers):
-    """One switch has only some options of groups and meters."""
+    """One switch has only some options of groups and meters, and one has no queues."""
 
     def build(self, topology):
         super().build(topology)
         self.switches[2].abilities = Abilities(chaining=False, packet_meters=False, bursts=False)
+        self.switches[3].abilities = Abilities(recirculates=False, set_queue=False)
 
 
 class WithCircuits(Anything):

@@ -12,6 +12,7 @@ from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.pipeline.entries import Change, Flow, Group, match
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.layout import Priority
+from tieset_ctrl.pipeline.render import ENQUEUE
 from tieset_ctrl.topology.generators import paper_example, ring
 from tieset_ctrl.topology.model import End, parse_link
 
@@ -310,3 +311,31 @@ def test_the_verifier_finds_a_circuit_that_leaks_or_has_lost_its_wrap(model):
     for priority in (Priority.CIRCUIT_END, Priority.RESERVED):
         model.edit_by_hand(1, Change("delete", Flow(0, priority, match(in_port=circuit.a.end.port))))
     assert [fault.kind for fault in model.faults()] == ["stray"]
+
+
+def test_the_verifier_finds_a_frame_in_the_wrong_queue(model):
+    model.order("c", 1, 6, 40)
+    model.converge()
+    flows = [entry for entry in model.switches[6].accepted.tables.values() if isinstance(entry, Flow)]
+    for priority, edit, deed in [
+        (Priority.CIRCUIT, lambda actions: actions[1:], "keeps a circuit out of"),
+        (Priority.HOST_PORT, lambda actions: (ENQUEUE, *actions), "puts the shared network into"),
+    ]:
+        flow = next(each for each in flows if each.priority == priority)
+        model.edit_by_hand(6, Change("add", flow._replace(actions=edit(flow.actions))))
+        (fault,) = model.faults()
+        assert fault.kind == "wrong queue" and deed in fault.text
+        model.edit_by_hand(6, Change("add", flow))
+
+
+def test_a_speed_that_nothing_gives_is_shown_as_a_guess(model):
+    model.order("c", 1, 2, 40)
+    (link,) = links_of(model, "c")
+    for changes, guessed in [
+        ({}, []),
+        ({"default_mbps": None}, [link.id]),
+        ({"links": {link: LinkConfig(mbps=50)}}, []),
+    ]:
+        model.reload(**changes)
+        assert model.shown("c")["guessed_links"] == guessed
+        assert views.link(model.fabric, link)["mbps_guessed"] == bool(guessed)

@@ -9,6 +9,7 @@ from mininet_topos.emulated import wire
 from mininet_topos.emulated.switch import Quirks
 from mininet_topos.lab.errors import LabError
 from mininet_topos.lab.waiting import wait_for
+from tieset_ctrl.topology.model import parse_link
 
 from .checks import assert_delivers, wait_for_event
 
@@ -80,7 +81,7 @@ def test_switches_do_without_the_options_that_they_lack(start):
         3: ("select_weights",),
         4: ("select_liveness", "kilobit_meters"),
     }
-    quirks = {dpid: Quirks(lacks=names) for dpid, names in lacks.items()}
+    quirks = {dpid: Quirks(lacks=names, queues=2 * dpid) for dpid, names in lacks.items()}
     network, controller = start(
         "paper", quirks=quirks, links={"s1p1-s2p1": {"mbps": 50}, "s2p3-s4p1": {"mbps": 60}}
     )
@@ -93,6 +94,9 @@ def test_switches_do_without_the_options_that_they_lack(start):
     def port(dpid):
         return network.hosts[network.host_on(dpid)]
 
+    def crossed(circuit):
+        return {end.dpid for link in circuit["paths"][0]["links"] for end in parse_link(link)}
+
     with pytest.raises(LabError, match="s4 has no meters in kbit/s"):
         controller.add_circuit("c", port(1), port(4), 1, (9, 9))
     controller.add_circuit("wide", port(2), port(3), 90, (1, 1))
@@ -102,6 +106,7 @@ def test_switches_do_without_the_options_that_they_lack(start):
     controller.wait_converged(network)
     wide = controller.get("circuits/wide")
     assert wide["reason"] == "s2 cannot split it, and its one path has room for only 60 Mbit/s"
+    assert {int(end["dpid"], 16) for end in wide["unqueued_ports"]} == {2, 5, 6} & crossed(wide)
     controller.verify()
     controller.stop()
     network.tally(reset=True)

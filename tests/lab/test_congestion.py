@@ -1,7 +1,6 @@
 """Trunks that are offered twice what they can carry. TIESET_CONGESTION_SECONDS=30 makes a long run."""
 
 import os
-import re
 import time
 
 import pytest
@@ -9,10 +8,18 @@ import pytest
 from mininet_topos.lab.commands import run
 from mininet_topos.lab.network import interface
 from mininet_topos.lab.openvswitch import vsctl
-from mininet_topos.lab.shaping import offered_load, queue_drops, shape
+from mininet_topos.lab.shaping import class_counts, offered_load, queue_drops, shape
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.join.database import BFD_INTERVAL_MS
-from tieset_ctrl.join.queues import UNDER_SHAPER, priority_queues, shaper
+from tieset_ctrl.join.queues import (
+    CIRCUIT_CLASS,
+    DATA_CLASS,
+    PROBE_CLASS,
+    UNDER_SHAPER,
+    priority_queues,
+    shaper,
+)
+from tieset_ctrl.pipeline.layout import CIRCUIT_LABELS
 
 from .checks import assert_all_reach
 from .frames import LLDP, PLAIN, PROBE, Tap, frame
@@ -109,7 +116,7 @@ def test_without_the_queues_bfd_fails_a_full_link(shaped):
 
 
 @pytest.mark.parametrize("parent", ["root", UNDER_SHAPER], ids=["alone", "shaper"])
-def test_the_first_queue_takes_control_frames_and_no_data(resources, parent):
+def test_each_frame_gets_its_class(resources, parent):
     run("ip", "link", "add", "trunk", "type", "veth", "peer", "name", "peer")
     resources.callback(run, "ip", "link", "delete", "trunk")
     for name in ("trunk", "peer"):
@@ -122,19 +129,19 @@ def test_the_first_queue_takes_control_frames_and_no_data(resources, parent):
     def udp(port):
         return bytes.fromhex(f"45000034 00000000 ff110000 a9fe0101 a9fe0100 c000{port:04x} 00200000")
 
-    def is_control(ethertype, tags=(), payload=b""):
-        def count():
-            statistics = run("tc", "-s", "class", "show", "dev", "trunk", "classid", "7:1")
-            return int(re.search(r"(\d+) pkt", statistics)[1])
-
-        before = count()
+    def class_of(ethertype, tags=(), payload=b""):
+        before = class_counts("trunk")
         tap.send(frame("02:00:00:00:00:02", "02:00:00:00:00:01", payload, tags, ethertype))
-        return count() > before
+        (name,) = (name for name, counts in class_counts("trunk").items() if counts != before[name])
+        return name
 
-    assert is_control(0x0800, payload=udp(3784))
-    assert is_control(LLDP)
-    assert is_control(PROBE)
-    assert is_control(PROBE, tags=[7 << 13])
-    assert not is_control(PLAIN, tags=[1])
-    assert not is_control(0x0800, payload=udp(53))
-    assert not is_control(0x0800, tags=[1], payload=udp(3784))
+    assert class_of(0x0800, payload=udp(3784)) == class_of(LLDP) == class_of(PROBE) == PROBE_CLASS
+    assert class_of(PROBE, tags=[7 << 13]) == PROBE_CLASS
+    assert class_of(0x0800, payload=udp(53)) == DATA_CLASS
+    # Only the outer tag counts, whatever a host puts inside it.
+    first, last = CIRCUIT_LABELS[0], CIRCUIT_LABELS[-1]
+    for ethertype in (PLAIN, PROBE, LLDP, 0x0800):
+        for tags in ([2], [7 << 13 | 2, first], [first - 1]):
+            assert class_of(ethertype, tags, udp(3784)) == DATA_CLASS
+        for tags in ([first], [7 << 13 | last, 2]):
+            assert class_of(ethertype, tags, udp(3784)) == CIRCUIT_CLASS

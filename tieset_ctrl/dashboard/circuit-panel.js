@@ -21,11 +21,13 @@ export function circuitPanel(network, name, { deletion }) {
     port,
     vlan ?? "Whole port",
   ];
+  const unqueued = circuit.unqueued_ports.map(({ dpid, port }) => `${network.switchName(dpid)}:${port}`);
   const pathRow = (path) => [html("span", { class: "ring" }, wayOf(network, path)), figure(path.mbps)];
   return {
     content: [
       heading(name, stateTag(circuit), `Circuit of ${megabits(circuit.mbps)} each way`),
       paragraph(explain(circuit)),
+      unqueued.length > 0 && paragraph(`No queue puts it before the shared network on ${unqueued.join(", ")}.`),
       crossing(network, circuit),
       paths.length > 0 && table([circuit.domains.length ? "Path in this domain" : "Path", "Mbit/s"], paths.map(pathRow)),
       table(["End", "Port", "VLAN"], [circuit.a, circuit.b].map(endRow)),
@@ -52,7 +54,7 @@ export function capacitySection(network, link) {
   const circuits = table(["Circuit", "State", "Mbit/s here"], rows);
   const spare = link.up && !link.drain ? `${figure(link.spare_mbps)} spare` : "none usable";
   return section(
-    `Capacity: ${megabits(link.mbps)}`,
+    `Capacity: ${megabits(link.mbps)}${link.mbps_guessed ? " (guessed)" : ""}`,
     html("meter", { max: link.mbps, value: link.reserved_mbps, "aria-label": "Reserved capacity" }),
     paragraph(`${figure(link.reserved_mbps)} reserved, ${spare}.`),
     rows.length > MOST_UNFOLDED ? folded("Circuits", rows.length, circuits) : rows.length > 0 && circuits,

@@ -45,7 +45,7 @@ def check_circuit(walker: Walker, circuit: CircuitEnds, failures: int) -> Iterat
 
 
 def check_queues(walker: Walker) -> Iterator[Fault]:
-    """One flow of each switch deals with a circuit's frame, so the flows show who gets the circuits' queue."""
+    """A circuit's frame meets one flow in each switch, so the flows alone show who gets which queue."""
     for dpid, switch in walker.switches.items():
         flows = [entry for entry in switch.tables.values() if isinstance(entry, Flow)]
         # Open vSwitch, which alone has that table, can always set a queue.

@@ -188,7 +188,6 @@ class MtuJson(ResponseBody):
 
 
 class LinkJson(CapacityJson):
-    mbps_guessed: bool = _doc("Its capacity is neither configured nor reported, as with a tunnel.")
     id: LinkId = _doc("Its two ends, each a dpid in hex and a port. The same in every run.")
     a: EndJson
     b: EndJson
@@ -199,6 +198,7 @@ class LinkJson(CapacityJson):
         "What its frames survive with no controller, wherever a path is left: its own failure, that of any "
         "other link with it, and that of the switch at either end. Empty if down, drained or unprotected."
     )
+    mbps_guessed: bool = _doc("Its capacity is neither configured nor reported, as with a tunnel.")
     up: bool = _doc("Whether the cable works. A drained link may be either.")
     drain: Drain
     needed_for: NeededFor

@@ -90,7 +90,7 @@ class Doctor:
             problem = f"No queue for circuits is known on {names}, so the shared network can crowd them out."
             cure = f"Give each port a queue {CIRCUIT_QUEUE} that is served first"
             if self._switches[dpid].profile.abilities.recirculates:
-                cure = f"`tieset join` makes one on each trunk. On the kernel datapath, queue {CIRCUIT_QUEUE} of a port's QoS serves too"
+                cure += ", which needs the kernel datapath, or have `tieset join` make the trunks' queues"
             yield Finding("advice", "queue", dpid, f"{problem} {cure}.")
 
     def _check_mtu(self, link: Link) -> Iterator[Finding]:
