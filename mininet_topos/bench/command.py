@@ -34,6 +34,7 @@ _SUITE_OF_OPTION = {
     "trees": "recovery",
     "backup": "recovery",
     "circuits": "circuits",
+    "only": "circuits",
     "sizes": "scale",
     "stations": "busy",
     "vlans": "vlans",
@@ -75,6 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--circuits", type=whole_number(2, MAX_CIRCUITS), help="circuits: how many (default 200)"
     )
+    parser.add_argument("--only", choices=("cuts", "rates"), help="circuits: one half of the suite")
     parser.add_argument("--sizes", nargs="+", type=whole_number(1), help="scale: switches (default 50 500)")
     parser.add_argument(
         "--stations",
@@ -167,11 +169,17 @@ def _bench_recovery(options: argparse.Namespace) -> int:
 def _bench_circuits(options: argparse.Namespace) -> int:
     topology = lab_topology(options.topology, read_options(options))
     with in_lab():
+        from mininet_topos.bench.circuit_rates import measure_rates
         from mininet_topos.bench.circuits import CIRCUITS, measure_circuits
 
-        count = options.circuits or CIRCUITS
-        samples = measure_circuits(topology, options.launcher, count, options.cuts, options.seed)
-    return _report(summarise(samples), options.json)
+        count, figures = options.circuits or CIRCUITS, []
+        if options.only != "rates":
+            figures += summarise(
+                measure_circuits(topology, options.launcher, count, options.cuts, options.seed)
+            )
+        if options.only != "cuts":
+            figures += measure_rates(options.launcher, min(options.cuts, _FEW_CUTS))
+    return _report(figures, options.json)
 
 
 def _bench_domains(options: argparse.Namespace) -> int:

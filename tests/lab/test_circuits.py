@@ -17,7 +17,7 @@ from mininet_topos.lab.traffic import Traffic, unicast
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.circuits.entries import BURST_SECONDS
 from tieset_ctrl.circuits.model import switches_on
-from tieset_ctrl.join.queues import CIRCUIT_CLASS, DATA_CLASS
+from tieset_ctrl.join.queues import CIRCUIT_CLASS, DATA_CLASS, UNDER_SHAPER, priority_queues, shaper
 from tieset_ctrl.topology.model import End
 
 from .checks import circuit_entries
@@ -158,7 +158,9 @@ def rank_above_the_shared_network(network, controller, streams, end):
             wait_for("frames in it", lambda: class_counts(port)["1:6"][0] > 20)
     vsctl("clear", "Port", port, "qos")
 
-    join_queues(*network.links, mbps=2)
+    join_queues(*network.links, mbps=1000, frames=1000)
+    run("sh", "-ec", "\n".join(shaper(port, 2) + priority_queues(port, UNDER_SHAPER, 1000)))
+    run("tc", "qdisc", "replace", "dev", port, "parent", DATA_CLASS, "pfifo", "limit", 20)
     wait_for("the queues to be known", lambda: not unqueued() and not advised())
     # A socket on an internal port asks for the circuits' class, and fills the link with the shared network.
     vsctl(
@@ -179,7 +181,7 @@ def rank_above_the_shared_network(network, controller, streams, end):
         greedy.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, 0x70005)
 
         def has_overflowed():
-            for _ in range(50):
+            for _ in range(150):  # more than the shaper's burst and the queue hold
                 greedy.sendto(
                     frame(BROADCAST, "02:00:00:00:09:09", bytes(1400), ethertype=PROBE), ("inner", 0)
                 )
