@@ -1,4 +1,4 @@
-"""How much of its rate a circuit gets, alone and on full links. docs/design/benchmarks.md has the method."""
+"""How much of its rate a circuit gets, alone and on full links. CONTRIBUTING.md has the method."""
 
 from __future__ import annotations
 
