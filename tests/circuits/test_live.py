@@ -96,7 +96,7 @@ def test_what_cannot_be_had_is_refused_with_the_reason(model):
     for circuit, reason in [
         (("first", 3, 4, 1), "already a circuit named first"),
         (("c", 1, 2, 31, (7, 7)), "no path between s1 and s2 has 31 Mbit/s to spare: the most is 30"),
-        (("c", 1, 3, 1, (5, 5)), r"s1p\d.5 belongs to the circuit first"),
+        (("c", 1, 3, 1, (5, 5)), r"VLAN 5 of s1p\d belongs to the circuit first"),
         (("c", 1, 3, 1), "belongs to the circuit first"),
         (("c", 3, 3, 1), "both ends would take the same frames"),
     ]:

@@ -25,6 +25,7 @@ def test_a_circuit_is_added_listed_and_deleted(tieset, controller, monkeypatch):
     added = tieset("circuits", "add", "acme", "new york:3.100", "s4p4.7", "2.5").lines
     assert added == [
         "The circuit acme is up: 2.5 Mbit/s between New York:3.100 and edge-4:4.7.",
+        "The shared network can crowd it out: no queue for circuits is known on New York:2, edge-4:1.",
         "",
         "MBIT/S PATH LINKS",
         "2.5 New York - edge-4 s3p2-s4p1",

@@ -19,8 +19,8 @@ from dataclasses import replace
 
 import networkx as nx
 
-from tieset_ctrl.pipeline.coverage import bridges
 from tieset_ctrl.pipeline.circuit_checks import check_circuit, check_queues
+from tieset_ctrl.pipeline.coverage import bridges
 from tieset_ctrl.pipeline.entries import Flow, Mac, format_mac, read_host_key
 from tieset_ctrl.pipeline.expectations import Expectations, Tags
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
