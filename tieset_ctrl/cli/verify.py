@@ -72,8 +72,9 @@ def execute(options: argparse.Namespace) -> int:
             counts | found | {"left_out": [{"subject": what, "reason": why} for what, why in left_out]}
         )
         return Exit.TROUBLE if splits or faults else Exit.OK
+    respell = inventory.names.respell  # the verifier knows only ids
     for fault in (*splits[:MAX_FAULTS], *faults):
-        say(str(fault))
+        say(respell(str(fault)) if is_checked and fault.kind != "split" else str(fault))
     scope = ", ".join(counted(count, _NOUNS[key]) for key, count in counts.items())
     if not is_checked:
         say(f"Nothing was checked{', since every switch must be read' * bool(unread)}.")
@@ -85,7 +86,7 @@ def execute(options: argparse.Namespace) -> int:
         if deep and _has_loop(network, omitted) and any(network.host_ports):
             say(_deep_verdict(unhealed))
     print_section(
-        "Needs the controller", [(_failure(inventory, each), each.text) for each in unhealed], "--json"
+        "Needs the controller", [(respell(each.failure), respell(each.text)) for each in unhealed], "--json"
     )
     print_section("Left out", left_out, "--json")
     return Exit.TROUBLE if splits or faults else Exit.OK
@@ -143,14 +144,6 @@ def _left_out(inventory: Inventory, omitted: Omissions, failures: int, deep: boo
             for dpid in omitted.switches
         ]
     return rows
-
-
-def _failure(inventory: Inventory, fault: Fault) -> str:
-    return (
-        fault.failure
-        if fault.failed_switch is None
-        else f"switch {inventory.name(format_dpid(fault.failed_switch))}"
-    )
 
 
 def _deep_verdict(unhealed: list[Fault]) -> str:

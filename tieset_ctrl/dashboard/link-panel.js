@@ -3,6 +3,7 @@
 import { capacitySection } from "./circuit-panel.js";
 import { figure, megabits } from "./circuit-words.js";
 import { html } from "./dom.js";
+import { spell } from "./names.js";
 import { endsOf } from "./network.js";
 import {
   code,
@@ -50,7 +51,7 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         network.linkName(id),
         tag(state, link.drain === "draining" ? "Draining" : LINK_STATES[state]),
         link.flapping && tag("unprotected", "Flapping"),
-        code(id),
+        code(spell(network, id)),
       ),
       paragraph(explain(network, link)),
       link.role === "tree" && link.survives.length > 0 && paragraph(survival(link)),
@@ -92,7 +93,7 @@ export function tiesetPanel(network, id) {
   const guarded = ring.links.filter((each) => network.links.get(each).protected_by === id);
   return {
     content: [
-      heading(`Tie-set of ${counted(ring.links.length, "link")}`, code(id)),
+      heading(`Tie-set of ${counted(ring.links.length, "link")}`, code(spell(network, id))),
       paragraph(
         "The loop that ",
         linkReference(network, ring.cotree_link),

@@ -1,11 +1,14 @@
 // The search box: switches by name or dpid, links by id or by their switches' names, circuits by name,
-// hosts by MAC.
+// ports by interface, hosts by MAC or IP address.
 
 import { get } from "./api.js";
 import { endsName, share } from "./circuit-words.js";
 import { byId, html, setAttributes, update } from "./dom.js";
+import { fetchPorts, isMisleading, portsCalled, spell } from "./names.js";
+import { endsOf, switchLabel } from "./network.js";
 
 const MOST_RESULTS = 8;
+const IP_START = /^[0-9]{1,3}\.[0-9]{1,3}\./;
 
 const bareMac = (text) => text.replace(/[:.-]/g, "");
 
@@ -14,6 +17,7 @@ export class Search {
   #list = byId("results");
   #network = null;
   #hosts = [];
+  #ports = [];
   #results = [];
   #active = 0;
   #pick;
@@ -42,13 +46,16 @@ export class Search {
 
   async #fetchHosts() {
     this.#search(0);
-    this.#hosts = await get("hosts").catch(() => this.#hosts);
+    [this.#hosts, this.#ports] = await Promise.all([
+      get("hosts").catch(() => this.#hosts),
+      this.#network ? fetchPorts(this.#network) : [],
+    ]);
     this.#search(this.#active);
   }
 
   #search(active) {
     const query = this.#input.value.trim().toLowerCase();
-    this.#results = query && this.#network ? matches(this.#network, this.#hosts, query) : [];
+    this.#results = query && this.#network ? matches(this.#network, this.#hosts, this.#ports, query) : [];
     this.#active = active;
     this.#draw();
   }
@@ -101,7 +108,8 @@ export class Search {
 }
 
 /** Whole matches first; among equals, switches, then circuits, links and hosts. */
-function matches(network, hosts, query) {
+function matches(network, hosts, ports, query) {
+  const misleading = new Set([...network.switches.keys()].filter((dpid) => isMisleading(network, dpid)));
   const switches = [...network.switches.values()].map(({ dpid, name }) => {
     const digits = dpid.replace(/^0+(?=.)/, "");
     return {
@@ -109,12 +117,13 @@ function matches(network, hosts, query) {
       id: dpid,
       text: name,
       note: `switch ${dpid}`,
-      keys: [name.toLowerCase(), dpid, `s${digits}`, `0x${digits}`],
+      keys: [name.toLowerCase(), dpid, `0x${digits}`, ...(misleading.has(dpid) ? [] : [switchLabel(dpid)])],
     };
   });
   const links = [...network.links.keys()].map((id) => {
     const text = network.linkName(id);
-    return { kind: "link", id, text, note: `link ${id}`, keys: [id, ...text.toLowerCase().split(" – ")] };
+    const shown = endsOf(network.links.get(id)).some((dpid) => misleading.has(dpid)) ? spell(network, id) : id;
+    return { kind: "link", id, text, keys: [shown.toLowerCase(), ...text.toLowerCase().split(" – ")] };
   });
   const circuits = [...network.circuits.values()].map((circuit) => ({
     kind: "circuit",
@@ -133,14 +142,26 @@ function matches(network, hosts, query) {
       : keys.some((key) => key.startsWith(query))
         ? 1
         : 2) + (kind === "link" && words.length === 1 ? 3 : 0);
-  const places = hosts
-    .filter(({ mac }) => bareMac(query) && bareMac(mac).includes(bareMac(query)))
+  const interfaces = portsCalled(network, ports, query).map(({ name, link, dpid, port }) => ({
+    kind: link ? "link" : "switch",
+    id: link ?? dpid,
+    text: name,
+    note: `port ${port} of ${network.switchName(dpid)}`,
+  }));
+  const hostsFound = new Set([
+    ...hosts.filter(({ ips }) => ips.includes(query)),
+    ...hosts.filter(({ ips }) => query.includes(".") && ips.some((ip) => ip.startsWith(query))),
+    ...hosts.filter(({ mac }) => !IP_START.test(query) && bareMac(query) && bareMac(mac).includes(bareMac(query))),
+  ]);
+  const places = [...hostsFound]
     .slice(0, MOST_RESULTS)
-    .map(({ mac, vlan, dpid, port }) => ({
+    .map(({ mac, ips, vlan, dpid, port }) => ({
       kind: "switch",
       id: dpid,
-      text: mac,
+      text: ips.length ? `${mac} (${ips.find((ip) => ip.startsWith(query)) ?? ips[0]})` : mac,
       note: `host on ${network.switchName(dpid)}, port ${port}${vlan == null ? "" : `, VLAN ${vlan}`}`,
     }));
-  return [...named.sort((a, b) => rank(a) - rank(b)), ...places].slice(0, MOST_RESULTS);
+  return [...interfaces, ...named.sort((a, b) => rank(a) - rank(b)), ...places]
+    .slice(0, MOST_RESULTS)
+    .map((result) => ({ ...result, note: result.note ?? `link ${spell(network, result.id)}` }));
 }

@@ -2,18 +2,21 @@
 
 import { get } from "./api.js";
 import { byId, html, update } from "./dom.js";
+import { fetchPorts, isMisleading, portsCalled } from "./names.js";
 import { switchLabel } from "./network.js";
 import { select } from "./selection.js";
 import { traceId } from "./trace-panel.js";
 
 const MOST_OFFERED = 500;
 const MAC = /^[0-9a-f]{2}([:-][0-9a-f]{2}){5}$/;
-const PORT_ID = /^s[0-9a-f]{1,16}p[0-9]{1,10}$/;
+const IP = /^[0-9]{1,3}(\.[0-9]{1,3}){3}$/;
+const PORT = /^(?:(s[0-9a-f]{1,16})p|(.+):)([0-9]{1,10})$/;
 
 export class TraceForm {
   #dialog = byId("new-trace");
   #form = this.#dialog.querySelector("form");
   #network = null;
+  #ports = [];
 
   constructor() {
     byId("trace").addEventListener("click", () => this.#open());
@@ -41,6 +44,7 @@ export class TraceForm {
       group("Switches", network.switches.keys(), (dpid) => network.switchName(dpid)),
     );
     this.#dialog.showModal();
+    this.#ports = fetchPorts(network);
     const hosts = await get(`hosts?limit=${MOST_OFFERED}`).catch(() => []);
     const places = new Map(hosts.map((host) => [host.mac, `${network.switchName(host.dpid)}:${host.port}`]));
     const offers = () => [...places].map(([mac, place]) => option(mac, place));
@@ -48,9 +52,10 @@ export class TraceForm {
     update(byId("trace-destinations"), option("broadcast"), offers());
   }
 
-  #submit() {
+  async #submit() {
+    const ports = await this.#ports;
     const { source, destination, vlan, failed } = this.#form.elements;
-    const ends = [source, destination].map((field) => this.#read(field, field === destination));
+    const ends = [source, destination].map((field) => this.#read(field, ports, field === destination));
     if (!this.#form.reportValidity()) return;
     this.#dialog.close();
     const supposed = [...failed.selectedOptions].map((each) => each.value);
@@ -58,17 +63,19 @@ export class TraceForm {
   }
 
   /** As the API takes it. */
-  #read(field, mayBeBroadcast) {
+  #read(field, ports, mayBeBroadcast) {
     const text = field.value.trim().toLowerCase();
     if (MAC.test(text)) return text.replaceAll("-", ":");
-    if (PORT_ID.test(text) || (mayBeBroadcast && text === "broadcast")) return text;
-    const [, name, port] = /^(.+):([0-9]{1,10})$/.exec(text) ?? [];
-    const all = [...this.#network.switches.values()];
+    if (IP.test(text) || (mayBeBroadcast && text === "broadcast")) return text;
+    const network = this.#network;
+    const [, label, name = label, port] = PORT.exec(text) ?? [];
+    const all = [...network.switches.values()];
     const found =
       all.find((each) => each.name.toLowerCase() === name) ??
-      all.find((each) => [each.dpid, switchLabel(each.dpid)].includes(name));
-    if (found) return `${switchLabel(found.dpid)}p${port}`;
-    field.setCustomValidity("Give a MAC address, or a known switch and its port, such as s1:3.");
+      all.find(({ dpid }) => dpid === name || (switchLabel(dpid) === name && !isMisleading(network, dpid)));
+    const ends = found ? [{ dpid: found.dpid, port }] : portsCalled(network, ports, text);
+    if (ends.length === 1) return `${switchLabel(ends[0].dpid)}p${ends[0].port}`;
+    field.setCustomValidity("Give a host's address, or a known switch and its port, such as s1:3.");
     return null;
   }
 }

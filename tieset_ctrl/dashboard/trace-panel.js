@@ -1,6 +1,7 @@
 // A trace's details: the answer, then each hop with the entries that matched.
 
 import { html } from "./dom.js";
+import { spell } from "./names.js";
 import { code, heading, paragraph, table, tag } from "./panel.js";
 import { capitalised, counted, linkReference, listed, switchReference } from "./words.js";
 
@@ -18,7 +19,7 @@ export function tracePanel(network, id, { askOnce }) {
     ...failed.map((each) => [isLink(each) ? "link" : "switch", each]),
   ]);
   const trace = askOnce(`trace?${query}`);
-  const top = (...more) => heading("Trace", more, code(source), "→", code(destination));
+  const top = (...more) => heading("Trace", more, code(spell(network, source)), "→", code(spell(network, destination)));
   if (!trace) return { content: [top(), html("p", { class: "quiet" }, "Reading the switches…")] };
   const again = html("button", { type: "button", "data-ask-again": "" }, "Trace again");
   if (trace instanceof Error)
