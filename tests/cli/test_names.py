@@ -50,6 +50,10 @@ def test_a_link(tieset, link, texts):
         assert [each["id"] for each in json.loads(tieset("links", text, "--json").out)] == [link]
 
 
+def test_a_port(tieset):
+    assert [line.split()[:3] for line in tieset("ports", "s10-eth3").lines[1:]] == [["s10", "3", "s10-eth3"]]
+
+
 def test_what_is_shown_can_be_typed(tieset):
     rows = tieset("links").lines[1:]
     assert len(rows) == 18 and rows[-1].startswith("s17:2-s18:1 s17 - s18 ")

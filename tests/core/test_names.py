@@ -1,5 +1,7 @@
 """Switches go by their bridges' names, and no name means two of them."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,19 +9,20 @@ from hypothesis import strategies as st
 from tieset_ctrl.config import load_config
 from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.views import network as views
+from tieset_ctrl.fabric.views.ports import ports
 from tieset_ctrl.topology.generators import ring
 from tieset_ctrl.topology.model import End, parse_link
 from tieset_ctrl.topology.names import SwitchNames, folded
 
-from .model import Model
+from .model import QUICK, Model
 
 MININET = {dpid: f"s{dpid}" for dpid in range(1, 21)}
 DPIDS = st.sampled_from([1, 2, 0xA, 0x10, 0x16])
 NAMES = st.sampled_from(["s1", "S1", "s2", "sa", "s10", "s16", "0x10", "br0"])
 
 
-def named(*bridges):
-    model = Model(ring(len(bridges)))
+def named(*bridges, config=QUICK):
+    model = Model(ring(len(bridges)), config)
     for switch, name in zip(model.switches.values(), bridges, strict=True):
         switch.name = name
     return model.start()
@@ -43,9 +46,10 @@ def test_no_switch_is_shown_by_another_s_name(bridges, configured):
 
 def test_an_id_is_shown_only_where_it_cannot_mislead():
     names = SwitchNames({2: "Tokyo"}, MININET)
-    faults = "sa holds it; L-s10p2-s11p1-t1, s9p2-sap1, s1p1-s2p1, s2 and circuit sa"
+    faults = "sa holds it; L-s10p2-s11p1-t1, s9p2-sap1, s1p1-s2p1, s2 and circuit to-sa"
     assert (
-        names.respell(faults) == "s10 holds it; L-s16:2-s17:1-t1, s9:2-s10:1, s1p1-s2p1, Tokyo and circuit sa"
+        names.respell(faults)
+        == "s10 holds it; L-s16:2-s17:1-t1, s9:2-s10:1, s1p1-s2p1, Tokyo and circuit to-sa"
     )
     assert names.link_of("sap2-sbp1") == parse_link("sap2-sbp1")
     assert names.link_of("s010p2-s011p1") == parse_link("s10p2-s11p1")
@@ -96,11 +100,18 @@ def test_the_configuration_s_doubtful_labels_are_not_used(tmp_path):
 
 
 def test_a_label_that_proves_doubtful_is_reported_until_it_is_mended(tmp_path):
-    model = named("s2", "s1", "s3")
-    for key, names, doubted in (("s1", ["s2", "s1", "s3"], ["s1"]), ("0x1", ["Tokyo", "s1", "s3"], [])):
-        (file := tmp_path / "tieset.yaml").write_text(f"switches: {{{key}: {{name: Tokyo}}}}")
+    def settings(key):
+        (file := tmp_path / "tieset.yaml").write_text(f"switches: {{{key}: {{ports: {{3: disabled}}}}}}")
         config = load_config(str(file))
-        model.reload(switches=config.switches, labels=config.labels)
-        model.run(0.1)
-        assert (shown(model), views.status(model.fabric)["ambiguous_labels"]) == (names, doubted)
+        return {"switches": config.switches, "labels": config.labels}
+
+    def outcome():
+        disabled = [port["dpid"][-1] for port in ports(model.fabric) if port["role"] == "disabled"]
+        return disabled, views.status(model.fabric)["ambiguous_labels"]
+
+    model = named("s2", "s1", "s3", config=replace(QUICK, **settings("s1")))
+    assert outcome() == ([], ["s1"])
+    model.reload(**settings("0x1"))
+    model.run(0.1)
+    assert outcome() == (["1"], [])
     assert sum("says of s1 is not used" in text for text in told(model)) == 1

@@ -69,6 +69,8 @@ class Anything(RuleBasedStateMachine):
     @initialize(topology=st.sampled_from(TOPOLOGIES), seed=picks, warm=st.booleans())
     def begin(self, topology, seed, warm):
         self.model = self.make_model(topology, self.config, seed)
+        for dpid, switch in self.model.switches.items():
+            switch.name = f"b{dpid}"
         self.hubs = []
         self.small_link = min(self.model.cables)
         self.model.cables[self.small_link].drops = lambda data: len(data) > 1400
@@ -319,6 +321,8 @@ class Anything(RuleBasedStateMachine):
         model.assert_connected()
         model.assert_verified()
         assert_traces_agree(model)
+        assert model.fabric.settings.name.bridges == {d: s.name for d, s in model.switches.items() if s.name}
+        assert not model.status()["inherited_switches"]
         assert model.fabric.mtu.shortfalls.keys() <= {self.small_link}  # no failure passes for a small MTU
         mesh = model.fabric.mesh
         live = mesh.links - mesh.dead

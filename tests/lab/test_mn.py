@@ -85,7 +85,7 @@ def test_each_command_acts_on_the_switch_that_mininet_names(start_controller, mn
         assert [port["name"] for port in tieset(f"ports {name} --json")] == [
             f"{name}-eth{n}" for n in (1, 2, 3)
         ]
-        (host,) = tieset(f"hosts {name} --json")
+        (host,) = tieset(f"hosts {name}-eth3 --json")
         assert host["mac"].endswith(f":{number:02x}") and tieset(f"hosts 10.0.0.{number} --json") == [host]
         for words in (f"{name},{beside}", f"{name}-eth2", f"{name}:2"):
             assert list(map(between, tieset(f"links {words} --json"))) == [[dpid[name], dpid[beside]]]

@@ -16,7 +16,10 @@ from tieset_ctrl.errors import UserError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "which", nargs="?", metavar="WHICH", help="only this MAC or IP address, or this switch's"
+        "which",
+        nargs="?",
+        metavar="WHICH",
+        help="only this MAC or IP address, or those of this switch or port",
     )
     add_vlan(parser)
     add_client_options(parser)
@@ -32,8 +35,8 @@ def execute(options: argparse.Namespace) -> int:
     elif mac:
         hosts = [host for host in hosts if _mac_digits(host["mac"]) == mac]
     elif options.which is not None:
-        dpid = network.find_switch(options.which).id
-        hosts = [host for host in hosts if host["dpid"] == dpid]
+        dpid, port = network.find_place(options.which)
+        hosts = [host for host in hosts if host["dpid"] == dpid and port in (None, host["port"])]
     if options.json:
         print_json(hosts)
     else:

@@ -131,6 +131,13 @@ class Inventory:
         hint = did_you_mean(interface, known) or "write SWITCH:PORT, or see `tieset ports`"
         raise NotFound(f"no port is named {text!r}; {hint}")
 
+    def find_place(self, text: str) -> tuple[str, int | None]:
+        """A switch's dpid, and a number if it is one of its ports that is named."""
+        if self._switches_called(text) or not self.has_port(text):
+            return self.find_switch(text).id, None
+        dpid, port = self.find_port(text)
+        return format_dpid(dpid), port
+
     def has_port(self, text: str) -> bool:
         return bool(self._ports_called(text))
 

@@ -16,7 +16,7 @@ MOST_RANGES = 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("switch", nargs="?", metavar="SWITCH", help="only this switch's")
+    parser.add_argument("switch", nargs="?", metavar="WHICH", help="only this port, or this switch's")
     add_vlan(parser)
     add_client_options(parser)
 
@@ -25,8 +25,9 @@ def execute(options: argparse.Namespace) -> int:
     client = ApiClient(options)
     network = Inventory(client)
     filters = [] if options.vlan is None else [f"vlan={options.vlan}"]
-    filters += [] if options.switch is None else [f"switch={network.find_switch(options.switch).id}"]
-    ports = client.get(f"ports?{'&'.join(filters)}")
+    dpid, number = (None, None) if options.switch is None else network.find_place(options.switch)
+    filters += [f"switch={dpid}"] * bool(dpid)
+    ports = [port for port in client.get(f"ports?{'&'.join(filters)}") if number in (None, port["port"])]
     if options.json:
         print_json(ports)
         return Exit.OK

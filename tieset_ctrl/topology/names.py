@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from tieset_ctrl.topology.model import Dpid, End, Link, format_dpid, parse_end, switch_label
 
 _LABEL = "s[0-9a-f]{1,16}"
-_ID = re.compile(rf"(?<!circuit )\b{_LABEL}(p[0-9]{{1,10}}(-{_LABEL}p[0-9]{{1,10}})?)?\b")
+_ID = re.compile(rf"circuit \S+|\b{_LABEL}(p[0-9]{{1,10}}(-{_LABEL}p[0-9]{{1,10}})?)?\b")
 _NUMBERED = re.compile("s[0-9]+")
 
 
@@ -65,6 +65,8 @@ class SwitchNames:
         """For our own words that hold labels and ids, such as a tie-set's id or the verifier's faults."""
 
         def spell(found: re.Match[str]) -> str:
+            if found[0].startswith("circuit"):  # its name is the user's own text
+                return found[0]
             if found[1]:
                 ends = [parse_end(end) for end in found[0].split("-")]
                 return self.spell(Link(*ends) if found[2] else ends[0])
