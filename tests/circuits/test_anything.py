@@ -24,7 +24,7 @@ class Mixed(Customers):
     def build(self, topology):
         super().build(topology)
         self.switches[2].abilities = Abilities(chaining=False, packet_meters=False, bursts=False)
-        self.switches[3].abilities = Abilities(recirculates=False, set_queue=False)
+        self.switches[1].abilities = Abilities(recirculates=False, set_queue=False)
 
 
 class WithCircuits(Anything):
