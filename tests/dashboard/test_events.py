@@ -37,9 +37,9 @@ def test_names_like_ids_in_the_log_the_api_the_command_and_the_page(start, visit
 
     added, restored = controller.events("circuit")
     assert restored["circuits"] == restored["links"] == [link.id]
-    assert restored["text"].startswith("circuit s1p1-s2p1 restored without s1p1-s2p1 (s2 to a: b), in ")
-    assert added["text"] == (
-        "added circuit s1p1-s2p1: 1 Mbit/s between VLAN 5 of s1p3 (s2) and VLAN 5 of s2p3 (a: b)"
+    assert restored["text"].startswith("circuit s1p1-s2p1 restored without s2:1-a: b:1, in ")
+    assert (
+        added["text"] == "added circuit s1p1-s2p1: 1 Mbit/s between VLAN 5 of s1p3 (s2) and VLAN 5 of a: b:3"
     )
     assert main(["events", "--api", controller.place.api]) == 0
     for output in (controller.log.read_text(), capsys.readouterr().out):
