@@ -110,6 +110,7 @@ def check_out_of_touch(said, network, controller):
     said("drain", "s2,s3", "--timeout", 0.1, status=4)
     wait("switches_responsive", 3)
     assert said("status", status=1)[0].startswith("DEGRADED: 1 switch unresponsive")
+    assert "connected, UNRESPONSIVE" in said("switches")[3]
     network.set_reading(3, True)
     said("undrain", "s2,s3")
     controller.wait_converged(network)

@@ -34,15 +34,15 @@ def execute(options: argparse.Namespace) -> int:
         [_row(switch, count[switch["dpid"]]) for switch in switches],
         "no switch has connected",
     )
+    status = client.get("status")
+    several, leads = status["trees"] > 1, status["role"] == "leader"
+    if not leads:
+        warn("this is a standby: STATE is of its own connections, and only the leader knows every port")
     if chosen:
-        status = client.get("status")
-        several, leads = status["trees"] > 1, status["role"] == "leader"
         say()
         ports = _ports(network, chosen, hosts, client.get("peers") if leads else [], several)
         print_table(("PORT", "ROLE", "LEADS TO"), ports, "its ports are unknown")
-        if not leads:
-            warn("this is a standby: only the leader knows every port, and where traffic goes")
-        elif several:
+        if leads and several:
             say()
             working = _working(network, client.get(chosen.route)["working_trees"])
             print_table(("TREE", "CARRIES ITS TRAFFIC TO"), working, "it reaches no other switch")
@@ -51,6 +51,7 @@ def execute(options: argparse.Namespace) -> int:
 
 def _row(switch: Json, hosts: int) -> Row:
     state = ["connected" if switch["connected"] else "DISCONNECTED", *filter(None, [switch["drain"]])]
+    state += ["UNRESPONSIVE"] * (switch["connected"] and not switch.get("responsive", True))
     links, tiesets = len(switch["incident_links"]), len(switch["tiesets"])
     return switch["name"], switch["dpid"], ", ".join(state), links, tiesets, hosts
 

@@ -122,10 +122,7 @@ def verdict(query: TraceQuery, walk: Walk, findings: Sequence[Diagnosis]) -> Dia
     # A stray copy, as of a bypass, is meant to be dropped, so that is the last explanation to try.
     ranked = sorted(findings, key=lambda each: (each.cause == "not_forwarded", each.cause == "closed_port"))
     if not (left_out := missed(query, walk)):
-        is_flood = is_multicast(query.frame.eth_dst)
-        if unread := [each for each in findings if is_flood and each.cause == "unread"]:
-            return unread[0]  # it may have ports that the controller has never seen
-        if query.receivers or (is_flood and not ranked):
+        if query.receivers or (is_multicast(query.frame.eth_dst) and not ranked):
             return query.doubt
         return next((each for each in ranked if not walk.delivered), query.doubt)
     receiver, visited = left_out[0], {arrival.end.dpid for arrival in walk.arrivals}

@@ -190,7 +190,7 @@ class _Planner:
             if self._circuit:
                 return [(self._circuit[1].end,)], None
             ports = {self._members(end) for end in self._fabric.ports.host_ports if not self._refusal(end)}
-            return sorted(ports - {self._members(self._source)}), None
+            return sorted(ports - {self._members(self._source)}), self._unseen_ports()
         mac, places = format_mac(destination), self._hosts.get(destination, {})
         if not places:
             way = f"The frame is flooded to {ports_of(self._vlan)}, and arrives only if it is on one of them"
@@ -204,6 +204,15 @@ class _Planner:
         end = min(places.values())
         text = f"It reaches {self._mention(end)} in {vlan}, but {mac} has been heard only in {vlans}"
         return [self._members(end)], Diagnosis("vlan", end.dpid, text, "unknown")
+
+    def _unseen_ports(self) -> Diagnosis | None:
+        """A switch that has not connected since the controller started may have hosts too."""
+        fabric = self._fabric
+        for dpid in sorted(fabric.switches.absent & fabric.islands.shown_switches() - self._dead):
+            if not any(port.info for port in fabric.ports.of(dpid)):
+                text = f"{self._mention(dpid)} is not connected to the controller, so its ports are unknown"
+                return Diagnosis("unread", dpid, text, "unknown")
+        return None
 
     def _way_in(self) -> Diagnosis | None:
         end, tag = self._source, sum(self._frame.tags)
