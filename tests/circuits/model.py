@@ -8,10 +8,12 @@ from core.model import BROADCAST, IPV4, QUICK, Model, Segment
 
 from tieset_ctrl.circuits.flows import load_of
 from tieset_ctrl.circuits.model import SUCCESSOR, Circuit, Endpoint
+from tieset_ctrl.fabric.core.bridge import Interface
 from tieset_ctrl.fabric.views import circuits as views
 from tieset_ctrl.pipeline.entries import CONTROLLER, Abilities, Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import VID, Frame
 from tieset_ctrl.pipeline.layout import LABEL_GROUPS, SPLIT_GROUPS, Priority, circuit_meters
+from tieset_ctrl.pipeline.render import RESET_QUEUE
 from tieset_ctrl.topology.model import End
 
 NARROW = replace(QUICK, default_mbps=100)
@@ -153,6 +155,20 @@ class Customers(Model):
                         sent[bucket.actions[0].value & VID] += share * meter.rate
                     for path, kbps in paths.items():
                         assert abs(sent[placement.sub_paths[path].installed_lsps[side].lsp.label] - kbps) < 2
+
+    def set_type(self, dpid, kind):
+        """Of all the switch's ports, in its database."""
+        self.switches[dpid].database = {
+            port: Interface(f"p{port}", f"p{port}", kind) for port in range(1, 100)
+        }
+        self.tell_database(dpid)
+
+    def assert_internal_ports_lose_their_priority(self):
+        for switch in self.switches.values():
+            is_internal = bool(switch.database) and switch.database[1].type == "internal"
+            for flow in switch.accepted.tables.values():
+                if isinstance(flow, Flow) and (flow.table, flow.priority) == (0, Priority.HOST_PORT):
+                    assert (RESET_QUEUE in flow.actions) == (is_internal and switch.abilities.recirculates)
 
     def rates(self):
         return sorted(entry.rate // 1000 for entry in self.circuit_entries() if isinstance(entry, Meter))

@@ -56,6 +56,11 @@ class WithCircuits(Anything):
     def replug_a_customer(self, pick, up):
         self.model.set_up(self.model.segments[self.model.sockets[self.dpid(pick)][pick % 2]], up)
 
+    @precondition(lambda self: self.model.fabric)
+    @event(pick=picks, kind=st.sampled_from(["internal", ""]))
+    def change_the_type_of_ports(self, pick, kind):
+        self.model.set_type(self.dpid(pick), kind)
+
     @event(pick=picks, drain=st.booleans())
     def change_by_plan(self, pick, drain):
         model, link = self.model, self.link(pick)
@@ -75,6 +80,7 @@ class WithCircuits(Anything):
         model, manager = self.model, self.model.fabric.circuits
         spare = {link: manager.ledger.spare(link) for link in manager.ledger.capacity}
         model.assert_splits_keep_to_their_reservations()
+        model.assert_internal_ports_lose_their_priority()
         assert not model.fabric.switches.faulty
         for name, reservation in manager.ledger.reservations.items():
             state = model.shown(name)["state"]

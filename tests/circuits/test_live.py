@@ -9,7 +9,7 @@ from tieset_ctrl.errors import NotFound, Refusal
 from tieset_ctrl.fabric.core.protocol import PortChanged
 from tieset_ctrl.fabric.switches import labels
 from tieset_ctrl.fabric.views import network as views
-from tieset_ctrl.pipeline.entries import Change, Flow, Group, match
+from tieset_ctrl.pipeline.entries import Change, Flow, Group, Meter, match
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.pipeline.layout import Priority
 from tieset_ctrl.pipeline.render import ENQUEUE
@@ -86,6 +86,13 @@ def test_both_ends_may_be_on_one_switch_or_port(model):
     ]
     model.converge()
     assert all(map(model.carries, circuits)) and model.rates() == [5, 5, 7, 7]
+
+
+def test_a_slow_circuits_meter_passes_an_offloaded_segment(model):
+    model.order("c", 1, 2, 1)
+    model.converge()
+    bursts = [entry.burst for entry in model.circuit_entries() if isinstance(entry, Meter)]
+    assert len(bursts) == 2 and min(bursts) * 1000 > 8 * (65535 + 22)
 
 
 def test_what_cannot_be_had_is_refused_with_the_reason(model):
@@ -220,8 +227,10 @@ def test_a_second_failure_during_restoration_leaks_nothing(model, pause):
 
 
 def test_a_restart_changes_nothing(model):
+    model.set_type(2, "internal")
     model.cut(crowd(model))
     model.converge()
+    model.assert_internal_ports_lose_their_priority()
     model.must_carry = set(model.private)
     mark, shown = len(model.changes), [model.shown(name) for name in model.private]
     restart(model)

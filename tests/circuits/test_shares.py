@@ -28,7 +28,7 @@ def test_no_path_gets_more_than_it_has_room_for_and_little_is_lost(amounts, kbps
     rate, most = sum(paths.values()), sum(best.values())
     assert most * TOTAL_WEIGHT / (TOTAL_WEIGHT + len(best)) - len(best) <= rate <= most
     assert all(amount <= capacity[link] for link, amount in load_of(paths).items())
-    assert rate < 128 or is_in_shares(paths, TOTAL_WEIGHT)
+    assert is_in_shares(paths, TOTAL_WEIGHT)
 
     labels, weights = zip(*bucket_weights(dict(enumerate(paths.values())), TOTAL_WEIGHT), strict=True)
     sent = Counter()

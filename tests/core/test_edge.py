@@ -11,6 +11,7 @@ from mininet_topos.emulated.wire import ethernet
 from tieset_ctrl.config import SwitchConfig
 from tieset_ctrl.fabric.core.bridge import Interface
 from tieset_ctrl.fabric.views import network as views
+from tieset_ctrl.pipeline.entries import Abilities
 from tieset_ctrl.pipeline.interpreter import Frame
 from tieset_ctrl.topology.generators import ring
 from tieset_ctrl.topology.model import End
@@ -164,10 +165,13 @@ class BondModel(Model):
         )
 
 
-def test_a_bond_on_one_switch_shares_unicast_and_fails_over_by_itself():
-    model = BondModel(ring(4), legs=BondModel.LEGS[:2]).start()
-    model.assert_served()
-    assert {end for mac in model.hosts for end in reached_ends(model, mac, SERVER)} == set(BondModel.LEGS[:2])
+@pytest.mark.parametrize("has_select_groups", [True, False])
+def test_a_bond_on_one_switch_shares_unicast_and_fails_over_by_itself(has_select_groups):
+    model = BondModel(ring(4), legs=BondModel.LEGS[:2])
+    model.switches[1].abilities = Abilities(select=has_select_groups)
+    model.start().assert_served()
+    used = {end for mac in model.hosts for end in reached_ends(model, mac, SERVER)}
+    assert used == set(BondModel.LEGS[: 1 + has_select_groups])
     assert (
         not model.events("host")
         and [host["mac"] for host in views.hosts(model.fabric)].count("02:00:00:00:00:aa") == 1

@@ -54,7 +54,7 @@ class Ledger:
         self.promised: Counter[Link] = Counter()  # reserved, or kept for a circuit that is away from home
         self.revision = 0  # grows with every change of a reservation
         self.unable_to_split: Set[Dpid] = frozenset()  # a circuit that ends on one of these has one path
-        # Circuits that what is spare is too little to give another share, and that so leave it to others.
+        # Split circuits that found no room for another share. They leave what is spare to the others.
         self._saturated: set[str] = set()
 
     def copy(self) -> Ledger:

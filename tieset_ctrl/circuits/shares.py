@@ -29,9 +29,8 @@ def apportion(amounts: Mapping[K, int], whole: int) -> dict[K, int]:
     """Whole numbers in the same proportion, by largest remainder. Those that get nothing are left out."""
     total = sum(amounts.values())
     parts = {key: whole * amount // total for key, amount in amounts.items()}
-    for key in sorted(amounts, key=lambda key: -(whole * amounts[key] % total))[
-        : whole - sum(parts.values())
-    ]:
+    by_remainder = sorted(amounts, key=lambda key: -(whole * amounts[key] % total))
+    for key in by_remainder[: whole - sum(parts.values())]:
         parts[key] += 1
     return {key: part for key, part in parts.items() if part}
 
@@ -46,11 +45,10 @@ def bucket_weights(rates: Mapping[int, int], shares: int) -> list[tuple[int, int
 
 
 def is_in_shares(paths: Paths, shares: int) -> bool:
-    total, counts = sum(paths.values()), apportion(paths, shares) if len(paths) > 1 else {}
-    return len(paths) <= 1 or all(
-        path in counts and abs(amount - total * counts[path] / shares) < _ROUNDING_KBPS
-        for path, amount in paths.items()
-    )
+    if len(paths) <= 1 or shares == 1:
+        return len(paths) <= 1
+    share, counts = sum(paths.values()) / shares, apportion(paths, shares)
+    return all(abs(amount - share * counts.get(path, 0)) < _ROUNDING_KBPS for path, amount in paths.items())
 
 
 def in_shares(

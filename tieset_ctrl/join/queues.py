@@ -26,9 +26,7 @@ def shaper(port: str, mbps: int) -> list[str]:
 
 
 def priority_queues(port: str, parent: str, frames: int) -> list[str]:
-    """The classes are served in order, since their rate is never reached. `frames` of data may wait,
-    and as many of circuits.
-    """
+    """The classes are served in order, since their rate is never reached. The last two hold `frames` each."""
     lines = [
         f"tc qdisc delete dev {port} {parent} 2>/dev/null || true",
         f"tc qdisc add dev {port} {parent} handle 7: htb default {DATA_CLASS[2:]}",

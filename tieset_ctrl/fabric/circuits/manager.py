@@ -314,7 +314,9 @@ class CircuitManager(Feature):
             self._reporter.tell_gain(gained - self.restoring.keys())
             self._to_move |= gained
             self._look_again |= not fitted or bool(gained)
-        self._to_move |= ledger.round_splits(self.installer.open)
+        if rounded := ledger.round_splits(self.installer.open):
+            self._to_move |= rounded
+            self._look_again = True  # for what they have given back
         for name in list(self.restoring):
             if not (self._patient_until and ledger.reservations[name].lack):
                 del self.restoring[name]
