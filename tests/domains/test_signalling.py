@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tieset_ctrl.domains.messages import Advert, Path
+from tieset_ctrl.domains.messages import Advert, Path, Turn
 from tieset_ctrl.domains.model import METRICS, SCHEMES, Cause, RoutingPolicy
 
 from .world import World
@@ -201,6 +201,20 @@ def test_either_side_drains_a_border_and_the_routes_share_what_they_have_in_comm
     assert world.route("a", "x") == "abcd"
 
 
+def test_a_late_turn_of_an_earlier_move_turns_nothing_back():
+    world = with_a_circuit(cables=["ad1", "ad2"])
+    world.must_carry["a", "x"] = "d"
+    world.drain("a", "ad1")
+    world.run(2)
+    late = next(each for each in world.said if isinstance(each[2], Turn))
+    world.drain("a", "ad1", False)
+    while world.pools["d"].yielding != {("a", "x")}:
+        world.run(0.25)
+    world.deliver(*late)
+    world.run(1)
+    assert world.domains["a"].leg_of("x").links == ("a~d~1",)
+
+
 @pytest.mark.parametrize(
     ("cables", "old", "cause"),
     [(LADDER[:3], "", Cause.NO_ROUTE), (LADDER[:6], "e", Cause.OLD_RELEASE)],
@@ -268,6 +282,7 @@ def test_a_move_loses_no_frame_whatever_befalls_the_messages_and_the_controllers
             world.restart(dice.choice(sorted(world.dead) or NAMES))
         world.pools[name].is_slow = deed == "slow"
         world.tick(dice.choice([0.1, 0.3, 1]))
+        world.flying += dice.sample(world.said, 5)
         deliver_badly(world, dice, dice.randrange(150))
     for name in NAMES:
         world.pools[name].is_slow = False

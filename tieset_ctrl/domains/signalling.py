@@ -173,7 +173,9 @@ class Signalling:
             self.turn(leg)
 
     def turn(self, leg: Leg) -> None:
-        if leg.outlet:
+        if successor_key(leg.key) in self.legs:  # it is late, and the circuit is moving again
+            self._turning.pop(leg, None)
+        elif leg.outlet:
             self.outbox.append((leg.outlet.peer, Turn(leg.outlet.ticket)))
         elif leg.inlet and self._interior.take_ingress(leg.key):
             self._turning.pop(leg, None)
