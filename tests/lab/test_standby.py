@@ -66,8 +66,12 @@ def repair(both):
 
 
 def test_a_standby_answers_reads_and_points_writes_to_the_leader(both):
+    def stored(route):
+        """Hosts' IP addresses are not."""
+        return [item | {"ips": []} if route == "hosts" else item for item in both.leader.get(route)]
+
     for route in ("links", "tiesets", "hosts", "circuits", "events"):
-        wait_for(f"the same {route}", lambda route=route: both.standby.get(route) == both.leader.get(route))
+        wait_for(f"the same {route}", lambda route=route: both.standby.get(route) == stored(route))
     with pytest.raises(LabError, match=f"307.*ask the leader, at http://{both.leader.place.api}"):
         both.standby.request("DELETE", "circuits/kept")
 

@@ -95,8 +95,11 @@ def test_vlans_stay_apart_and_frames_whole_under_either_vlan_limit(segment):
             segment.send(3, to=h1.mac, expect={1: ()})
             segment.send(2, to=h1.mac, expect={})
             assert h1.pings(h3)
+    h1.run("ip", "neighbour", "flush", "all")
     assert not h1.pings(h2, seconds=1)
     assert {(host["mac"], host["vlan"]) for host in controller.get("hosts")} >= {(h1.mac, 100), (h2.mac, 200)}
+    found = wait_for("h1's ARP", lambda: controller.get(f"hosts?ip={h1.ip}&vlan=100"))
+    assert [host["mac"] for host in found] == [h1.mac]
     assert [port["name"] for port in controller.get("ports?switch=0000000000000001&role=host&vlan=100")] == [
         interface(network.port_of(h1))
     ]
