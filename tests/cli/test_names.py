@@ -10,13 +10,16 @@ from mininet_topos.emulated.switch import Quirks
 from mininet_topos.lab.errors import LabError
 from tieset_ctrl.topology.generators import ring
 
-BRIDGES = {dpid: f"s{dpid}" for dpid in range(1, 19)} | {3: "br0", 4: "br0", 12: "twelve"}
+BRIDGES = {dpid: f"s{dpid}" for dpid in range(1, 21)} | {3: "br0", 4: "br0", 12: "twelve"}
 
 
 @pytest.fixture(scope="module")
 def controller():
     quirks = {dpid: Quirks(bridge=name) for dpid, name in BRIDGES.items()}
-    with EmulatedNetwork(ring(18), quirks=quirks) as network, local_controller("tieset", {}) as controller:
+    with (
+        EmulatedNetwork(ring(20), quirks=quirks) as network,
+        local_controller(config={"switches": {"0xe": {"name": "Tokyo"}}}) as controller,
+    ):
         network.connect(controller.place.openflow)
         controller.wait_converged(network)
         yield controller
@@ -56,7 +59,7 @@ def test_a_port(tieset):
 
 def test_what_is_shown_can_be_typed(tieset):
     rows = tieset("links").lines[1:]
-    assert len(rows) == 18 and rows[-1].startswith("s17:2-s18:1 s17 - s18 ")
+    assert len(rows) == 20 and rows[-1].startswith("s19:2-s20:1 s19 - s20 ")
     for row in rows:
         assert tieset("links", row.split()[0]).lines[1:] == [row]
 
@@ -65,8 +68,9 @@ def test_what_is_shown_can_be_typed(tieset):
     ("words", "message"),
     [
         ("drain s10p2-s11p1", "could be s10:2-s11:1 (s10 - s11) or s16:2-s17:1 (s16 - s17)"),
-        ("drain s1p2-s12p2", "is ambiguous: as an id, with dpids in hex, it is s1:2-s18:2"),
+        ("drain s12p2", "is ambiguous: as an id, with dpids in hex, it is s18:2-s19:1"),
         ("drain s12", "no switch or link is named 's12'"),  # the label of s18
+        ("drain s14,s1", "'s14' could be Tokyo or s20"),  # the bridge of one, and the label of the other
         ("drain br0", "could be 0000000000000003 (s3) or 0000000000000004 (s4)"),
         ("drain br0-eth2", "could be s3p2-s4p1 (s3 - s4) or s4p2-s5p1 (s4 - s5)"),
         ("drain s1-eth3", "no link is on s1:3"),

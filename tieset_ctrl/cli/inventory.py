@@ -146,12 +146,12 @@ class Inventory:
         named = self.names.called(text)
         if exact := [format_dpid(dpid) for dpid in named if _composed(self.names(dpid)) == _composed(text)]:
             return exact
-        is_shown = any(folded(self.names(dpid)) == folded(text) for dpid in named)
         with suppress(ValueError):
             if format_dpid(dpid := values.dpid(text)) in self.switches:
-                is_doubted = text.lower() == switch_label(dpid) and self.names.is_misleading(dpid)
-                if not is_doubted or (named and not is_shown):  # then it is one of two, and is refused
+                if text.lower() != switch_label(dpid) or not self.names.is_misleading(dpid):
                     named = named | {dpid}
+                elif named and not any(folded(self.names(each)) == folded(text) for each in named):
+                    raise _ambiguous(text, [self.names(each) for each in sorted({*named, dpid})])
         return list(map(format_dpid, sorted(named)))
 
     def _ports_called(self, text: str) -> dict[End, bool]:

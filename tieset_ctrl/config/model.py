@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from tieset_ctrl.domains.model import RoutingPolicy
 from tieset_ctrl.pipeline.membership import Membership
 from tieset_ctrl.tiesets.policy import Criterion
-from tieset_ctrl.topology.model import Dpid, End, Link, switch_label
+from tieset_ctrl.topology.model import Dpid, End, Link
 
 PortRole: TypeAlias = Literal["host", "trunk", "disabled"]
 
@@ -144,10 +144,6 @@ class Config:
     stp_root: bool = False
     stp_forward_delay: int = 15
     labels: frozenset[tuple[str, Dpid]] = frozenset()  # what each section or link writes like `s10`
-
-    def name_of(self, dpid: Dpid) -> str:
-        switch = self.switches.get(dpid)
-        return (switch and switch.name) or switch_label(dpid)
 
     @property
     def advertised_url(self) -> str:
