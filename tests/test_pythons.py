@@ -22,6 +22,7 @@ TESTS = (
     *("api/test_routes.py", "api/test_security.py", "api/test_circuits.py", "metrics", "store/test_both.py"),
     *("emulated/test_api.py", "emulated/test_switches.py", "emulated/test_imports.py", "core/test_config.py"),
     *("circuits/test_restoration.py", "planning/test_command.py", "sim/test_experiment.py", "ovsdb"),
+    "planning/test_own_files.py",
 )
 
 

@@ -102,6 +102,7 @@ def test_rows_that_are_links(read, text, pairs):
     [
         ("x,y\ny,y\n", ["x-y"], "line 2: dropped a self-loop at 'y'"),
         ("Backbone\nx,y\ny,z\n", ["x-y", "y-z"], "line 1: skipped 'Backbone' as a title"),
+        ("Topology:\nLinks:\nx,y\ny,z\nz,x\n", TRIANGLE, "line 2: skipped 'Links:' as a title"),
         ("Our own backbone\nx y\ny z\n", ["x-y", "y-z"], "line 1: skipped"),
         ("Von;Nach;1\nx;y;1\ny;z;1\n", ["Von-Nach", "x-y", "y-z"], "line 1: read as a link"),
         ("x,y\nY,z\n", ["x-y", "Y-z"], "line 2: 'Y' and 'y' are read as two switches"),

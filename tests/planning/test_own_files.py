@@ -83,6 +83,15 @@ CLEAR = [
     listing(
         "Switch,Port,Remote Chassis ID,Remote Port,Remote System Name", "{a},{p},0:{b},{q},{b}", BOTH_WAYS
     ),
+    listing("Switch,Port,Connected To", "{a},Gi0/{p},{b} Gi0/{q}", BOTH_WAYS),
+    listing("From,From Slot,From Port,To,To Slot,To Port", "{a},{p},1,{b},{q},1", BOTH_WAYS),
+    listing("A End,,,B End,,\nSite,Device,Port,Site,Device,Port", "N,{a},{p},N,{b},{q}", BOTH_WAYS),
+    json.dumps(
+        [{"src": {"dpid": a, "port_no": p}, "dst": {"dpid": b, "port_no": q}} for a, p, b, q in BOTH_WAYS]
+    ),
+    f"```csv\n{PLAIN}```\n",
+    listing("bw,from,to", "1,{a},{b}", tail="4,,Total\n"),
+    MATRIX.replace("oak\n", "oak,Remarks\n").replace("0\nbay", "0,new\nbay"),
     listing("From,Port,To,Port", "{a},{p},{b},{q}", BOTH_WAYS),
     listing("Switch 1;Port 1;Switch 2;Port 2", "{a};{p};{b};{q}", BOTH_WAYS),
     listing("#,A-End Device,A-End Port,Z-End Device,Z-End Port", "#{p},{a},{p},{b},{q}", BOTH_WAYS),
@@ -169,6 +178,8 @@ def test_one_network_in_many_shapes(read, content):
         (LLDP.replace(",fir,", ",FIR.example.net,").replace("FIR.example.net", "fir", 1), "as one switch"),
         (LLDP.replace(",ash,", ",ash(FOX1234ABCD),"), "'ash(FOX1234ABCD)' and 'ash' are read as one switch"),
         (LLDP + "oak,Gi0/1,,\noak,Gi0/2,-,-\n", "line 9: skipped 2 rows with no neighbour"),
+        (LLDP.replace("oak,Gi0/8,fir", "oak.,Gi0/8,fir"), "are read as one switch"),
+        (listing("from,to,Qty", "{a},{b},2"), "each row is one link"),
         (LLDP + "oak,PSU1,pdu,Outlet 1\n", "left out 1 power or console cable"),
         (
             listing(
@@ -279,6 +290,13 @@ def test_costs_and_capacities(read):
         ("ash:1,bay:1\nbay:1,fir:1\n", "'bay:1' looks like a port"),
         ("Ulm, DE,Pau, FR\nPau, FR,Rom, IT\n", "cannot tell the two ends"),
         ("Ulm -- Pau, FR\nRom -- Pau, FR\n", "does not look like two names"),
+        ("from,to,note\nUlm, DE,Pau\nPau,Rom,old\n", "line 2: a name may hold a comma"),
+        ("from to note\nNew York Ulm\nUlm Pau\n", "line 3: .* fewer words than the header"),
+        (PLAIN + "oak,N/A\n", "line 6: .* does not look like two names"),
+        (MATRIX.replace("oak", "elm", 1), "one row and one column for each switch: see 'elm', 'oak'"),
+        ("0 1 1\n0 0 1\n0 0 0\n", "--format matrix"),
+        ("0 1 2\n1 2 3\n2 3\n3 4\n", "--format adjlist"),
+        (",Total,s1\nTotal,0,1\ns1,1,0\n", "line 1"),
         ("(1, 2)\n(2, 3)\n", "does not look like two names"),
         ("1 1 2 1\n2 2 3 1\n3 2 1 2\n", "the numbers may be ports"),
         ("3 2\n1 2\n2 3\n", "may count the switches and links"),

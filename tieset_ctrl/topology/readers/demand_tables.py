@@ -72,6 +72,10 @@ def _row_entries(rows: list[Row], warn: Callable[[str], None]) -> Iterator[tuple
 def _amount_column(columns: Columns) -> tuple[int, str]:
     if not (header := columns.header):
         return columns.target + 1, "mbps"
+    words = list(map(keyword, header.cells))
+    for end in columns[:2]:
+        if header.cell(end) and words.count(words[end]) > 1:
+            raise fault(header.line, f"two columns are named {quoted(header.cells[end])}")
     if {*columns[:2]} & {*columns.values.values()}:
         raise fault(header.line, "cannot tell which columns are a link's ends: name them source and target")
     others = [index for index, cell in enumerate(header.cells) if cell and index not in columns[:2]]

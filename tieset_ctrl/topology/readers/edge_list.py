@@ -12,14 +12,22 @@ from tieset_ctrl.topology.readers.columns import Columns, chosen_columns, find_c
 from tieset_ctrl.topology.readers.draft import Draft
 from tieset_ctrl.topology.readers.endpoints import add_links, split_ports
 from tieset_ctrl.topology.readers.faults import at, counted, fault, listed, quoted
-from tieset_ctrl.topology.readers.headings import PORT, SITE, columns_beside, headings_of, is_neighbour
+from tieset_ctrl.topology.readers.headings import (
+    PORT,
+    SITE,
+    SLOT,
+    columns_beside,
+    headings_of,
+    is_neighbour,
+    with_one_header,
+)
 from tieset_ctrl.topology.readers.inventory import data_cables
 from tieset_ctrl.topology.readers.rows import BLANK_SPACE, Numerals, Row, Sheet, split_sheet
 
 _DICTIONARY_ITEM = re.compile(r"""['"](\w{1,40})['"]: *(?:(?:np|numpy)\.\w+\()?['"]?([^,'"})]*)""")
 _NO_NEIGHBOUR = {"", "tbd", "unused", "spare", "free", "empty", "unknown", "notconnected"}
 #: What a wrong delimiter, a wrong format or a spreadsheet's error leaves in a name.
-_DEBRIS = re.compile(r"<->|-->|\s(--|->|[↔→])\s|^- |:$|^#(N/A|[A-Z/0]+[!?])$")
+_DEBRIS = re.compile(r"<->|-->|\s(--|->|[↔→])\s|^- |:$|^(#?N/A|n/a|#[A-Z/0]+[!?]|[-?]+)$")
 _DELIMITERS = {BLANK_SPACE: "blank space", "\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 
 
@@ -29,6 +37,7 @@ def read_edge_list(text: str, draft: Draft) -> None:
 
 def read_links(sheet: Sheet, draft: Draft) -> None:
     choice = draft.options.columns
+    sheet = sheet._replace(rows=with_one_header(sheet.rows))
     if not any(not row.is_comment for row in sheet.rows):
         return
     columns, rows = (
@@ -40,6 +49,7 @@ def read_links(sheet: Sheet, draft: Draft) -> None:
         raise fault(rows[-1].line, "truncated: the last row stops short, and has no line end")
     if not choice:
         _refuse_guesses(columns, rows, sheet.delimiter)
+        _refuse_split_names(columns, rows, sheet)
     _describe(columns, sheet.delimiter, draft)
     top = (columns.header or rows[0]).line
     if comments := sum(row.is_comment for row in sheet.rows if row.line > top):
@@ -49,8 +59,8 @@ def read_links(sheet: Sheet, draft: Draft) -> None:
     rows = _cabled(data_cables(rows, columns, draft), columns, draft)
     for row in rows:
         _check_shape(row, columns, rows[0], sheet.delimiter, bool(choice))
-    links = _links(rows, columns, sheet.delimiter)
-    if columns.ports == (None, None) and (choice or "").count(",") < 3:
+    links = _links(rows, columns, columns_beside(headings, columns[:2], SLOT), sheet.delimiter)
+    if None in columns.ports and (choice or "").count(",") < 3:
         links = split_ports(links, draft)
     are_ports = any(each.column == columns.source and each.kind == PORT for each in headings)
     if are_ports and not choice and not any(any(link.ports) for link in links):
@@ -74,6 +84,17 @@ def _refuse_guesses(columns: Columns, rows: list[Row], delimiter: str) -> None:
         raise fault(rows[0].line, f"{other}, or give --columns 1,2 if each row is a link")
 
 
+def _refuse_split_names(columns: Columns, rows: list[Row], sheet: Sheet) -> None:
+    """`Austin, TX,Dallas` fits a header with a third column that is often left out."""
+    if sheet.delimiter != "," or not columns.header or columns.header.line in sheet.spaced_commas:
+        return
+    last = max(columns[:2])
+    for row in rows:
+        is_shifted = sheet.spaced_commas.get(row.line, last + 1) <= last and row.cell(last + 1)
+        if is_shifted and number(row.cell(last + 1)) is None:
+            raise fault(row.line, "a name may hold a comma: quote it, or else give --columns A,B")
+
+
 def _other_reading(columns: Columns, rows: list[Row], delimiter: str) -> str | None:
     (count, size), *rest = pairs = [(row.cell(columns.source), row.cell(columns.target)) for row in rows]
     is_size = len(rest) > 1 and number(size) in (len(rest), len(rest) / 2)
@@ -81,7 +102,9 @@ def _other_reading(columns: Columns, rows: list[Row], delimiter: str) -> str | N
         return "this row may count the switches and links: delete it"
     peers = {row.cell(0): set(row.cells[1:]) for row in rows}
     is_mutual = all(peer != name and name in peers.get(peer, ()) for name in peers for peer in peers[name])
-    if is_mutual and len(peers) == len(rows) and len(rows[0].cells) > 2:
+    names = {name for pair in pairs for name in pair}
+    is_ragged = len({len(row.cells) for row in rows}) > 1 and all(each <= names for each in peers.values())
+    if (is_mutual or is_ragged) and len(peers) == len(rows) and len(rows[0].cells) > 2:
         return "each row may list a switch's neighbours: give --format adjlist"
     # `Austin,TX Dallas` has a comma in a name, and `Bonn,Bad Ems` a space.
     if delimiter in (",", ";", "|") and {one for one, _ in pairs}.isdisjoint(other for _, other in pairs):
@@ -114,10 +137,12 @@ def _describe(columns: Columns, delimiter: str, draft: Draft) -> None:
 def _cabled(rows: list[Row], columns: Columns, draft: Draft) -> list[Row]:
     """Without totals, nor ports that have nothing plugged in."""
     has_ports = draft.lists_neighbours or columns.ports[0] is not None
+    pairs = ((row.cell(columns.source), row.cell(columns.target)) for row in rows[:-1])
+    names = {name for pair in pairs if all(pair) for name in pair}
     kept, unused = [], []
     for row in rows:
         source, target = row.cell(columns.source), row.cell(columns.target)
-        if is_total(next(filter(None, row.cells))) and _is_sum(row, rows, columns):
+        if any(map(is_total, row.cells)) and (source or target) not in names and _is_sum(row, rows, columns):
             draft.note(f"line {row.line} is a total")
         elif (
             has_ports
@@ -136,12 +161,12 @@ def _cabled(rows: list[Row], columns: Columns, draft: Draft) -> list[Row]:
 
 
 def _is_sum(row: Row, rows: list[Row], columns: Columns) -> bool:
-    """Of a row that starts with a word such as Total, which a switch may be called too."""
+    """Of a row with a word such as Total, which a switch may be called too."""
     source, target = row.cell(columns.source), row.cell(columns.target)
     if not (source and target):
-        return True
+        return is_total(source or target) or not (source or target) or is_total(row.cell(0))
     count = re.fullmatch(r"(\d[\d.,]*)( \w+)?", target)
-    if row is not rows[-1] or not count or any(source in other.cells for other in rows[:-1]):
+    if row is not rows[-1] or not (count and is_total(source)):
         return False
     if count[1] == str(len(rows) - 1) and all(
         number(other.cell(columns.target)) is None for other in rows[:-1]
@@ -150,12 +175,16 @@ def _is_sum(row: Row, rows: list[Row], columns: Columns) -> bool:
     raise fault(row.line, "this may be a total or a link: delete it, or move it up if it is a link")
 
 
-def _port(row: Row, column: int | None) -> str:
+def _port(row: Row, column: int | None, slot: int | None = None) -> str:
     port = "" if column is None else row.cell(column)
-    return "" if is_blank(port) or keyword(port) in _NO_NEIGHBOUR else port
+    if is_blank(port) or keyword(port) in _NO_NEIGHBOUR:
+        return ""
+    return port if slot is None or not row.cell(slot) else f"{row.cell(slot)}/{port}"
 
 
-def _links(rows: list[Row], columns: Columns, delimiter: str) -> list[ListedLink]:
+def _links(
+    rows: list[Row], columns: Columns, slots: tuple[int | None, int | None], delimiter: str
+) -> list[ListedLink]:
     amounts = [column for name, column in columns.values.items() if name != "id"]
     numerals = Numerals({row.cell(column) for row in rows for column in amounts}, delimiter)
     links = []
@@ -166,7 +195,7 @@ def _links(rows: list[Row], columns: Columns, delimiter: str) -> list[ListedLink
             items = _DICTIONARY_ITEM.findall(" ".join(row.cells[2:]))
             values = {keyword(name): value for name, value in items}
         ends = row.cell(columns.source), row.cell(columns.target)
-        ports = _port(row, columns.ports[0]), _port(row, columns.ports[1])
+        ports = _port(row, columns.ports[0], slots[0]), _port(row, columns.ports[1], slots[1])
         if any("," in end and "," in port for end, port in zip(ends, ports, strict=True)):
             raise fault(row.line, "a cable with several devices at one end: give each link a row of its own")
         links.append(ListedLink(row.line, *ends, values, ports=ports))
@@ -220,7 +249,7 @@ def _check_shape(row: Row, columns: Columns, first: Row, delimiter: str, is_chos
         raise refuse("ROW has more fields than the header: quote any that holds the delimiter")
     if delimiter != BLANK_SPACE:
         return
-    if header and len(row.cells) < len(header.cells) and (columns[:2] != (0, 1) or any(columns.ports)):
+    if header and not set(range(len(row.cells), len(header.cells))) <= {*columns.values.values()}:
         raise refuse("ROW has fewer words than the header: part the columns with commas or tabs")
     if not header:
         uneven = len(row.cells) != len(first.cells) and max(len(row.cells), len(first.cells)) > 3

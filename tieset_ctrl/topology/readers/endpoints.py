@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 
 from tieset_ctrl.topology.readers.cables import ListedLink
@@ -32,10 +33,13 @@ _ADDRESS = re.compile(
 
 def split_ports(links: list[ListedLink], draft: Draft) -> list[ListedLink]:
     """`alder:eth0` is a port of alder, but `openflow:1` is a switch."""
-    peers = defaultdict(set)
+    peers: dict[str, set[str]] = defaultdict(set)  # of the ends that have no port yet
     for link in links:
-        peers[link.source].add(link.target)
-        peers[link.target].add(link.source)
+        for end, port, peer in zip(
+            (link.source, link.target), link.ports, (link.target, link.source), strict=True
+        ):
+            if not port:
+                peers[end].add(peer)
     if max(map(len, peers), default=0) > 2 * MAX_NAME_LENGTH:
         return links  # to be refused
     names = [name for name in peers if not _ADDRESS.fullmatch(name)]
@@ -43,24 +47,32 @@ def split_ports(links: list[ListedLink], draft: Draft) -> list[ListedLink]:
     if parts:
         parts = _split(_LOOSE_FORMS[0], [name for name in names if name not in parts]) | parts
     elif all(len(others) == 1 for others in peers.values()):
-        splits = (_split(form, names) for form in _LOOSE_FORMS)
-        parts = next((each for each in splits if len(each) == len(peers) and _switches(each) > 1), {})
+        splits = (each for form in _LOOSE_FORMS if len(each := _split(form, names)) == len(peers))
+        parts = next((each for each in splits if _are_ports(each)), {})
     if not parts:
         _refuse_numbered_ports(links, _split(_LOOSE_FORMS[0], names), peers)
-        if len(peers) > 5 and all(len(others) == 1 for others in peers.values()):
+        if len(peers) == 2 * len(links) > 5 and all(len(others) == 1 for others in peers.values()):
             draft.warn("no switch has two neighbours: if the names include ports, write them as SWITCH:PORT")
         return links
     example = next(iter(parts))
     draft.note(f"{quoted(example)} is port {quoted(parts[example][1])} of {quoted(parts[example][0])}")
     split = []
     for link in links:
-        (source, near), (target, far) = (parts.get(end, (end, "")) for end in (link.source, link.target))
+        ends = zip((link.source, link.target), link.ports, strict=True)
+        (source, near), (target, far) = (
+            (end, port) if port else parts.get(end, (end, "")) for end, port in ends
+        )
         split.append(link._replace(source=source, target=target, ports=(near, far)))
     return split
 
 
 def _split(form: re.Pattern[str], names: list[str]) -> dict[str, tuple[str, str]]:
     return {name: (found[1], found[2]) for name in names if (found := form.fullmatch(name))}
+
+
+def _are_ports(parts: dict[str, tuple[str, str]]) -> bool:
+    """With no colon, it takes a switch that has two of them to show it."""
+    return _switches(parts) > 1 and (_switches(parts) < len(parts) or all(":" in name for name in parts))
 
 
 def _switches(parts: dict[str, tuple[str, str]]) -> int:
@@ -101,14 +113,18 @@ def add_links(links: list[ListedLink], draft: Draft) -> None:
 
 
 def _twins(names: list[str]) -> dict[str, str]:
-    """Each name that is another in a different case, or with a suffix."""
-    first = {name.casefold(): name for name in reversed(names) if len(name) <= MAX_NAME_LENGTH}
+    """Each name that is another in a different spelling, or with a suffix."""
+    first = {_folded(name): name for name in reversed(names) if len(name) <= MAX_NAME_LENGTH}
     longer = defaultdict(list)
     for name in first:
         if (stem := _stem(name)) != name and stem in first:
             longer[stem].append(name)
     first |= {found[0]: first[stem] for stem, found in longer.items() if len(found) == 1}
-    return {name: twin for name in names if (twin := first.get(name.casefold(), name)) != name}
+    return {name: twin for name in names if (twin := first.get(_folded(name), name)) != name}
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", name).casefold().removesuffix("."))
 
 
 def _stem(name: str) -> str:

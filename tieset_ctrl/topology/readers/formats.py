@@ -92,9 +92,9 @@ _SIGNS = {
     "gml": r'^(Creator "[^"\n]*")?[ \t]*graph\s*\[',
     "markdown": markdown.RULE,
     "mininet": rf"^[ \t]*(?=\S{{1,999}}(?!\S)){mininet_links.LINK}",
-    "containerlab": r"""^["']?topology["']?[ \t]*:[ \t]*($|[#{&])""",
+    "containerlab": r"""(?-i:^["']?topology["']?[ \t]*:[ \t]*($|[#{&]))""",
     "Faucet's configuration": r"^dps:[ \t]*$",
-    "a netlab or CML topology": r"^(nodes|links):[ \t]*($|\[)",
+    "a netlab or CML topology": r"(?-i:^(nodes|links):[ \t]*(\[|\n[- ]))",
     "yaml": _COMMENTS + r"(---\s+(- +)?|- +)\w[\w ]*:\s",
     "a REPETITA graph": r"\ANODES \d+\nlabel ",
     "a Pajek network": r"^\*vertices\s+\d",
@@ -110,7 +110,7 @@ _SIGNS = {
     "a Python script": r"^(from|import) (mininet|networkx)\b",
     "what Mininet's `net` prints (`links` is read)": r"^\S+ lo: +\S+-eth\d+:",
     "one switch's own list of neighbours": r"^(Capability codes:|LLDP neighbors:|Device ID +Local Intr?f)",
-    "rocketfuel": r"\A(?=[^\n]*,\+|[\s\S]*,\+)([^\s,]+(,\+[^\s,]+)* [^\s,]+(,\+[^\s,]+)* [\d.]+(\n|\Z)){2}",
+    "rocketfuel": r"\A(?=[\s\S]*,\+)(([^\s,]+(,\+[^\s,]+)* ){2}[\d.]+[ \t]*(\n|\Z)){2}",
 }
 _BY_EXTENSION = {
     **{f".{name}": name for name in ("gml", "graphml", "gexf", "xml", "json", "dot", "adjlist")},

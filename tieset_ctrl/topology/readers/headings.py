@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
-from itertools import product
+from itertools import accumulate, pairwise, product
 from typing import NamedTuple
+
+from tieset_ctrl.topology.readers.attributes import keyword
+from tieset_ctrl.topology.readers.rows import MOST_TITLE_ROWS, Row
 
 _DEVICE = "device|dev|switch|sw|node|router|host|system|sys|chassis|vertex|dpid|equipment|bridge"
 _PORT = "port|interface|intrfce|iface|intf|int|if"
 _SITE = "site|city|pop|location"
-_THING = f"(?:{_DEVICE}|{_PORT}|{_SITE}|termination|endpoint|side|end|name|id|number|no)"
-_NEIGHBOUR = "remote|neighbou?r|nbr|peer|connectedto|connectsto"
+_SLOT = "slot|module|card"
+_THING = f"(?:{_DEVICE}|{_PORT}|{_SITE}|{_SLOT}|termination|endpoint|side|end|name|id|number|no)"
+_NEIGHBOUR = "remote|neighbou?r|nbr|peer|connectedto|connectsto|connected"
 #: The words for the two ends, in families.
 _SIDES = [
     [re.compile(f"({_THING}{{0,2}}?)({words})({_THING}{{0,3}})") for words in pair]
@@ -29,7 +34,7 @@ _ABOUT_A_SITE = re.compile(
     f"{_THING}*(?:lat|latitude|lon|lng|long|longitude|x|y|address|country|state|region|rack|room|code|type|)"
 )
 #: The kinds of column, from the best for a link's end to the worst.
-DEVICE, PLAIN, SITE, PORT = range(4)
+DEVICE, PLAIN, SITE, PORT, SLOT = range(5)
 
 
 class Heading(NamedTuple):
@@ -67,14 +72,38 @@ def _heading(word: str) -> Heading | None:
 
 def _kind(thing: str) -> int:
     things = re.findall(f"endpoint|{_THING}", thing)
-    for kind, words in ((PORT, _PORT), (DEVICE, _DEVICE), (SITE, _SITE), (PORT, "termination")):
+    for kind, words in (
+        (PORT, _PORT),
+        (SLOT, _SLOT),
+        (DEVICE, _DEVICE),
+        (SITE, _SITE),
+        (PORT, "termination"),
+    ):
         if any(re.fullmatch(words, each) for each in things):
             return kind
     return PLAIN
 
 
+def with_one_header(rows: list[Row]) -> list[Row]:
+    """Joins `Source,,Target,` and `Device,Port,Device,Port`, which a spreadsheet shows with merged cells."""
+    for index, (upper, lower) in enumerate(pairwise(rows[:MOST_TITLE_ROWS])):
+        things = [
+            each.thing for each in headings_of(list(map(keyword, lower.cells[:1000]))) if each.side is None
+        ]
+        if (
+            len(things) > 3
+            and len(set(things)) < len(things)
+            and 1 < sum(map(bool, upper.cells)) < len(things)
+        ):
+            above = [upper.cell(column) for column in range(len(lower.cells))]
+            groups: Iterator[str] = accumulate(above, lambda last, cell: cell or last)
+            cells = [f"{group} {cell}".strip() for group, cell in zip(groups, lower.cells, strict=True)]
+            return [*rows[:index], Row(lower.line, cells), *rows[index + 2 :]]
+    return rows
+
+
 def end_columns(headings: list[Heading]) -> EndColumns | None:
-    some = headings[:100]
+    some = [each for each in headings[:100] if each.kind != SLOT]
     pairs = sorted((pair for pair in product(some, some) if _go_together(*pair)), key=_rank)
     if not pairs:
         return None
@@ -133,7 +162,7 @@ def doubt_of(ends: EndColumns, words: list[str]) -> str | None:
 def columns_beside(
     headings: list[Heading], ends: tuple[int, int], kind: int
 ) -> tuple[int | None, int | None]:
-    """The columns of one kind, PORT or SITE, that belong to each end."""
+    """The columns of one kind, PORT, SLOT or SITE, that belong to each end."""
     by_column = {heading.column: heading for heading in headings}
     near, far = (by_column.get(end, Heading(end, PLAIN, "")) for end in ends)
     # NetBox's imports call a port `side_a_name`.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from tieset_ctrl.topology.readers.attributes import keyword
+from tieset_ctrl.topology.readers.attributes import keyword, number
 from tieset_ctrl.topology.readers.columns import Columns
 from tieset_ctrl.topology.readers.draft import Draft
 from tieset_ctrl.topology.readers.faults import counted, fault, quoted
@@ -14,6 +14,7 @@ from tieset_ctrl.topology.readers.rows import Row
 _NO_DATA = re.compile(r"(dcim)?(power|console)(server)?(port|outlet|feed)?")
 _NO_DATA_PORT = re.compile(r"(psu|ps|pem|power(supply|port)?|outlet|console(port)?|con)\d*")
 _PANEL = re.compile(r"(dcim)?(front|rear)(port)?\d*")
+_QUANTITIES = ("count", "qty", "quantity", "links", "cables")
 _ABSENT = re.compile(
     r"planned|decommission\w+|deprecated|retired|removed|disconnected|disabled|down|inactive"
 )
@@ -41,6 +42,11 @@ def data_cables(rows: list[Row], columns: Columns, draft: Draft) -> list[Row]:
         kept.append(row)
     if len(kept) < len(rows):
         draft.warn(f"left out {counted(len(rows) - len(kept), 'power or console cable')}")
+    for column, word in enumerate(words):
+        if word in _QUANTITIES and any((number(row.cell(column)) or 0) > 1 for row in kept):
+            draft.warn(
+                f"ignored the column {quoted(word)}: each row is one link, so repeat it for parallel links"
+            )
     for state, count in absent.items():
         draft.warn(f"counted {counted(count, 'row')} marked {quoted(state)}: delete any that is not a link")
     return kept

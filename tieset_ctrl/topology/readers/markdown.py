@@ -11,7 +11,7 @@ from tieset_ctrl.topology.readers.rows import Row, Sheet, check_lines
 from tieset_ctrl.topology.readers.tables import read_sheets
 
 #: The line under a table's header.
-RULE = r"^[ \t]*(?=[^|\n]*\|)\|?(?:[ \t]*:?-+:?[ \t]*\|)+(?:[ \t]*:?-+:?)?[ \t]*$"
+RULE = r"^(?=[^|\n]*\|)[ \t]*(?:\|[ \t]*)?(?::?-+:?[ \t]*\|[ \t]*)+(?::?-+:?[ \t]*)?$"
 _MARKUP = re.compile(r"(\*{1,3}|`+|_{1,3})([^*`]+)\1|\[([^\[\]]+)\]\([^()]*\)")
 
 

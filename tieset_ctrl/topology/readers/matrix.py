@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tieset_ctrl.errors import UserError
 from tieset_ctrl.topology.readers.attributes import is_blank, is_total, number
 from tieset_ctrl.topology.readers.draft import Draft
-from tieset_ctrl.topology.readers.faults import check_size, fault, quoted
+from tieset_ctrl.topology.readers.faults import check_size, fault, listed, quoted
 from tieset_ctrl.topology.readers.rows import MOST_TITLE_ROWS, Numerals, Row, Sheet
 
 MATRIX_FORMATS = ("matrix", "cost-matrix", "count-matrix")
@@ -38,27 +38,44 @@ def _named(rows: list[Row]) -> AdjacencyMatrix | None:
     header, *body = rows
     names = [cell for cell in _filled(header) if not is_total(cell)]
     labels = [row.cell(0) for row in body]
+    if not names:
+        return None
+    while not header.cell(0) and names[-1] not in labels and len(names) > len(body) + 1:
+        if any(number(row.cell(len(names) - 1)) is not None for row in body):
+            break
+        names.pop()  # remarks
     # R, and columns parted by blank space, leave the corner out.
     columns = {name.casefold(): column for column, name in enumerate(names[-len(body) :], 1)}
+    shared = {name.casefold() for name in names} & {label.casefold() for label in labels} - {""}
+    if (
+        not header.cell(0)
+        and 2 * len(shared) > max(len(body), 2)
+        and columns.keys() != shared | {*map(str.casefold, labels)}
+    ):
+        odd = [name for name in (*names[1:], *labels) if name.casefold() not in shared]
+        raise fault(
+            header.line, f"a matrix needs one row and one column for each switch: see {listed(odd or labels)}"
+        )
     if len(names) - len(body) not in (0, 1) or len(columns) != len(body) or len(body) < 2:
         return None
     if columns.keys() == {label.casefold() for label in labels}:
         cells = [Row(row.line, [row.cell(columns[label.casefold()]) for label in labels]) for row in body]
         # `1,2,3`, `2,3,1` and `3,1,1` are a triangle with costs.
-        is_matrix = len(body) > 2 or (_is_hollow(cells) and _is_even(cells))
+        is_matrix = len(body) > 2 or not header.cell(0) or (_is_hollow(cells) and _is_even(cells))
         return AdjacencyMatrix(labels, cells) if is_matrix else None
     are_numbered = names in ([str(index + start) for index in range(len(body))] for start in (0, 1))
-    are_names = (are_numbered and len(body) > 3) or all(number(name) is None for name in names)
+    are_names = (are_numbered and len(body) > 2) or all(number(name) is None for name in names)
     if len(names) == len(body) and are_names and _is_square(body) and _is_hollow(body) and _is_even(body):
         return AdjacencyMatrix(names, body)
     return None
 
 
 def _bare(rows: list[Row], is_asked: bool) -> AdjacencyMatrix | None:
-    if not _is_square(rows) or not (is_asked or _is_hollow(rows)):
+    is_binary = len(rows) == 3 and {cell for row in rows for cell in row.cells} <= {"0", "1"}
+    if not _is_square(rows) or not (is_asked or is_binary or _is_hollow(rows)):
         return None
     if len(rows) < 4 and not is_asked:
-        if not _is_even(rows):
+        if not (_is_even(rows) or is_binary):
             return None
         raise fault(
             rows[0].line, "this may be a matrix or a list of links: give --format matrix or --columns 1,2"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 from tieset_ctrl.topology.readers.draft import Draft
 from tieset_ctrl.topology.readers.faults import at, fault, listed, quoted
@@ -24,6 +25,9 @@ def read_mininet_links(text: str, draft: Draft) -> None:
     hosts = {name: None for name, port in ends if port == "0" or re.fullmatch(r"h\d+", name)}
     if hosts:
         draft.note(f"without the hosts {listed(hosts)}")
+    for name, count in Counter(name for name, _ in ends).items():
+        if name in hosts and count > 1:
+            draft.warn(f"{quoted(name)} has {count} links, but is left out as a host")
     for line, found in links:
         source, near, target, far, status = found.groups("")
         for name in (source, target):

@@ -30,11 +30,11 @@ def read_node_link(text: str, draft: Draft) -> None:
     links = list(_records(graph[lists[0]], lists[0]))
     pairs = [(link.get("source", link.get("from")), link.get("target", link.get("to"))) for _, link in links]
     if "nodes" not in graph and links and (draft.options.columns or not any(map(any, pairs))):
-        records = [
-            {key: link[key] for key in item} if isinstance(item, dict) else link
-            for item, (_, link) in zip(graph[lists[0]], links, strict=True)
-        ]
-        read_records(list(enumerate(records, 1)), "JSON", draft)
+        items = (
+            item if isinstance(item, dict) else dict(zip(("source", "target"), item, strict=True))
+            for item in graph[lists[0]]
+        )
+        read_records(list(enumerate(map(_flat, items), 1)), "JSON", draft)
         return
     if draft.options.columns:
         raise UserError("--columns is for tables, and this is node-link JSON")
@@ -102,6 +102,14 @@ def _records(items: Any, name: str) -> Iterator[tuple[str, dict[str, str]]]:
         if isinstance(spot := record.get("pos"), list) and len(spot) == 2:
             record = {"x": spot[0], "y": spot[1]} | record
         yield place, {key: _text(value) for key, value in record.items()}
+
+
+def _flat(record: dict[str, Any]) -> dict[str, str]:
+    """Ryu and ONOS give each end as an object: `{"src": {"dpid": 1, "port_no": 2}}`."""
+    fields = ((key, value if isinstance(value, dict) else {"": value}) for key, value in record.items())
+    return {
+        _text(f"{key} {name}".strip()): _text(each) for key, inner in fields for name, each in inner.items()
+    }
 
 
 def _text(value: Any) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from tieset_ctrl.topology.generators import MAX_LINKS
@@ -22,7 +22,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\{.*|\([^()]*\)(?!\S))|(#(?!\S).*)|(\S+)')
 # What networkx writes, and blank space before a decimal comma: their commas part nothing.
 _PLAIN = re.compile(r"[^\s,;|]+ +[^\s,;|]+ +(\{.*\}|\d+,\d+)|\([^()]*\) \([^()]*\)( .*)?")
-_RULE = re.compile(r"(?=.*[-=─━═]{3})[-=+|:\s─-╬]+")  # a line drawn across a table
+_RULE = re.compile(r"(?=.*[-=─━═]{3})[-=+|:\s─-╬]+|```\w*\s*")  # a line across a table, or a code fence
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -43,10 +43,16 @@ class Sheet(NamedTuple):
     rows: list[Row]  # none is blank
     delimiter: str = ""  # none, if the file keeps cells apart in another way
     may_be_cut: bool = False  # the text has no last line end
+    spaced_commas: Mapping[int, int] = {}  # by line: its first comma with a space after, if others have none
 
 
 def split_sheet(text: str, delimiter: str | None = None) -> Sheet:
-    return Sheet(*split_rows(text, delimiter), may_be_cut=not text.endswith("\n"))
+    rows, delimiter = split_rows(text, delimiter)
+    spaced = {}
+    for line, content in enumerate(text.split("\n"), 1):
+        if ", " in content and 0 < (bare := _QUOTED.sub("q", content)).count(", ") < bare.count(","):
+            spaced[line] = bare.count(",", 0, bare.index(", "))
+    return Sheet(rows, delimiter, not text.endswith("\n"), spaced)
 
 
 def split_rows(text: str, delimiter: str | None = None) -> tuple[list[Row], str]:
