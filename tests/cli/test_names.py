@@ -7,7 +7,6 @@ import pytest
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
 from mininet_topos.emulated.switch import Quirks
-from mininet_topos.lab.errors import LabError
 from tieset_ctrl.topology.generators import ring
 
 BRIDGES = {dpid: f"s{dpid}" for dpid in range(1, 21)} | {3: "br0", 4: "br0", 12: "twelve"}
@@ -97,14 +96,9 @@ def test_a_circuit_between_interfaces(tieset):
     tieset("circuits", "delete", "acme")
 
 
-def test_a_route_changes_no_link_by_an_ambiguous_id(tieset, controller):
-    assert controller.get("links/s10p2-s11p1")["a"]["dpid"] == "0000000000000010"
-    with pytest.raises(
-        LabError, match=r"409.*For s16:2-s17:1, write s0000000000000010p2-s0000000000000011p1"
-    ):
-        controller.request("PUT", "links/s10p2-s11p1/drain")
+def test_a_route_takes_the_id_that_json_gave(tieset, controller):
+    assert controller.request("PUT", "links/s10p2-s11p1/drain")["a"]["dpid"] == "0000000000000010"
     assert json.loads(tieset("undrain", "s16,s17", "--json").out)["id"] == "s10p2-s11p1"
-    assert not controller.events("drain")
 
 
 def test_help(tieset):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,7 +10,7 @@ from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.fabric.views.ports import ports
 from tieset_ctrl.topology.generators import ring
-from tieset_ctrl.topology.model import End, parse_link
+from tieset_ctrl.topology.model import End
 from tieset_ctrl.topology.names import SwitchNames, folded
 
 from .model import QUICK, Model
@@ -51,10 +50,6 @@ def test_an_id_is_shown_only_where_it_cannot_mislead():
         names.respell(faults)
         == "s10 holds it; L-s16:2-s17:1-t1, s9:2-s10:1, s1p1-s2p1, Tokyo and circuit to-sa"
     )
-    assert names.link_of("sap2-sbp1") == parse_link("sap2-sbp1")
-    assert names.link_of("s010p2-s011p1") == parse_link("s10p2-s11p1")
-    with pytest.raises(ValueError, match="in hex s10 is s16, but as a name it is 000000000000000a"):
-        names.link_of("s10p2-s11p1")
 
 
 def test_a_switch_that_is_away_keeps_its_name_after_a_restart():

@@ -124,7 +124,7 @@ def test_each_fault_is_named_and_its_command_mends_it(resources, start_controlle
     datapath = vsctl("get", "Bridge", "s1", "datapath_type").strip()
     vsctl("add-br", "plain", "--", "set", "Bridge", "plain", f"datapath_type={datapath}")
     resources.callback(vsctl, "del-br", "plain")
-    label = "s" + vsctl("get", "Bridge", "plain", "datapath_id").strip('"\n').lstrip("0")
+    dpid = vsctl("get", "Bridge", "plain", "datapath_id")
     vsctl("set-controller", "plain", f"tcp:{OPENFLOW_ADDRESS}")
-    operator.mend(("fault", "fail_mode", label), ("fault", "in_band", label), ("advice", "dpid", label))
-    assert vsctl("get", "Bridge", "plain", "other_config:datapath-id").strip('"\n').endswith(label[1:])
+    operator.mend(("fault", "fail_mode", "plain"), ("fault", "in_band", "plain"), ("advice", "dpid", "plain"))
+    assert vsctl("get", "Bridge", "plain", "other_config:datapath-id") == dpid

@@ -186,7 +186,7 @@ def wait_for_refusal(store, cause):
 
 
 def test_a_gateway_that_a_configuration_file_leaves_off_is_named(has_etcd, opened):
-    with from_a_file() as url:
+    with from_a_file(**{"enable-grpc-gateway": False}) as url:  # as older versions do unasked
         wait_for_refusal(opened(url), "enable-grpc-gateway: true")
 
 

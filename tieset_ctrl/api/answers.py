@@ -70,16 +70,7 @@ class _UnknownEnd(Exception):
     """A 404 would say that the route is missing."""
 
 
-def _meant(fabric: Fabric, target: str | Link | Dpid) -> Link | Dpid:
-    """A link that is to be changed comes as it was written, since someone may have meant names by it."""
-    try:
-        return fabric.settings.name.link_of(target) if isinstance(target, str) else target
-    except ValueError as error:
-        raise Refusal(str(error)) from None
-
-
-def _one(fabric: Fabric, target: str | Link | Dpid) -> Json:
-    target = _meant(fabric, target)
+def _one(fabric: Fabric, target: Link | Dpid) -> Json:
     if isinstance(target, Link):
         found, missing = views.link(fabric, target), f"no link has the id {target.id}"
     else:
@@ -106,9 +97,9 @@ _LEADERS_ONLY = {"doctor", "peers", "ports", "vlans", "traffic", "wiring", "tabl
 _LEADERS_ONLY |= {"border", "trace-query", "trace-reading"}
 
 _CHANGES: dict[str, Callable[..., object]] = {
-    "drain": lambda fabric, now, target, force: fabric.maintenance.drain(_meant(fabric, target), force, now),
-    "undrain": lambda fabric, now, target: fabric.maintenance.undrain(_meant(fabric, target), now),
-    "forget": lambda fabric, now, target: fabric.forget(_meant(fabric, target), now),
+    "drain": lambda fabric, now, target, force: fabric.maintenance.drain(target, force, now),
+    "undrain": lambda fabric, now, target: fabric.maintenance.undrain(target, now),
+    "forget": lambda fabric, now, target: fabric.forget(target, now),
     "drain-border": lambda fabric, now, link, force: fabric.peering.drain(link, True, now, force),
     "undrain-border": lambda fabric, now, link: fabric.peering.drain(link, False, now),
     "delete-circuit": lambda fabric, now, name: fabric.peering.remove(name, now),

@@ -15,7 +15,7 @@ from tieset_ctrl.cli.suggestions import did_you_mean
 from tieset_ctrl.config import values
 from tieset_ctrl.errors import NotFound, UserError
 from tieset_ctrl.topology.model import End, format_dpid, parse_link, switch_label
-from tieset_ctrl.topology.names import SwitchNames, folded, full_id
+from tieset_ctrl.topology.names import SwitchNames, folded
 
 Json: TypeAlias = dict[str, Any]
 
@@ -30,7 +30,7 @@ class NamedTarget(NamedTuple):
 
     @property
     def route(self) -> str:
-        return f"links/{full_id(parse_link(self.id))}" if self.kind == "link" else f"switches/{self.id}"
+        return f"links/{self.id}" if self.kind == "link" else f"switches/{self.id}"
 
 
 class Inventory:

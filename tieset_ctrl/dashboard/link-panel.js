@@ -76,7 +76,7 @@ export function linkPanel(network, id, { ask, maintenance, rates }) {
         paragraph(`Its capacity is ${megabits(link.mbps)}, and its cost is ${figure(link.cost)}.`),
       ),
       maintenance.section(network, link, {
-        route: `links/s${link.a.dpid}p${link.a.port}-s${link.b.dpid}p${link.b.port}`,
+        route: `links/${link.id}`,
         noun: "link",
         isGone: !link.up,
         heldBy: endsOf(link).find((dpid) => link.drain && network.switches.get(dpid).drain),

@@ -22,11 +22,6 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def full_id(thing: End | Link) -> str:
-    """With whole dpids, which no one can take for a name."""
-    return "-".join(f"s{format_dpid(end.dpid)}p{end.port}" for end in _ends(thing))
-
-
 class SwitchNames:
     """Owns the configured names and the bridges' own. Called with a dpid, it gives the name to show."""
 
@@ -73,24 +68,6 @@ class SwitchNames:
             return self(int(found[0][1:], 16))
 
         return _ID.sub(spell, text)
-
-    def doubt(self, label: str) -> str | None:
-        """Why a label that someone has typed cannot be trusted. One with a leading zero is never a name."""
-        dpid = int(label[1:], 16)
-        if label != switch_label(dpid) or not self.is_misleading(dpid):
-            return None
-        others = " and ".join(format_dpid(other) for other in sorted(self.called(label) - {dpid}))
-        return f"as a dpid in hex {label} is {self(dpid)}, but as a name it is {others or 'no known switch'}"
-
-    def link_of(self, text: str) -> Link:
-        """From an id that someone may have typed. Raises ValueError if it could be taken two ways."""
-        link = Link.between(*map(parse_end, text.split("-")))
-        for end in text.split("-"):
-            if doubt := self.doubt(end.partition("p")[0]):
-                raise ValueError(
-                    f"{text} is ambiguous: {doubt}. For {self.spell(link)}, write {full_id(link)}"
-                )
-        return link
 
     def _is_numbered_otherwise(self, dpid: Dpid) -> bool:
         bridge = self.bridges.get(dpid, "")

@@ -16,8 +16,6 @@ V1 = "/api/v1"
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 _LINK = Parameter("id", s.LinkTarget, "The link.", "path")
-_AMBIGUOUS = "An id is refused if a dpid in it reads as another switch's name: write its 16 digits."
-_WRITTEN_LINK = Parameter("id", s.LinkId, f"The link. {_AMBIGUOUS}", "path")
 _SWITCH = Parameter("dpid", s.DpidTarget, "The switch.", "path")
 _CIRCUIT = Parameter("name", s.CircuitTarget, "The circuit.", "path")
 _FORCE = Parameter("force", bool, "Drain it even though that splits the network, or leaves circuits short.")
@@ -55,21 +53,19 @@ def _only(name: str, form: Any, which: str, values: Any = None) -> Parameter:
 def _about(noun: str, path: str, target: Parameter, gives: Any, gone: str) -> list[Operation]:
     """The routes that a link and a switch both have."""
     missing = {404: f"There is no such {noun}."}
-    written = _WRITTEN_LINK if noun == "link" else target
-    doubted = missing | ({409: _AMBIGUOUS} if noun == "link" else {})
-    present = missing | {409: f"It has not gone: it must be {gone}. {doubted.get(409, '')}".strip()}
+    present = missing | {409: f"It has not gone: it must be {gone}."}
     refused = missing | {409: "Refused, as when it would split the network. `detail` says why."}
     forget, undrain = f"Forget a {noun} that has gone for good", f"Put a {noun} back in service"
     drain = f"Take a {noun} out of service; unplug it once `drain` is `drained` and `needed_for` is null"
     return [
         _get(path, noun, gives, f"One {noun}", target, errors=missing),
-        _change(f"DELETE {path}", f"forget_{noun}", change("forget"), forget, written, errors=present),
+        _change(f"DELETE {path}", f"forget_{noun}", change("forget"), forget, target, errors=present),
         _change(
             f"PUT {path}/drain",
             f"drain_{noun}",
             change("drain", noun),
             drain,
-            written,
+            target,
             _FORCE,
             gives=gives,
             errors=refused,
@@ -79,9 +75,9 @@ def _about(noun: str, path: str, target: Parameter, gives: Any, gone: str) -> li
             f"undrain_{noun}",
             change("undrain", noun),
             undrain,
-            written,
+            target,
             gives=gives,
-            errors=doubted,
+            errors=missing,
         ),
     ]
 

@@ -22,7 +22,7 @@ TIMEOUT = 1.0  # so that a lease outlasts one member that hangs
 
 _UNAVAILABLE = 14  # gRPC's code
 _NO_GATEWAY = (
-    "its JSON gateway is off, as it is under --config-file until that says `enable-grpc-gateway: true`; "
+    "its JSON gateway is off, as it may be under --config-file until that says `enable-grpc-gateway: true`; "
     "or it is not etcd 3.4 or later"
 )
 _GATEWAY_REFUSED = (
