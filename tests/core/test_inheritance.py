@@ -2,8 +2,11 @@
 
 import pytest
 
+from tieset_ctrl.fabric.core.protocol import PortChanged, PortInfo
+from tieset_ctrl.fabric.maintenance.inheritance import KEPT_ADDRESSES
 from tieset_ctrl.fabric.views import network as views
 from tieset_ctrl.topology.generators import ring
+from tieset_ctrl.topology.model import End
 
 from .model import Model
 
@@ -67,3 +70,29 @@ def test_unknown_dpids_are_another_network_from_the_second_on(model):
         model.add_host(dpid)
         model.connect(dpid)
         assert outcome(model) == expected
+
+
+def test_a_new_switch_in_a_dead_one_s_place_makes_no_other_network(model):
+    model.disconnect(4)
+    model.add_host(9)
+    model.connect(9)
+    assert outcome(model) == (0, 0, [])
+
+
+def test_ports_that_came_since_a_switch_connected_tell_it_after_a_reboot(model):
+    for switch in model.switches.values():
+        switch.vendor = 0x3C00  # burned in, and so not crowded out by the interfaces of containers
+    for cable in model.cables.values():
+        model.set_up(cable, False)
+        model.set_up(cable, True)
+    model.run(1)
+    for dpid in model.switches:
+        for number in range(100, 100 + KEPT_ADDRESSES):
+            info = PortInfo(number, 0x0200 << 32 | dpid << 16 | number, False)
+            model.tell(model.switches[dpid], PortChanged(End(dpid, number), info))
+    model.run(1)
+    model.kill_controller()
+    reboot(model, 1, 2, 3, 4, is_replaced=False)
+    model.start_controller()
+    model.connect()
+    assert outcome(model) == (0, 0, [])

@@ -6,9 +6,11 @@ Dpids and names may be the same. But a switch that has only restarted still has 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from tieset_ctrl.fabric.circuits.manager import CircuitManager
+from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.part import Turn, handles
 from tieset_ctrl.fabric.core.snapshot import Snapshot
 from tieset_ctrl.fabric.maintenance.maintenance import Maintenance, label
@@ -19,6 +21,7 @@ from tieset_ctrl.pipeline.entries import Mac
 from tieset_ctrl.topology.model import Dpid
 
 KEPT_ADDRESSES = 8  # of each switch
+_LOCALLY_ADMINISTERED = 0x02 << 40
 
 
 class Inheritance(Feature):
@@ -42,7 +45,7 @@ class Inheritance(Feature):
     def _compare(self, notice: SwitchConnected, now: float) -> None:
         dpid = notice.switch.dpid
         addresses = [mac for mac in (notice.mac, *sorted(port.mac for port in notice.ports)) if mac]
-        known, self._addresses[dpid] = self._addresses.get(dpid), tuple(addresses[:KEPT_ADDRESSES])
+        known, self._addresses[dpid] = self._addresses.get(dpid), _most_lasting(addresses)
         self.revision += 1
         is_replaced = bool(known and addresses and notice.is_blank and set(known).isdisjoint(addresses))
         if not (others := self._switches.keys() - self._switches.absent - {dpid}):
@@ -54,11 +57,19 @@ class Inheritance(Feature):
         elif others <= self._newcomers and dpid not in self._newcomers:
             self._newcomers.add(dpid)
             # One new switch may simply have been the first to dial after a restart.
-            are_many = len(self._newcomers) > 1 and self._switches.absent
+            are_many = len(self._newcomers) > 1 and self._switches.absent - self._newcomers
             if not self._has_told and (is_replaced or are_many):
                 self._inherited, self._has_told = self._present(), True
                 self._event_log.record(now, switch_event("another_network", dpid))
         self._inherited -= {("switch", label(each)) for each in (dpid, *self._newcomers)}
+
+    @handles(protocol.PortChanged)
+    def _add_port(self, message: protocol.PortChanged, now: float) -> None:
+        """A bridge may get its physical ports after it has connected, and then takes the address of one."""
+        dpid, mac = message.end.dpid, message.info and message.info.mac
+        if mac and (known := self._addresses.get(dpid)) is not None:
+            self._addresses[dpid] = _most_lasting([*known, mac])
+            self.revision += self._addresses[dpid] != known
 
     @handles(SwitchesLeft)
     def _forget(self, notice: SwitchesLeft, now: float) -> None:
@@ -85,3 +96,8 @@ class Inheritance(Feature):
             *(("drain", label(target)) for target in self._maintenance.drained),
             *(("circuit", name) for name in self._circuits.ledger.reservations),
         }
+
+
+def _most_lasting(addresses: Iterable[Mac]) -> tuple[Mac, ...]:
+    """Burned-in ones come first, since a virtual port's may be drawn afresh at each boot."""
+    return tuple(sorted(dict.fromkeys(addresses), key=_LOCALLY_ADMINISTERED.__and__)[:KEPT_ADDRESSES])
