@@ -21,6 +21,7 @@ from tieset_ctrl.fabric.ports.links import Links
 from tieset_ctrl.fabric.ports.port import Role
 from tieset_ctrl.fabric.ports.ports import Ports
 from tieset_ctrl.fabric.switches.switches import Switches
+from tieset_ctrl.quantities import figure
 
 
 class NoRoom(Refusal):
@@ -60,8 +61,8 @@ class Admission:
                 map(self._ledger.unpromised, self._ledger.widest_tree(network).path(*circuit.pair) or ()),
                 default=0,
             )
-            most = f": the most is {to_mbps(widest)}" if widest else ""
-            raise NoRoom(f"no path between {between} has {to_mbps(circuit.kbps)} Mbit/s to spare{most}")
+            most = f": the most is {_rate(widest)}" if widest else ""
+            raise NoRoom(f"no path between {between} has {_rate(circuit.kbps)} Mbit/s to spare{most}")
         return path
 
     def check_first_end(self, circuit: Circuit, number: int) -> None:
@@ -117,7 +118,11 @@ class Admission:
             mbps = max(mbps, self._settings.config.default_mbps or 0)
             advice = ". It is a virtual port, so a higher links.default.mbps would outrank that"
         if pinned != "border" and mbps and taken > to_kbps(mbps):
-            speed, needed = to_mbps(to_kbps(mbps)), to_mbps(taken)
+            speed, needed = _rate(to_kbps(mbps)), _rate(taken)
             raise Refusal(
                 f"{self._mention(end)} runs at {speed} Mbit/s, and its circuits would need {needed}{advice}"
             )
+
+
+def _rate(kbps: int) -> str:
+    return figure(to_mbps(kbps), separator="")  # the reader may order that rate next
