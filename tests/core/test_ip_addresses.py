@@ -4,9 +4,12 @@ from ipaddress import IPv4Address
 
 import pytest
 
+from tieset_ctrl.circuits.model import MAX_CIRCUITS
 from tieset_ctrl.errors import NotFound
 from tieset_ctrl.fabric.hosts.addresses import MOST_ADDRESSES
 from tieset_ctrl.fabric.views import network as views
+from tieset_ctrl.pipeline.entries import Abilities, Flow
+from tieset_ctrl.pipeline.layout import Table, circuit_meters
 from tieset_ctrl.topology.generators import ring
 
 from .model import Model
@@ -59,3 +62,16 @@ def test_each_vlan_has_its_own_addresses():
         "03",
         "04",
     )
+
+
+@pytest.mark.parametrize(("max_meter", "is_copied"), [(4000, False), (4001, True), (2**32 - 1, True)])
+def test_arp_uses_up_no_meter_that_learning_or_a_circuit_needs(max_meter, is_copied):
+    model = Model(ring(3))
+    model.switches[1].abilities = Abilities(max_meter=max_meter, packet_meters=False)
+    model.start()
+    flows = [each for each in model.switches[1].accepted.tables.values() if isinstance(each, Flow)]
+    for_arp = {flow.meter for flow in flows if flow.table == Table.ARP}
+    assert len(for_arp) == is_copied and None not in for_arp
+    assert for_arp.isdisjoint(flow.meter for flow in flows if flow.table != Table.ARP)
+    assert len(circuit_meters(max_meter)) == 2 * MAX_CIRCUITS
+    assert for_arp.isdisjoint(circuit_meters(max_meter))

@@ -40,7 +40,7 @@ class Table(IntEnum):
     RECIRCULATE = 19  # in-port: caches a shared port's sources apart. Has the canary too.
     LEARN = 20  # in-port, source MAC and VLAN: tell the controller, unless it knows
     INNER_TAG = 21  # sees a copy of a host's frame without its first tag, and stops one that has a second
-    ARP = 22  # in-port: tell the controller of a known host's ARP, which has its IP address
+    ARP = 22  # tell the controller of a known host's ARP, which has its IP address
 
 
 class Priority(IntEnum):
@@ -133,6 +133,7 @@ NO_QUEUE = 0xEFFF  # the last that it takes. No port has it, and its band is the
 
 PACKETS_PER_SECOND = 200  # to the controller, from one port: this for probes, and this again for learning
 KILOBITS_PER_SECOND = 1000  # in their place, on a switch whose meters cannot count packets
+_CIRCUIT_METERS = 2000  # two for each circuit
 
 
 def metadata(*fields: tuple[Field, int]) -> tuple[int, int]:
@@ -150,7 +151,13 @@ def port_meter_pair(max_meter: int, port: int) -> tuple[int | None, int | None]:
 
 
 def circuit_meters(max_meter: int) -> range:
-    return range(max_meter // 2 + 1, max_meter + 1)
+    return range(max_meter // 2 + 1, max_meter + 1)[:_CIRCUIT_METERS]
+
+
+def arp_meter(max_meter: int) -> int | None:
+    """One for the whole switch, if it has one to spare. Under a port's own, ARP could starve its learning."""
+    after_circuits = circuit_meters(max_meter).stop
+    return after_circuits if after_circuits <= max_meter else None
 
 
 def route_key(number: int, tree: int) -> int:

@@ -215,6 +215,12 @@ def render_wiring(profile: Profile, facts: Iterable[Fact]) -> Tables:
     return tables_of(_Wiring(profile, facts).entries())
 
 
+def _report_meter(profile: Profile, number: int) -> Meter:
+    kilobits = not profile.abilities.packet_meters
+    rate = layout.KILOBITS_PER_SECOND if kilobits else layout.PACKETS_PER_SECOND
+    return Meter(number, rate, kilobits, rate if profile.abilities.bursts else 0)
+
+
 @lru_cache(maxsize=1 << 14)
 def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
     probe_meter, learn_meter = layout.port_meter_pair(profile.abilities.max_meter, port)
@@ -226,11 +232,8 @@ def listen_entries(profile: Profile, port: int) -> tuple[Entry, ...]:
         Action("eth_src", layout.stamp(profile.network, profile.number, port)),
         Action("output", IN_PORT),
     )
-    kilobits = not profile.abilities.packet_meters
-    rate = layout.KILOBITS_PER_SECOND if kilobits else layout.PACKETS_PER_SECOND
-    burst = rate if profile.abilities.bursts else 0
     return (
-        *(Meter(meter, rate, kilobits, burst) for meter in (probe_meter, learn_meter) if meter),
+        *(_report_meter(profile, meter) for meter in (probe_meter, learn_meter) if meter),
         Flow(Table.PORT, Priority.GUARD, lldp, REPORT, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, ack, goto=Table.RECIRCULATE, meter=probe_meter),
         Flow(Table.PORT, Priority.GUARD, syn, answer),
@@ -254,9 +257,6 @@ def _host_port_entries(
         Flow(Table.PORT, Priority.HOST_PORT, match(in_port=port), reset, goto, metadata((NEEDS_TAG, 1))),
         Flow(Table.LEARN, Priority.ANY_FRAME, match(in_port=port), REPORT, meter=learn_meter),
     ]
-    if learn_meter:  # with none, nothing would limit it
-        arp = match(in_port=port, eth_type=layout.ETH_TYPE_ARP)
-        entries.append(Flow(Table.ARP, Priority.NORMAL, arp, REPORT, meter=learn_meter))
     if is_shared:
         for_here = match(vlan_vid=TAGGED, metadata=metadata((NEXT_PORT, port)))
         deliver = UNTAG, Action("output", port)
@@ -384,6 +384,9 @@ class _Wiring:
                 port in self.internal,
                 is_open_vswitch,
             )
+        if self.hosts and (meter := layout.arp_meter(self.profile.abilities.max_meter)):
+            yield _report_meter(self.profile, meter)
+            yield Flow(Table.ARP, Priority.NORMAL, match(eth_type=layout.ETH_TYPE_ARP), REPORT, meter=meter)
         for each in self.bpdu_ports:
             probe_meter = layout.port_meter_pair(self.profile.abilities.max_meter, each.port)[0]
             yield bpdu_flow(each, probe_meter if each.port in self.listening else None)
