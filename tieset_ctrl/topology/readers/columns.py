@@ -45,8 +45,7 @@ def named_columns(rows: list[Row]) -> tuple[Columns, list[Row]] | None:
     content = [row for row in rows if not row.is_comment]
     uses = _uses(content)
     for row in _possible_headers(rows):
-        words = _words(row)
-        if not (ends := end_columns(headings_of(words))):
+        if not (ends := end_columns(headings_of(_words(row)))):
             continue
         columns, links = _under(row, ends.source.column, ends.target.column), _below(row, content)
         # `a,b` and `node1,node2` may well be links, in a file that has other such names.
@@ -54,7 +53,7 @@ def named_columns(rows: list[Row]) -> tuple[Columns, list[Row]] | None:
         if is_plain and _has_kin(row.cells, columns[:2], uses):
             continue
         if _is_header(row, columns, links, [other for other in content if other.line <= row.line]):
-            return columns._replace(doubt=doubt_of(ends, words) or _rivalry(row, ends, links)), links
+            return columns._replace(doubt=doubt_of(ends, row, links) or _rivalry(row, ends, links)), links
     return None
 
 

@@ -60,9 +60,9 @@ def read_links(sheet: Sheet, draft: Draft) -> None:
     for row in rows:
         _check_shape(row, columns, rows[0], sheet.delimiter, bool(choice))
     links = _links(rows, columns, columns_beside(headings, columns[:2], SLOT), sheet.delimiter)
-    if None in columns.ports and (choice or "").count(",") < 3:
-        links = split_ports(links, draft)
     are_ports = any(each.column == columns.source and each.kind == PORT for each in headings)
+    if None in columns.ports and (choice or "").count(",") < 3:
+        links = split_ports(links, draft, "split" if choice or are_ports else "refuse")
     if are_ports and not choice and not any(any(link.ports) for link in links):
         raise _unclear(columns, rows, "it names ports but no devices, so export those too")
     add_links(_with_sites(links, rows, columns_beside(headings, columns[:2], SITE), draft), draft)

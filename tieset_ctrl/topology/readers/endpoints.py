@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
+from typing import Literal
 
 from tieset_ctrl.topology.readers.cables import ListedLink
 from tieset_ctrl.topology.readers.draft import Draft
@@ -15,6 +16,7 @@ _INTERFACE = (
     r"[- ]?\d[\w/.:-]*|[a-z]*-?\d+(?:/\d+)+(?:[.:]\d+)?)"
 )
 _AFTER_COLON = re.compile(rf"(.+?) ?: ?({_INTERFACE})", re.IGNORECASE)
+_PORT = re.compile(rf"[ep]?\d[\d.-]*|{_INTERFACE}", re.IGNORECASE)
 #: Each may be a plain name too, so it counts only where every end has it.
 _LOOSE_FORMS = [
     re.compile(form, re.IGNORECASE)
@@ -31,8 +33,10 @@ _ADDRESS = re.compile(
 )
 
 
-def split_ports(links: list[ListedLink], draft: Draft) -> list[ListedLink]:
-    """`alder:eth0` is a port of alder, but `openflow:1` is a switch."""
+def split_ports(
+    links: list[ListedLink], draft: Draft, if_unclear: Literal["refuse", "warn", "split"] = "warn"
+) -> list[ListedLink]:
+    """`alder:eth0` is a port of alder, but `openflow:1` is a switch, and `dc1:sw1` is unclear."""
     peers: dict[str, set[str]] = defaultdict(set)  # of the ends that have no port yet
     for link in links:
         for end, port, peer in zip(
@@ -49,6 +53,14 @@ def split_ports(links: list[ListedLink], draft: Draft) -> list[ListedLink]:
     elif all(len(others) == 1 for others in peers.values()):
         splits = (each for form in _LOOSE_FORMS if len(each := _split(form, names)) == len(peers))
         parts = next((each for each in splits if _are_ports(each)), {})
+        if parts and not any(_PORT.fullmatch(port) for _, port in parts.values()):
+            doubt = f"{quoted(next(iter(parts)))} may be a port or a switch"
+            if if_unclear == "refuse":
+                raise fault(
+                    links[0].place, f"{doubt}: give --columns A,B for ports or --columns A,,B, for switches"
+                )
+            if if_unclear == "warn":
+                draft.warn(f"{doubt}, and is read as a port")
     if not parts:
         _refuse_numbered_ports(links, _split(_LOOSE_FORMS[0], names), peers)
         if len(peers) == 2 * len(links) > 5 and all(len(others) == 1 for others in peers.values()):

@@ -9,11 +9,12 @@ from itertools import accumulate, pairwise, product
 from typing import NamedTuple
 
 from tieset_ctrl.topology.readers.attributes import keyword
+from tieset_ctrl.topology.readers.faults import quoted
 from tieset_ctrl.topology.readers.rows import MOST_TITLE_ROWS, Row
 
 _DEVICE = "device|dev|switch|sw|node|router|host|system|sys|chassis|vertex|dpid|equipment|bridge"
 _PORT = "port|interface|intrfce|iface|intf|int|if"
-_SITE = "site|city|pop|location"
+_SITE = "site|city|pop|location|dc|datacenter|datacentre|building|campus"
 _SLOT = "slot|module|card"
 _THING = f"(?:{_DEVICE}|{_PORT}|{_SITE}|{_SLOT}|termination|endpoint|side|end|name|id|number|no)"
 _NEIGHBOUR = "remote|neighbou?r|nbr|peer|connectedto|connectsto|connected"
@@ -30,8 +31,11 @@ _SIDES = [
     )
 ]
 _NO_SIDE = re.compile(f"{_THING}{{1,3}}")
-_ABOUT_A_SITE = re.compile(
-    f"{_THING}*(?:lat|latitude|lon|lng|long|longitude|x|y|address|country|state|region|rack|room|code|type|)"
+#: What a table may say about an end without naming a switch.
+_DETAIL = re.compile(
+    f"(?:{_THING}|lat|latitude|lon|lng|long|longitude|x|y|address|addr|country|state|region|rack|room|code|type|"
+    "ip|ipv[46]|mac|vlan|lag|mtu|speed|capacity|bandwidth|cost|metric|weight|status|description|descr?|date|time|"
+    "index|optic|sfp|transceiver|connector)+"
 )
 #: The kinds of column, from the best for a link's end to the worst.
 DEVICE, PLAIN, SITE, PORT, SLOT = range(5)
@@ -135,28 +139,37 @@ def is_neighbour(heading: Heading) -> bool:
     return bool(re.fullmatch(_NEIGHBOUR, heading.word))
 
 
-def doubt_of(ends: EndColumns, words: list[str]) -> str | None:
+def doubt_of(ends: EndColumns, header: Row, links: list[Row]) -> str | None:
     """Why these may not be the columns that name switches."""
     source, target, _ = ends
     if {source.kind, target.kind} == {DEVICE, SITE} or ("chassis" in source.thing) != (
         "chassis" in target.thing
     ):
         return "its ends name different kinds of thing"
-    if source.kind == target.kind == SITE:  # beside `Source Shelf` and `Target Shelf`
-        near, far = (
-            {
-                found[1] + found[2]
-                for word in words
-                if (
-                    found := re.fullmatch(f"(.*){end.word}()", word)
-                    or re.fullmatch(f"(){end.word}(.*)", word)
+    near, far = (_things_of(end, header) for end in (source, target))
+    for thing in near:
+        # `From` beside `From Shelf`, or `From Device` beside `From`.
+        is_unknown = source.kind in (PLAIN, SITE) and not _DETAIL.fullmatch(thing)
+        if thing not in far or not (is_unknown or thing in ("", "end", "side")):
+            continue
+        seen: dict[str, str] = {}
+        for row, (end, beside) in product(links, ((source.column, near[thing]), (target.column, far[thing]))):
+            if (value := row.cell(beside).casefold()) and seen.setdefault(row.cell(end), value) != value:
+                return (
+                    f"{quoted(row.cell(end))} may be several switches, told apart by "
+                    f"{quoted(header.cell(beside))} (if so, head them Site A, Device A, Site B, Device B)"
                 )
-            }
-            for end in (source, target)
-        )
-        if any(len(thing) < 40 and not _ABOUT_A_SITE.fullmatch(thing) for thing in near & far):
-            return "it names sites, and perhaps the devices in them"
     return None
+
+
+def _things_of(end: Heading, header: Row) -> dict[str, int]:
+    """The other columns that have this end's word, by the rest of their heading."""
+    return {
+        word[: found.start()] + word[found.end() :]: column
+        for column, word in enumerate(map(keyword, header.cells[:100]))
+        if end.word and column != end.column and len(word) < 40
+        for found in re.finditer(end.word, word)
+    }
 
 
 def columns_beside(

@@ -20,6 +20,7 @@ class AdjacencyMatrix(NamedTuple):
     names: list[str]
     rows: list[Row]  # each with a cell for each name, in the names' order
     is_named: bool = True
+    columns: list[int] | None = None  # where each name's column was, if that may be another order
 
 
 def find_matrix(sheet: Sheet, is_asked: bool = False) -> AdjacencyMatrix | None:
@@ -37,18 +38,24 @@ def find_matrix(sheet: Sheet, is_asked: bool = False) -> AdjacencyMatrix | None:
 def _named(rows: list[Row]) -> AdjacencyMatrix | None:
     header, *body = rows
     names = [cell for cell in _filled(header) if not is_total(cell)]
+    body = _without_totals(header, body)
     labels = [row.cell(0) for row in body]
     if not names:
         return None
-    while not header.cell(0) and names[-1] not in labels and len(names) > len(body) + 1:
+    shared = {name.casefold() for name in names} & {label.casefold() for label in labels} - {""}
+    is_evident = not header.cell(0) or (
+        len(shared) > 2
+        and number(_value(header.cell(0))) is None
+        and all(number(_value(row.cell(1))) is not None for row in body)
+    )
+    while is_evident and names[-1] not in labels and len(names) > len(body) + 1:
         if any(number(row.cell(len(names) - 1)) is not None for row in body):
             break
         names.pop()  # remarks
     # R, and columns parted by blank space, leave the corner out.
     columns = {name.casefold(): column for column, name in enumerate(names[-len(body) :], 1)}
-    shared = {name.casefold() for name in names} & {label.casefold() for label in labels} - {""}
     if (
-        not header.cell(0)
+        is_evident
         and 2 * len(shared) > max(len(body), 2)
         and columns.keys() != shared | {*map(str.casefold, labels)}
     ):
@@ -59,15 +66,24 @@ def _named(rows: list[Row]) -> AdjacencyMatrix | None:
     if len(names) - len(body) not in (0, 1) or len(columns) != len(body) or len(body) < 2:
         return None
     if columns.keys() == {label.casefold() for label in labels}:
-        cells = [Row(row.line, [row.cell(columns[label.casefold()]) for label in labels]) for row in body]
+        places = [columns[label.casefold()] for label in labels]
+        cells = [Row(row.line, [row.cell(place) for place in places]) for row in body]
         # `1,2,3`, `2,3,1` and `3,1,1` are a triangle with costs.
         is_matrix = len(body) > 2 or not header.cell(0) or (_is_hollow(cells) and _is_even(cells))
-        return AdjacencyMatrix(labels, cells) if is_matrix else None
+        return AdjacencyMatrix(labels, cells, columns=places) if is_matrix else None
     are_numbered = names in ([str(index + start) for index in range(len(body))] for start in (0, 1))
     are_names = (are_numbered and len(body) > 2) or all(number(name) is None for name in names)
     if len(names) == len(body) and are_names and _is_square(body) and _is_hollow(body) and _is_even(body):
         return AdjacencyMatrix(names, body)
     return None
+
+
+def _without_totals(header: Row, body: list[Row]) -> list[Row]:
+    shift = all(len(row.cells) > len(header.cells) for row in body)  # with no corner
+    totals = {column for column, cell in enumerate(header.cells, shift) if column and is_total(cell)}
+    return [
+        Row(row.line, [cell for column, cell in enumerate(row.cells) if column not in totals]) for row in body
+    ]
 
 
 def _bare(rows: list[Row], is_asked: bool) -> AdjacencyMatrix | None:
@@ -89,7 +105,8 @@ def _filled(row: Row) -> list[str]:
 
 def _is_square(rows: list[Row]) -> bool:
     return all(
-        len(_filled(row)) == len(rows)
+        any(row.cells)
+        and len(_filled(row)) == len(rows)
         and all(number(_value(cell).replace(",", "")) is not None for cell in row.cells)
         for row in rows
     )
@@ -114,7 +131,7 @@ def _value(cell: str) -> str:
 
 
 def read_matrix(matrix: AdjacencyMatrix, delimiter: str, draft: Draft) -> None:
-    names, rows, is_named = matrix
+    names, rows, is_named, columns = matrix
     form = draft.options.format
     draft.note(
         {"cost-matrix": "a matrix of costs", "count-matrix": "a matrix that counts links"}.get(
@@ -126,7 +143,8 @@ def read_matrix(matrix: AdjacencyMatrix, delimiter: str, draft: Draft) -> None:
     for name, row in zip(names, rows, strict=True):
         draft.add_node(row.line, name, {})
     amounts = _amounts(matrix, delimiter, form)
-    is_triangular = len({one < other for one, other in amounts}) < 2
+    orders = range(len(names)), columns or range(len(names))
+    is_triangular = any(len({order[one] < order[other] for one, other in amounts}) < 2 for order in orders)
     for (one, other), amount in amounts.items():
         opposite = amounts.get((other, one))
         if opposite != amount and not (is_triangular or draft.options.both_ways):
