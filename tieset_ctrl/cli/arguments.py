@@ -61,6 +61,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UserError as error:
         warn(str(error))
         return Exit.TROUBLE if isinstance(error, Refusal) else Exit.MISTAKE
+    except ModuleNotFoundError as error:  # as on a switch, which is installed with `--no-deps`
+        if not error.name or error.name.startswith("tieset_ctrl"):
+            raise
+        warn(
+            f"this command needs {error.name}, which {sys.executable} lacks: install tieset without --no-deps"
+        )
+        return Exit.MISTAKE
     except KeyboardInterrupt:
         return 130
     except OSError as error:
