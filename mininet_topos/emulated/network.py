@@ -35,6 +35,7 @@ _EAPOL, _EAPOL_MAC = 0x888E, 0x0180C2000003
 _PAYLOAD = bytes(46)
 _REDIAL_SECONDS = 0.1
 _SPARE_FILES = 128
+_HOSTS_AT_ONCE = 200  # no switch answers its controller meanwhile
 
 
 class EmulatedNetwork:
@@ -114,11 +115,13 @@ class EmulatedNetwork:
     def introduce_hosts(self, timeout: float = 300) -> None:
         """Each sends one 802.1X frame, which is not flooded. Returns when every switch knows them all."""
 
-        def send_all() -> None:
-            for mac, end in self.hosts.items():
+        def send_some() -> None:
+            for mac, end in itertools.islice(silent, _HOSTS_AT_ONCE):
                 self._cables.send_into(end, Frame(_EAPOL_MAC, mac, _EAPOL), _PAYLOAD)
 
-        self._thread.call(send_all)
+        silent = iter(self.hosts.items())
+        for _ in range(0, len(self.hosts), _HOSTS_AT_ONCE):
+            self._thread.call(send_some)
         self.wait_for_hosts(len(self.hosts), timeout)
 
     def wait_for_hosts(self, count: int, timeout: float = 300) -> None:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import struct
+from collections import deque
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import starmap
 from typing import Literal
 
-from mininet_topos.emulated.wire import Error, OpenFlowError, meter_flags
+from mininet_topos.emulated.wire import HEADER, Error, OpenFlowError, meter_flags
 from tieset_ctrl.openflow.structures import read_actions, read_buckets, read_instructions, read_match
 from tieset_ctrl.pipeline.entries import ETH_TYPE_VLAN, NO_PORT, Change, Entry, Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame, is_understood
+from tieset_ctrl.pipeline.layout import Table
 
 ALL_TABLES = 0xFF
 
@@ -21,6 +24,8 @@ _FLOW_REMOVED = struct.Struct("!QHxB8xH2x16x")  # cookie, priority, table, idle;
 _ADD, _DELETE, _DELETE_STRICT = 0, 3, 4
 _SELECT, _FAST_FAILOVER = 1, 3
 _KBPS = 1
+_LEAST_RUN = 16
+_TYPE_LENGTH_AND_TABLE = (1, 2, 3, 24)  # their bytes in a flow-mod
 _VERBS: tuple[Literal["add", "replace", "delete"], ...] = ("add", "replace", "delete")
 
 
@@ -32,7 +37,12 @@ class FlowMod:
     needs: tuple[Hashable, ...]  # the keys of its groups and its meter
     stats: bytes  # the flow, as a multipart reply lists it
     expiry: bytes  # the body of its flow-removed message, if it can idle out
+    plain_kind: int | None = None  # its command, table and priority as one number, if it needs nothing
     queues_needed: int = 0
+
+
+# Every switch is sent the same hosts in the same order, so the last runs of them are not read again.
+_RUNS_OF_HOSTS: deque[tuple[bytes, list[FlowMod]]] = deque(maxlen=32)
 
 
 @lru_cache(maxsize=1 << 17)
@@ -48,6 +58,7 @@ def flow_mod(body: bytes) -> FlowMod:
     _check(flow)
     needs = [Group(action.value, ()).key for action in flow.actions if action.kind == "group"]
     needs += [Meter(flow.meter, 0).key] if flow.meter else []
+    queues = max((action.value + 1 for action in flow.actions if action.kind == "set_queue"), default=0)
     return FlowMod(
         Change("add" if command == _ADD else "delete", flow),
         flow,
@@ -55,8 +66,40 @@ def flow_mod(body: bytes) -> FlowMod:
         tuple(needs),
         _FLOW_STATS.pack(_FLOW_STATS.size + len(rest), table, priority, idle, hard, flags, cookie) + rest,
         _FLOW_REMOVED.pack(cookie, priority, table, idle) + rest.removesuffix(instructions) if idle else b"",
-        max((action.value + 1 for action in flow.actions if action.kind == "set_queue"), default=0),
+        None if needs or queues else command << 24 | table << 16 | priority,
+        queues,
     )
+
+
+def is_of_a_long_table(data: bytes, start: int) -> bool:
+    """Whether this flow-mod is of a route or a host, which come in thousands."""
+    return data[start + _TYPE_LENGTH_AND_TABLE[-1]] in (Table.HOST, Table.ROUTE)
+
+
+def like_flow_mods(data: bytes, start: int, length: int) -> list[FlowMod]:
+    """Some whole messages from here on, whose type, length and table are those of this flow-mod.
+
+    Gives none if any is to be refused.
+    """
+    count = (len(data) - start) // length
+    for offset in _TYPE_LENGTH_AND_TABLE:
+        column = data[start + offset : start + count * length : length]
+        count -= len(column.lstrip(column[:1]))
+    run, is_of_hosts = (
+        data[start : start + count * length],
+        data[start + _TYPE_LENGTH_AND_TABLE[-1]] == Table.HOST,
+    )
+    for known, mods in tuple(_RUNS_OF_HOSTS) if is_of_hosts and count >= _LEAST_RUN else ():
+        skipped, is_misaligned = divmod(known.find(run[:length]), length)
+        if skipped >= 0 and not is_misaligned and run.startswith(known[skipped * length :][: len(run)]):
+            return mods[skipped : skipped + count]
+    try:
+        mods = list(starmap(flow_mod, struct.iter_unpack(f"{HEADER.size}x{length - HEADER.size}s", run)))
+    except OpenFlowError:
+        return []
+    if is_of_hosts and count >= _LEAST_RUN:
+        _RUNS_OF_HOSTS.appendleft((run, mods))
+    return mods
 
 
 def group_mod(body: bytes, has_fast_failover: bool, lacks: Collection[str] = ()) -> Change:

@@ -93,10 +93,19 @@ class EmulatedSwitch(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         now, tally, changes_before = time.monotonic(), self._tally, self._tally.changes
         data, start, flow_mod = self._unread + data, 0, Type.FLOW_MOD.value
+        one_by_one_until = 0
         while len(data) - start >= HEADER.size:
             _, kind, length, xid = HEADER.unpack_from(data, start)
             if start + length > len(data):
                 break
+            if kind == flow_mod and start >= one_by_one_until and parse.is_of_a_long_table(data, start):
+                mods = parse.like_flow_mods(data, start, length)
+                one_by_one_until = start + length * len(mods)
+                if self.tables.change_at_once(mods):
+                    tally.changes += len(mods)
+                    tally.first_flow_mod_at = tally.first_flow_mod_at or now
+                    start = one_by_one_until
+                    continue
             body = data[start + HEADER.size : start + length]
             try:
                 if kind == flow_mod:

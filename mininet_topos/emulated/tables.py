@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from operator import attrgetter
 
 from mininet_topos.emulated.parse import ALL_TABLES, FlowMod
 from mininet_topos.emulated.wire import Error, OpenFlowError
@@ -11,19 +13,36 @@ from tieset_ctrl.pipeline.entries import Change, Flow, Group, Meter
 from tieset_ctrl.pipeline.interpreter import Frame, Interpreter
 
 _ALL = {Group: 0xFFFFFFFC, Meter: 0xFFFFFFFF}
+_SPARE_CHANGES = 1000
+_KEY, _PLAIN_KIND = attrgetter("key"), attrgetter("plain_kind")
 
 
 class _LazyInterpreter(Interpreter):
-    """Indexes a table's changes only when a frame reaches it. Probes get no further than the first."""
+    """Indexes changes only when a frame may meet them. No probe meets a route or a host."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.pending: defaultdict[int, dict[str, Change]] = defaultdict(dict)
+        self._pending: defaultdict[int, dict[int, list[FlowMod]]] = defaultdict(dict)  # by table and priority
+
+    def note(self, mods: list[FlowMod], flows: int) -> None:
+        """They are of one table and priority. None waits once they far outnumber the `flows`."""
+        table, priority = mods[0].flow[:2]
+        pending = self._pending[table].setdefault(priority, [])
+        pending += mods
+        if len(pending) > 2 * flows + _SPARE_CHANGES:
+            self._catch_up(table, priority)
+
+    def _catch_up(self, table: int, priority: int) -> None:
+        for mod in {mod.key: mod for mod in self._pending[table].pop(priority)}.values():
+            if mod.change.verb == "add" or mod.flow.key in self.tables:
+                self.apply(mod.change)
 
     def _look_up(self, table: int, frame: Frame, in_port: int, metadata: int) -> Flow | None:
-        for change in self.pending.pop(table, {}).values():
-            self.apply(change)
-        return super()._look_up(table, frame, in_port, metadata)
+        while True:
+            flow, pending = super()._look_up(table, frame, in_port, metadata), self._pending[table]
+            if not pending or (flow and flow.priority > max(pending)):
+                return flow
+            self._catch_up(table, max(pending))
 
 
 class Tables:
@@ -44,6 +63,26 @@ class Tables:
             self.delete_flows(lambda _: True)
         elif mod.key in self.flows:
             self._delete([mod])
+
+    def change_at_once(self, mods: list[FlowMod]) -> bool:
+        """Makes them all, if they are of one kind and none can be refused, or else none."""
+        keys, before = list(map(_KEY, mods)), len(self.flows)
+        kinds = set(map(_PLAIN_KIND, mods))
+        if (
+            len(kinds) != 1
+            or None in kinds
+            or self.capacity is not None
+            or not self._dependants.keys().isdisjoint(keys)
+        ):
+            return False
+        if mods[0].change.verb == "add":
+            self.flows.update(zip(keys, mods, strict=True))
+        else:
+            for key in keys:
+                self.flows.pop(key, None)
+        self.counts[mods[0].flow[:2]] += len(self.flows) - before
+        self.interpreter.note(mods, len(self.flows))
+        return True
 
     def delete_flows(self, chosen: Callable[[Flow], bool]) -> list[FlowMod]:
         return self._delete([mod for mod in self.flows.values() if chosen(mod.flow)])
@@ -82,13 +121,13 @@ class Tables:
             self._dependants.pop(mod.key, None)
         self.flows[mod.key] = mod
         self.counts[mod.flow[:2]] += is_new
-        self.interpreter.pending[mod.flow.table][mod.key] = mod.change
+        self.interpreter.note([mod], len(self.flows))
 
     def _delete(self, mods: list[FlowMod]) -> list[FlowMod]:
         for mod in mods:
             del self.flows[mod.key]
             self.counts[mod.flow[:2]] -= 1
             self._dependants.pop(mod.key, None)
-            change = mod.change if mod.change.verb == "delete" else Change("delete", mod.flow)
-            self.interpreter.pending[mod.flow.table][mod.key] = change
+            deletion = mod if mod.change.verb == "delete" else replace(mod, change=Change("delete", mod.flow))
+            self.interpreter.note([deletion], len(self.flows))
         return mods
