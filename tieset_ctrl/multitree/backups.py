@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Literal, TypeAlias
 
 from tieset_ctrl.multitree.loads import Loads, amount_of
@@ -17,8 +18,12 @@ from tieset_ctrl.topology.model import Dpid, Link
 
 Strategy: TypeAlias = Literal["destination", "connection"]
 # At the upstream switch: (working tree, destination, source or None) → backup tree.
-Backups: TypeAlias = dict[Dpid, dict[tuple[int, Dpid, Dpid | None], int]]
+_Table: TypeAlias = dict[tuple[int, Dpid, Dpid | None], int]
+Backups: TypeAlias = dict[Dpid, _Table]
+# Three masks for each tree: the switches on a link's side `a`, those on its side `b`, and 1 if it is absent.
+_Sides: TypeAlias = list[int]
 
+MOST_SWITCHES_AFRESH = 100  # up to here every link's backups are chosen again, in about a second
 _POWER = 16
 _ROUNDING = 1 + 1e-9
 
@@ -47,41 +52,122 @@ def choose_backups(
 
     Yields about every millisecond. No argument may change until it has finished.
     """
-    pace = Pace()
-    links = sorted(set().union(*trees))
-    place = {link: index for index, link in enumerate(links)}
-    forests = []
-    for tree in trees:
-        forests.append((yield from Rooted(links).span(map(place.__getitem__, tree), pace)))
-    loads = Loads(links, capacities)
-    crossing: list[list[Pair]] = [[] for _ in links]
-    switches = sorted(set().union(*(forest.up for forest in forests)))
-    for position, one in enumerate(switches):
-        for other in switches[position + 1 :]:
-            pair, work = (one, other), 4
-            if pair in working and (forest := forests[working[pair]]).joins(one, other):
-                path = forest.path(one, other)
-                loads.add(path, amount_of(pair, demands))
+    return BackupSearch(working, demands, capacities, strategy).renew(trees)
+
+
+class BackupSearch:
+    """Owns the backups for each link's failure, from one renewal to the next.
+
+    Which backups a link needs, and which avoid it, depends only on how it divides the switches in each tree.
+    A swap changes that only on its ring. So in a large network the other links keep theirs, though the load
+    might now be spread better.
+    """
+
+    def __init__(
+        self,
+        working: Mapping[Pair, int],
+        demands: Mapping[Pair, float],
+        capacities: Mapping[Link, float],
+        strategy: Strategy,
+    ) -> None:
+        self.given = working, demands, capacities, strategy
+        self._bits: dict[Dpid, int] = {}
+        self._chosen: dict[Link, tuple[_Sides, Backups]] = {}
+
+    def renew(self, trees: Sequence[Set[Link]]) -> Steps[Backups]:
+        """As `choose_backups`. It may be abandoned, and loses no link that it has finished."""
+        pace = Pace()
+        links = sorted(set().union(*trees))
+        place = {link: index for index, link in enumerate(links)}
+        forests = []
+        for tree in trees:
+            forests.append((yield from Rooted(links).span(map(place.__getitem__, tree), pace)))
+        sides = yield from self._sides(links, forests, pace)
+        if len(self._bits) <= MOST_SWITCHES_AFRESH:
+            self._chosen.clear()
+        self._chosen = {
+            link: each
+            for link, each in self._chosen.items()
+            if link in place and all(new & old == new for new, old in zip(sides[link], each[0], strict=True))
+        }
+        if stale := {index for index, link in enumerate(links) if link not in self._chosen}:
+            yield from self._choose(links, stale, forests, sides, pace)
+        backups: Backups = {}
+        for link in links:
+            chosen_for, chosen = self._chosen[link]
+            for switch, table in chosen.items():
+                if chosen_for != sides[link]:
+                    table = self._without_the_lost(table, sides[link], switch == link.a.dpid)
+                if table:
+                    backups.setdefault(switch, {}).update(table)
+                if pace.is_due(len(table)):
+                    yield
+        return backups
+
+    def _sides(
+        self, links: Sequence[Link], forests: Sequence[Rooted], pace: Pace
+    ) -> Steps[dict[Link, _Sides]]:
+        sides: dict[Link, _Sides] = {link: [] for link in links}
+        for forest in forests:
+            below, joined = [0] * len(links), dict.fromkeys(forest.root.values(), 0)
+            for dpid, path in forest.up.items():
+                bit = self._bits.setdefault(dpid, 1 << len(self._bits))
+                joined[forest.root[dpid]] |= bit
                 for index in path:
+                    below[index] |= bit
+                if pace.is_due(4 + len(path)):
+                    yield
+            for link, lower in zip(links, below, strict=True):
+                upper = lower and joined[forest.root[link.a.dpid]] ^ lower
+                is_a_lower = lower & self._bits.get(link.a.dpid, 0)
+                sides[link] += (lower, upper, 0) if is_a_lower else (upper, lower, int(not lower))
+        return sides
+
+    def _without_the_lost(self, table: _Table, sides: _Sides, is_at_a: bool) -> _Table:
+        """Some switches have been cut off since it was chosen."""
+        near, far, bits = sides[not is_at_a :: 3], sides[is_at_a::3], self._bits
+        return {
+            key: backup
+            for key, backup in table.items()
+            if far[key[0]] & bits[key[1]] and (key[2] is None or near[key[0]] & bits[key[2]])
+        }
+
+    def _choose(
+        self,
+        links: Sequence[Link],
+        stale: Set[int],
+        forests: Sequence[Rooted],
+        sides: Mapping[Link, _Sides],
+        pace: Pace,
+    ) -> Steps[None]:
+        working, demands, capacities, strategy = self.given
+        loads = Loads(links, capacities)
+        crossing: dict[int, list[Pair]] = {index: [] for index in sorted(stale)}
+        for pair in combinations(sorted(set().union(*(forest.up for forest in forests))), 2):
+            work = 4
+            if pair in working and (forest := forests[working[pair]]).joins(*pair):
+                path = forest.path(*pair)
+                loads.add(path, amount_of(pair, demands))
+                for index in path & stale:
                     crossing[index].append(pair)
-                work += len(path)
+                work += len(path) // 2
             if pace.is_due(work):
                 yield
-    healthy = loads.carried
-    loads.focus(_POWER, loads.worst() or 1.0)
-    backups: Backups = {}
-    for failed, pairs in enumerate(crossing):
-        loads.carried = healthy.copy()
-        bundles = yield from _strand(failed, pairs, forests, working, demands, loads, pace)
-        yield from _restore(bundles, loads, pace)
-        for bundle in bundles:
-            key = bundle.working, bundle.destination, None
-            backups.setdefault(bundle.switch, {})[key] = bundle.choice[0]
-            if pace.is_due(3):
-                yield
-        if strategy == "connection":
-            yield from _restore_singly(bundles, loads, backups, pace)
-    return backups
+        healthy = loads.carried
+        loads.focus(_POWER, loads.worst() or 1.0)
+        for failed, pairs in crossing.items():
+            loads.carried = healthy.copy()
+            bundles = yield from _strand(failed, pairs, forests, working, demands, loads, pace)
+            yield from _restore(bundles, loads, pace)
+            backups: Backups = {}
+            for bundle in bundles:
+                key = bundle.working, bundle.destination, None
+                backups.setdefault(bundle.switch, {})[key] = bundle.choice[0]
+                if pace.is_due(3):
+                    yield
+            if strategy == "connection":
+                yield from _restore_singly(bundles, loads, backups, pace)
+            self._chosen[links[failed]] = sides[links[failed]], backups
 
 
 def _strand(

@@ -7,11 +7,22 @@ half written, and no rule orders their changes.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import TypeAlias
 
 from tieset_ctrl.multitree.multilink import attempts
-from tieset_ctrl.pipeline.entries import VLAN_PRESENT, Action, Bucket, Flow, Group, MatchValue, Tables, match
+from tieset_ctrl.pipeline.entries import (
+    VLAN_PRESENT,
+    Action,
+    Bucket,
+    Flow,
+    Group,
+    Match,
+    MatchValue,
+    Tables,
+    match,
+)
 from tieset_ctrl.pipeline.layout import (
     BACKUP_GROUPS,
     CHOICE,
@@ -30,6 +41,7 @@ from tieset_ctrl.pipeline.tagging import TREE_TAG, UNTAG
 from tieset_ctrl.pipeline.tags import RestorationStage, Tag, tags_on
 
 _Attempts: TypeAlias = tuple[tuple[int, Tag], ...]
+_Ways: TypeAlias = tuple[int | None, ...]
 _CHOICES = range(1, 1 << CHOICE.bits)
 
 
@@ -67,40 +79,25 @@ class _Steering:
         self._taken: set[int] = set()
 
     def assign(self, destination: int, tree: int) -> None:
-        own = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0), (DESTINATION, destination)))
-        retag = (_set(Tag(RestorationStage.WORKING, tree)),)
-        self._add(Flow(Table.ASSIGN, Priority.NORMAL, own, retag, Table.ROUTE, metadata((TREE, tree))))
+        self._add(_assigning_flow(destination, tree))
 
     def restore(self, tree: int, destination: int, source: int | None, backup: int) -> None:
-        tag = Tag(RestorationStage.WORKING, tree)
-        tried = tuple(attempts(tag, self._ways[destination], backup))
-        if choice := self._choose(tried, iter([tried])):
-            fields = [(DESTINATION, destination), *([(SOURCE, source)] if source else [])]
-            frames = match(vlan_vid=VLAN_PRESENT | tag.vid, metadata=metadata(*fields))
-            priority = Priority.CONNECTION if source else Priority.NORMAL
-            self._add(Flow(Table.CHOICE, priority, frames, (), Table.BACKUP, metadata((CHOICE, choice))))
+        tried = _first_attempts(tree, self._ways[destination], backup)
+        if choice := self._choose(tried, lambda: [tried]):
+            self._add(_choosing_flow(tree, destination, source, choice))
 
     def restore_again(self, destination: int) -> None:
         ways = self._ways[destination]
-        rows = (
-            tuple(attempts(tag, ways))
-            for tree, way in enumerate(ways)
-            for tag in tags_on(tree, len(ways))
-            if way and tag.stage is not RestorationStage.WORKING
-        )
-        if len(set(ways)) > 1 and (choice := self._choose(ways, rows)):
-            frames = match(metadata=metadata((DESTINATION, destination), (RESTORED, 1)))
-            self._add(
-                Flow(Table.CHOICE, Priority.NORMAL, frames, (), Table.BACKUP, metadata((CHOICE, choice)))
-            )
+        if len(set(ways)) > 1 and (choice := self._choose(ways, lambda: _later_attempts(ways))):
+            self._add(_choosing_again_flow(destination, choice))
 
-    def _choose(self, name: object, rows: Iterator[_Attempts]) -> int | None:
+    def _choose(self, name: object, rows: Callable[[], Iterable[_Attempts]]) -> int | None:
         """None when every number is taken, which leaves the frame to its wrap."""
         if name not in self._choices:
             free = (number for number in _numbers_for(name, _CHOICES) if number not in self._taken)
             if choice := next(free, None):
                 self._taken.add(choice)
-                for tried in rows:
+                for tried in rows():
                     self._add_row(choice, tried)
             self._choices[name] = choice
         return self._choices[name]
@@ -132,22 +129,74 @@ class _Steering:
 
     def _send(self, tried: _Attempts, in_port: int | None) -> tuple[Action, ...]:
         """A group's id comes from its buckets, so that no group is edited under a flow that uses it."""
-        (first, _), *others = tried
-        buckets = (
-            Bucket(first, (output(first, in_port),)),
-            *(Bucket(port, (_set(tag), output(port, in_port))) for port, tag in others),
-        )
-        candidates = (Group(number, buckets) for number in _numbers_for(buckets, BACKUP_GROUPS))
-        group = next(
-            group
-            for group in candidates
-            if self.tables.get(group.key, group) == group == self._held.get(group.key, group)
-        )
+        group = _first_group(tried, in_port)
+        while not self.tables.get(group.key, group) == group == self._held.get(group.key, group):
+            group = group._replace(id=BACKUP_GROUPS[(BACKUP_GROUPS.index(group.id) + 1) % len(BACKUP_GROUPS)])
         self._add(group)
         return (Action("group", group.id),)
 
     def _add(self, entry: Flow | Group) -> None:
         self.tables[entry.key] = entry
+
+
+# Most entries are the same on many switches, which then share them.
+
+
+@lru_cache(maxsize=1 << 15)
+def _assigning_flow(destination: int, tree: int) -> Flow:
+    own = match(vlan_vid=TREE_TAG, metadata=metadata((LOGICAL_IN, 0), (DESTINATION, destination)))
+    retag = (_set(Tag(RestorationStage.WORKING, tree)),)
+    return Flow(Table.ASSIGN, Priority.NORMAL, own, retag, Table.ROUTE, metadata((TREE, tree)))
+
+
+@lru_cache(maxsize=1 << 17)
+def _choosing_flow(tree: int, destination: int, source: int | None, choice: int) -> Flow:
+    priority = Priority.CONNECTION if source else Priority.NORMAL
+    return Flow(
+        Table.CHOICE, priority, _working_frames(tree, destination, source), (), Table.BACKUP, _mark(choice)
+    )
+
+
+@lru_cache(maxsize=1 << 15)
+def _working_frames(tree: int, destination: int, source: int | None) -> Match:
+    fields = [(DESTINATION, destination), *([(SOURCE, source)] if source else [])]
+    return match(vlan_vid=VLAN_PRESENT | Tag(RestorationStage.WORKING, tree).vid, metadata=metadata(*fields))
+
+
+@lru_cache(maxsize=1 << 16)
+def _choosing_again_flow(destination: int, choice: int) -> Flow:
+    frames = match(metadata=metadata((DESTINATION, destination), (RESTORED, 1)))
+    return Flow(Table.CHOICE, Priority.NORMAL, frames, (), Table.BACKUP, _mark(choice))
+
+
+@cache
+def _mark(choice: int) -> tuple[int, int]:
+    return metadata((CHOICE, choice))
+
+
+@lru_cache(maxsize=1 << 14)
+def _first_attempts(tree: int, ways: _Ways, backup: int) -> _Attempts:
+    return tuple(attempts(Tag(RestorationStage.WORKING, tree), ways, backup))
+
+
+@lru_cache(maxsize=1 << 12)
+def _later_attempts(ways: _Ways) -> list[_Attempts]:
+    return [
+        tuple(attempts(tag, ways))
+        for tree, way in enumerate(ways)
+        for tag in tags_on(tree, len(ways))
+        if way and tag.stage is not RestorationStage.WORKING
+    ]
+
+
+@lru_cache(maxsize=1 << 15)
+def _first_group(tried: _Attempts, in_port: int | None) -> Group:
+    (first, _), *others = tried
+    buckets = (
+        Bucket(first, (output(first, in_port),)),
+        *(Bucket(port, (_set(tag), output(port, in_port))) for port, tag in others),
+    )
+    return Group(next(_numbers_for(buckets, BACKUP_GROUPS)), buckets)
 
 
 def _numbers_for(thing: object, numbers: range) -> Iterator[int]:
