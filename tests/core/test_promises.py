@@ -370,6 +370,20 @@ def test_they_hold_with_several_trees(count, backup):
     assert done["rests"] > 0
 
 
+@pytest.mark.timeout(max(300, EVENTS))
+def test_they_hold_when_all_work_is_sliced_as_in_a_large_network(monkeypatch):
+    for limit in (
+        "switches.switches.CHANGES_IN_A_SLICE",
+        "switches.switches.MOST_UNCONFIRMED",
+        "trees.routing.ROUTES_IN_A_SLICE",
+        "trees.protection.CHOICES_IN_A_STEP",
+        "ports.discovery.VISITS_IN_A_TURN",
+    ):
+        monkeypatch.setattr(f"tieset_ctrl.fabric.{limit}", 1)
+    explore(EVENTS // 10)
+    assert done["rests"] > 0
+
+
 def flood_before_breaking(self, flooding, *_):
     forest = self.routing.forest.links & self.unicast.open
     for link in forest:

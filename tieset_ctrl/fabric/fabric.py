@@ -139,6 +139,8 @@ class Fabric:
                     yield command
             if self.switches.has_unsent or self.bus.waiting:
                 yield from self._send_changes(now)
+        if self.switches.can_send_backlog:
+            yield from self._send_changes(now, of_backlog=True)
 
     def reconfigure(self, config: Config, now: float) -> None:
         if config != self.settings.written:
@@ -168,9 +170,10 @@ class Fabric:
     def converged(self) -> bool:
         return not self.bus.waiting and all(part.is_settled for part in self.parts)
 
-    def _send_changes(self, now: float) -> Iterator[protocol.ChangeSet]:
+    def _send_changes(self, now: float, of_backlog: bool = False) -> Iterator[protocol.ChangeSet]:
         self.bus.deliver(now)
-        for change_set in self.switches.take_change_sets(self._stopwatch or (lambda: now)):
+        take = self.switches.take_backlog if of_backlog else self.switches.take_change_sets
+        for change_set in take(self._stopwatch or (lambda: now)):
             self.bus.publish(Sent(change_set))
             yield change_set
         self.bus.deliver(now)

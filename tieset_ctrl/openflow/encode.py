@@ -9,6 +9,7 @@ from tieset_ctrl.fabric.core.protocol import ChangeSet, InjectFrame, SendFrame
 from tieset_ctrl.openflow import structures
 from tieset_ctrl.openflow.framework import HEADER, ofp
 from tieset_ctrl.openflow.structures import ANY
+from tieset_ctrl.pipeline.diff import SharedBatch
 from tieset_ctrl.pipeline.entries import Action, Change, Flow, Group, Meter
 
 # Every change has the same xid, so that its bytes can be cached. An error quotes the message anyway.
@@ -53,8 +54,15 @@ def request(subject: int, xid: int) -> bytes:
 
 
 def change_set(command: ChangeSet, xid: int) -> bytes:
-    batches = [b"".join(map(change, batch)) for batch in command.batches]
+    batches = list(map(_batch, command.batches))
     return barrier(XID_UNHEEDED).join([_wipe(), *batches] if command.wipe_first else batches) + barrier(xid)
+
+
+def _batch(changes: list[Change]) -> bytes:
+    if not isinstance(changes, SharedBatch):
+        return b"".join(map(change, changes))
+    changes.encoded = changes.encoded or b"".join(map(change, changes))
+    return changes.encoded
 
 
 def frame(command: SendFrame | InjectFrame) -> bytes:

@@ -6,6 +6,7 @@ import logging
 import math
 import struct
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,9 @@ TICKS_TO_KEEP_DPID = 10
 TICKS_BEFORE_PING = 20
 TICKS_OF_SILENCE = 300
 TICKS_OF_STANDBY_SILENCE = 70  # fewer, as dropping a standby's session costs nothing
+# When a whole network dials or speaks at once, the API is still answered in between.
+GREETED_AT_ONCE = 16
+READING_SECONDS = 0.05
 
 # What the application must pass on.
 EVENTS = [ofp_event.EventOFPStateChange, Ready, TlsRefused]
@@ -50,6 +54,8 @@ class Sessions:
         self._leads = False
         self._generation: int | None = None  # the leader's, where there can be other controllers
         self._poller = Poller()
+        self._dialling: deque[Connection] = deque()  # yet to be greeted
+        self._unread: deque[Connection] = deque()  # their messages have come, and wait for the next tick
         self._all: dict[Connection, Session] = {}
         self._duplicates: dict[Session, int] = {}  # each claims a dpid in use → ticks that it has waited
         self._unflushed: set[Session] = set()
@@ -71,21 +77,28 @@ class Sessions:
         (session.start if self._leads else session.stand_by)(self._generation)
         self._unflushed.add(session)
 
+    @property
+    def is_behind(self) -> bool:
+        """Until it has caught up, nothing may be concluded from a switch's silence."""
+        return bool(self._unread)
+
     def deadline(self, now: float) -> float:
         """When to call `tick` again, if no event comes before."""
-        return max(now, self._next_tick)
+        return now if self._dialling or self._unread else max(now, self._next_tick)
 
     def receive(self, event: Any) -> None:
         """A `Ready` has done its work by waking the caller: `tick` reads the sockets."""
         if isinstance(event, TlsRefused):
             self._report(f"a switch at {event.host} {event.cause}")
         elif not isinstance(event, Ready):
-            connection = event.datapath
-            self._all[connection] = session = Session(connection, self._emit)
-            self._poller.add(connection)
-            connection.send(encode.message(ofp.OFPT_HELLO))
-            connection.read()
-            self._read(session)
+            self._dialling.append(event.datapath)
+
+    def _greet(self, connection: Connection) -> None:
+        self._all[connection] = session = Session(connection, self._emit)
+        self._poller.add(connection)
+        connection.send(encode.message(ofp.OFPT_HELLO))
+        connection.read()
+        self._read(session)
 
     def send(self, command: protocol.Command) -> None:
         if (session := self.by_dpid.get(command.dpid)) and session.in_service:
@@ -103,10 +116,17 @@ class Sessions:
             self._poller.rearm()
 
     def tick(self, now: float) -> None:
-        """Take in all that the switches have said, and emit it."""
-        for connection in self._poller.poll():
-            if session := self._all.get(connection):
+        """Take in all that the switches have said, and emit it, or else be left `is_behind`."""
+        if not self._unread:
+            for _ in range(min(len(self._dialling), GREETED_AT_ONCE)):
+                self._greet(self._dialling.popleft())
+            self._unread += self._poller.poll()
+        pause_at = time.monotonic() + READING_SECONDS
+        while self._unread:
+            if session := self._all.get(self._unread.popleft()):
                 self._read(session)
+            if self._unread and time.monotonic() > pause_at:
+                return
         if now >= self._next_tick:
             self._next_tick = now + TICK
             self._count_silence()

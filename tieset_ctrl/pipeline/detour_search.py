@@ -8,7 +8,7 @@ the network, and one alternate goes round all the others.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from itertools import pairwise
 
 import networkx as nx
@@ -78,19 +78,40 @@ class DetourSearch:
 
     def _spread(self, root: Dpid, goals: Set[Dpid], dead: Dpid) -> tuple[list[Link], list[Dpid]]:
         """The shortest ways to the goals that can be reached, and those goals."""
-        missing, parents = set(goals) - {root}, {}
-        for parent, child in nx.generic_bfs_edges(
-            self._graph, root, lambda dpid: iter(self._between[dpid] if dpid != dead else ())
-        ):
-            if not missing:
-                break
-            parents[child] = parent
-            missing.discard(child)
-        reached = sorted(goals - missing)
+        ball, reached = _Ball(root, dead, self._between), []
         links: dict[Dpid, Link] = {}
-        for goal in reached:
-            way = [goal]
-            while way[-1] != root and way[-1] not in links:
-                way.append(parents[way[-1]])
-            links |= {child: min(self._between[parent][child]) for parent, child in pairwise(way[::-1])}
+        for goal in sorted(goals):
+            if way := ball.way_to(goal):
+                reached.append(goal)
+                known = max(index for index, dpid in enumerate(way) if dpid == root or dpid in links)
+                links |= {child: min(self._between[parent][child]) for parent, child in pairwise(way[known:])}
         return list(links.values()), reached
+
+
+class _Ball:
+    """A breadth-first search that avoids one switch, and grows a level at a time.
+
+    Two that meet half way see far fewer switches than one would. networkx cannot keep one for many goals.
+    """
+
+    def __init__(self, centre: Dpid, dead: Dpid, neighbours: Mapping[Dpid, Iterable[Dpid]]) -> None:
+        self._ways: dict[Dpid, tuple[Dpid, ...]] = {centre: (centre,)}
+        self._rim = [centre]
+        self._dead, self._neighbours = dead, neighbours
+
+    def way_to(self, goal: Dpid) -> tuple[Dpid, ...] | None:
+        other = _Ball(goal, self._dead, self._neighbours)
+        met = [goal] if goal in self._ways else []
+        while not met and self._rim and other._rim:
+            smaller, larger = (self, other) if len(self._rim) <= len(other._rim) else (other, self)
+            met = [dpid for dpid in smaller._grow() if dpid in larger._ways]
+        return self._ways[met[0]] + other._ways[met[0]][-2::-1] if met else None
+
+    def _grow(self) -> list[Dpid]:
+        ways, inner, self._rim = self._ways, self._rim, []
+        for parent in inner:
+            for child in self._neighbours[parent]:
+                if child not in ways and child != self._dead:
+                    ways[child] = (*ways[parent], child)
+                    self._rim.append(child)
+        return self._rim

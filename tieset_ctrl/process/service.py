@@ -33,7 +33,7 @@ T = TypeVar("T")
 
 ANSWER_SECONDS = 10.0
 # A full collection stops everything for as long as it takes to visit every table entry.
-COLLECTION_THRESHOLDS = (20_000, 20, 1000)
+COLLECTION_THRESHOLDS = (20_000, 5, 4000)
 NOT_STORED = "the change was made but is not yet stored, and may be lost; look again before you repeat it"
 
 log = logging.getLogger("tieset")
@@ -216,10 +216,12 @@ class Service:
     def _run(self) -> None:
         while not self._stopping:
             self._wait()
-            self._act()
-            self._publish()
-            self._follow_election()
-            self.ready = self.ready or self._role.is_ready
+            self._sessions.tick(time.monotonic())
+            if not self._sessions.is_behind:
+                self._act()
+                self._publish()
+                self._follow_election()
+                self.ready = self.ready or self._role.is_ready
             if not self._requests.empty():  # one at a time, so that a switch never waits behind a queue
                 self._requests.get()()
         if isinstance(self._role, Leader):
@@ -243,7 +245,6 @@ class Service:
             self._sessions.receive(event)
 
     def _act(self) -> None:
-        self._sessions.tick(time.monotonic())
         for event in self._databases.take_events():
             self._role.handle(event)
         is_deposed = isinstance(self._role, Leader) and self._role.term.is_over

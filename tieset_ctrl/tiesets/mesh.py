@@ -111,19 +111,24 @@ class Mesh:
     def choose(self, link: Link, policy: Policy | None = None) -> TieSet | None:
         return self.agents[link.a.dpid].choose(link, policy or self.policy)
 
-    def add_link(self, link: Link) -> list[Swap]:
-        """A new, live link joins the tree if it joins two trees. Otherwise its agents find its tie-set."""
+    def add_link(self, link: Link, flood: bool = True) -> list[Swap]:
+        """A new, live link joins the tree if it joins two trees. Otherwise its agents find its tie-set.
+
+        Without `flood`, the copies of their search that could only end at a leaf are not delivered.
+        """
         for dpid in (link.a.dpid, link.b.dpid):
             self.agents.setdefault(dpid, Agent(dpid)).incident_links.add(link)
             self.agents[dpid].dead.discard(link)
         self.links.add(link)
         self.touched.add(link)
-        if self._forest.way_round(link) is None:
+        if (way_round := self._forest.way_round(link)) is None:
             self._forest.add(link)
             for agent in self._ends(link):
                 agent.tree_links.add(link)
             return []
-        self._deliver(self.agents[link.a.dpid].find_tieset(link), Counter())
+        self._deliver(
+            self.agents[link.a.dpid].find_tieset(link), Counter(), None if flood else {*way_round, link}
+        )
         self._touch(link)
         return self._recover({})
 
@@ -219,12 +224,13 @@ class Mesh:
     def _ends(self, link: Link) -> tuple[Agent, Agent]:
         return self.agents[link.a.dpid], self.agents[link.b.dpid]
 
-    def _deliver(self, hops: list[Hop], sent: Counter[str]) -> None:
+    def _deliver(self, hops: list[Hop], sent: Counter[str], only_on: set[Link] | None = None) -> None:
         names: list[str] = []
 
         def receive(hop: Hop) -> list[Hop]:
             names.append(type(hop.message).__name__)
-            return self.agents[hop.to].receive(hop)
+            onward = self.agents[hop.to].receive(hop)
+            return onward if only_on is None else [each for each in onward if each.route[0] in only_on]
 
         self._transport(hops, receive)
         sent.update(names)

@@ -25,6 +25,7 @@ SHARE = 0.1  # of the controller's time, at most, in the long run
 CREDIT_SECONDS = 0.5  # of a quiet spell count as rest, so that a few requests in a row need not wait
 OVERHEAD_SECONDS = 0.0003  # what a question costs beside its rendering
 MAX_REST_SECONDS = 5.0  # well within Prometheus's timeout
+MAX_REST_OF_STATUS = 0.4  # so that it answers within a second, however large the network
 MAX_QUEUED = 256  # different questions of one topic
 TIMEOUT_SECONDS = 15.0
 NEVER_REUSED = {"tables", "trace-query", "trace-reading"}  # they seek what the controller does not know
@@ -121,7 +122,8 @@ class RequestQueue:
         resting = {other for other, until in self._rested_at.items() if until > now}
         share = SHARE / len(resting | set(+self._queued))
         since = max(self._rested_at[topic], now - CREDIT_SECONDS)
-        self._rested_at[topic] = min(since + seconds / share, now + MAX_REST_SECONDS)
+        longest = MAX_REST_OF_STATUS if topic == "status" else MAX_REST_SECONDS
+        self._rested_at[topic] = min(since + seconds / share, now + longest)
 
 
 def _reply(answer: Answer) -> Reply:

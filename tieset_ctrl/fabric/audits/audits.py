@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
 from tieset_ctrl.fabric.core.part import Reconfigured, Sent, TablesAdopted, Turn, handles
@@ -20,6 +22,7 @@ from tieset_ctrl.topology.model import Dpid, format_dpid
 FIRST_RETRY = 0.1
 LAST_RETRY = 10.0
 PORT_POLL = 1.0
+BEAT = 0.05  # many switches are looked at in one turn, since waking costs more than looking
 ENTRIES_PER_SECOND = 2000  # the interval stretches so that routine audits read no more than this
 
 
@@ -47,7 +50,7 @@ class Audits(Feature):
         self.stop(switch.dpid)
         spread = 0.5 + switch.profile.number * 0.618 % 1
         self._plan_routine(switch, now, spread)
-        self._ports_due.set(switch.dpid, now + PORT_POLL * spread)
+        self._ports_due.set(switch.dpid, math.ceil((now + PORT_POLL * spread) / BEAT) * BEAT)
 
     @handles(protocol.Disconnected)
     def _disconnect(self, message: protocol.Disconnected, now: float) -> None:

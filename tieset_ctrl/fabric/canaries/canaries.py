@@ -91,7 +91,7 @@ class Canaries(Feature):
             self._switches.settle(switch, watch.flips.popleft())
 
     def advance(self, now: float) -> Turn:
-        """Every change has been sent by now, so a flip vouches for them all."""
+        """Every change but a backlog has been sent by now, so one flip vouches for many."""
         while self._unasked and self._unasked[0][0] <= now:
             _, switch, change_set = self._unasked.popleft()
             if switch.connected and not self.answering_ports(switch.dpid):
@@ -100,7 +100,8 @@ class Canaries(Feature):
                 self._due.set_no_later(switch.dpid, now)
         for dpid in self._due.take_due(now):
             switch = self._switches[dpid]
-            if not switch.needs_evidence or not switch.connected or dpid in self._switches.stalled:
+            has_none_to_seek = not switch.needs_evidence or switch.has_settled(switch.next_change_set - 1)
+            if has_none_to_seek or not switch.connected or dpid in self._switches.stalled:
                 self._watches.pop(dpid, None)
             elif ports := self.answering_ports(dpid):
                 yield from self._ask(switch, self._watch(dpid, ports, now), now)

@@ -10,14 +10,15 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 
 from tieset_ctrl.fabric.core.protocol import ChangeSet, Flip
-from tieset_ctrl.pipeline.diff import diff, in_batches
-from tieset_ctrl.pipeline.entries import Change, Entry, Tables, tables_of
+from tieset_ctrl.pipeline.diff import diff, diff_routes, in_batches
+from tieset_ctrl.pipeline.entries import Change, Entry, Tables
 from tieset_ctrl.pipeline.facts import (
     Fact,
     HostTable,
     Listen,
     Open,
     Profile,
+    Routes,
     Setup,
     SharedPort,
     Single,
@@ -25,7 +26,7 @@ from tieset_ctrl.pipeline.facts import (
 )
 from tieset_ctrl.pipeline.layout import EPOCHS, tree_of
 from tieset_ctrl.pipeline.observe import observe
-from tieset_ctrl.pipeline.render import canary_flow, render, render_singles, render_wiring, route_flow
+from tieset_ctrl.pipeline.render import canary_flow, render, render_singles, render_wiring
 from tieset_ctrl.pipeline.screens import Screens, render_screens, screens_in_use
 from tieset_ctrl.topology.model import Dpid, switch_label
 
@@ -123,12 +124,16 @@ class Switch:
             self._changed(fact, had=True)
 
     def set_route(self, key: int, port: int | None) -> None:
-        self._had_route.setdefault(key, self.setup.routes.get(key))
         if port is None:
-            del self.setup.routes[key]
+            self._had_route.setdefault(key, self.setup.routes.pop(key))
+            self._doubt(key)
         else:
-            self.setup.routes[key] = port
-        self._doubt(key)
+            self.set_routes({key: port})
+
+    def set_routes(self, turns: Routes) -> None:
+        self._had_route = dict(zip(turns, map(self.setup.routes.get, turns), strict=True)) | self._had_route
+        self.setup.routes.update(turns)
+        self._doubts.update(dict.fromkeys(turns, self.ask_evidence()))
 
     def set_steering(self, steering: Tables) -> None:
         if steering != self.setup.steering:
@@ -214,15 +219,16 @@ class Switch:
     def take_change_set(self, diff_hosts: Callable[[HostTable, HostTable], list[Change]]) -> ChangeSet:
         """Everything that has changed since the last change set."""
         if self._found is not None:
-            changes = diff(self._found, render(self.profile, self.setup))
+            batches = in_batches(diff(self._found, render(self.profile, self.setup)))
             self._had_wiring = render_wiring(self.profile, self.setup.facts)
             self._had_screens = (
                 (screens := screens_in_use(self.setup.facts)),
                 render_screens(self.profile, screens),
             )
         else:
-            changes = self._changes() + diff_hosts(self._had_hosts, self.setup.hosts)
-        change_set = ChangeSet(self.dpid, self.next_change_set, in_batches(changes), self._wipe)
+            routes = diff_routes(self._had_route, self.setup.routes)
+            batches = in_batches(self._changes(), routes, diff_hosts(self._had_hosts, self.setup.hosts))
+        change_set = ChangeSet(self.dpid, self.next_change_set, batches, self._wipe)
         self.next_change_set += 1
         self._had_fact, self._had_route, self._had_hosts = {}, {}, self.setup.hosts
         self._had_steering, self._had_circuit_entry = self.setup.steering, {}
@@ -241,11 +247,8 @@ class Switch:
         return doubt not in self._doubts and self._settled_change_set >= self._first_change_set
 
     def _changes(self) -> list[Change]:
-        routes = self.setup.routes
         old = render_singles(self.profile, (fact for fact, had in self._had_fact.items() if had))
-        old |= tables_of(route_flow(key, port) for key, port in self._had_route.items() if port)
         new = render_singles(self.profile, filter(self.holds, self._had_fact))
-        new |= tables_of(route_flow(key, routes[key]) for key in self._had_route if key in routes)
         old |= {key: entry for key, entry in self._had_circuit_entry.items() if entry}
         new |= {key: entry for key in self._had_circuit_entry if (entry := self.setup.circuits.get(key))}
         if self._rewire:

@@ -65,6 +65,10 @@ class Vlans(Feature):
     def given(self, end: End) -> Screen | None:
         return self._given.get(end.dpid, {}).get(end.port)
 
+    def closed_ports(self) -> set[End]:
+        given = self._given.items()
+        return {End(dpid, port) for dpid, each in given for port in each if each[port].membership == CLOSED}
+
     def is_serving(self, end: End) -> bool:
         return end in self._ports.host_ports and self.membership(end) != CLOSED
 

@@ -17,7 +17,9 @@ BATCH_SECONDS = 0.05
 BATCH_SECONDS_PER_SWITCH = 0.001
 URGENT_SHARE = 0.1  # of that time, when an entry leads frames astray
 ASKED_AT_ONCE = 8
-QUIET_BATCHES = 20  # after these, evidence is sought unasked, so that the next commit need not wait for it
+# This long after a batch could have come, evidence is sought unasked, so that a commit need not wait for it.
+QUIET_SECONDS = 0.95
+QUIET_BATCHES = 20  # between the rounds of evidence for withdrawn entries
 
 
 class HostTables:
@@ -81,14 +83,17 @@ class HostTables:
         if self._changed and now >= self._next_batch:
             self._publish()
             self._batch_at, self._next_batch = now, now + self._batch_seconds
-            self._quiet_at = now + QUIET_BATCHES * self._batch_seconds
+            self._quiet_at = self._next_batch + QUIET_SECONDS
         elif now >= self._quiet_at:
             # A few at a time, or a recovery would wait behind them all.
             asked = (switch for switch in self._switches.values() if switch.make_sure_of_hosts())
             self._quiet_at = now + BATCH_SECONDS if list(islice(asked, ASKED_AT_ONCE)) else math.inf
         frozen = self._trees.frozen if self.behind else set()
+        compared, is_equal = self.table, True
         for dpid in self.behind - frozen:
-            if (switch := self._switches[dpid]).setup.hosts == self.table:
+            if (switch := self._switches[dpid]).setup.hosts is not compared:  # most share one table
+                compared, is_equal = switch.setup.hosts, switch.setup.hosts == self.table
+            if is_equal:
                 switch.setup.hosts = self.table
             else:
                 switch.set_hosts(self.table)

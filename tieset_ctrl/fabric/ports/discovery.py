@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from itertools import islice
 
 from tieset_ctrl import events
 from tieset_ctrl.fabric.core import protocol
@@ -35,7 +36,7 @@ from tieset_ctrl.fabric.ports.notices import (
     RolesPinned,
     RoundMissed,
 )
-from tieset_ctrl.fabric.ports.port import ROUNDS, Port, Role
+from tieset_ctrl.fabric.ports.port import MOST_HELD, ROUNDS, Port, Role
 from tieset_ctrl.fabric.ports.probes import Header, Prober, read_header
 from tieset_ctrl.fabric.switches.notices import SwitchConnected, TablesSuspected
 from tieset_ctrl.pipeline.facts import Listen, Source
@@ -50,6 +51,8 @@ HOST_INTERVAL = 2.0
 # Intervals stretch in a large network, to stay within these rounds a second.
 LINK_BUDGET = 400
 HOST_BUDGET = 100
+RETRY_BUDGET = 50_000
+VISITS_IN_A_TURN = 1000
 SWITCHES_ON_A_BEAT = 32
 MOVE_MEMORY = 5.0
 NEVER_TRUNKS = ("host", "disabled", "border")
@@ -71,10 +74,15 @@ class Discovery(Feature):
 
     @property
     def is_settled(self) -> bool:
-        return not any(map(self.is_deciding, self._ports.values()))
+        trunks = {link for link in self._links.alive if self._links[link].confirmed}
+        return not any(
+            self.is_deciding(port)
+            for port in self._ports.values()
+            if (port.link not in trunks if port.link else port.role is not Role.HOST)
+        )
 
     def advance(self, now: float) -> Turn:
-        for end in self._ports.due.take_due(now):
+        for end in islice(self._ports.due.take_due(now), VISITS_IN_A_TURN):
             if (delay := self._visit(self._ports[end], now)) is not None:
                 self._ports.due.set(end, now + delay)
         frames, self._frames = self._frames, []
@@ -123,7 +131,7 @@ class Discovery(Feature):
             if message.table == Table.VLAN_HOST:
                 self._bus.publish(FloodHeld(heard, message.data))
             elif message.table == Table.PORT and port.role is not Role.HOST:
-                port.held.append(message.data)
+                port.held = [*port.held, message.data][-MOST_HELD:]
             elif message.table == Table.PORT and port.is_quick:  # its cache has yet to learn that it is open
                 self._injected.append(InjectFrame(*port.end, message.data))
 
@@ -245,7 +253,11 @@ class Discovery(Feature):
             return None
         alive = port.link is not None and self._links.is_alive(port.link)
         if switch.confirmed_change_set < port.change_set or not (alive or switch.sure(Listen(port.end.port))):
-            retry = QUICK_INTERVAL / 2 if self._is_quick(port) else RETRY_INTERVAL
+            retry = (
+                QUICK_INTERVAL / 2
+                if self._is_quick(port)
+                else max(RETRY_INTERVAL, len(self._ports) / RETRY_BUDGET)
+            )
             return retry if self._switches.is_responsive(switch.dpid) else BLOCKED_INTERVAL
         if port.link and alive:
             return self._check_link(port, port.link, now)

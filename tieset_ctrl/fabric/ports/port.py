@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -23,13 +22,13 @@ class Role(IntEnum):
     LISTENING = 2  # forwards nothing: new, or it would make a loop
 
 
-@dataclass
+@dataclass(slots=True)
 class Port:
     end: End
     info: PortInfo | None = None  # None before its switch is read, and once it is deleted
     role: Role = Role.LISTENING
     link: Link | None = None
-    nonces: deque[int] = field(default_factory=lambda: deque(maxlen=ROUNDS))
+    nonces: list[int] = field(default_factory=list)  # of the last ROUNDS
     heard: dict[End, int] = field(default_factory=dict)  # whose LLDP arrived here → their nonce
     echoes: dict[End, int] = field(default_factory=dict)  # who answered a SYN from here → our nonce
     rounds: int = 0  # since it came up or changed role; on a live link, since the last ACK
@@ -42,7 +41,7 @@ class Port:
     heard_a_host: bool = False
     on_shared_segment: bool = False  # two ports have answered it at once, so it is on no plain cable
     is_quick: bool = False  # one round is enough: it is an edge port, or its host has returned
-    held: deque[bytes] = field(default_factory=lambda: deque(maxlen=MOST_HELD))  # heard while it listens
+    held: list[bytes] = field(default_factory=list)  # the last MOST_HELD heard while it listens
 
     @property
     def up(self) -> bool:

@@ -7,7 +7,7 @@ import itertools
 from tieset_ctrl.fabric.core.protocol import SendFrame
 from tieset_ctrl.fabric.core.settings import Settings
 from tieset_ctrl.fabric.ports.links import Links
-from tieset_ctrl.fabric.ports.port import Port
+from tieset_ctrl.fabric.ports.port import ROUNDS, Port
 from tieset_ctrl.fabric.ports.probes import Probe, Prober, fresh_source
 from tieset_ctrl.fabric.switches.switches import Switches
 
@@ -25,7 +25,7 @@ class ProbeSender:
         self._nonces = itertools.count(first_nonce)
 
     def renew_nonce(self, port: Port) -> None:
-        port.nonces.append(next(self._nonces))
+        port.nonces = [*port.nonces, next(self._nonces)][-ROUNDS:]
 
     def lldp(self, port: Port) -> SendFrame:
         return SendFrame(*port.end, self._prober.lldp(self._probe(port), port.mac))

@@ -31,6 +31,11 @@ from tieset_ctrl.pipeline.observe import is_ours
 from tieset_ctrl.topology.model import Dpid, End, format_dpid
 
 STALLED_AFTER = 1.0  # seconds without an answer to a change set
+# A change of the whole network goes out in slices, and no faster than the switches take it.
+CHANGES_IN_A_SLICE = 25_000
+RENDERING = 500  # a change set costs as much as this many changes, beside its own
+MOST_UNCONFIRMED = 400_000
+MOST_HOST_DIFFS = 16
 
 
 def switch_event(change: str, dpid: Dpid, cause: str | None = None) -> events.EventSwitch:
@@ -56,7 +61,10 @@ class Switches(dict[Dpid, Switch], Part):
         by_source = trees > 1 and settings.config.tree_backup == "connection"
         self._profile = Profile(network, 0, trees=trees, by_source=by_source)
         self._unsent: set[Dpid] = set()
-        self._awaited: deque[tuple[float, Switch, int]] = deque()
+        self._backlog: dict[Dpid, None] = {}  # unsent for want of time or room, the oldest first
+        self._awaited: deque[tuple[float, Switch, int, int]] = deque()  # a deadline, a change set, its size
+        self._unconfirmed = 0  # the sum of those sizes
+        self._host_diffs: dict[tuple[int, int], tuple[list[Change], HostTable, HostTable]] = {}
 
     @property
     def unresponsive(self) -> set[Dpid]:
@@ -67,9 +75,20 @@ class Switches(dict[Dpid, Switch], Part):
         return bool(self._unsent)
 
     @property
+    def has_room(self) -> bool:
+        """Whether the switches have taken most of what they were sent."""
+        return self._unconfirmed < MOST_UNCONFIRMED
+
+    @property
+    def can_send_backlog(self) -> bool:
+        return bool(self._backlog) and self.has_room
+
+    @property
     def is_settled(self) -> bool:
         """One that has stalled counts as away: after a power cut its connection only hangs."""
-        return all(each.at_rest for each in self.values() if each.connected and each.dpid not in self.stalled)
+        return not self._backlog and all(
+            each.at_rest for each in self.values() if each.connected and each.dpid not in self.stalled
+        )
 
     def is_responsive(self, dpid: Dpid) -> bool:
         return dpid not in self.absent and dpid not in self.stalled and dpid not in self.faulty
@@ -128,6 +147,7 @@ class Switches(dict[Dpid, Switch], Part):
             del self.by_number[self.pop(dpid).profile.number]
             self.absent.discard(dpid)
             self._unsent.discard(dpid)
+            self._backlog.pop(dpid, None)
             self._event_log.record(now, switch_event("forgotten", dpid, notice.cause))
 
     @handles(protocol.Connected)
@@ -186,7 +206,7 @@ class Switches(dict[Dpid, Switch], Part):
 
     def advance(self, now: float) -> Turn:
         while self._awaited:
-            deadline, switch, change_set = self._awaited[0]
+            deadline, switch, change_set, size = self._awaited[0]
             if switch.confirmed_change_set < change_set:
                 if deadline > now:
                     break
@@ -195,29 +215,55 @@ class Switches(dict[Dpid, Switch], Part):
                     self._bus.publish(ResponsivenessChanged(switch.dpid))
                     self._event_log.complain(now, switch_event("stalled", switch.dpid))
             self._awaited.popleft()
+            self._unconfirmed -= size
         return ()
 
     @property
     def deadline(self) -> float:
+        if self.can_send_backlog:
+            return -math.inf
         return self._awaited[0][0] if self._awaited else math.inf
 
     def take_change_sets(self, clock: Callable[[], float]) -> Iterator[ChangeSet]:
-        # Switches share their host tables, so they share the diffs too.
-        diffs: dict[tuple[int, int], tuple[HostTable, list[Change]]] = {}
-
-        def shared_diff(old: HostTable, new: HostTable) -> list[Change]:
-            if old is new:
-                return []
-            if (key := (id(old), id(new))) not in diffs:
-                # Holding `old` keeps its id from being used again.
-                diffs[key] = old, diff_hosts(old, new, self._profile.by_source)
-            return diffs[key][1]
-
+        """Those beyond one slice join the backlog."""
         # A stalled switch gets one change set when it wakes, and no queue meanwhile.
-        for dpid in sorted(self._unsent - self.absent - self.stalled):
+        ready = self._unsent - self.absent - self.stalled
+        dpids = sorted(ready if self.has_room else ready.difference(self._backlog))
+        self._unsent.difference_update(dpids)
+        self._backlog |= dict.fromkeys(dpids)
+        return self._take_slice(dpids, clock)
+
+    def take_backlog(self, clock: Callable[[], float]) -> Iterator[ChangeSet]:
+        return self._take_slice(list(self._backlog), clock)
+
+    def _take_slice(self, dpids: list[Dpid], clock: Callable[[], float]) -> Iterator[ChangeSet]:
+        work = 0
+        for dpid in dpids:
+            if work >= CHANGES_IN_A_SLICE:
+                return
+            del self._backlog[dpid]
+            if dpid in self.absent or dpid in self.stalled:
+                self._unsent.add(dpid)
+                continue
             self._unsent.discard(dpid)
-            change_set = self[dpid].take_change_set(shared_diff)
-            self.changes_sent += sum(map(len, change_set.batches))
-            self.revision += bool(change_set.batches)
-            self._awaited.append((clock() + STALLED_AFTER, self[dpid], change_set.number))
+            change_set = self[dpid].take_change_set(self._diff_hosts)
+            if size := sum(map(len, change_set.batches)):
+                work += size + RENDERING
+                self.changes_sent += size
+                self._unconfirmed += size
+                self.revision += 1
+            self._awaited.append((clock() + STALLED_AFTER, self[dpid], change_set.number, size))
             yield change_set
+        if not self._backlog:
+            self._host_diffs.clear()
+
+    def _diff_hosts(self, old: HostTable, new: HostTable) -> list[Change]:
+        """Switches share their host tables, so they share the diffs too."""
+        if old is new:
+            return []
+        if (key := (id(old), id(new))) not in self._host_diffs:
+            if len(self._host_diffs) >= MOST_HOST_DIFFS:
+                del self._host_diffs[next(iter(self._host_diffs))]
+            # Holding the tables keeps their ids from being used again.
+            self._host_diffs[key] = diff_hosts(old, new, self._profile.by_source), old, new
+        return self._host_diffs[key][0]

@@ -41,11 +41,12 @@ class OpenLinks:
         self.stand_ins: set[Link] = set()  # no cables, but bypasses that may join their ends
         self._switches = switches
         self._fact = fact
+        self._closed: set[Link] = set()  # lately, so that no turn need look through all the links
 
     @property
     def closing(self) -> set[Link]:
-        graph = self.may_be_open
-        return ((graph.forest.links - self.open) | (graph.loop_links - self.open)) - self.stand_ins
+        self._closed = {link for link in self._closed if link in self.may_be_open and link not in self.open}
+        return self._closed - self.stand_ins
 
     def let_through(self, link: Link) -> None:
         self.open.add(link)
@@ -55,6 +56,7 @@ class OpenLinks:
 
     def close(self, link: Link) -> None:
         self.open.discard(link)
+        self._closed.add(link)
         for end in link:
             self._switches[end.dpid].drop(self._fact(end.port))
 
@@ -170,9 +172,10 @@ class Commit:
         closed = sum(open_links.settle(*in_doubt) for open_links in self._open_links)
         self._find_rings(wanted)
         new = [link for link in sorted(wanted - opened) if is_proven(link) and self._ends_are_free(link)]
-        if self.flooding and len(opened - alive) > 1:
+        lost = opened - alive
+        if self.flooding and len(lost) > 1:
             self._open_together(new, wanted, alive, unconfirmed)
-        waiting = self._detours.waiting(opened - alive, unconfirmed, alive)
+        waiting = self._detours.waiting(lost, unconfirmed, alive)
         for link in new:
             if link not in opened:
                 self._try_to_open(link, unconfirmed, waiting)
@@ -185,6 +188,9 @@ class Commit:
         self.routing.follow(tree | opened, rank)
         if self.flooding:
             self._move_flooding(self.flooding, opened & alive, wanted)
+        return closed
+
+    def _disarm_rings(self) -> None:
         self._disarm()
         relied_on, stand_ins = self._detours.in_doubt()
         for ring in {*self._ring_at.values()}:
@@ -192,7 +198,6 @@ class Commit:
                 self._opened_together, self.unicast.stand_ins, *stand_ins.values()
             )
             ring.may_turn = ring.is_simple and ring.links.isdisjoint(may_be_skipped)
-        return closed
 
     def _disarm(self) -> None:
         rings = [
@@ -213,7 +218,8 @@ class Commit:
                 and self.versions.still_needs(ring, old, together)
             ):
                 self._still_flooding |= old
-                forest = forest - new | old
+                forest -= new
+                forest |= old
             elif together:
                 for link in old & self.unicast.open:
                     self.unicast.close(link)
@@ -223,12 +229,13 @@ class Commit:
         self.busy |= self.versions.on.keys()
 
     def turn_next_hops(self, wanted: Set[Link]) -> None:
+        self._disarm_rings()
         self.routing.step(self._ring_at, self.unicast.open)
         for link in self.unicast.open - self.routing.forest.links - self._still_flooding:
             ring = self._ring_at.get(link.a.dpid)
             if ring is None or self.routing.is_at_rest(ring.switches):
                 self.unicast.close(link)
-        self.is_idle = not self.busy and all(
+        self.is_idle = not (self.busy or self.routing.is_stale) and all(
             open_links.open == wanted and not (open_links.closing or open_links.stand_ins)
             for open_links in self._open_links
         )

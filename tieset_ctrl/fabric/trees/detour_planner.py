@@ -40,6 +40,7 @@ class DetourPlanner(Feature):
         self._planner = planner
         self._turns = -1  # of the trees, when they were last looked at
         self._basis: object = None  # of the present work; None while the tree moves
+        self._stamp: object = None  # while it stays the same, so does the basis
         self._usable: set[Link] = set()
         self._checked: dict[Link, object] = {}
         self.full: set[Dpid] = set()  # their tables are needed for what matters more
@@ -65,7 +66,7 @@ class DetourPlanner(Feature):
             and link not in self._installed.disarmed
             and self._tree.protection.wraps.get(link) == [detours.wrap]
             and detours.links <= self._links.alive
-            and detours.switches.isdisjoint(self._installed.unsent)
+            and self._installed.unsent.keys().isdisjoint(detours.switches)
             and (
                 detours.switches.isdisjoint(away)
                 or all(self._switches[dpid].sure(fact) for dpid, fact in detours.facts if dpid in away)
@@ -121,11 +122,15 @@ class DetourPlanner(Feature):
             self._basis = self.slices.work = None
             return
         is_wanted = self._settings.config.detours and len(self._trees) == 1
+        stamp, self._stamp = self._stamp, (self._trees.busy_turns, is_wanted, set(self.full))
+        is_disarmed = self._installed.disarmed and self.slices.work is None
+        if self._basis is not None and stamp == self._stamp and not is_disarmed:
+            return
         found = tree.protection.wraps.items() if is_wanted else ()
         wraps = {link: each[0] for link, each in found if len(each) == 1}
         unable = {dpid for dpid, switch in switches.items() if not switch.profile.abilities.fast_failover}
         basis = wraps, tree.mesh.links - tree.mesh.dead, tree.wanted, tree.commit.at_rest, unable | self.full
-        if basis != self._basis or (self._installed.disarmed and self.slices.work is None):
+        if basis != self._basis or is_disarmed:
             self._basis, self.slices.work = basis, self._renew(*basis, now)
 
     def _renew(

@@ -20,6 +20,8 @@ from tieset_ctrl.pipeline.layout import LABELS
 from tieset_ctrl.pipeline.wrap import Path, Wrap
 from tieset_ctrl.topology.model import Dpid, Link
 
+CHOICES_IN_A_STEP = 100
+
 
 class Protection:
     """Owns one tree's wraps."""
@@ -29,6 +31,7 @@ class Protection:
     ) -> None:
         self.wraps: dict[Link, list[Wrap]] = {}
         self.pending: set[Link] = set()  # their wraps may not be the right ones
+        self.is_behind = False  # the last step left some paths to be chosen
         self._switches = switches
         self._links = links
         self._event_log = event_log
@@ -94,8 +97,14 @@ class Protection:
 
     def protects(self, link: Link) -> bool:
         """Whether both ends would send the link's frames round a whole path."""
-        heads = [head for wrap in self.intact_wraps(link) for head in wrap.heads]
-        return len({dpid for dpid, head in heads if self._switches[dpid].holds(head)}) == 2
+        headed = {
+            dpid
+            for wrap in self.wraps.get(link, ())
+            if wrap.link_set <= self._links.alive
+            for dpid, head in wrap.heads
+            if head in self._switches[dpid].setup.facts
+        }
+        return len(headed) == 2
 
     def step(
         self, wanted: Set[Link], opened: Set[Link], choose: Callable[[Link], Path | None], now: float
@@ -107,8 +116,12 @@ class Protection:
             and switch.connected
             and switch.confirmed_change_set < number
         }
+        choices, self.is_behind = 0, False
         for link in sorted(self.pending):
             if link in opened and self._may_be_in_use(link):
+                continue
+            if link in wanted and link not in self._paths and (choices := choices + 1) > CHOICES_IN_A_STEP:
+                self.is_behind = True
                 continue
             intact = self.intact_wraps(link) if link in wanted or link in opened else []
             if intact or link in wanted or link not in opened:  # else it is the detours that carry

@@ -51,7 +51,7 @@ class TreeRecovery:
 
     def add(self, link: Link, now: float) -> None:
         self.costs[link] = self._settings.cost(link, self._links[link].mbps)
-        self._reporter.tell_rejoin(self.mesh.add_link(link), now)
+        self._reporter.tell_rejoin(self.mesh.add_link(link, flood=False), now)
 
     def step(self, changed: set[Link], back_in_service: set[Link], now: float) -> set[Link]:
         """Catch up with links that the agents already know. Gives those that no wrap may use any more."""

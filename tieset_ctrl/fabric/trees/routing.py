@@ -8,13 +8,18 @@ between have turned, so that no frame is lost, unless its present next hop leads
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from itertools import compress
+from operator import ne
 
 from tieset_ctrl.fabric.switches.switches import Switches
 from tieset_ctrl.pipeline.facts import Open
 from tieset_ctrl.pipeline.layout import route_key, tree_of
 from tieset_ctrl.topology.forest import Forest
 from tieset_ctrl.topology.model import Dpid, End, Link
+
+ROUTES_IN_A_SLICE = 20_000  # when the whole network's change. Those of an open ring never wait
 
 
 class Ring:
@@ -48,6 +53,16 @@ class Routing:
         self._switches = switches
         self._stale: set[Dpid] = set()  # their next hops must be worked out again
         self._waiting: dict[Dpid, dict[int, int]] = {}  # next hops that may not turn yet
+
+    @property
+    def is_stale(self) -> bool:
+        return bool(self._stale)
+
+    @property
+    def next_slice(self) -> int:
+        """How many stale switches may be planned now. Several slices go no faster than switches take them."""
+        most = 1 + ROUTES_IN_A_SLICE // (len(self._switches) or 1)
+        return min(len(self._stale), most) if len(self._stale) <= most or self._switches.has_room else 0
 
     def resync(self, dpid: Dpid) -> None:
         self._stale.add(dpid)
@@ -87,12 +102,16 @@ class Routing:
 
     def step(self, ring_at: Mapping[Dpid, Ring], opened: Set[Link]) -> None:
         if self._stale:
-            self._plan()
-        ready = [(dpid, key) for dpid in self._waiting.keys() - ring_at for key in self._waiting[dpid]]
+            others = sorted(self._stale.difference(ring_at))[: self.next_slice]
+            self._plan(self._stale.intersection(ring_at).union(others))
+        for dpid in self._waiting.keys() - ring_at - self._stale:
+            self._switches[dpid].set_routes(self._waiting.pop(dpid))
+        ready: dict[Dpid, list[int]] = defaultdict(list)
         for ring in dict.fromkeys(ring_at[dpid] for dpid in self._waiting if dpid in ring_at):
-            ready += self._ready_on(ring, opened) if ring.may_turn else ()
-        for dpid, key in ready:
-            self._switches[dpid].set_route(key, self._waiting[dpid].pop(key))
+            for dpid, key in self._ready_on(ring, opened) if ring.may_turn else ():
+                ready[dpid].append(key)
+        for dpid, keys in ready.items():
+            self._switches[dpid].set_routes({key: self._waiting[dpid].pop(key) for key in keys})
         self._waiting = {dpid: turns for dpid, turns in self._waiting.items() if turns}
 
     def _ready_on(self, ring: Ring, opened: Set[Link]) -> Iterator[tuple[Dpid, int]]:
@@ -113,19 +132,20 @@ class Routing:
                 ]
             yield from ((dpid, key) for dpid in verdicts[state])
 
-    def _plan(self) -> None:
+    def _plan(self, dpids: set[Dpid]) -> None:
         keys = {dpid: route_key(switch.profile.number, self._tree) for dpid, switch in self._switches.items()}
-        for dpid in self._stale:
+        for dpid in dpids:
             self._waiting.pop(dpid, None)
-        for dpid, hops in self.forest.next_hops(sorted(self._stale & keys.keys())):
+        for dpid, hops in self.forest.next_hops(sorted(dpids & keys.keys())):
             switch = self._switches[dpid]
             wanted = dict(zip(map(keys.__getitem__, hops), hops.values(), strict=True))
             for key in switch.setup.routes.keys() - wanted.keys():
                 if tree_of(key) == self._tree:
                     switch.set_route(key, None)
-            if turns := dict(wanted.items() - switch.setup.routes.items()):
+            routes = switch.setup.routes
+            if turns := dict(compress(wanted.items(), map(ne, wanted.values(), map(routes.get, wanted)))):
                 self._waiting[dpid] = turns
-        self._stale.clear()
+        self._stale -= dpids
 
     def _may_turn(self, ring: Ring, start: Dpid, key: int, opened: Set[Link]) -> bool:
         way = self._way(ring, start, key, self._wanted)

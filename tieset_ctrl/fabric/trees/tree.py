@@ -47,6 +47,8 @@ class Tree:
 
     @property
     def deadline(self) -> float:
+        if self.commit.routing.next_slice:
+            return -math.inf
         return min(self._look_again, self.home.wait_to_restore.deadline, self.recovery.held.deadline)
 
     @property
@@ -64,6 +66,7 @@ class Tree:
             and self.protection.pending.isdisjoint(shown)
             and self.home.is_reached(shown)
             and not self.recovery.held
+            and not self.commit.routing.is_stale
         )
 
     def leaves_bare(self, link: Link) -> bool:
@@ -118,6 +121,8 @@ class Tree:
             self._look_again = min(self._look_again, not_before)
         else:
             self.protection.step(self.wanted, self.commit.unicast.open, self.recovery.wrap_path, now)
+            if self.protection.is_behind:
+                self._look_again = now
 
     def report(self, shown: Callable[[], Set[Link]], now: float) -> None:
         wanted = self.wanted

@@ -39,6 +39,7 @@ class Trees(list[Tree], Feature):
         )
         self.mesh = self[0].mesh  # every tree's agents agree on which links there are, and which are dead
         self.turns = 0  # in which they had news
+        self.busy_turns = 0  # in which a tree or its wraps may have changed
         self._islands = islands
         self._changed: set[Link] = set()
         self._back_in_service: set[Link] = set()
@@ -100,6 +101,7 @@ class Trees(list[Tree], Feature):
         self.turns += 1
         self._recover(now)
         busy = [tree for tree in self if tree.has_work]
+        self.busy_turns += bool(busy)
         committing = [tree for tree in busy if tree.is_committing]
         self.revision += sum(tree.open_and_close(now) for tree in committing)
         yield None

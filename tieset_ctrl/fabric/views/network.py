@@ -14,7 +14,7 @@ from tieset_ctrl.fabric.views import peers as peering_views
 from tieset_ctrl.fabric.views import ports as port_views
 from tieset_ctrl.fabric.views.drains import needed_for
 from tieset_ctrl.fabric.views.forecast import forecast
-from tieset_ctrl.fabric.views.survival import lacks_detours, survives
+from tieset_ctrl.fabric.views.survival import survives
 from tieset_ctrl.pipeline.entries import format_mac, read_host_key
 from tieset_ctrl.pipeline.facts import Screen
 from tieset_ctrl.tiesets.agent import Agent
@@ -32,6 +32,7 @@ def status(fabric: Fabric) -> Json:
         for link in each
         if not tree.protection.protects(link)
     }
+    idle = set(filter(fabric.maintenance.is_idle, shown))
     drained = known & fabric.links.out_of_service
     return {
         "switches": len(shown),
@@ -44,9 +45,9 @@ def status(fabric: Fabric) -> Json:
         "trees": len(fabric.trees),
         "trees_needed": fabric.planner.trees_needed if len(fabric.trees) > 1 else None,
         "tiesets": sum(live - len(each) for each in wanted),
-        "partitions": len(partitions({d for d in shown if not fabric.maintenance.is_idle(d)}, wanted[0])),
+        "partitions": len(partitions(shown - idle, wanted[0])) if idle else len(shown) - len(wanted[0]),
         "unprotected_links": len(bare),
-        "links_without_detours": sum(lacks_detours(fabric, link) for link in working),
+        "links_without_detours": sum(not fabric.detours.covers(link) for link in working - bare),
         "links_mtu_too_small": len(known & fabric.mtu.shortfalls.keys()),
         "hosts": sum(end.dpid in shown for end in fabric.hosts.places.values()),
         **peering_views.counts(fabric),

@@ -71,7 +71,7 @@ def counts(fabric: Fabric) -> Json:
     databases = Counter(
         database(fabric, dpid) for dpid in fabric.databases.bridges if dpid in fabric.switches
     )
-    closed = [end for end, screen in _given(fabric).items() if screen.membership == CLOSED]
+    closed = _given(fabric, fabric.vlans.closed_ports() & fabric.ports.host_ports)
     return {
         "vlans": len(named_vlans(fabric) | hosts_by_vlan(fabric).keys()) if _leads(fabric) else 0,
         "closed_ports": sum(fabric.vlans.why_closed(end) is not None for end in closed),
@@ -92,19 +92,19 @@ def _is_shared(fabric: Fabric, end: End) -> bool:
     )
 
 
-def _given(fabric: Fabric) -> dict[End, Screen]:
+def _given(fabric: Fabric, ends: set[End]) -> dict[End, Screen]:
     """The status is asked for often, so it does not work out each port's settings afresh."""
     shown = fabric.islands.shown_switches() if _leads(fabric) else set()
     return {
         end: screen
-        for end in fabric.ports.host_ports
+        for end in ends
         if end.dpid in shown and (screen := fabric.vlans.given(end)) and _is_shared(fabric, end)
     }
 
 
 def _screens(fabric: Fabric) -> Counter[Screen]:
     """How many host ports have each setting."""
-    given = _given(fabric) if fabric.vlans.in_use else {}
+    given = _given(fabric, fabric.ports.host_ports) if fabric.vlans.in_use else {}
     counts = Counter((screen.membership, screen.reserved) for screen in given.values())
     return Counter({Screen(0, *setting): count for setting, count in counts.items()})
 
