@@ -31,7 +31,7 @@ _SUITE_OF_OPTION = {
     "power_cuts": "rstp",
     "interval": "rstp",
     "parts": "recovery",
-    "trees": "recovery",
+    "trees": "recovery or scale",
     "backup": "recovery",
     "circuits": "circuits",
     "only": "circuits",
@@ -69,7 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--interval", type=whole_number(1, 100), metavar="MS", help="rstp: between frames (default 1)"
     )
     parser.add_argument("--parts", nargs="+", choices=_RECOVERY_PARTS, help="recovery: only these")
-    parser.add_argument("--trees", type=whole_number(1, MAX_TREES), help="recovery: how many (default 1)")
+    parser.add_argument(
+        "--trees", type=whole_number(1, MAX_TREES), help="recovery and scale: how many (default 1)"
+    )
     parser.add_argument(
         "--backup", choices=("destination", "connection"), help="recovery: with several trees"
     )
@@ -91,7 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     for option, suite in _SUITE_OF_OPTION.items():
-        if getattr(options, option) is not None and options.suite != suite:
+        if getattr(options, option) is not None and options.suite not in suite.split(" or "):
             raise UserError(f"--{option.replace('_', '-')} belongs to --suite {suite}")
     if options.no_detours and options.suite not in ("rstp", "scale"):
         raise UserError("--no-detours belongs to --suite rstp or scale")
@@ -214,7 +216,12 @@ def _bench_scale(options: argparse.Namespace) -> int:
     from mininet_topos.bench.scale import SIZES, measure_scale
 
     figures = measure_scale(
-        options.sizes or SIZES, options.launcher, options.cuts, options.seed, not options.no_detours
+        options.sizes or SIZES,
+        options.launcher,
+        options.cuts,
+        options.seed,
+        not options.no_detours,
+        options.trees or 1,
     )
     return _report(figures, options.json)
 

@@ -7,7 +7,7 @@ import random
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
@@ -15,6 +15,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from mininet_topos.bench.figures import Figure, figure
+from mininet_topos.bench.status_watch import watching_status
 from mininet_topos.emulated.controller import local_controller
 from mininet_topos.emulated.network import EmulatedNetwork
 from mininet_topos.emulated.switch import EmulatedSwitch
@@ -40,9 +41,14 @@ _QUIET_SECONDS = 0.15  # longer than the pause between two change sets
 _REST_SECONDS = (0.3, 0.8)
 _IDLE_SECONDS = 3.0
 
+_MOST_MEGABYTES = 700
+_MOST_STATUS_MS = 1000
+_MOST_RENEWAL_SECONDS = 5
+_MOST_TIMED_SWITCHES = 500  # the next two hold up to this size. Beyond it, the ratios do
 _MOST_READY_SECONDS = 60
-_MOST_MEGABYTES = 1000
 _MOST_FIRST_FLOW_MOD_MS = 5
+_READY, _FIRST_FLOW_MOD = "ready", "median first flow-mod"
+_MOST_TENFOLD = {_READY: 12, _FIRST_FLOW_MOD: 2}
 _MOST_GROWTH = 1.05  # a wrap chosen after a revert may differ from the one before it
 
 
@@ -51,6 +57,7 @@ class _Recovery(NamedTuple):
     protected_ms: float
     all_protected_ms: float
     changes: int
+    converged_seconds: float
 
 
 def measure_scale(
@@ -59,6 +66,7 @@ def measure_scale(
     cuts: int = 20,
     seed: int = 1,
     detours: bool = True,
+    trees: int = 1,
 ) -> list[Figure]:
     """Each size is a number of switches. `figures.as_table` prints the result."""
     sizes = list(sizes)
@@ -67,12 +75,29 @@ def measure_scale(
             raise UserError(
                 f"the scale benchmark takes {_LEAST_SWITCHES} to {MAX_SWITCHES} switches, not {size}"
             )
-    config = {} if detours else {"recovery": {**_CONFIG["recovery"], "detours": False}}
+    config: dict[str, Any] = {} if detours else {"recovery": {**_CONFIG["recovery"], "detours": False}}
+    config |= {"trees": {"count": trees}}
     figures = []
+    runs = {}
     for size in sizes:
         with _running(size, launcher, config, seed) as run:
-            figures += run.measure(cuts)
-    return figures
+            figures += run.measure(cuts, trees)
+            runs[size] = run.growing
+    return figures + _growth(runs)
+
+
+def _growth(runs: Mapping[int, Mapping[str, float]]) -> list[Figure]:
+    """Each size against a tenth of it."""
+    return [
+        figure(
+            f"{10 * size} against {size} switches: {name} (ratio)",
+            [runs[10 * size][name] / value],
+            _MOST_TENFOLD[name],
+        )
+        for size in runs
+        if 10 * size in runs
+        for name, value in runs[size].items()
+    ]
 
 
 def first_flow_mods(size: int, launcher: str, config: Mapping[str, Any], cuts: int, seed: int) -> list[float]:
@@ -101,18 +126,28 @@ class _ScaleRun:
         self._controller = controller
         self._rng = rng
         self._figures: list[Figure] = []
+        self.growing: dict[str, float] = {}  # the figures that are compared between sizes
+        self._is_timed = False  # whether the targets in seconds apply
+        self._status_seconds: list[float] = []
         self._process = Path("/proc", str(controller.pid))
 
-    def measure(self, cuts: int) -> list[Figure]:
-        self.start()
+    def measure(self, cuts: int, trees: int) -> list[Figure]:
+        self._is_timed = trees == 1 and len(self._network.switches) <= _MOST_TIMED_SWITCHES
+        with self._watching_status():
+            self.start()
         self._count_entries()
         if self._process.exists():
             self._add("idle CPU (% of a core)", [self._idle_percent()])
-        self._fail(self.choose_links(cuts))
+        self._fail(self.choose_links(cuts), trees)
+        status = [1000 * seconds for seconds in self._status_seconds]
+        self._add("GET status (ms)", status, f"worst <= {_MOST_STATUS_MS}", max(status) <= _MOST_STATUS_MS)
         if self._process.exists():
             peak = self._controller.peak_megabytes()
             self._add("peak memory (MB)", [peak], f"< {_MOST_MEGABYTES}", peak < _MOST_MEGABYTES)
         return self._figures
+
+    def _watching_status(self) -> AbstractContextManager[None]:
+        return watching_status(self._controller.place.api, self._status_seconds)
 
     def choose_links(self, cuts: int) -> list[Link]:
         links = self._controller.protected_links(self._network)
@@ -127,8 +162,8 @@ class _ScaleRun:
         self._progress(f"learning {len(network.hosts)} hosts")
         network.introduce_hosts()
         self._controller.wait_converged(network, _PATIENCE, _POLL_SECONDS)
-        seconds = time.monotonic() - began
-        target = f"<= {_MOST_READY_SECONDS}"
+        self.growing[_READY] = seconds = time.monotonic() - began
+        target = f"<= {_MOST_READY_SECONDS}" if self._is_timed else None
         self._add("ready, every host on every switch (s)", [seconds], target, seconds <= _MOST_READY_SECONDS)
 
     def _count_entries(self) -> None:
@@ -143,19 +178,24 @@ class _ScaleRun:
         for name, column in zip(names, zip(*counts, strict=True), strict=True):
             self._add(f"{name}, fullest switch", [max(column)])
 
-    def _fail(self, links: list[Link]) -> None:
+    def _fail(self, links: list[Link], trees: int) -> None:
         hosts = list(self._network.hosts)
         recoveries = self.recover_each(links)
-        first, protected, all_protected, changes = (list(column) for column in zip(*recoveries, strict=True))
-        met = median(first) <= _MOST_FIRST_FLOW_MOD_MS
-        self._add("port-down to first flow-mod (ms)", first, f"median <= {_MOST_FIRST_FLOW_MOD_MS}", met)
+        first, protected, all_protected, changes, converged = map(list, zip(*recoveries, strict=True))
+        self.growing[_FIRST_FLOW_MOD] = median(first)
+        target = f"median <= {_MOST_FIRST_FLOW_MOD_MS}" if self._is_timed else None
+        self._add("port-down to first flow-mod (ms)", first, target, median(first) <= _MOST_FIRST_FLOW_MOD_MS)
         self._add("port-down to protected again (ms)", protected)
         self._add("port-down to all protected again (ms)", all_protected)
+        if trees > 1:
+            met = max(converged) <= _MOST_RENEWAL_SECONDS
+            self._add("port-down to backups renewed (s)", converged, f"worst <= {_MOST_RENEWAL_SECONDS}", met)
         self._add("flow-mods in a recovery", changes)
-        self._network.age_out(hosts[_FEW_HOSTS:])
-        self._network.wait_for_hosts(_FEW_HOSTS)
-        self._wait_at_rest()
-        few = [recovery.changes for recovery in self.recover_each(links[:_CUTS_AGAIN])]
+        with self._watching_status():  # these cuts are not timed
+            self._network.age_out(hosts[_FEW_HOSTS:])
+            self._network.wait_for_hosts(_FEW_HOSTS)
+            self._wait_at_rest()
+            few = [recovery.changes for recovery in self.recover_each(links[:_CUTS_AGAIN])]
         many = changes[: len(few)]
         self._add(f"flow-mods, first cuts again, {_FEW_HOSTS} hosts", few)
         met = sum(many) <= _MOST_GROWTH * sum(few)
@@ -177,7 +217,7 @@ class _ScaleRun:
         network.tally(reset=True)
         cut_at = network.cut(link)
         self._wait_at_rest()
-        tally = network.tally()
+        converged_seconds, tally = time.monotonic() - cut_at, network.tally()
         event = [event for event in controller.events("recovery") if event["link"] == link.id][-1]
         steps = {step["name"]: step["ms"] for step in event["steps"]}
         if tally.first_flow_mod_at is None or "protected" not in steps:
@@ -189,6 +229,7 @@ class _ScaleRun:
             protected_ms,
             max(protected_ms, 1000 * (tally.last_change_at - cut_at)),
             tally.changes,
+            converged_seconds,
         )
 
     def _wait_at_rest(self) -> None:
@@ -212,7 +253,7 @@ class _ScaleRun:
         self, measure: str, samples: Sequence[float], target: str | None = None, met: bool | None = None
     ) -> None:
         found = figure(f"{len(self._network.switches)} switches: {measure}", list(map(float, samples)))
-        self._figures.append(replace(found, target=target, met=met))
+        self._figures.append(replace(found, target=target, met=met if target else None))
 
     def _progress(self, text: str) -> None:
         print(f"{len(self._network.switches)} switches: {text}", file=sys.stderr)

@@ -239,8 +239,9 @@ class Controller:
             return {link["id"] for link in self.get("links") if link["up"]}
 
         def converged() -> bool:
-            # Links first: a status read before the controller has heard of a change says nothing.
-            if live_links() != working:
+            # A status read before the controller has heard of a change says nothing. The first only saves
+            # asking for every link of a large network again and again.
+            if not self.get("status")["converged"] or live_links() != working:
                 return False
             status = self.get("status")
             return bool(status["converged"] and least <= status["switches_connected"] <= most)
@@ -248,7 +249,7 @@ class Controller:
         try:
             wait_for("the controller to converge", converged, timeout, interval)
         except LabError as error:
-            wrong = sorted(live_links() ^ working)
+            wrong = sorted(live_links() ^ working)[:20]
             raise LabError(f"{error}; status {self.get('status')}; links seen wrongly: {wrong}") from None
 
     def _answers(self) -> bool:

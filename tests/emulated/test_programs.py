@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from mininet_topos.bench.scale import measure_scale
+from mininet_topos.bench.status_watch import FAILED_SECONDS
 from mininet_topos.demo.emulated import run_emulated_demo
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.errors import UserError
@@ -66,5 +67,6 @@ def test_the_scale_benchmark_takes_its_samples():
     assert figures["flow entries, fullest switch"].worst > 24 + figures["groups, fullest switch"].worst > 24
     assert figures["flow-mods in a recovery"].worst > 0
     assert figures["ready, every host on every switch (s)"].worst >= figures["converged (s)"].worst
+    assert 0 < figures["GET status (ms)"].median < 1000 * FAILED_SECONDS
     with pytest.raises(UserError, match="5 to 4095 switches"):
         measure_scale([50, 5000])
