@@ -73,7 +73,7 @@ def frame(command: SendFrame | InjectFrame) -> bytes:
     return message(ofp.OFPT_PACKET_OUT, body + actions + command.data)
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 15)
 def change(command: Change) -> bytes:
     """Cached, because most changes repeat on every switch."""
     verb, entry = command
