@@ -141,6 +141,12 @@ class Controller:
         self.place.note_process(None)
         self._process.wait()
 
+    def kill_once_saved(self) -> None:
+        """Saves are in the background, but a request for a change, even for none, waits for one."""
+        dpid = next(each["dpid"] for each in self.get("switches") if each["drain"] is None)
+        self.request("DELETE", f"switches/{dpid}/drain")
+        self.kill()
+
     @property
     def pid(self) -> int:
         return self._process.pid

@@ -39,7 +39,7 @@ def test_names_change_the_words_and_not_the_tables():
     assert [switch["name"] for switch in views.switches(model.fabric)] == ["s2", "core", "s3"]
     link = min(model.cables)
     text = " ".join(map(model.fabric.settings.mention, (1, 3, link.b, link)))
-    assert text == "s2 s3 s2p1 (core) s1p1-s2p1 (s2 to core)"
+    assert text == "s2 s3 core:1 s2:1-core:1"  # the ids would seem to name the first switch twice
     model.cut(link)
     model.converge()
     assert any("tie-set L-s" in line and "core" in line.partition("(")[2] for line in model.log)

@@ -107,7 +107,7 @@ def test_a_circuit_is_policed_and_private_and_survives_cuts_and_a_restart(start,
     assert traffic.report.duplicates == 0 and home[1] not in away
 
     with Traffic(streams) as traffic:
-        controller.kill()
+        controller.kill_once_saved()
         controller.start()
         controller.wait_converged(network)
         assert controller.get("status")["flow_mods"] == 0

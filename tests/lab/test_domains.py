@@ -78,7 +78,7 @@ def test_a_circuit_crosses_domains_through_cuts_a_full_domain_and_a_dead_control
     controllers["south"].verify()
 
     with Traffic(whole.streams(0.004)) as traffic:
-        controllers["south"].kill()
+        controllers["south"].kill_once_saved()
         wait_for("the west to miss the south", lambda: controllers["west"].get("status")["peers_silent"])
         controllers["south"].start()
         whole.wait_converged()

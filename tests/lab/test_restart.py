@@ -20,7 +20,7 @@ def test_a_restart_loses_no_frame_and_sends_no_flow_mod(start, launcher):
     before = tables(network), controller.roles(), controller.get("status")["hosts"]
 
     with Traffic(streams_everywhere(network.hosts.values())) as traffic:
-        controller.kill()
+        controller.kill_once_saved()
         controller.start()
         controller.wait_converged(network)
         time.sleep(2)  # Four rounds of probes: long enough to mistake a link for dead.

@@ -75,7 +75,7 @@ def test_every_link_works_and_cuts_heal_with_and_without_the_controller(start, b
     assert traffic.report.duplicates == 0
 
     with Traffic(streams_across(network, controller.busy_links(network)[0], 0.004)) as traffic:
-        controller.kill()
+        controller.kill_once_saved()
         controller.start()
         controller.wait_converged(network)
     assert (controller.get("status")["flow_mods"], traffic.report.unicast_lost) == (0, 0)

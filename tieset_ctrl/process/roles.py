@@ -121,11 +121,11 @@ class Leader:
             self._solver_loader.start()
 
     def save(self, when_done: Callable[[bool], None] | None = None) -> None:
-        began = time.monotonic()
+        began = time.thread_time()  # a wait for the processor must not put the next save off twentyfold
         snapshot = self.fabric.remember()
         self._saved_revision, self._saved_as_converged = self.fabric.revision, snapshot.converged
         self.saver.offer(snapshot, when_done)
-        self._next_save = began + (time.monotonic() - began) / SAVING_SHARE
+        self._next_save = time.monotonic() + (time.thread_time() - began) / SAVING_SHARE
 
     def _has_lease(self) -> bool:
         standing = self._election.standing
