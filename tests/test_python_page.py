@@ -12,7 +12,7 @@ from tieset_ctrl.events import KINDS
 
 CHECKOUT = Path(__file__).parents[1]
 PAGE = (CHECKOUT / "docs/reference/python.md").read_text()
-EXAMPLES = dict(re.findall(r"^## ([^\n]+)\n[^#]*?```python\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
+EXAMPLES = dict(re.findall(r"(?ms)^## ([^\n]+)\n(?:(?!^## ).)*?```python\n(.*?)```", PAGE))
 LISTED = {
     module: set(re.findall(r"`(\w+)`", names))
     for module, names in re.findall(r"^\| `([\w.]+)` \|(.*)", PAGE, re.MULTILINE)
