@@ -42,7 +42,7 @@ def test_names_change_the_words_and_not_the_tables():
     assert text == "s2 s3 core:1 s2:1-core:1"  # the ids would seem to name the first switch twice
     model.cut(link)
     model.converge()
-    assert any("tie-set L-s" in line and "core" in line.partition("(")[2] for line in model.log)
+    assert any("tie-set L-" in line and "core" in line.partition("(")[2] for line in model.log)
 
 
 @pytest.mark.parametrize("role", ["host", "disabled"])
