@@ -3,5 +3,5 @@
 OPENFLOW_PORT = 6653
 OVSDB_PORT = 6640
 #: In an Interface's `external_ids`.
-ROLE_KEY = "tieset-role"
+ROLE_KEY, QUEUES_KEY = "tieset-role", "tieset-queues"
 TAG_BYTES = 4

@@ -14,6 +14,7 @@ from mininet_topos.lab.commands import run
 from mininet_topos.lab.hosts import Host
 from mininet_topos.lab.network import interface
 from mininet_topos.lab.openvswitch import vsctl
+from tieset_ctrl.constants import QUEUES_KEY
 from tieset_ctrl.join.queues import UNDER_SHAPER, priority_queues, shaper
 from tieset_ctrl.topology.model import End, Link
 
@@ -44,7 +45,7 @@ def join_queues(*links: Link, mbps: int = 10, frames: int = 20) -> None:
     words = ["--", "--id=@noop", "create", "QoS", "type=linux-noop"]
     for port in ports:
         words += ["--", "set", "Port", port, "qos=@noop"]
-        words += ["--", "set", "Interface", port, "external_ids:tieset-queues=true"]
+        words += ["--", "set", "Interface", port, f"external_ids:{QUEUES_KEY}=true"]
     vsctl(*words)
     lines = (
         line for port in ports for line in shaper(port, mbps) + priority_queues(port, UNDER_SHAPER, frames)

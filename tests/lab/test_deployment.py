@@ -18,7 +18,7 @@ from mininet_topos.lab.controller import Controller
 from mininet_topos.lab.machines import InBandController, Machines
 from mininet_topos.lab.network import interface
 from mininet_topos.lab.requirements import can_run_in_band, missing_bird
-from mininet_topos.lab.shaping import offered_load
+from mininet_topos.lab.shaping import class_counts, offered_load
 from mininet_topos.lab.waiting import wait_for
 from tieset_ctrl.join.queues import (
     CONTROL_CLASS,
@@ -188,8 +188,7 @@ def a_full_link_keeps_its_control(network, controller):
 
     def drops():
         with network.namespace_of(2):
-            classes = run("tc", "-statistics", "class", "show", "dev", name)
-        return {each: int(n) for each, n in re.findall(r"class htb (\S+) .*\n.*dropped (\d+)", classes)}
+            return {each: dropped for each, (_, dropped) in class_counts(name).items()}
 
     def has_been_full():
         assert controller.hears_from(2)

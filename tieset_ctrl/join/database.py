@@ -11,7 +11,7 @@ import shlex
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from tieset_ctrl.constants import ROLE_KEY, TAG_BYTES
+from tieset_ctrl.constants import QUEUES_KEY, ROLE_KEY, TAG_BYTES
 from tieset_ctrl.join.machine import Machine, Row
 from tieset_ctrl.join.request import ControllerAddress
 from tieset_ctrl.join.switch import JoinedSwitch
@@ -68,7 +68,7 @@ def _port(name: str, switch: JoinedSwitch, machine: Machine) -> DatabaseStep:
     settings: Row = {
         "ofport_request": switch.ports[name],
         f"external_ids:{ROLE_KEY}": "trunk" if is_trunk else "host",
-        "external_ids:tieset-queues": str(is_trunk and request.has_queues).lower(),
+        f"external_ids:{QUEUES_KEY}": str(is_trunk and request.has_queues).lower(),
         "mtu_request": max(mtu, switch.mtu + TRUNK_TAGS * TAG_BYTES) if is_trunk else switch.mtu,
         "bfd:enable": str(is_trunk and request.bfd).lower(),
     }

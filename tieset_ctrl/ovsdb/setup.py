@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from tieset_ctrl.constants import QUEUES_KEY
 from tieset_ctrl.fabric.core.bridge import BridgeSetup
 
 Row: TypeAlias = dict[str, Any]
@@ -35,7 +36,7 @@ def bridge_setup(
         fixed_ports=frozenset(port for port, row in interfaces.items() if row["ofport_request"] == [port]),
         bfd={port: row["bfd"] for port, row in interfaces.items() if _is_true(row["bfd"].get("enable"))},
         joined_queues=frozenset(
-            port for port, row in interfaces.items() if _is_true(row["external_ids"].get("tieset-queues"))
+            port for port, row in interfaces.items() if _is_true(row["external_ids"].get(QUEUES_KEY))
         ),
     )
 
